@@ -1,0 +1,34 @@
+"""Array types, and the conversion of user input to arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.errors import InputError
+
+Array = np.ndarray[Any, np.dtype[Any]]
+
+
+def as_floats(values: ArrayLike, what: str) -> Array:
+    """A contiguous float64 array, or an error that names `what`."""
+    try:
+        return np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be an array of numbers: {error}") from error
+
+
+def require_positive(value: float, what: str) -> None:
+    """Refuse zero, negative numbers, NaN and infinity."""
+    if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
+        raise InputError(f"{what} must be a positive, finite number, not {value!r}")
+
+
+def blocks(count: int, size: int = 2048) -> list[slice]:
+    """Slices that cover `count` rows, so that memory does not grow with the row count."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def rms(values: ArrayLike) -> float:
+    """Root mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))

@@ -1,0 +1,1 @@
+"""URDFs, poses, and compiled forward kinematics."""

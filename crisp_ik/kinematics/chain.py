@@ -1,0 +1,57 @@
+"""The geometry of a serial chain, reduced to what forward kinematics needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crisp_ik.arrays import Array, blocks
+from crisp_ik.kinematics.forward import AXIS, ORIGIN, PLACED, place_rows
+from crisp_ik.kinematics.poses import from_columns, to_columns
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The end pose is frames[0] Z(q[0]) frames[1] ... Z(q[-1]) frames[-1].
+
+    Z turns about, or slides along, the z axis. Fixed joints and other axes are folded into the
+    frames.
+    """
+
+    frames: Array
+    prismatic: Array
+
+    @property
+    def dof(self) -> int:
+        return len(self.prismatic)
+
+    @property
+    def length(self) -> float:
+        """Summed length of the moving links in metres, as a scale for this arm."""
+        return max(float(np.linalg.norm(self.frames[1:, :3, 3], axis=1).sum()), 0.1)
+
+    def forward(self, joints: Array) -> Array:
+        """End poses (n, 4, 4) of configurations (n, dof)."""
+        return np.concatenate([self._place(joints[rows])[0] for rows in blocks(len(joints))])
+
+    def joint_frames(self, joints: Array) -> Array:
+        """Each joint's frame before it moves, then the end: (n, dof + 1, 4, 4)."""
+        ends, placed = self._place(joints)
+        return np.concatenate([from_columns(placed[..., :12]), ends[:, None]], axis=1)
+
+    def jacobian(self, joints: Array) -> Array:
+        """Velocity of the end, then angular velocity, per joint velocity: (n, 6, dof)."""
+        ends, placed = self._place(joints)
+        axes, origins = placed[..., AXIS : AXIS + 3], placed[..., ORIGIN : ORIGIN + 3]
+        sliding = self.prismatic[:, None]
+        linear = np.where(sliding, axes, np.cross(axes, ends[:, None, :3, 3] - origins))
+        return np.concatenate([linear, axes * ~sliding], axis=2).transpose(0, 2, 1)
+
+    def extended(self, tool: Array) -> "Chain":
+        """The chain that ends at `tool`, a 4x4 pose relative to this chain's end."""
+        return Chain(np.concatenate([self.frames[:-1], self.frames[-1:] @ tool]), self.prismatic)
+
+    def _place(self, joints: Array) -> tuple[Array, Array]:
+        ends, placed = np.empty((len(joints), 12)), np.empty((len(joints), self.dof, PLACED))
+        frames, prismatic = to_columns(self.frames).ravel(), self.prismatic.astype(float)
+        place_rows(frames, prismatic, np.ascontiguousarray(joints, dtype=float), ends, placed)
+        return from_columns(ends), placed

@@ -1,0 +1,146 @@
+"""The hybrid model's forward kinematics: how far the arm is from its fitted geometry.
+
+Each joint has a row of `TERMS`: sag about its axis and bending across it, each under the arm's
+weight and under a load at the tool; backlash; then the sine and cosine of each harmonic.
+"""
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.elementary import sincos
+from crisp_ik.kinematics.forward import AXIS, COSINE, ORIGIN, PLACED, SINE, joint_twist, place_chain
+from crisp_ik.kinematics.jit import address, compiled, inlined, stack
+from crisp_ik.kinematics.kernel_sum import add_kernel_sum
+from crisp_ik.kinematics.packed import (
+    CENTRES,
+    FRAMES,
+    MARKER_IN_LINK,
+    MASS_SHARE,
+    PHASE_RATE,
+    PRISMATIC,
+    TERMS,
+    section,
+    size,
+)
+from crisp_ik.kinematics.rigid import (
+    ZERO,
+    Transform,
+    Vector,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    from_quaternion,
+    read_transform,
+    read_vector,
+    rotate,
+    scale,
+    subtract,
+    write_vector,
+)
+from crisp_ik.limits import MAX_JOINTS
+
+ARM_SAG, TOOL_SAG, ARM_BENDING, TOOL_BENDING, BACKLASH, FIRST_HARMONIC = range(6)
+MAX_HARMONICS = 64
+# Stack sizes
+JOINTS = MAX_JOINTS
+PER_JOINT_PAIRS = 2 * MAX_JOINTS
+PER_JOINT_TWISTS = 6 * MAX_JOINTS
+PLACED_CHAIN = PLACED * MAX_JOINTS
+
+
+@inlined
+def place(packed: Array, q: Array, placed: Array) -> Transform:
+    """`place_chain` for a packed model."""
+    frames, prismatic = section(packed, FRAMES), section(packed, PRISMATIC)
+    return place_chain(size(packed, PRISMATIC), frames, prismatic, q, placed)
+
+
+@inlined
+def marker_point(packed: Array, link: Transform) -> Vector:
+    return add(link[3], rotate(link, read_transform(section(packed, MARKER_IN_LINK), 0)[3]))
+
+
+@inlined
+def fill_phases(packed: Array, q: Array, placed: Array, phases: Array) -> None:
+    """Sine and cosine of each joint. A prismatic joint's travel counts as half a turn."""
+    for joint in range(size(packed, PRISMATIC)):
+        sine, cosine = placed[PLACED * joint + SINE], placed[PLACED * joint + COSINE]
+        if section(packed, PRISMATIC)[joint]:
+            sine, cosine = sincos(q[joint] * section(packed, PHASE_RATE)[joint])
+        phases[2 * joint], phases[2 * joint + 1] = sine, cosine
+
+
+@inlined
+def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -> None:
+    """Gravity's moment at each joint: of the links beyond it, then of a unit load at the marker.
+
+    Few URDFs have true masses, so each link is a rod whose mass goes with its length.
+    """
+    down = (0.0, 0.0, -1.0)
+    mass, mass_times_centre, far_end = 0.0, ZERO, marker
+    for joint in range(size(packed, PRISMATIC) - 1, -1, -1):
+        origin = read_vector(placed, PLACED * joint + ORIGIN)
+        share = section(packed, MASS_SHARE)[joint]
+        mass += share
+        mass_times_centre = add_scaled(mass_times_centre, add(origin, far_end), 0.5 * share)
+        write_vector(moments, 6 * joint, cross(add_scaled(mass_times_centre, origin, -mass), down))
+        write_vector(moments, 6 * joint + 3, cross(subtract(marker, origin), down))
+        far_end = origin
+
+
+@inlined
+def split_moment(placed: Array, joint: int, moment: Vector) -> tuple[float, Vector]:
+    """The part of a moment about the joint's axis, and the part across it."""
+    axis = read_vector(placed, PLACED * joint + AXIS)
+    torque = dot(moment, axis)
+    return torque, add_scaled(moment, axis, -torque)
+
+
+@inlined
+def _harmonic_sum(terms: Array, count: int, sine: float, cosine: float) -> float:
+    # Clenshaw's recurrence: no sine or cosine beyond the first.
+    s1 = s2 = c1 = c2 = 0.0
+    for harmonic in range(count - 1, -1, -1):
+        s1, s2 = (terms[2 * harmonic] - s2) + 2.0 * cosine * s1, s1
+        c1, c2 = (terms[2 * harmonic + 1] - c2) + 2.0 * cosine * c1, c1
+    return s1 * sine + c1 * cosine - c2
+
+
+@compiled
+def deflection(
+    packed: Array, q: Array, approach: Array, placed: Array, link: Transform
+) -> Transform:
+    """The rigid motion, in the base frame, from the geometry's pose to the real one.
+
+    `approach` is each joint's last direction of travel, from -1 to 1.
+    """
+    dof = size(packed, PRISMATIC)
+    width = size(packed, TERMS) // dof
+    marker = marker_point(packed, link)
+    phases, moments, twist = stack(PER_JOINT_PAIRS), stack(PER_JOINT_TWISTS), stack(6)
+    fill_phases(packed, q, placed, phases)
+    fill_moments(packed, placed, marker, moments)
+    shift, turn = ZERO, ZERO
+    for joint in range(dof):
+        terms = address(section(packed, TERMS), joint * width)
+        arm_torque, arm_moment = split_moment(placed, joint, read_vector(moments, 6 * joint))
+        tool_torque, tool_moment = split_moment(placed, joint, read_vector(moments, 6 * joint + 3))
+        error = terms[ARM_SAG] * arm_torque + terms[TOOL_SAG] * tool_torque
+        error += terms[BACKLASH] * approach[joint]
+        error += _harmonic_sum(
+            address(terms, FIRST_HARMONIC),
+            (width - FIRST_HARMONIC) // 2,
+            phases[2 * joint],
+            phases[2 * joint + 1],
+        )
+        linear, angular = joint_twist(placed, joint, section(packed, PRISMATIC)[joint], marker)
+        bend = add_scaled(scale(arm_moment, terms[ARM_BENDING]), tool_moment, terms[TOOL_BENDING])
+        lever = subtract(marker, read_vector(placed, PLACED * joint + ORIGIN))
+        shift = add(add_scaled(shift, linear, error), cross(bend, lever))
+        turn = add(add_scaled(turn, angular, error), bend)
+    write_vector(twist, 0, shift)
+    write_vector(twist, 3, turn)
+    if size(packed, CENTRES):
+        add_kernel_sum(packed, phases, twist)
+    motion = from_quaternion(ZERO, read_vector(twist, 3), 2.0)
+    origin = subtract(add(marker, read_vector(twist, 0)), rotate(motion, marker))
+    return motion[0], motion[1], motion[2], origin

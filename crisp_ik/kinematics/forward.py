@@ -1,0 +1,59 @@
+"""Compiled forward kinematics of a chain whose joints all act along their local z axis."""
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.elementary import sincos
+from crisp_ik.kinematics.jit import IN_1D, IN_2D, OUT_2D, OUT_3D, address, entry_point, inlined
+from crisp_ik.kinematics.rigid import (
+    ZERO,
+    Transform,
+    Vector,
+    add_scaled,
+    compose,
+    cross,
+    read_transform,
+    read_vector,
+    scale,
+    subtract,
+    write_transform,
+)
+
+# What `place_chain` records of each joint: its frame before it moves, then sine and cosine.
+AXIS, ORIGIN, SINE, COSINE, PLACED = 6, 9, 12, 13, 14
+
+
+@inlined
+def place_chain(dof: int, frames: Array, prismatic: Array, q: Array, placed: Array) -> Transform:
+    """Pose of the chain's end. Fills `placed` with `PLACED` numbers for each joint."""
+    for joint in range(dof):
+        placed[PLACED * joint + SINE], placed[PLACED * joint + COSINE] = sincos(q[joint])
+    pose = read_transform(frames, 0)
+    for joint in range(dof):
+        write_transform(placed, PLACED * joint, pose)
+        x, y, z, origin = pose
+        if prismatic[joint]:
+            origin = add_scaled(origin, z, q[joint])
+        else:
+            sine, cosine = placed[PLACED * joint + SINE], placed[PLACED * joint + COSINE]
+            x, y = add_scaled(scale(x, cosine), y, sine), add_scaled(scale(y, cosine), x, -sine)
+        pose = compose((x, y, z, origin), read_transform(frames, 12 * joint + 12))
+    return pose
+
+
+@inlined
+def joint_twist(
+    placed: Array, joint: int, prismatic: float, point: Vector
+) -> tuple[Vector, Vector]:
+    """A column of the Jacobian: velocity of `point`, and angular velocity."""
+    axis = read_vector(placed, PLACED * joint + AXIS)
+    if prismatic:
+        return axis, ZERO
+    return cross(axis, subtract(point, read_vector(placed, PLACED * joint + ORIGIN))), axis
+
+
+@entry_point(IN_1D, IN_1D, IN_2D, OUT_2D, OUT_3D)
+def place_rows(frames: Array, prismatic: Array, joints: Array, ends: Array, placed: Array) -> None:
+    """`place_chain` for each row of `joints`."""
+    dof = joints.shape[1]
+    for row in range(len(joints)):
+        record = address(placed, row * dof * PLACED)
+        write_transform(ends[row], 0, place_chain(dof, frames, prismatic, joints[row], record))

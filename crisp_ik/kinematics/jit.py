@@ -1,0 +1,133 @@
+"""How this package uses Numba: decorators, a safe cache, and memory without allocation.
+
+Inside compiled code, an `Array` argument is often a bare pointer from `stack` or `address`.
+"""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Argument types of entry points. Inputs are read-only so that any array matches one signature.
+IN_1D = types.Array(types.float64, 1, "C", readonly=True)
+IN_2D = types.Array(types.float64, 2, "C", readonly=True)
+OUT_1D = types.Array(types.float64, 1, "C")
+OUT_2D = types.Array(types.float64, 2, "C")
+OUT_3D = types.Array(types.float64, 3, "C")
+
+# Reordering lets sums vectorise. NaN and infinity keep their meaning: input checks rely on them.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function into each of its compiled callers."""
+    return numba.njit(forceinline=True, fastmath=_FAST_MATH, **_INTERNAL)(function)
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It cannot allocate."""
+    return numba.njit(fastmath=_FAST_MATH, **_INTERNAL)(function)
+
+
+def entry_point(*argument_types: Any) -> Callable[[Function], Function]:
+    """Compile a function for Python callers now, or load it from the cache."""
+
+    def decorate(function: Function) -> Function:
+        dispatcher = numba.njit(fastmath=_FAST_MATH, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+        try:
+            dispatcher.enable_caching()
+        except RuntimeError:
+            pass  # Nowhere is writable, so each start compiles.
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        try:
+            dispatcher.compile(argument_types)
+        except OSError:
+            if not dispatcher.signatures:  # Otherwise only the cache is lost: a full disk.
+                raise
+        dispatcher.disable_compile()
+        return dispatcher
+
+    return decorate
+
+
+@cache
+def _cache_folder() -> str:
+    # Numba misses edits to a callee in another file, so the folder is named after all of them.
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parents[1].glob("*/*.py")):
+        text = source.read_bytes()
+        if b"kinematics.jit import" in text:
+            digest.update(text)
+    users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(numba.config.CACHE_DIR or users_cache, "crisp_ik", digest.hexdigest()[:16])
+
+
+@intrinsic(prefer_literal=True)
+def stack(_context: Any, count: Any) -> Any:
+    """Pointer to a constant number of floats, valid until the calling function returns."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        block = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value))
+        block.align = 64
+        return builder.bitcast(block, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(count), generate
+
+
+@intrinsic
+def address(_context: Any, array: Any, offset: Any) -> Any:
+    """Pointer to element `offset` of a contiguous float array, or of another pointer."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = arguments[0]
+        if isinstance(array, types.Array):
+            data = context.make_array(array)(context, builder, data).data
+        return builder.gep(data, [arguments[1]])
+
+    return types.CPointer(types.float64)(array, types.intp), generate
+
+
+@intrinsic
+def monotonic(_context: Any) -> Any:
+    """`time.monotonic` for compiled code."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        int32, int64, double = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([int64, int64]))
+        prototype = ir.FunctionType(int32, [int32, timespec.type])
+        clock = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
+        builder.call(clock, [int32(time.CLOCK_MONOTONIC), timespec])
+        now = builder.load(timespec)
+        seconds, nanos = (builder.sitofp(builder.extract_value(now, i), double) for i in (0, 1))
+        return builder.fadd(seconds, builder.fmul(nanos, double(1e-9)))
+
+    return types.float64(), generate
+
+
+@intrinsic
+def power_of_two(_context: Any, exponent: Any) -> Any:
+    """2 ** exponent for an integer from -1022 to 1023, by writing the float's bits."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        int64 = ir.IntType(64)
+        biased = builder.add(builder.sext(arguments[0], int64), int64(1023))
+        return builder.bitcast(builder.shl(biased, int64(52)), ir.DoubleType())
+
+    return types.float64(types.int32), generate

@@ -1,0 +1,66 @@
+"""Compiled kernel rows: the weighted sums over centres that both methods predict with."""
+
+import math
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.elementary import exp_minus
+from crisp_ik.kinematics.jit import address, compiled, inlined, stack
+from crisp_ik.kinematics.packed import CENTRES, KERNEL_KIND, KERNEL_SCALE, WEIGHTS, section, size
+
+KERNELS = ("gaussian", "laplacian", "linear")
+_LAPLACIAN, _LINEAR = KERNELS.index("laplacian"), KERNELS.index("linear")
+# Centres are taken this many at a time, so that the row stays in the first-level cache.
+BLOCK = 512
+
+
+@inlined
+def squared_distances(
+    features: Array, dimensions: int, centres: Array, stride: int, count: int, row: Array
+) -> None:
+    """From `features` to `count` centres, stored one dimension after another."""
+    for i in range(count):
+        row[i] = 0.0
+    for d in range(0, dimensions - 1, 2):
+        first, second = address(centres, d * stride), address(centres, (d + 1) * stride)
+        a, b = features[d], features[d + 1]
+        for i in range(count):
+            row[i] += (first[i] - a) * (first[i] - a) + (second[i] - b) * (second[i] - b)
+    if dimensions % 2:
+        last, a = address(centres, (dimensions - 1) * stride), features[dimensions - 1]
+        for i in range(count):
+            row[i] += (last[i] - a) * (last[i] - a)
+
+
+@inlined
+def inner(first: Array, second: Array, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += first[i] * second[i]
+    return total
+
+
+@compiled
+def add_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
+    """Add k(features)^T WEIGHTS to `sums`. Scales `features` in place."""
+    dimensions, kind = size(packed, KERNEL_SCALE), section(packed, KERNEL_KIND)[0]
+    total = size(packed, CENTRES) // dimensions
+    for d in range(dimensions):
+        features[d] *= section(packed, KERNEL_SCALE)[d]
+    row = stack(BLOCK)
+    for start in range(0, total, BLOCK):
+        count, centres = min(BLOCK, total - start), address(section(packed, CENTRES), start)
+        if kind == _LINEAR:
+            for i in range(count):
+                row[i] = 1.0
+                for d in range(dimensions):
+                    row[i] += features[d] * centres[d * total + i]
+        else:
+            squared_distances(features, dimensions, centres, total, count, row)
+            if kind == _LAPLACIAN:
+                for i in range(count):
+                    row[i] = math.sqrt(row[i])
+            for i in range(count):
+                row[i] = exp_minus(row[i])
+        for output in range(size(packed, WEIGHTS) // total):
+            weights = address(section(packed, WEIGHTS), output * total + start)
+            sums[output] += inner(weights, row, count)

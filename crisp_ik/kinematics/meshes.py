@@ -1,0 +1,43 @@
+"""Finding the mesh files that a URDF names."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+from crisp_ik.errors import CollisionShapeError
+from crisp_ik.kinematics.urdf_text import parse_xml
+
+
+def with_mesh_paths(
+    urdf: str, folder: str = "", *, as_uris: bool = False, visuals: bool = True
+) -> str:
+    """The URDF with absolute mesh paths: file:// URIs for RViz, plain paths for PyBullet."""
+    root = parse_xml(urdf)
+    for link in root.findall("link"):
+        for visual in [] if visuals else link.findall("visual"):
+            link.remove(visual)
+        for mesh in link.iter("mesh"):
+            path = _find(mesh.get("filename", ""), Path(folder))
+            mesh.set("filename", path.as_uri() if as_uris else str(path))
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def _find(name: str, folder: Path) -> Path:
+    if name.startswith("package://"):
+        package, _, inside = name.removeprefix("package://").partition("/")
+        prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+        roots = [Path(prefix, "share", package) for prefix in prefixes]
+        roots += [parent / package for parent in (folder, *folder.parents)]
+        if package.isidentifier() and (spec := find_spec(package)) is not None:
+            roots += map(Path, spec.submodule_search_locations or ())
+        candidates = [root / inside for root in roots]
+    else:
+        candidates = [folder / (unquote(name[7:]) if name.startswith("file://") else name)]
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate.resolve()
+    raise CollisionShapeError(
+        f"the URDF's mesh {name!r} was not found; source the workspace that has it"
+    )

@@ -1,0 +1,73 @@
+"""A model as one flat array, so that a call into compiled code passes a single argument.
+
+The array starts with the offset and size of each section. A section that is absent has size 0.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.jit import address, inlined
+
+SECTION_COUNT = 22
+(
+    # Every model
+    FRAMES,  # the chain, from the base to the link being solved for
+    PRISMATIC,
+    LOWER,
+    UPPER,
+    BASE_IN_FRAME,  # the base in the frame that targets are given in
+    MARKER_IN_LINK,  # the measured point's pose in the link being solved for
+    LENGTH,  # metres; balances position against orientation
+    START_JOINTS,  # configurations to restart from
+    START_KEYS,
+    # Either kernel
+    KERNEL_KIND,
+    KERNEL_SCALE,  # one factor for each feature
+    CENTRES,  # (features, centres)
+    WEIGHTS,  # (outputs, centres)
+    # crisp
+    TRUST,  # distance, angle, lower corner, upper corner
+    # hybrid
+    TERMS,  # (dof, terms)
+    PHASE_RATE,
+    MASS_SHARE,
+    # The uncertainty of hybrid
+    PLAUSIBLE_ERRORS,  # (draws, parameters)
+    ERROR_FLOOR,
+    KERNEL_SPREAD,
+    ANCHORS,  # (features, anchors)
+    ANCHOR_RADIUS,
+) = range(SECTION_COUNT)
+
+Sections = dict[int, ArrayLike]
+_CACHE_LINE = 8  # floats
+
+
+def pack(sections: Sections) -> Array:
+    """Lay the sections out, each on a cache line of its own."""
+    flat = {key: np.ravel(values) for key, values in sections.items()}
+    header = np.zeros((SECTION_COUNT, 2))
+    end = header.size
+    for key, values in flat.items():
+        start = end + -end % _CACHE_LINE
+        header[key], end = (start, values.size), start + values.size
+    storage = np.zeros(end + _CACHE_LINE)
+    packed = storage[-storage.ctypes.data // 8 % _CACHE_LINE :][:end]
+    packed[: header.size] = header.ravel()
+    for key, values in flat.items():
+        packed[int(header[key, 0]) :][: values.size] = values
+    packed.flags.writeable = False
+    return packed
+
+
+@inlined
+def section(packed: Array, key: int) -> Array:
+    """Pointer to a section."""
+    return address(packed, int(packed[2 * key]))
+
+
+@inlined
+def size(packed: Array, key: int) -> int:
+    """How many numbers a section holds."""
+    return int(packed[2 * key + 1])

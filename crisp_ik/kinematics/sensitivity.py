@@ -1,0 +1,140 @@
+"""How the marker moves with each parameter of the hybrid model, and so how uncertain it is.
+
+The parameters are six for each frame of the chain (shift, then turn, along its own axes), followed
+by each joint's row of `deflection` terms.
+"""
+
+import math
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics import packed as keys
+from crisp_ik.kinematics.deflection import (
+    ARM_BENDING,
+    ARM_SAG,
+    BACKLASH,
+    FIRST_HARMONIC,
+    MAX_HARMONICS,
+    PER_JOINT_PAIRS,
+    PER_JOINT_TWISTS,
+    PLACED_CHAIN,
+    fill_moments,
+    fill_phases,
+    marker_point,
+    place,
+    split_moment,
+)
+from crisp_ik.kinematics.forward import ORIGIN, PLACED, joint_twist
+from crisp_ik.kinematics.jit import (
+    IN_1D,
+    IN_2D,
+    OUT_2D,
+    OUT_3D,
+    address,
+    compiled,
+    entry_point,
+    inlined,
+    stack,
+)
+from crisp_ik.kinematics.kernel_sum import BLOCK, inner, squared_distances
+from crisp_ik.kinematics.packed import section, size
+from crisp_ik.kinematics.rigid import (
+    ZERO,
+    Vector,
+    cross,
+    read_transform,
+    read_vector,
+    scale,
+    subtract,
+)
+from crisp_ik.limits import MAX_JOINTS
+
+MAX_ANCHORS = BLOCK
+_MOST_COLUMNS = 6 * (6 + MAX_JOINTS * (6 + FIRST_HARMONIC + 2 * MAX_HARMONICS))
+
+
+@inlined
+def _put(columns: Array, count: int, column: int, linear: Vector, angular: Vector) -> None:
+    columns[column], columns[count + column], columns[2 * count + column] = linear
+    columns[3 * count + column], columns[4 * count + column], columns[5 * count + column] = angular
+
+
+@compiled
+def _fill_sensitivity(
+    packed: Array, q: Array, approach: Array, columns: Array, count: int, phases: Array
+) -> None:
+    """Fill `columns`, (6, count), and `phases`."""
+    dof = size(packed, keys.PRISMATIC)
+    width = size(packed, keys.TERMS) // dof
+    placed, moments = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS)
+    end = place(packed, q, placed)
+    marker = marker_point(packed, end)
+    fill_phases(packed, q, placed, phases)
+    fill_moments(packed, placed, marker, moments)
+    for index in range(dof + 1):
+        frame = end if index == dof else read_transform(placed, PLACED * index)
+        lever = subtract(marker, frame[3])
+        for axis in range(3):
+            _put(columns, count, 6 * index + axis, frame[axis], ZERO)
+            _put(columns, count, 6 * index + 3 + axis, cross(frame[axis], lever), frame[axis])
+    for joint in range(dof):
+        terms = address(columns, 6 * (dof + 1) + joint * width)
+        linear, angular = joint_twist(placed, joint, section(packed, keys.PRISMATIC)[joint], marker)
+        lever = subtract(marker, read_vector(placed, PLACED * joint + ORIGIN))
+        for load in range(2):
+            torque, moment = split_moment(placed, joint, read_vector(moments, 6 * joint + 3 * load))
+            _put(terms, count, ARM_SAG + load, scale(linear, torque), scale(angular, torque))
+            _put(terms, count, ARM_BENDING + load, cross(moment, lever), moment)
+        _put(
+            terms, count, BACKLASH, scale(linear, approach[joint]), scale(angular, approach[joint])
+        )
+        sine, cosine = first_sine, first_cosine = phases[2 * joint], phases[2 * joint + 1]
+        for column in range(FIRST_HARMONIC, width, 2):
+            _put(terms, count, column, scale(linear, sine), scale(angular, sine))
+            _put(terms, count, column + 1, scale(linear, cosine), scale(angular, cosine))
+            sine, cosine = (
+                sine * first_cosine + cosine * first_sine,
+                cosine * first_cosine - sine * first_sine,
+            )
+
+
+@entry_point(IN_1D, IN_2D, IN_2D, OUT_3D)
+def sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
+    """The marker's twist per parameter for each row: (n, 6, parameters)."""
+    model, phases, count = address(packed, 0), stack(PER_JOINT_PAIRS), out.shape[2]
+    for row in range(len(joints)):
+        q, approach = address(joints[row], 0), address(approaches[row], 0)
+        _fill_sensitivity(model, q, approach, address(out, 6 * count * row), count, phases)
+
+
+@entry_point(IN_1D, IN_2D, OUT_2D)
+def uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
+    """For each row: the expected position error, and how far it is from the samples.
+
+    That distance is in units of the samples' own spacing, so 1 is the edge of the data.
+    """
+    model, dof = address(packed, 0), size(packed, keys.PRISMATIC)
+    count = 6 * (dof + 1) + size(model, keys.TERMS)
+    draws = size(model, keys.PLAUSIBLE_ERRORS) // count
+    anchors = size(model, keys.ANCHORS) // (2 * dof)
+    columns, phases, distances = stack(_MOST_COLUMNS), stack(PER_JOINT_PAIRS), stack(MAX_ANCHORS)
+    unknown_approach = stack(MAX_JOINTS)
+    for joint in range(dof):
+        unknown_approach[joint] = 0.0
+    for row in range(len(joints)):
+        _fill_sensitivity(model, address(joints[row], 0), unknown_approach, columns, count, phases)
+        variance = section(model, keys.ERROR_FLOOR)[0] ** 2
+        for draw in range(draws):
+            errors = address(section(model, keys.PLAUSIBLE_ERRORS), draw * count)
+            for axis in range(3):
+                variance += inner(errors, address(columns, axis * count), count) ** 2 / draws
+        squared_distances(
+            phases, 2 * dof, section(model, keys.ANCHORS), anchors, anchors, distances
+        )
+        nearest = math.inf
+        for anchor in range(anchors):
+            nearest = distances[anchor] if distances[anchor] < nearest else nearest
+        remoteness = math.sqrt(nearest) / section(model, keys.ANCHOR_RADIUS)[0]
+        # Beyond the data the kernel fades, and the error it accounted for comes back.
+        faded = 1.0 - 1.0 / max(remoteness, 1.0) ** 2
+        out[row, 0] = math.sqrt(variance + faded * section(model, keys.KERNEL_SPREAD)[0] ** 2)
+        out[row, 1] = remoteness

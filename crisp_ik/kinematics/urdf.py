@@ -1,0 +1,169 @@
+"""The links and joints of a URDF, as a tree."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import UrdfError
+from crisp_ik.kinematics.poses import rigid
+from crisp_ik.kinematics.urdf_text import parse_xml
+
+SINGLE_AXIS = ("revolute", "continuous", "prismatic")
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """One <joint>. Limits that the URDF leaves out are NaN."""
+
+    name: str
+    kind: str
+    parent: str
+    child: str
+    origin: Array
+    axis: Array
+    lower: float
+    upper: float
+    velocity: float
+    mimics: str | None
+    multiplier: float
+    offset: float
+
+    def transform(self, position: float) -> Array:
+        """The child link in the parent link's frame."""
+        if self.kind == "prismatic":
+            return self.origin @ rigid(self.axis * position)
+        if self.kind in SINGLE_AXIS:
+            return self.origin @ rigid(np.zeros(3), Rotation.from_rotvec(self.axis * position))
+        return self.origin
+
+
+class Tree:
+    """All links and joints of a robot, by name."""
+
+    def __init__(self, urdf: str) -> None:
+        root = parse_xml(urdf)
+        if root.tag != "robot":
+            raise UrdfError(f"the root element is <{root.tag}>; a URDF's is <robot>")
+        self.name = root.get("name", "robot")
+        self.links = dict.fromkeys(link.get("name", "") for link in root.findall("link"))
+        self.joints: dict[str, Joint] = {}
+        self._joint_above: dict[str, Joint] = {}
+        self._fixed_joints_at: dict[str, list[Joint]] = defaultdict(list)
+        for joint in map(_read_joint, root.findall("joint")):
+            if joint.name in self.joints:
+                raise UrdfError(f"the URDF has two joints named {joint.name!r}")
+            if joint.child in self._joint_above:
+                raise UrdfError(f"link {joint.child!r} is the child of two joints")
+            self.joints[joint.name] = self._joint_above[joint.child] = joint
+            for link in (joint.parent, joint.child):
+                self._require_link(link, f"joint {joint.name!r} names the link")
+                if joint.kind == "fixed":
+                    self._fixed_joints_at[link].append(joint)
+
+    def path(self, tip: str, base: str | None = None) -> list[Joint]:
+        """The joints from `base`, by default the root, down to `tip`."""
+        self._require_link(tip, "the tip is")
+        if base is not None:
+            self._require_link(base, "the base is")
+        joints: list[Joint] = []
+        link = tip
+        while link != base and link in self._joint_above:
+            joints.append(self._joint_above[link])
+            link = joints[-1].parent
+            if len(joints) > len(self.joints):
+                raise UrdfError(f"the joints above {tip!r} form a loop")
+        if base not in (None, link):
+            raise UrdfError(f"the base {base!r} is not between the root and the tip {tip!r}")
+        return joints[::-1]
+
+    def fixed_to(self, link: str) -> dict[str, Array]:
+        """Every link that is rigidly attached to `link`, with its 4x4 pose in that link."""
+        poses, pending = {link: np.eye(4)}, [link]
+        while pending:
+            known = pending.pop()
+            for joint in self._fixed_joints_at.get(known, ()):
+                downward = joint.parent == known
+                other = joint.child if downward else joint.parent
+                if other not in poses:
+                    step = joint.origin if downward else np.linalg.inv(joint.origin)
+                    poses[other] = poses[known] @ step
+                    pending.append(other)
+        return poses
+
+    def complete(self, positions: Mapping[str, float]) -> dict[str, float]:
+        """A position for every moving joint. Those not given rest as near zero as they can."""
+        moving = [joint for joint in self.joints.values() if joint.kind in SINGLE_AXIS]
+        full = {j.name: positions.get(j.name, min(max(0.0, j.lower), j.upper)) for j in moving}
+        for joint in moving:
+            if joint.mimics in full:
+                full[joint.name] = full[joint.mimics] * joint.multiplier + joint.offset
+        return full
+
+    def link_in_root(self, link: str, positions: Mapping[str, float]) -> Array:
+        """The 4x4 pose of any link, by the URDF alone."""
+        full, pose = self.complete(positions), np.eye(4)
+        for joint in self.path(link):
+            pose = pose @ joint.transform(full.get(joint.name, 0.0))
+        return pose
+
+    def _require_link(self, link: str, context: str) -> None:
+        if link not in self.links:
+            raise UrdfError(f"{context} {link!r}, but the URDF's links are {listed(self.links)}")
+
+
+def listed(names: Iterable[str], most: int = 40) -> str:
+    """Names for an error message."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def _read_joint(element: Element) -> Joint:
+    name, kind = element.get("name", ""), element.get("type", "")
+    if kind not in (*SINGLE_AXIS, "fixed", "floating", "planar"):
+        raise UrdfError(f"joint {name!r} has the unknown type {kind!r}")
+
+    def text(tag: str, attribute: str) -> str | None:
+        child = element.find(tag)
+        return None if child is None else child.get(attribute)
+
+    def numbers(tag: str, attribute: str, *default: float) -> list[float]:
+        written = text(tag, attribute)
+        if written is None:
+            return list(default)
+        try:
+            values = [float(word) for word in written.split()]
+        except ValueError:
+            values = []
+        unusable = math.isnan if tag == "limit" else lambda value: not math.isfinite(value)
+        if len(values) != len(default) or any(map(unusable, values)):
+            raise UrdfError(
+                f"joint {name!r}: <{tag} {attribute}={written!r}> must be {len(default)} number(s)"
+            )
+        return values
+
+    axis = np.array(numbers("axis", "xyz", 1.0, 0.0, 0.0))
+    if kind in SINGLE_AXIS and not axis.any():
+        raise UrdfError(f"joint {name!r} has a zero axis")
+    missing = math.nan if element.find("limit") is None else 0.0
+    lower, upper = numbers("limit", "lower", missing)[0], numbers("limit", "upper", missing)[0]
+    rotation = Rotation.from_euler("xyz", numbers("origin", "rpy", 0.0, 0.0, 0.0))
+    return Joint(
+        name=name,
+        kind=kind,
+        parent=text("parent", "link") or "",
+        child=text("child", "link") or "",
+        origin=rigid(numbers("origin", "xyz", 0.0, 0.0, 0.0), rotation),
+        axis=axis / (np.linalg.norm(axis) or 1.0),
+        lower=-math.inf if kind == "continuous" else lower,
+        upper=math.inf if kind == "continuous" else upper,
+        velocity=numbers("limit", "velocity", math.nan)[0],
+        mimics=text("mimic", "joint"),
+        multiplier=numbers("mimic", "multiplier", 1.0)[0],
+        offset=numbers("mimic", "offset", 0.0)[0],
+    )

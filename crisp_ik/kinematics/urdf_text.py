@@ -1,0 +1,137 @@
+"""Getting the text of a robot description from a file, safely, and editing it in place."""
+
+import codecs
+import math
+import re
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from scipy.spatial.transform import Rotation
+
+from crisp_ik import limits
+from crisp_ik.arrays import Array
+from crisp_ik.errors import LimitError, UrdfError
+from crisp_ik.files import PathLike
+
+_RUN_XACRO = f"""
+import resource, sys, xacro
+if sys.platform == "linux":
+    resource.setrlimit(resource.RLIMIT_AS, ({limits.MAX_XACRO_BYTES},) * 2)
+try:
+    sys.stdout.buffer.write(xacro.process_file(sys.argv[1]).toprettyxml("  ").encode())
+except (Exception, MemoryError) as error:
+    sys.exit(f"{{type(error).__name__}}: {{error}}")
+"""
+_START_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
+_ATTRIBUTE = re.compile(rb"""\s+([^\s=]+)\s*=\s*(?:"[^"]*"|'[^']*')""")
+_DECLARED_ENCODING = re.compile(r"""^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)""")
+
+
+def read_description(path: PathLike) -> str:
+    """The URDF in a file. A xacro file is expanded."""
+    try:
+        with open(path, "rb") as stream:
+            raw = stream.read(limits.MAX_URDF_BYTES + 1)
+    except OSError as error:
+        raise UrdfError(f"cannot read the URDF {path}: {error.strerror}") from error
+    limits.require_at_most(len(raw), limits.MAX_URDF_BYTES, f"bytes in {path}")
+    text = _decode(raw, path)
+    root = parse_xml(text)
+    uses_xacro = any(element.tag.startswith("xacro:") for element in root.iter())
+    return _expand_xacro(path) if uses_xacro or Path(path).suffix == ".xacro" else text
+
+
+def _decode(raw: bytes, path: PathLike) -> str:
+    declared = _DECLARED_ENCODING.match(raw[:200].decode("latin-1"))
+    encoding = declared[2] if declared and "16" not in declared[2] else "utf-8-sig"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = raw.decode(encoding).lstrip()
+    except (UnicodeError, LookupError) as error:
+        raise UrdfError(f"{path} is not {encoding} text ({error}); save it as UTF-8") from error
+    # From here on the text is stored and written as UTF-8.
+    return (
+        text if encoding.lower().startswith("utf-8") else _DECLARED_ENCODING.sub(r"\1utf-8", text)
+    )
+
+
+def _expand_xacro(path: PathLike) -> str:
+    # Macros can recurse or multiply without bound, so they run in a process with limits.
+    command = [sys.executable, "-c", _RUN_XACRO, str(path)]
+    try:
+        run = subprocess.run(command, capture_output=True, timeout=limits.MAX_XACRO_SECONDS)
+    except subprocess.TimeoutExpired as error:
+        raise LimitError(
+            f"expanding {path} took over the limit of {limits.MAX_XACRO_SECONDS} s"
+        ) from error
+    if run.returncode != 0:
+        reason = run.stderr.decode(errors="replace").strip()[-500:]
+        raise UrdfError(f"xacro cannot expand {path}: {reason}")
+    return run.stdout.decode()
+
+
+def parse_xml(text: str) -> ElementTree.Element:
+    """The root element. Entities and deep nesting are refused."""
+    return _parse(text)[0]
+
+
+def _parse(text: str) -> tuple[ElementTree.Element, dict[ElementTree.Element, int]]:
+    """Also returns the byte offset at which each element starts."""
+    limits.require_at_most(len(text), limits.MAX_URDF_BYTES, "characters in the URDF")
+    parser, builder = expat.ParserCreate("utf-8"), ElementTree.TreeBuilder()
+    offsets: dict[ElementTree.Element, int] = {}
+    open_tags: list[str] = []
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        open_tags.append(tag)
+        limits.require_at_most(len(open_tags), limits.MAX_URDF_DEPTH, "nesting depth of the URDF")
+        offsets[builder.start(tag, attributes)] = parser.CurrentByteIndex
+
+    def refuse_entity(name: str, *_details: object) -> None:
+        raise UrdfError(f"the URDF declares the XML entity {name!r}; entities are not supported")
+
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _tag: builder.end(open_tags.pop())
+    parser.EntityDeclHandler = refuse_entity
+    try:
+        parser.Parse(text.encode(), True)
+    except expat.ExpatError as error:
+        raise UrdfError(f"the URDF is not valid XML: {error}") from error
+    return builder.close(), offsets
+
+
+def with_origins(text: str, origins: dict[str, Array]) -> str:
+    """The URDF with new 4x4 origins for the named joints, and every other byte as it was."""
+    root, offsets = _parse(text)
+    raw = text.encode()
+    for joint in reversed(root.findall("joint")):
+        if joint.get("name") not in origins:
+            continue
+        origin = joint.find("origin")
+        tag = _START_TAG.match(raw, offsets[joint if origin is None else origin])
+        assert tag is not None
+        placement = _origin_attributes(origins[joint.attrib["name"]])
+        if origin is None:
+            edited = tag[0] + b"<origin " + placement + b"/>"
+        else:
+            rest = _ATTRIBUTE.sub(lambda a: b"" if a[1] in (b"xyz", b"rpy") else a[0], tag[0])
+            edited = b"<origin " + placement + rest.removeprefix(b"<origin")
+        raw = raw[: tag.start()] + edited + raw[tag.end() :]
+    return raw.decode()
+
+
+def _origin_attributes(origin: Array) -> bytes:
+    # Roll comes from what yaw and pitch leave, which stays exact at a pitch of 90 degrees.
+    rotation = origin[:3, :3]
+    yaw = math.atan2(rotation[1, 0], rotation[0, 0])
+    pitch = math.atan2(-rotation[2, 0], math.hypot(rotation[0, 0], rotation[1, 0]))
+    rest = Rotation.from_euler("ZY", [yaw, pitch]).as_matrix().T @ rotation
+    angles = (math.atan2(rest[2, 1], rest[2, 2]), pitch, yaw)
+    xyz, rpy = (
+        " ".join(f"{round(v, 13) + 0:.13g}" for v in row) for row in (origin[:3, 3], angles)
+    )
+    return f'xyz="{xyz}" rpy="{rpy}"'.encode()
