@@ -1,0 +1,1 @@
+"""The compiled solver, and paths and their timing on top of it."""

@@ -1,0 +1,142 @@
+"""Solving a run of poses without ever leaving the branch that the first one is on."""
+
+import math
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
+from crisp_ik.kinematics.jit import address, compiled, inlined, monotonic, stack
+from crisp_ik.kinematics.kernel_sum import inner
+from crisp_ik.kinematics.packed import LENGTH, LOWER, PRISMATIC, TRUST, UPPER, section, size
+from crisp_ik.kinematics.rigid import Transform, norm
+from crisp_ik.limits import MAX_JOINTS
+from crisp_ik.solving.descent import NO_WRAP, THOROUGH, descend
+from crisp_ik.solving.goal import (
+    FIRST_JOINT,
+    ORIENTATION_ERROR,
+    POSITION_ERROR,
+    STATUS,
+    Goal,
+    from_pose,
+    in_base,
+    miss,
+)
+from crisp_ik.solving.retarget import retarget
+from crisp_ik.solving.search import copy
+from crisp_ik.solving.status import Status
+from crisp_ik.solving.step import damped_solve, fill_jacobian
+
+# A joint within this fraction of its range from a limit is pushed away, with this stiffness.
+_MARGIN, _STIFFNESS = 0.1, 30.0
+# Spare joints move by at most this many radians while the tip moves by one arm's length.
+_POSTURE_SPEED = 6.0
+# Joint motion beyond this many radians per arm's length of tip motion adds up as "whip". Too much
+# of that is a singularity crossed too fast; too much in a single step is another branch.
+_USUAL_GAIN, _MOST_WHIP, _MOST_JUMP = 50.0, 0.5, 1.5
+
+# Where each row starts. STEP: at the row before. LEAN: the same, with spare joints moved toward a
+# posture. COAST: on in the direction of the last step, which carries an arm through a singularity
+# instead of bouncing off it. SETTLE: at the joints that the row already holds.
+STEP, LEAN, COAST, SETTLE = range(4)
+
+
+@inlined
+def _stride(packed: Array, mode: int, start: Transform, end: Transform) -> float:
+    """Tip motion in arm lengths. A radian of turn counts as a fifth."""
+    shift, turn = miss(mode, start, end)
+    return math.hypot(norm(shift) / section(packed, LENGTH)[0], 0.2 * norm(turn))
+
+
+@compiled
+def _adjust_posture(packed: Array, goal: Goal, q: Array, posture: Array, most: float) -> None:
+    """Move `q` toward `posture` and away from its limits, without moving the tip."""
+    dof, lower, upper = size(packed, PRISMATIC), section(packed, LOWER), section(packed, UPPER)
+    placed, columns, tip_motion = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
+    pull, stiffness, visible = stack(MAX_JOINTS), stack(MAX_JOINTS), stack(MAX_JOINTS)
+    fill_jacobian(packed, goal, placed, place(packed, q, placed), columns)
+    for i in range(6):
+        tip_motion[i] = 0.0
+    for joint in range(dof):
+        margin = _MARGIN * min(upper[joint] - lower[joint], 2 * math.pi) + 1e-12
+        intrusion = min(max(q[joint], lower[joint] + margin), upper[joint] - margin) - q[joint]
+        resistance = _STIFFNESS * abs(intrusion) / margin
+        pull[joint] = posture[joint] - q[joint] + resistance * intrusion
+        stiffness[joint] = 1.0 + 2.0 * resistance
+        for i in range(6):
+            tip_motion[i] += columns[6 * joint + i] * pull[joint]
+    damped_solve(dof, columns, tip_motion, 1e-10, visible)
+    curvature = 1e-300
+    for joint in range(dof):
+        pull[joint] -= visible[joint]
+        curvature += stiffness[joint] * pull[joint] ** 2
+    squared = inner(pull, pull, dof)
+    # Newton's step along the pull, saturating smoothly so that the joint path has no corners.
+    rate = 0.5 * squared / curvature
+    rate /= math.sqrt(1.0 + rate * rate * squared / (most * most + 1e-300))
+    for joint in range(dof):
+        q[joint] = min(max(q[joint] + rate * pull[joint], lower[joint]), upper[joint])
+
+
+@compiled
+def follow(
+    packed: Array,
+    goal: Goal,
+    aim: Goal,
+    poses: Array,
+    posture: Array,
+    style: int,
+    approaches: Array,
+    deadline: float,
+    results: Array,
+) -> int:
+    """Solve each row to `aim`, and accept it within `goal`. Returns how many rows are solved."""
+    dof, typical = size(packed, PRISMATIC), stack(MAX_JOINTS)
+    last_pose, last_stride, whip = in_base(packed, from_pose(poses[0])), 0.0, 0.0
+    for row in range(len(poses)):
+        result = address(results[row], 0)
+        q, previous = address(result, FIRST_JOINT), address(results[max(row - 1, 0)], FIRST_JOINT)
+        target, trusted = in_base(packed, from_pose(poses[row])), True
+        stride, last_pose = _stride(packed, goal.mode, last_pose, target), target
+        if size(packed, TRUST):
+            target, trusted = retarget(packed, target, typical)
+        if style != SETTLE:
+            copy(previous, q, dof)
+        if style == LEAN:
+            _adjust_posture(packed, goal, q, posture, min(_POSTURE_SPEED * stride, 0.2))
+        elif style == COAST and row > 1:
+            earlier = address(results[row - 2], FIRST_JOINT)
+            _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
+        approach = address(approaches[row], 0)
+        descend(packed, aim, target, approach, THOROUGH, NO_WRAP, result)
+
+        jump, last_stride = 0.0, stride
+        for joint in range(dof):
+            jump = max(jump, abs(q[joint] - previous[joint]))
+        whip = max(whip + jump - _USUAL_GAIN * stride, 0.0)
+        status = Status.SOLVED.value
+        if not trusted:
+            status = Status.OUTSIDE_TRAINING_DATA.value
+        elif not _is_within(goal, result):
+            status = Status.UNREACHABLE.value
+        elif jump > max(_MOST_JUMP, 15.0 * stride):
+            status = Status.BRANCH_FLIP.value
+        elif whip > _MOST_WHIP:
+            status = Status.SINGULAR.value
+        elif row % 64 == 63 and monotonic() > deadline:
+            status = Status.TIMED_OUT.value
+        result[STATUS] = status
+        if status != Status.SOLVED.value:
+            return row
+    return len(poses)
+
+
+@inlined
+def _is_within(goal: Goal, result: Array) -> bool:
+    close = result[POSITION_ERROR] <= goal.position_tolerance
+    return close and result[ORIENTATION_ERROR] <= goal.orientation_tolerance
+
+
+@inlined
+def _coast(packed: Array, q: Array, earlier: Array, share: float) -> None:
+    for joint in range(size(packed, PRISMATIC)):
+        onward = q[joint] + share * (q[joint] - earlier[joint])
+        q[joint] = min(max(onward, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])

@@ -1,0 +1,96 @@
+"""What compiled code is asked to reach, and how far a pose is from it."""
+
+import math
+from typing import NamedTuple
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.jit import inlined
+from crisp_ik.kinematics.packed import BASE_IN_FRAME, LENGTH, section
+from crisp_ik.kinematics.poses import LARGEST_VALUE, SHORTEST_QUATERNION
+from crisp_ik.kinematics.rigid import (
+    ZERO,
+    Transform,
+    Vector,
+    cross,
+    dot,
+    from_quaternion,
+    norm,
+    read_transform,
+    read_vector,
+    relative,
+    scale,
+    subtract,
+    turn_between,
+)
+
+FULL_POSE, POSITION_ONLY, FREE_AXIS = range(3)
+# A result row is these three numbers, then the joints.
+STATUS, POSITION_ERROR, ORIENTATION_ERROR, FIRST_JOINT = range(4)
+# One radian of error counts like this fraction of the arm's length. Measured to converge fastest.
+_RADIAN_IN_LENGTHS = 0.2
+
+
+class Goal(NamedTuple):
+    """The part of a query that does not depend on the pose."""
+
+    mode: int
+    position_tolerance: float
+    orientation_tolerance: float
+    metres_per_radian: float
+
+
+@inlined
+def make_goal(packed: Array, mode: int, position_tolerance: float, angle_tolerance: float) -> Goal:
+    # An arm that cannot meet both exactly should miss on the side with the looser tolerance.
+    leaning = min(max(position_tolerance / angle_tolerance, 1e-3), 1e2)
+    weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
+    return Goal(mode, position_tolerance, angle_tolerance, weight)
+
+
+@inlined
+def is_pose(pose: Array) -> bool:
+    """The checks of `as_poses`, without the messages."""
+    position, v, w = read_vector(pose, 0), read_vector(pose, 3), pose[6]
+    length = dot(v, v) + w * w
+    return length >= SHORTEST_QUATERNION**2 and dot(position, position) + length < LARGEST_VALUE**2
+
+
+@inlined
+def from_pose(pose: Array) -> Transform:
+    return from_quaternion(read_vector(pose, 0), read_vector(pose, 3), pose[6])
+
+
+@inlined
+def from_matrix(m: Array) -> tuple[Transform, bool]:
+    """The transform of a flat 4x4 matrix, and whether that is rigid to rounding."""
+    x, y, z = (m[0], m[4], m[8]), (m[1], m[5], m[9]), (m[2], m[6], m[10])
+    origin = (m[3], m[7], m[11])
+    flaw = abs(dot(x, x) - 1) + abs(dot(y, y) - 1) + abs(dot(x, y)) + norm(subtract(cross(x, y), z))
+    flaw += norm(read_vector(m, 12)) + abs(m[15] - 1)
+    return (x, y, z, origin), flaw < 1e-12 and norm(origin) < LARGEST_VALUE
+
+
+@inlined
+def in_base(packed: Array, target: Transform) -> Transform:
+    return relative(read_transform(section(packed, BASE_IN_FRAME), 0), target)
+
+
+@inlined
+def miss(mode: int, pose: Transform, target: Transform) -> tuple[Vector, Vector]:
+    """Shift and turn from `pose` to `target`. The turn's length is 2 sin(angle / 2)."""
+    shift = subtract(target[3], pose[3])
+    if mode == FULL_POSE:
+        return shift, turn_between(pose, target)
+    if mode == POSITION_ONLY:
+        return shift, ZERO
+    cosine = dot(pose[2], target[2])
+    if cosine < -0.9999999:
+        return shift, scale(pose[0], 2.0)
+    return shift, scale(cross(pose[2], target[2]), math.sqrt(2.0 / (1.0 + cosine)))
+
+
+@inlined
+def is_met(goal: Goal, distance_squared: float, chord_squared: float) -> bool:
+    tolerance = min(goal.orientation_tolerance, 2.8)
+    chord = tolerance * (1.0 - tolerance * tolerance / 24.0)  # Just under 2 sin(tolerance / 2).
+    return distance_squared <= goal.position_tolerance**2 and chord_squared <= chord * chord

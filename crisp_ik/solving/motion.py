@@ -1,0 +1,236 @@
+"""From waypoints to a motion that is safe to send: filled in, solved, checked and timed."""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.poses import pose_difference
+from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
+from crisp_ik.solving.goal import FIRST_JOINT, FREE_AXIS, POSITION_ONLY, STATUS
+from crisp_ik.solving.line import Line
+from crisp_ik.solving.options import Options
+from crisp_ik.solving.solver import IsClear, Solver
+from crisp_ik.solving.status import Status
+from crisp_ik.solving.timing import MotionLimits, joint_move, time_path
+from crisp_ik.solving.trajectory import Trajectory
+
+DEFAULT_LINE_TOLERANCE = 2e-4
+# In arm lengths: the longest step along the line, and what a radian of turn counts as.
+_STEP, _RADIUS = 0.04, 0.2
+# The path is solved this far inside the limits, since a spline overshoots a little.
+_LIMIT_MARGIN = 1e-4
+_COLLISION_STEP = 0.02
+_OTHER_STARTS = 8
+_MOST_ROUNDS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A whole trajectory, or none and the reason."""
+
+    status: Status
+    message: str
+    trajectory: Trajectory | None = None
+    path_start: int = 0  # the point at which the move to the first pose ends
+    failed_index: int | None = None  # the waypoint that could not be reached
+    fraction: float = 1.0  # of the waypoints, before that one
+
+    @property
+    def ok(self) -> bool:
+        return self.trajectory is not None
+
+
+class _Refused(Exception):
+    def __init__(self, status: Status, place: float, reason: str | None = None) -> None:
+        self.status, self.place, self.reason = status, place, reason or status.reason
+
+
+def move_is_clear(start: Array, end: Array, is_clear: IsClear) -> bool:
+    """Check the straight line in joint space."""
+    steps = int(np.abs(end - start).max() / _COLLISION_STEP) + 2
+    return all(map(is_clear, np.linspace(start, end, steps)))
+
+
+class MotionPlanner:
+    """Plans one path. The arm first moves from `start`, if that is given, to the first waypoint."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        limits: MotionLimits,
+        options: Options,
+        line_tolerance: float,
+        is_clear: IsClear | None,
+    ) -> None:
+        self._solver, self._limits, self._options = solver, limits, options
+        self._tolerance, self._is_clear = line_tolerance, is_clear
+        self._deadline, self._radius = options.deadline(), _RADIUS * solver.length
+
+    def plan(self, waypoints: Array, start: Array | None) -> Motion:
+        line = Line(waypoints, self._options.mode, self._radius)
+        steps = line.count_steps(_STEP * self._solver.length)
+        require_at_most(steps, MAX_PATH_STEPS, "steps along this path (are its poses in metres?)")
+        if start is not None:
+            start = np.clip(start, self._solver.lower, self._solver.upper)
+        try:
+            trajectory = self._timed(line, *self._from_some_start(line, start))
+        except _Refused as refusal:
+            index, total = line.waypoint_at(refusal.place), len(waypoints)
+            between = abs(line.marks[index] - refusal.place) > 1e-6
+            where = f"the line to pose {index}" if between else f"pose {index}"
+            message = f"{where} of {total} {refusal.reason}; {index / total:.0%} solved"
+            return Motion(refusal.status, message, failed_index=index, fraction=index / total)
+        path_start = 0
+        if start is not None and np.abs(start - trajectory.positions[0]).max() > 1e-8:
+            approach = joint_move(
+                start, trajectory.positions[0], self._limits, self._solver.forward
+            )
+            trajectory, path_start = approach.then(trajectory), len(approach.times) - 1
+        return Motion(
+            Status.SOLVED,
+            f"planned {len(waypoints)} poses in a motion of {trajectory.duration:.2f} s",
+            trajectory,
+            path_start,
+        )
+
+    def _from_some_start(
+        self, line: Line, start: Array | None
+    ) -> tuple[Solver, Array, Array, Array]:
+        """Solve from the first pose's nearest solution; from others only if that one collides."""
+        if start is not None and self._is_clear and not self._is_clear(start):
+            raise _Refused(
+                Status.IN_COLLISION,
+                0.0,
+                "cannot be approached: the arm is in collision where it stands",
+            )
+        places = line.steps(_STEP * self._solver.length)
+        seed, count = None if start is None else start[None], _OTHER_STARTS if self._is_clear else 1
+        firsts = self._solver.distinct(
+            line.at(places[:1]), seed, count, self._time_left(0.0), self._is_clear
+        )
+        _require_solved(firsts[:1], places)
+        refusals = []
+        for first in firsts[:, FIRST_JOINT:]:
+            if (
+                start is not None
+                and self._is_clear
+                and not move_is_clear(start, first, self._is_clear)
+            ):
+                refusals.append(
+                    _Refused(
+                        Status.IN_COLLISION,
+                        0.0,
+                        "cannot be approached: the move to it puts the arm in collision",
+                    )
+                )
+                continue
+            lower, upper = self._solver.lower + _LIMIT_MARGIN, self._solver.upper - _LIMIT_MARGIN
+            solver = self._solver.narrowed(np.minimum(lower, first), np.maximum(upper, first))
+            rows, approach = solver.path(
+                line.at(places), first[None], self._time_left(0.0), self._is_clear, start
+            )
+            try:
+                return solver, places, _require_solved(rows, places), approach
+            except _Refused as refusal:
+                refusals.append(refusal)
+                if refusal.status != Status.IN_COLLISION:
+                    break
+        raise max(refusals, key=lambda refusal: refusal.place)
+
+    def _timed(
+        self, line: Line, solver: Solver, places: Array, joints: Array, approach: Array
+    ) -> Trajectory:
+        """Add points wherever the spline through the solutions strays, then time it."""
+        if len(places) == 1:
+            return Trajectory.holding(joints[0])
+        # Added points need only be near the line, which lets it graze the edge of the workspace.
+        near: dict[str, Any] = {
+            "position_tolerance": max(self._options.position_tolerance, self._tolerance / 5),
+            "orientation_tolerance": max(
+                self._options.orientation_tolerance, self._tolerance / 5 / self._radius
+            ),
+        }
+        for _ in range(_MOST_ROUNDS):
+            # Joint travel is part of the parameter, since at a singularity the tip stands still.
+            travel = 0.25 * self._radius * np.linalg.norm(np.diff(joints, axis=0), axis=1)
+            knots = np.append(0, np.hypot(np.diff(places), travel).cumsum())
+            spline = CubicSpline(knots, joints)
+            strays, shares = self._strays(spline, joints)
+            at = np.flatnonzero(strays)
+            if len(at) == 0:
+                self._require_clear(spline, joints, places)
+                trajectory = time_path(spline, self._limits, solver.forward)
+                return replace(
+                    trajectory,
+                    positions=np.clip(trajectory.positions, self._solver.lower, self._solver.upper),
+                )
+            require_at_most(
+                len(places) + len(at), MAX_PATH_STEPS, "steps to keep this path's line tolerance"
+            )
+            guesses = np.insert(joints, at + 1, spline((knots[at] + knots[at + 1]) / 2), axis=0)
+            approach = np.insert(approach, at + 1, (approach[at] + approach[at + 1]) / 2, axis=0)
+            trouble = places[at[0] + 1]
+            places = np.insert(places, at + 1, places[at] + shares[at] * np.diff(places)[at])
+            rows = solver.settle(
+                line.at(places), guesses, approach, replace(self._time_left(trouble), **near)
+            )
+            joints = _require_solved(rows, places)
+        raise _Refused(Status.BRANCH_FLIP, trouble)
+
+    def _strays(self, spline: CubicSpline, joints: Array) -> tuple[Array, Array]:
+        """For each step: does it leave the line or the limits, and how far along is its middle?"""
+        ends = self._solver.forward(joints)
+        chords = self._motion(ends[:-1], ends[1:])
+        lowest = (np.minimum(joints[:-1], joints[1:]) + self._solver.lower) / 2 - 1e-9
+        highest = (np.maximum(joints[:-1], joints[1:]) + self._solver.upper) / 2 + 1e-9
+        strays, gaps = np.zeros(len(chords), dtype=bool), np.zeros(len(chords))
+        for probe in (0.2, 0.8, 0.5):
+            between = spline(spline.x[:-1] + probe * np.diff(spline.x))
+            moved = self._motion(ends[:-1], self._solver.forward(between))
+            shares = np.clip(
+                np.sum(moved * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300), 0, 1
+            )
+            gaps = np.maximum(gaps, np.linalg.norm(moved - shares[:, None] * chords, axis=1))
+            strays |= ((between < lowest) | (between > highest)).any(axis=1)
+        # Each check leaves half its room unused, so that nothing hides between the probes. A new
+        # point bends its neighbours, so steps that nearly stray are split in the same round.
+        if gaps.max() > self._tolerance / 2:
+            strays |= gaps > self._tolerance / 5
+        return strays, np.clip(shares, 0.2, 0.8)
+
+    def _require_clear(self, spline: CubicSpline, joints: Array, places: Array) -> None:
+        for index, step in enumerate(
+            np.abs(np.diff(joints, axis=0)).max(axis=1) if self._is_clear else ()
+        ):
+            self._time_left(places[index])
+            between = spline(
+                np.linspace(spline.x[index], spline.x[index + 1], int(step / _COLLISION_STEP) + 2)[
+                    1:
+                ]
+            )
+            if self._is_clear and not all(map(self._is_clear, between)):
+                raise _Refused(Status.IN_COLLISION, places[index + 1])
+
+    def _motion(self, start: Array, end: Array) -> Array:
+        """Shift, and the turn that the goal cares about in metres."""
+        difference = pose_difference(start, end)
+        if self._options.mode == FREE_AXIS:
+            difference[:, 3:] = (end - start)[:, :3, 2]
+        difference[:, 3:] *= 0.0 if self._options.mode == POSITION_ONLY else self._radius
+        return difference
+
+    def _time_left(self, place: float) -> Options:
+        left = self._deadline - time.monotonic()
+        if left <= 0:
+            raise _Refused(Status.TIMED_OUT, place)
+        return replace(self._options, time_limit=left)
+
+
+def _require_solved(rows: Array, places: Array) -> Array:
+    for index in np.flatnonzero(rows[:, STATUS])[:1]:
+        raise _Refused(Status(int(rows[index, STATUS])), places[index])
+    return rows[:, FIRST_JOINT:]

@@ -1,0 +1,127 @@
+"""Answers. Fields are read from the solver's result rows on demand, which keeps a call cheap."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.solving.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
+from crisp_ik.solving.status import Status
+
+# Maps configurations (n, dof) to rows of expected error and remoteness from the samples.
+Uncertainty = Callable[[Array], Array]
+_STATUSES = np.array(list(Status), dtype=object)
+
+
+class Solution:
+    """One answer. If it is not `ok`, `joints` is the closest miss: do not move an arm there."""
+
+    __slots__ = ("_row", "_uncertainty")
+
+    def __init__(self, row: Array, uncertainty: Uncertainty) -> None:
+        self._row, self._uncertainty = row, uncertainty
+
+    @property
+    def ok(self) -> bool:
+        return not self._row.item(STATUS)
+
+    @property
+    def status(self) -> Status:
+        return _STATUSES[int(self._row.item(STATUS))]
+
+    @property
+    def joints(self) -> Array:
+        """Always inside the limits."""
+        return self._row[FIRST_JOINT:]
+
+    @property
+    def position_error(self) -> float:
+        """Metres left between the model's pose and the target."""
+        return self._row.item(POSITION_ERROR)
+
+    @property
+    def orientation_error(self) -> float:
+        """Radians left, over the rotations that the goal did not leave free."""
+        return self._row.item(ORIENTATION_ERROR)
+
+    @property
+    def expected_error(self) -> float:
+        """RMS distance in metres by which the real arm should miss. NaN for the URDF alone."""
+        return self.uncertainty()[0]
+
+    @property
+    def extrapolated(self) -> bool:
+        """Whether a hybrid model is far from its samples here, and relies on its geometry."""
+        return self.uncertainty()[1]
+
+    def uncertainty(self) -> tuple[float, bool]:
+        """`expected_error` and `extrapolated`, for the price of one."""
+        expected, remoteness = self._uncertainty(self._row[None, FIRST_JOINT:])[0].tolist()
+        return expected, remoteness > 1
+
+    def describe(self) -> str:
+        """The status and the residual, in words that can follow "the pose"."""
+        if self.status not in (Status.UNREACHABLE, Status.TIMED_OUT):
+            return self.status.reason
+        return (
+            f"{self.status.reason} (closest miss: {1e3 * self.position_error:.3g} mm, "
+            f"{self.orientation_error:.3g} rad)"
+        )
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.status}: {np.array2string(self.joints, precision=4)}>"
+
+
+class Solutions:
+    """Many answers: the fields of `Solution`, as arrays. Indexing gives one `Solution`.
+
+    For a path, `approach` holds each joint's direction of travel, as `Model.forward` takes it.
+    """
+
+    def __init__(
+        self, rows: Array, uncertainty: Uncertainty, approach: Array | None = None
+    ) -> None:
+        self._rows, self._uncertainty = rows, uncertainty
+        self.ok: Array = rows[:, STATUS] == Status.SOLVED.value
+        self.joints: Array = rows[:, FIRST_JOINT:]
+        self.position_error: Array = rows[:, POSITION_ERROR]
+        self.orientation_error: Array = rows[:, ORIENTATION_ERROR]
+        self.approach = np.zeros(self.joints.shape) if approach is None else approach
+
+    @property
+    def status(self) -> Array:
+        return _STATUSES[self._rows[:, STATUS].astype(int)]
+
+    @property
+    def expected_error(self) -> Array:
+        return self.uncertainty()[0]
+
+    @property
+    def extrapolated(self) -> Array:
+        return self.uncertainty()[1]
+
+    def uncertainty(self) -> tuple[Array, Array]:
+        expected, remoteness = self._uncertainty(np.ascontiguousarray(self.joints)).T
+        return expected, remoteness > 1
+
+    @property
+    def first_failure(self) -> int | None:
+        return None if self.ok.all() else int(self.ok.argmin())
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, index: int) -> Solution:
+        return Solution(self._rows[index], self._uncertainty)
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[index] for index in range(len(self)))
+
+    def __bool__(self) -> bool:
+        return bool(self.ok.all())
+
+    def __repr__(self) -> str:
+        return f"<Solutions: {self.ok.sum()} of {len(self)} solved>"

@@ -1,0 +1,109 @@
+"""One damped least-squares step that stays inside the joint limits."""
+
+import math
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.forward import joint_twist
+from crisp_ik.kinematics.jit import address, inlined, stack
+from crisp_ik.kinematics.packed import LOWER, PRISMATIC, UPPER, section, size
+from crisp_ik.kinematics.rigid import Transform, add_scaled, dot, scale, write_vector
+from crisp_ik.limits import MAX_JOINTS
+from crisp_ik.solving.goal import FREE_AXIS, POSITION_ONLY, Goal
+
+TURN = 2 * math.pi
+
+
+@inlined
+def fill_jacobian(
+    packed: Array, goal: Goal, placed: Array, pose: Transform, columns: Array
+) -> None:
+    """Six numbers a joint, weighted, without the rotations that the goal leaves free."""
+    weight = 0.0 if goal.mode == POSITION_ONLY else goal.metres_per_radian
+    for joint in range(size(packed, PRISMATIC)):
+        linear, angular = joint_twist(placed, joint, section(packed, PRISMATIC)[joint], pose[3])
+        if goal.mode == FREE_AXIS:
+            angular = add_scaled(angular, pose[2], -dot(angular, pose[2]))
+        write_vector(columns, 6 * joint, linear)
+        write_vector(columns, 6 * joint + 3, scale(angular, weight))
+
+
+@inlined
+def damped_solve(dof: int, columns: Array, error: Array, damping: float, step: Array) -> None:
+    """step = J^T (J J^T + damping I)^-1 error.
+
+    Every inner loop has constant bounds, so they unroll and the matrix lives in registers.
+    """
+    # Row i holds column i of the symmetric matrix from the diagonal on, then the right-hand side.
+    system = stack(42)
+    for i in range(6):
+        for k in range(6):
+            system[7 * i + k] = damping if i == k else 0.0
+        system[7 * i + 6] = error[i]
+    for joint in range(dof):
+        column = address(columns, 6 * joint)
+        for i in range(6):
+            for k in range(6):
+                if k >= i:
+                    system[7 * i + k] += column[i] * column[k]
+    _eliminate(system, 0)
+    _eliminate(system, 1)
+    _eliminate(system, 2)
+    _eliminate(system, 3)
+    _eliminate(system, 4)
+    _eliminate(system, 5)
+    for i in range(5, -1, -1):
+        for k in range(6):
+            if k > i:
+                system[7 * i + 6] -= system[7 * i + k] * system[7 * k + 6]
+        system[7 * i + 6] *= system[8 * i]
+    for joint in range(dof):
+        total = 0.0
+        for i in range(6):
+            total += columns[6 * joint + i] * system[7 * i + 6]
+        step[joint] = total
+
+
+@inlined
+def _eliminate(system: Array, pivot: int) -> None:
+    """Clear the rows below `pivot`, and leave its reciprocal on the diagonal."""
+    system[8 * pivot] = 1.0 / system[8 * pivot]
+    for i in range(6):
+        if i > pivot:
+            factor = system[7 * pivot + i] * system[8 * pivot]
+            for k in range(7):
+                if k >= i:
+                    system[7 * i + k] -= factor * system[7 * pivot + k]
+
+
+@inlined
+def turns_freely(packed: Array, joint: int) -> bool:
+    """Whether every angle of a joint is inside its limits, on some turn."""
+    travel = section(packed, UPPER)[joint] - section(packed, LOWER)[joint]
+    return travel >= TURN and not section(packed, PRISMATIC)[joint]
+
+
+@inlined
+def take_step(
+    packed: Array, q: Array, columns: Array, error: Array, damping: float, may_wrap: np.bool_
+) -> None:
+    """Move `q`. Joints that would pass a limit stop there, and the others make up for them."""
+    dof, lower, upper = size(packed, PRISMATIC), section(packed, LOWER), section(packed, UPPER)
+    step = stack(MAX_JOINTS)
+    for last_pass in range(2):
+        damped_solve(dof, columns, error, damping, step)
+        blocked = False
+        for joint in range(dof):
+            wanted = q[joint] + step[joint]
+            if lower[joint] <= wanted <= upper[joint] or (may_wrap and turns_freely(packed, joint)):
+                continue
+            stop = lower[joint] if wanted < lower[joint] else upper[joint]
+            for i in range(6):
+                error[i] -= columns[6 * joint + i] * (stop - q[joint])
+                columns[6 * joint + i] = 0.0
+            q[joint], step[joint], blocked = stop, 0.0, True
+        if last_pass or not blocked:
+            break
+    for joint in range(dof):
+        q[joint] += step[joint]

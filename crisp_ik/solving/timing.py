@@ -1,0 +1,111 @@
+"""Putting times on a joint path, inside velocity, acceleration and tip speed limits."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import InputError
+from crisp_ik.solving.trajectory import Trajectory
+
+# A URDF has no acceleration limits. This one, in rad/s^2 or m/s^2, is gentle for most arms.
+DEFAULT_ACCELERATION = 4.0
+# Motion is planned with this share of the acceleration limit, which leaves room to brake anywhere.
+_PLANNED_SHARE = 0.85
+_SHORTEST_STEP = 0.002  # s
+_GRID_STEP = 0.003  # m
+Forward = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class MotionLimits:
+    """Per joint in rad/s and rad/s^2 (or m), and for the tip in m/s."""
+
+    velocity: Array
+    acceleration: Array
+    tip_speed: float = math.inf
+
+    def __post_init__(self) -> None:
+        for name in ("velocity", "acceleration"):
+            values = getattr(self, name)
+            if not np.all((values > 0) & np.isfinite(values)):
+                raise InputError(
+                    f"{name} limits must be positive and finite, not {values.tolist()}"
+                )
+        if not self.tip_speed >= 1e-5:
+            raise InputError(f"tip_speed must be at least 0.00001 m/s, not {self.tip_speed}")
+
+
+def joint_move(start: Array, end: Array, limits: MotionLimits, forward: Forward) -> Trajectory:
+    """From rest to rest along the straight line in joint space."""
+    progress = np.linspace(0, 1, 33)[:, None]
+    positions = start + (end - start) * progress**2 * (3 - 2 * progress)
+    positions[-1] = end
+    shortest = 32 * _SHORTEST_STEP
+    velocities = (end - start) * 6 * progress * (1 - progress) / shortest
+    return _within(Trajectory(shortest * progress[:, 0], positions, velocities), limits, forward)
+
+
+def time_path(path: CubicSpline, limits: MotionLimits, forward: Forward) -> Trajectory:
+    """The quickest motion along `path` from rest to rest (TOPP-RA), checked as it will be run."""
+    import toppra  # It loads Matplotlib, which plain IK should not wait for.
+
+    knots = path.x
+    pieces = np.ceil(np.diff(knots) / min(_GRID_STEP, knots[-1] / 32)).clip(min=2)
+    grid = np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), knots)
+    positions, tangents = path(grid), path(grid, 1)
+    # The tip's travel joins as one more joint, with a speed limit alone.
+    tip_steps = np.linalg.norm(np.diff(forward(positions)[:, :3, 3], axis=0), axis=1)
+    curve = toppra.SplineInterpolator(
+        grid, np.column_stack([positions, np.append(0, tip_steps.cumsum())])
+    )
+    constraints = [
+        toppra.constraint.JointVelocityConstraint(
+            np.append(limits.velocity, min(limits.tip_speed, 1e3))
+        ),
+        toppra.constraint.JointAccelerationConstraint(
+            np.append(_PLANNED_SHARE * limits.acceleration, 1e6)
+        ),
+    ]
+    algorithm = toppra.algorithm.TOPPRA(
+        constraints, curve, gridpoints=grid, solver_wrapper="seidel"
+    )
+    speeds = algorithm.compute_parameterization(0.0, 0.0)[1]
+    if speeds is None or not np.all(speeds[1:] + speeds[:-1] > 0):
+        # The linear programs can fail on a badly scaled path. Any profile is safe once stretched.
+        speeds = np.sqrt(np.maximum((grid - grid[0]) * (grid[-1] - grid), 0)) * 10
+    speeds[[0, -1]] = 0.0
+    times = np.append(0, np.cumsum(2 * np.diff(grid) / (speeds[1:] + speeds[:-1])))
+    keep = _spaced(times)
+    return _within(
+        Trajectory(times[keep], positions[keep], (tangents * speeds[:, None])[keep]),
+        limits,
+        forward,
+    )
+
+
+def _spaced(times: Array) -> list[int]:
+    """The ends, and points between that a controller can tell apart."""
+    keep = [0]
+    for index in range(1, len(times) - 1):
+        if min(times[index] - times[keep[-1]], times[-1] - times[index]) >= _SHORTEST_STEP:
+            keep.append(index)
+    return [*keep, len(times) - 1]
+
+
+def _within(motion: Trajectory, limits: MotionLimits, forward: Forward) -> Trajectory:
+    """Stretch time until every limit holds between the points too."""
+    speed, acceleration = motion.peaks()
+    factor = max(
+        (speed / limits.velocity).max(), np.sqrt((acceleration / limits.acceleration).max() / 0.95)
+    )
+    if limits.tip_speed < math.inf:
+        times = np.interp(
+            np.arange(4 * len(motion.times) - 3) / 4, np.arange(len(motion.times)), motion.times
+        )
+        tip_steps = np.linalg.norm(np.diff(forward(motion.at(times))[:, :3, 3], axis=0), axis=1)
+        factor = max(factor, 1.005 * (tip_steps / np.diff(times)).max() / limits.tip_speed)
+    return motion.slowed(max(1.001 * factor, 1.0))
