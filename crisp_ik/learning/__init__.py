@@ -1,0 +1,1 @@
+"""Estimators that learn how an arm differs from its URDF."""

@@ -1,0 +1,229 @@
+"""Fitting the paper's estimator, with width and regularisation from a validation split."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_solve, cholesky
+
+from crisp_ik.arrays import Array, blocks, require_positive, rms
+from crisp_ik.errors import DataError, InputError
+from crisp_ik.kinematics.chain import Chain
+from crisp_ik.kinematics.kernel_sum import KERNELS
+from crisp_ik.kinematics.poses import pose_difference, to_matrices
+from crisp_ik.learning.crisp import Crisp, mean_pose, outputs_of, pose_features
+from crisp_ik.learning.kernels import NystromBasis, kernel_matrix
+from crisp_ik.learning.measurements import Measurements, some_rows
+from crisp_ik.limits import require_memory
+
+_WIDTHS_IN_SPREADS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
+_REGULARISATIONS = tuple(10.0**-power for power in range(2, 14))
+_MOST_EXACT_ROWS = 1000
+_MOST_CENTRES = 1024
+_SEARCH_ROWS, _SEARCH_CENTRES, _VALIDATION_ROWS = 3000, 400, 1500
+_RANK_TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True)
+class CrispSettings:
+    """What is None is chosen from the data."""
+
+    kernel: str = "gaussian"
+    width: float | None = None
+    regularisation: float | None = None
+    exact: bool = False
+    centres: int | None = None
+    position_weight: float | None = None  # per metre
+    orientation_weight: float = 1.0  # per radian
+
+    def __post_init__(self) -> None:
+        if self.kernel not in KERNELS:
+            raise InputError(f"the kernel is one of {', '.join(KERNELS)}, not {self.kernel!r}")
+        for name in ("width", "regularisation", "centres", "position_weight", "orientation_weight"):
+            if getattr(self, name) is not None:
+                require_positive(getattr(self, name), name)
+        if self.exact and self.centres:
+            raise InputError(
+                "an exact fit has no centres to limit: give exact or centres, not both"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    features: Array  # weighted, but not yet divided by the width
+    outputs: Array
+    weights: Array
+
+    def take(self, rows: Array) -> "_Samples":
+        return _Samples(self.features[rows], self.outputs[rows], self.weights)
+
+    def loss(self, sums: Array) -> float:
+        """The paper's loss, RMS, between the predicted means and these samples' URDF poses."""
+        means = mean_pose(sums, 1)[:, :3].transpose(0, 2, 1).reshape(-1, 12)
+        return rms((means - self.outputs[:, 1:13])[:, -len(self.weights) :] * self.weights)
+
+
+def fit_crisp(
+    chain: Chain, data: Measurements, settings: CrispSettings, report: Callable[[float], None]
+) -> Crisp:
+    """Fit on all of `data`. `report` is told the fraction of the work that is done."""
+    if data.poses is None or len(data) < 4:
+        raise DataError("the crisp method needs at least 4 rows with measured poses")
+    require_room(len(data), settings)
+    measured = to_matrices(data.poses)
+    features = pose_features(measured, data.oriented)
+    weights = _feature_weights(features, settings)
+    samples = _Samples(features * weights, outputs_of(chain, data), weights)
+    order = np.random.default_rng(1).permutation(len(data))
+    held = min(max(len(data) // 5, 1), _VALIDATION_ROWS)
+    validation, training = samples.take(order[:held]), samples.take(order[held:])
+
+    width = settings.width or _best_width(training, validation, settings, report)
+    exact = settings.exact or (settings.centres is None and len(data) <= _MOST_EXACT_ROWS)
+    most = int(settings.centres or _MOST_CENTRES)
+    ridge = _Ridge(settings.kernel, training, width, most)
+    report(0.8)
+    regularisation = ridge.best_regularisation(validation, settings)[1]
+    if exact:
+        centres = samples.features / width
+        factor = _exact_factor(settings.kernel, centres, regularisation)
+        kernel_weights = cho_solve((factor.T, False), samples.outputs, check_finite=False)
+    else:
+        count = (
+            len(ridge.basis)
+            if settings.centres
+            else ridge.fewest_centres(validation, regularisation)
+        )
+        ridge.add(validation)
+        basis, (inner_factor, coefficients) = (
+            ridge.basis.first(count),
+            ridge.solve(regularisation, count),
+        )
+        centres, factor = basis.centres, basis.factor @ inner_factor
+        kernel_weights = basis.kernel_weights(coefficients)
+    triangle = np.concatenate([row[: i + 1] for i, row in enumerate(factor)])
+    fitted = Crisp(
+        settings.kernel,
+        width,
+        regularisation,
+        exact,
+        weights / width,
+        centres,
+        kernel_weights,
+        triangle,
+        np.empty(0),
+    )
+    return replace(fitted, trust=_trust(fitted, measured))
+
+
+def require_room(rows: int, settings: CrispSettings) -> None:
+    """Refuse a fit that cannot fit in memory, before any work is done."""
+    if settings.exact:
+        advice = "use Nystrom centres instead (--centres 1000, or leave out --exact)"
+        # The matrix, and the triangle that the model keeps.
+        require_memory(12.5 * rows**2, f"an exact fit on {rows:,} rows", advice)
+    elif settings.centres:
+        candidates = min(3 * settings.centres, rows)
+        require_memory(24 * candidates**2, f"a fit with {settings.centres:,} centres", "use fewer")
+
+
+def _feature_weights(features: Array, settings: CrispSettings) -> Array:
+    if features.shape[1] == 3:
+        return np.full(3, settings.position_weight or 1.0)
+    # A small turn moves the nine entries of a rotation matrix by sqrt(2) times its angle.
+    turn_spread = np.sqrt(features[:, :9].var(axis=0).sum() / 2)
+    shift_spread = np.sqrt(features[:, 9:].var(axis=0).sum())
+    balanced = np.clip(turn_spread / (shift_spread + 1e-12), 1.0, 100.0)
+    weights = settings.orientation_weight / np.sqrt(2), settings.position_weight or balanced
+    return np.repeat(weights, (9, 3))
+
+
+def _best_width(
+    training: _Samples,
+    validation: _Samples,
+    settings: CrispSettings,
+    report: Callable[[float], None],
+) -> float:
+    spread = float(np.sqrt(training.features.var(axis=0).sum())) or 1.0
+    if settings.kernel == "linear":
+        return spread
+    subset = training.take(some_rows(len(training.features), _SEARCH_ROWS))
+    most = int(min(settings.centres or _SEARCH_CENTRES, _SEARCH_CENTRES))
+    losses = {}
+    for done, factor in enumerate(_WIDTHS_IN_SPREADS):
+        report(0.6 * done / len(_WIDTHS_IN_SPREADS))
+        ridge = _Ridge(settings.kernel, subset, factor * spread, most)
+        losses[factor * spread] = ridge.best_regularisation(validation, settings)[0]
+    return min(losses, key=losses.__getitem__)
+
+
+class _Ridge:
+    """Normal equations of a Nystrom fit. One pass over the rows serves every lambda and size."""
+
+    def __init__(self, kernel: str, samples: _Samples, width: float, most: int) -> None:
+        self.width, self.rows = width, 0
+        self.basis = NystromBasis.choose(kernel, samples.features / width, most, _RANK_TOLERANCE)
+        self.gram = np.zeros((len(self.basis), len(self.basis)))
+        self.moments = np.zeros((len(self.basis), samples.outputs.shape[1]))
+        self.add(samples)
+
+    def add(self, samples: _Samples) -> None:
+        self.rows += len(samples.features)
+        for rows in blocks(len(samples.features)):
+            embedded = self.basis.embed(samples.features[rows] / self.width)
+            self.gram += embedded.T @ embedded
+            self.moments += embedded.T @ samples.outputs[rows]
+
+    def solve(self, regularisation: float, count: int) -> tuple[Array, Array]:
+        """The Cholesky factor and the coefficients, on the first `count` centres."""
+        system = self.gram[:count, :count] + self.rows * regularisation * np.eye(count)
+        try:
+            factor = np.linalg.cholesky(system)
+        except LinAlgError as error:
+            raise _too_small(regularisation) from error
+        return factor, cho_solve((factor, True), self.moments[:count], check_finite=False)
+
+    def losses(self, validation: _Samples, choices: Iterable[tuple[float, int]]) -> list[float]:
+        embedded = self.basis.embed(validation.features / self.width)
+        return [
+            validation.loss(embedded[:, :m] @ self.solve(lam, m)[1][:, :13]) for lam, m in choices
+        ]
+
+    def best_regularisation(
+        self, validation: _Samples, settings: CrispSettings
+    ) -> tuple[float, float]:
+        """The least validation loss, and the lambda that gives it."""
+        grid = (settings.regularisation,) if settings.regularisation else _REGULARISATIONS
+        losses = self.losses(validation, [(lam, len(self.basis)) for lam in grid])
+        return min(zip(losses, grid, strict=True))
+
+    def fewest_centres(self, validation: _Samples, regularisation: float) -> int:
+        sizes = self.basis.sizes()
+        losses = np.array(self.losses(validation, [(regularisation, count) for count in sizes]))
+        return sizes[int(np.argmax(losses <= 1.002 * losses.min()))]
+
+
+def _exact_factor(kernel: str, features: Array, regularisation: float) -> Array:
+    matrix = kernel_matrix(kernel, features, features)
+    matrix[np.diag_indices_from(matrix)] += len(matrix) * regularisation
+    try:
+        # The transposed view is in LAPACK's order, so the matrix is factorised in place.
+        return cholesky(matrix.T, lower=False, overwrite_a=True, check_finite=False).T
+    except LinAlgError as error:
+        raise _too_small(regularisation) from error
+
+
+def _too_small(regularisation: float) -> InputError:
+    return InputError(f"a regularisation of {regularisation:g} leaves the kernel matrix singular")
+
+
+def _trust(fitted: Crisp, measured: Array) -> Array:
+    """Queries must be given back about as well as the samples are, and lie around their box."""
+    probes = measured[some_rows(len(measured), _VALIDATION_ROWS)]
+    echo = np.linalg.norm(
+        pose_difference(probes, fitted.means(probes)[1]).reshape(-1, 2, 3), axis=2
+    )
+    tolerances = np.maximum(2 * np.quantile(echo, 0.99, axis=0), (1e-3, 1e-2))
+    lower, upper = measured[:, :3, 3].min(axis=0), measured[:, :3, 3].max(axis=0)
+    margin = 0.1 * (upper - lower).max() + 1e-3
+    return np.concatenate([tolerances, lower - margin, upper + margin])

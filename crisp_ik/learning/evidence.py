@@ -1,0 +1,223 @@
+"""Linear regression that takes its noise levels and the size of each term from the data.
+
+Every group of parameters has a zero-mean Gaussian prior, so it is shrunk toward the URDF. Noise and
+prior variances maximise the marginal likelihood (MacKay's updates), and a group that does not pay
+for itself in likelihood is dropped.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import DataError
+
+# Position (m) and orientation (rad): the noise assumed while rows are too few to tell, and a
+# floor that keeps exact data solvable.
+ASSUMED_NOISE, LEAST_NOISE = np.array([2e-4, 5e-4]), 1e-6
+_IDLE_GAIN, _LEAST_GAIN = 0.1, 1.5  # nats
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Parameters that share one prior."""
+
+    name: str
+    columns: Array
+    spread: float  # the prior's standard deviation
+    usual: float | None = None  # what few rows fall back on. Such a group is never dropped.
+    most: float = 1.0
+    fixed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Weighted normal equations. The first axis is position, then orientation if it was measured.
+
+    The kernel adds its own coefficients to each of the three axes of either.
+    """
+
+    gram: Array  # (kinds, p, p)
+    moment: Array  # (kinds, p)
+    square: Array  # (kinds,)
+    kernel_gram: Array  # (m, m)
+    cross: Array  # (kinds, 3, m, p)
+    kernel_moment: Array  # (kinds, 3, m)
+    rows: int
+    columns: Array  # the parameter that each of the p stands for
+    known_gram: Array  # (p, p): observations whose noise is known, already divided by it
+    known_moment: Array
+
+    def with_centres(self, count: int) -> "Equations":
+        return replace(
+            self,
+            kernel_gram=self.kernel_gram[:count, :count],
+            cross=self.cross[:, :, :count],
+            kernel_moment=self.kernel_moment[:, :, :count],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The most probable parameters, and the variances that were learned with them."""
+
+    groups: list[Group]
+    noise: Array  # standard deviation per axis, for each kind
+    kernel_spread: Array
+    values: Array  # of `columns_of(groups)`
+    kernel_values: Array  # (m, 3 kinds)
+    log_evidence: float
+    freedom: float  # effective number of parameters
+    kernel_freedom: float  # the same for the kernel on one axis of position
+
+
+def columns_of(groups: list[Group]) -> Array:
+    return np.concatenate([group.columns for group in groups])
+
+
+def precision_of(equations: Equations, groups: list[Group], noise: Array) -> Array:
+    """Posterior precision of the groups' parameters, with the kernel held fixed."""
+    where = np.ix_(*[_positions(equations, groups)] * 2)
+    precision = np.tensordot(noise**-2, equations.gram, 1)[where] + equations.known_gram[where]
+    # Redundant parameters are told apart by their priors alone, which rounding could swamp.
+    precision[np.diag_indices_from(precision)] *= 1 + 1e-12
+    prior = np.concatenate([np.full(len(group.columns), group.spread**-2) for group in groups])
+    return precision + np.diag(prior)
+
+
+def maximise_evidence(
+    equations: Equations,
+    groups: list[Group],
+    noise: Array,
+    kernel_spread: Array,
+    prune: bool = False,
+) -> Posterior:
+    """Alternate between the parameters and their variances until the evidence stops rising."""
+    strengths, rotation = np.linalg.eigh(equations.kernel_gram)
+    kernel = (
+        np.maximum(strengths, 0),
+        rotation.T @ equations.cross,
+        equations.kernel_moment @ rotation,
+    )
+    previous = -np.inf
+    for turn in range(200):
+        posterior, gains = _update(equations, kernel, groups, noise, kernel_spread)
+        groups, noise, kernel_spread = posterior.groups, posterior.noise, posterior.kernel_spread
+        settled, previous = posterior.log_evidence - previous < 0.3, posterior.log_evidence
+        # Two groups may stand in for each other, so those that are not plainly idle go one by one.
+        dropped = (gains < _IDLE_GAIN) | (settled & (gains == gains.min()) & (gains < _LEAST_GAIN))
+        if prune and turn >= 2 and dropped.any():
+            groups, previous = (
+                [group for group, gone in zip(groups, dropped, strict=True) if not gone],
+                -np.inf,
+            )
+        elif settled and turn >= 2 * prune:
+            break
+    return replace(posterior, kernel_values=rotation @ posterior.kernel_values)
+
+
+def _positions(equations: Equations, groups: list[Group]) -> Array:
+    order = np.argsort(equations.columns)
+    return order[np.searchsorted(equations.columns[order], columns_of(groups))]
+
+
+def _update(
+    equations: Equations,
+    kernel: tuple[Array, Array, Array],
+    groups: list[Group],
+    noise: Array,
+    kernel_spread: Array,
+) -> tuple[Posterior, Array]:
+    """One round. Also returns what each group adds to the log evidence."""
+    strengths, cross, kernel_moment = kernel
+    kinds, active = len(noise), _positions(equations, groups)
+    cross = cross[..., active]
+    # The kernel's coefficients are eliminated first: in its eigenbasis their block is diagonal.
+    ridge = (noise / kernel_spread) ** 2
+    shrink = 1 / (strengths + ridge[:, None])
+    root = (np.sqrt(shrink) / noise[:, None])[:, None]
+    explained, explained_moment = (
+        (cross * root[..., None]).reshape(-1, len(active)),
+        (kernel_moment * root).ravel(),
+    )
+    precision = precision_of(equations, groups, noise) - explained.T @ explained
+    moment = (noise**-2 @ equations.moment + equations.known_moment)[active]
+    moment -= explained.T @ explained_moment
+    covariance, values, log_determinant = _solve(precision, moment)
+
+    everything = np.zeros(len(equations.columns))
+    everything[active] = values
+    left_for_kernel = kernel_moment - cross @ values
+    kernel_values = left_for_kernel * shrink[:, None]
+    kernel_square = np.sum(kernel_values**2, axis=(1, 2))
+    misfit = equations.square - (2 * equations.moment - equations.gram @ everything) @ everything
+    misfit = np.maximum(
+        misfit - np.sum(kernel_values * left_for_kernel, axis=(1, 2)) - ridge * kernel_square, 0
+    )
+    kernel_freedom = 3 * shrink @ strengths
+
+    log_evidence = -0.5 * (
+        np.sum(misfit / noise**2 + kernel_square / kernel_spread**2)
+        + (equations.known_gram @ everything - 2 * equations.known_moment) @ everything
+        + 6 * equations.rows * np.log(noise).sum()
+        - 3 * np.log(shrink * ridge[:, None]).sum()
+        + log_determinant
+    )
+    updated, gains, freedom, start = [], [], 0.0, 0
+    for group in groups:
+        part = slice(start, start := start + len(group.columns))
+        own, own_covariance = values[part] / group.spread, covariance[part, part] / group.spread**2
+        log_evidence -= 0.5 * own @ own + len(own) * np.log(group.spread)
+        determined = max(len(own) - np.trace(own_covariance), 1e-9)
+        freedom += determined
+        updated.append(_respread(group, float(own @ own) * group.spread**2, determined))
+        optional = group.usual is None and not group.fixed
+        gains.append(_gain(own, own_covariance) if optional else np.inf)
+
+    spare = np.maximum(3 * equations.rows - freedom / kinds - kernel_freedom, 0)
+    assumed = np.maximum(5 - spare, 0)
+    noise = np.sqrt((misfit + assumed * ASSUMED_NOISE[:kinds] ** 2) / (spare + assumed))
+    if len(strengths):
+        kernel_spread = np.clip(np.sqrt(kernel_square / (kernel_freedom + 1e-12)), 1e-8, 0.02)
+    posterior = Posterior(
+        updated,
+        np.maximum(noise, LEAST_NOISE),
+        kernel_spread,
+        values,
+        kernel_values.reshape(3 * kinds, -1).T,
+        float(log_evidence),
+        freedom,
+        kernel_freedom[0] / 3,
+    )
+    return posterior, np.array(gains)
+
+
+def _solve(precision: Array, moment: Array) -> tuple[Array, Array, float]:
+    """Covariance, mean and log determinant."""
+    scale = np.abs(precision.diagonal()) ** -0.5
+    for jitter in (0.0, 1e-10, 1e-8, 1e-6):
+        balanced = precision * scale * scale[:, None] + jitter * np.eye(len(scale))
+        factor, failed = dpotrf(balanced, lower=True, overwrite_a=True)
+        if not failed:
+            values = cho_solve((factor, True), moment * scale, check_finite=False) * scale
+            log_determinant = 2 * np.log(factor.diagonal() / scale).sum()
+            inverse = dpotri(factor, lower=True)[0] * scale * scale[:, None]
+            return inverse + np.tril(inverse, -1).T, values, log_determinant
+    raise DataError("the fit broke down: these measurements do not look like this robot's")
+
+
+def _respread(group: Group, square: float, determined: float) -> Group:
+    if group.fixed:
+        return group
+    if group.usual is not None:
+        square, determined = square + group.usual**2, determined + 1
+    return replace(group, spread=float(np.clip(np.sqrt(square / determined), 1e-9, group.most)))
+
+
+def _gain(values: Array, covariance: Array) -> float:
+    """What a group adds to the log evidence, from its whitened posterior (Savage-Dickey)."""
+    return 0.5 * float(
+        values @ np.linalg.solve(covariance, values) + np.linalg.slogdet(covariance)[1]
+    )

@@ -1,0 +1,95 @@
+"""The hybrid model: fitted geometry, physical terms, and a kernel on what they leave."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics import packed as keys
+from crisp_ik.kinematics.chain import Chain
+from crisp_ik.kinematics.deflection import FIRST_HARMONIC
+from crisp_ik.kinematics.kernel_sum import KERNELS
+from crisp_ik.kinematics.predict import geometry_sections, predict
+from crisp_ik.kinematics.robot import Robot
+from crisp_ik.kinematics.sensitivity import sensitivity_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Hybrid:
+    """Predicts the measured point's pose in the base frame."""
+
+    frames: Array  # the fitted chain, from the base to the measured point
+    prismatic: Array
+    phase_rate: Array  # radians of phase per unit of joint travel
+    mass_share: Array
+    terms: Array  # (dof, terms), laid out as `kinematics.deflection` describes
+    scale: Array  # turns `phases` into the kernel's input
+    centres: Array  # (m, 2 dof), scaled; m may be 0
+    weights: Array  # (m, 3 or 6)
+    # What the expected error is made of
+    plausible_errors: Array = field(default_factory=lambda: np.empty((0, 0)))
+    anchors: Array = field(default_factory=lambda: np.empty((0, 0)))
+    anchor_radius: float = 1.0
+    error_floor: float = 0.0
+    kernel_spread: float = 0.0
+
+    @classmethod
+    def of_chain(cls, robot: Robot, chain: Chain, harmonics: int) -> "Hybrid":
+        """The model that predicts just what `chain` does."""
+        lengths = np.linalg.norm(robot.chain.frames[1:, :3, 3], axis=1)
+        travel = np.maximum(np.diff(robot.span, axis=0)[0], 1e-3)
+        return cls(
+            frames=chain.frames,
+            prismatic=chain.prismatic,
+            phase_rate=np.where(chain.prismatic, np.pi / travel, 1.0),
+            mass_share=lengths / robot.chain.length,
+            terms=np.zeros((robot.dof, FIRST_HARMONIC + 2 * harmonics)),
+            scale=np.ones(2 * robot.dof),
+            centres=np.empty((0, 2 * robot.dof)),
+            weights=np.empty((0, 3)),
+        )
+
+    @property
+    def chain(self) -> Chain:
+        return Chain(self.frames, self.prismatic)
+
+    @property
+    def parameter_count(self) -> int:
+        return 6 * len(self.frames) + self.terms.size
+
+    def sections(self) -> keys.Sections:
+        return {
+            keys.TERMS: self.terms,
+            keys.PHASE_RATE: self.phase_rate,
+            keys.MASS_SHARE: self.mass_share,
+            keys.KERNEL_KIND: KERNELS.index("gaussian"),
+            keys.KERNEL_SCALE: self.scale,
+            keys.CENTRES: self.centres.T,
+            keys.WEIGHTS: self.weights.T,
+            keys.PLAUSIBLE_ERRORS: self.plausible_errors,
+            keys.ANCHORS: self.anchors.T,
+            keys.ANCHOR_RADIUS: self.anchor_radius,
+            keys.ERROR_FLOOR: self.error_floor,
+            keys.KERNEL_SPREAD: self.kernel_spread,
+        }
+
+    def phases(self, joints: Array) -> Array:
+        """Sine and cosine of each joint in turn: (n, 2 dof)."""
+        angles = joints * self.phase_rate
+        return np.stack([np.sin(angles), np.cos(angles)], axis=2).reshape(len(joints), -1)
+
+    def forward(self, joints: Array, approach: Array) -> Array:
+        return predict(self._packed, joints, approach)
+
+    def sensitivity(self, joints: Array, approach: Array) -> Array:
+        """The measured point's twist per parameter: (n, 6, parameters)."""
+        columns = np.empty((len(joints), 6, self.parameter_count))
+        sensitivity_rows(
+            self._packed, np.ascontiguousarray(joints), np.ascontiguousarray(approach), columns
+        )
+        return columns
+
+    @cached_property
+    def _packed(self) -> Array:
+        return keys.pack(geometry_sections(self.chain, np.eye(4), np.eye(4)) | self.sections())

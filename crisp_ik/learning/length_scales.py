@@ -1,0 +1,46 @@
+"""How fast the error that is left changes with each joint."""
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky
+from scipy.linalg.lapack import dpotri
+from scipy.optimize import minimize
+
+from crisp_ik.arrays import Array, rms
+from crisp_ik.learning.kernels import kernel_matrix
+
+
+def learn_scale(phases: Array, errors: Array, start: Array | None = None) -> Array:
+    """A factor for each column of `phases` that maximises a Gaussian process's likelihood.
+
+    The columns of `errors` share the kernel. The signal's size is solved for, not searched.
+    """
+    errors = errors / (rms(errors) + 1e-300)
+    rows, outputs = errors.shape
+
+    def cost_and_gradient(logs: Array) -> tuple[float, Array]:
+        features, noise = phases * np.repeat(np.exp(logs[:-1]), 2), np.exp(logs[-1])
+        gram = kernel_matrix("gaussian", features, features)
+        factor = cholesky(gram + noise * np.eye(rows), lower=True, check_finite=False)
+        solved = cho_solve((factor, True), errors, check_finite=False)
+        signal = np.sum(errors * solved) / errors.size + 1e-300
+        cost = 0.5 * errors.size * np.log(signal) + outputs * np.log(factor.diagonal()).sum()
+        inverse = dpotri(factor, lower=True, overwrite_c=True)[0]
+        by_gram = 0.5 * (outputs * (inverse + np.tril(inverse, -1).T) - solved @ solved.T / signal)
+        by_exponent = by_gram * gram
+        by_feature = 4 * (
+            np.sum(features * (by_exponent @ features), axis=0)
+            - by_exponent.sum(axis=0) @ features**2
+        )
+        gradient = np.append(by_feature.reshape(-1, 2).sum(axis=1), noise * np.trace(by_gram))
+        return cost / rows, gradient / rows
+
+    if start is None:
+        spreads = np.sqrt(phases.var(axis=0).reshape(-1, 2).sum(axis=1))
+        start = np.repeat(1 / (np.sqrt(len(spreads)) * np.maximum(spreads, 0.2)), 2)
+    bounds = [(np.log(0.01), np.log(8.0))] * (len(start) // 2) + [(np.log(1e-6), np.log(100.0))]
+    first = np.append(np.log(start[::2]), 0.0)
+    options = {"maxfun": 40, "ftol": 1e-5}
+    logs = minimize(
+        cost_and_gradient, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+    return np.repeat(np.exp(logs[:-1]), 2)

@@ -1,0 +1,75 @@
+"""Which parameters of the hybrid model share a prior, and what that prior is before any data."""
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics import deflection as term
+from crisp_ik.learning.evidence import Group
+from crisp_ik.learning.hybrid import Hybrid
+
+# With this many rows, each joint's higher harmonics get priors of their own.
+_ROWS_FOR_SEPARATE_JOINTS = 400
+
+
+def harmonics_for(rows: int) -> int:
+    """The highest encoder harmonic that this many rows could show: a power of two."""
+    return int(np.clip(2 ** int(np.log2(max(rows / 8, 1))), 2, term.MAX_HARMONICS))
+
+
+def _frame_columns(dof: int) -> Array:
+    return np.arange(6 * (dof + 1)).reshape(dof + 1, 6)
+
+
+def end_groups(dof: int, spread: float) -> list[Group]:
+    """The base's place in the instrument's frame, and the marker's on the tool."""
+    frames = _frame_columns(dof)
+    return [
+        Group("base shift", frames[0, :3], spread, usual=3e-3),
+        Group("base turn", frames[0, 3:], spread, usual=5e-3),
+        Group("tool shift", frames[-1, :3], spread, usual=3e-3),
+        Group("tool turn", frames[-1, 3:], spread, usual=5e-3),
+    ]
+
+
+def link_groups(dof: int) -> list[Group]:
+    """The origins of the joints after the first."""
+    frames = _frame_columns(dof)[1:-1]
+    groups = [
+        Group("link shifts", frames[:, :3].ravel(), 1e-3, usual=1e-3),
+        Group("axis tilts", frames[:, 3:5].ravel(), 2e-3, usual=1e-3),
+        Group("joint offsets", frames[:, 5], 5e-3, usual=3e-3),
+    ]
+    return groups if dof > 1 else []
+
+
+def physical_groups(
+    model: Hybrid, joint_names: tuple[str, ...], rows: int, size: float, backlash: bool
+) -> list[Group]:
+    """Sag, bending, harmonics and backlash. `size` is the error left to explain, in radians."""
+    terms = 6 * len(model.frames) + np.arange(model.terms.size).reshape(model.terms.shape)
+
+    def group(name: str, columns: Array, spread: float, most: float) -> Group:
+        # Unbounded, a term could imitate another inside the data and be wild outside it.
+        return Group(name, columns.ravel(), spread * size, most=most * size)
+
+    groups = [
+        group("gravity sag", terms[:, [term.ARM_SAG, term.TOOL_SAG]], 2.0, 50.0),
+        group("link bending", terms[:, [term.ARM_BENDING, term.TOOL_BENDING]], 1.0, 50.0),
+    ]
+    if backlash:
+        groups.append(group("backlash", terms[:, term.BACKLASH], 0.5, 10.0))
+    harmonics = terms[:, term.FIRST_HARMONIC :]
+    groups.append(group("harmonics 1-2", harmonics[:, :4], 0.5, 10.0))
+    low = 2
+    while 2 * low < harmonics.shape[1]:
+        band, name = harmonics[:, 2 * low : 4 * low], f"harmonics {low + 1}-{2 * low}"
+        spread = 0.3 / np.sqrt(low)
+        if rows < _ROWS_FOR_SEPARATE_JOINTS:
+            groups.append(group(name, band, spread, 2.0))
+        else:
+            pairs = zip(joint_names, band, strict=True)
+            groups += [
+                group(f"{name} of {joint}", columns, spread, 2.0) for joint, columns in pairs
+            ]
+        low *= 2
+    return groups

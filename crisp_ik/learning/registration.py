@@ -1,0 +1,68 @@
+"""Finding the instrument's frame and the marker on the tool, without a first guess."""
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import DataError
+from crisp_ik.kinematics.chain import Chain
+from crisp_ik.kinematics.poses import pose_difference, rigid, rotation_of, to_matrices
+from crisp_ik.learning.measurements import Measurements, some_rows
+
+_FEWEST_POSES, _FEWEST_POSITIONS = 3, 5
+
+
+def median_miss(predicted: Array, poses: Array) -> tuple[float, float]:
+    """Median distance and angle from 4x4 predictions to measurements; no angle for positions."""
+    difference = pose_difference(predicted, to_matrices(poses)).reshape(-1, 2, 3)
+    distance, angle = np.median(np.linalg.norm(difference, axis=2), axis=0)
+    return float(distance), float(angle) if poses.shape[1] == 7 else 0.0
+
+
+def is_roughly_aligned(chain: Chain, data: Measurements) -> bool:
+    """Whether the measurements could be of the chain's end, in its base frame."""
+    assert data.poses is not None
+    distance, angle = median_miss(chain.forward(data.joints), data.poses)
+    return distance < 0.25 * chain.length and angle < 0.5
+
+
+def register(chain: Chain, data: Measurements) -> tuple[Array, Array]:
+    """The base in the instrument's frame, and the marker in the chain's end: 4x4 each."""
+    data = data.take(some_rows(len(data), 300))
+    assert data.poses is not None
+    if len(data) < (fewest := _FEWEST_POSES if data.oriented else _FEWEST_POSITIONS):
+        raise DataError(
+            f"the measurements are not in the base frame, and finding the instrument's frame takes "
+            f"at least {fewest} rows, not {len(data)}"
+        )
+    ends, measured = chain.forward(data.joints), to_matrices(data.poses)
+    points, measured_turns = measured[:, :3, 3], rotation_of(measured)
+
+    def marker_turns(base_turn: Rotation) -> Rotation:
+        return (base_turn * rotation_of(ends)).inv() * measured_turns
+
+    def misses(x: Array) -> Array:
+        base_turn = Rotation.from_rotvec(x[:3])
+        shifts = base_turn.apply(ends[:, :3, 3] + ends[:, :3, :3] @ x[6:]) + x[3:6] - points
+        # Where the tool never turned, the marker's place is open: prefer it at the tip.
+        parts = [shifts.ravel(), 1e-2 * x[6:]]
+        if data.oriented:
+            turns = marker_turns(base_turn).as_matrix()
+            parts.append(0.05 * chain.length * (turns - np.median(turns, axis=0)).ravel())
+        return np.concatenate(parts)
+
+    fits = []
+    for turn in Rotation.create_group("T"):
+        shift = np.median(points - turn.apply(ends[:, :3, 3]), axis=0)
+        start = np.concatenate([turn.as_rotvec(), shift, np.zeros(3)])
+        fits.append(
+            least_squares(misses, start, loss="soft_l1", f_scale=0.01, max_nfev=40, ftol=1e-4)
+        )
+    best = min(fits, key=lambda fit: fit.cost).x
+    base_turn = Rotation.from_rotvec(best[:3])
+    marker_turn = None
+    if data.oriented:
+        typical = np.median(marker_turns(base_turn).as_matrix(), axis=0)
+        marker_turn = Rotation.align_vectors(typical.T, np.eye(3))[0]
+    return rigid(best[3:6], base_turn), rigid(best[6:], marker_turn)

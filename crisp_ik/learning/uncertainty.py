@@ -1,0 +1,115 @@
+"""What a hybrid fit does not know: expected error, outlying rows, undetermined parameters."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial import cKDTree
+
+from crisp_ik.arrays import Array, rms
+from crisp_ik.kinematics.deflection import FIRST_HARMONIC
+from crisp_ik.kinematics.robot import Robot
+from crisp_ik.learning.calibration import Calibration
+from crisp_ik.learning.evidence import LEAST_NOISE, Equations, Posterior, columns_of, precision_of
+from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.measurements import Measurements, some_rows
+
+# A query pays for each draw and anchor. These many give the expected error to about a tenth.
+_DRAWS, _ANCHORS = 16, 256
+_OUTLIER_IN_MEDIANS = 6.0
+
+
+def outliers_of(misses: Array) -> Array:
+    """Rows that miss by far more than is usual, in position or in orientation."""
+    sizes = np.linalg.norm(misses, axis=2)
+    usual = np.maximum(np.median(sizes, axis=0), 2 * LEAST_NOISE)
+    return np.flatnonzero((sizes > _OUTLIER_IN_MEDIANS * usual).any(axis=1))
+
+
+def with_uncertainty(
+    fit: Calibration, equations: Equations, posterior: Posterior, data: Measurements
+) -> Hybrid:
+    """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
+    model, columns = fit.model, columns_of(fit.groups)
+    precision = precision_of(equations, fit.groups, fit.noise)
+    scale = precision.diagonal() ** -0.5
+    factor = np.linalg.cholesky(precision * scale * scale[:, None])
+    normal = np.random.default_rng(0).standard_normal((len(columns), _DRAWS))
+    draws = np.zeros((_DRAWS, len(fit.values)))
+    draws[:, columns] = solve_triangular(factor, normal, lower=True, trans="T").T * scale
+
+    used = np.flatnonzero(model.terms.any(axis=0))
+    width = max(FIRST_HARMONIC, used.max(initial=0) + 1)
+    width += (width - FIRST_HARMONIC) % 2
+    split = 6 * len(model.frames)
+    term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
+
+    # Training rows are missed by less than new ones will be, by as much as the fit could bend.
+    misses = fit.misses(data)
+    usual = np.sqrt(3) * rms(np.delete(misses, outliers_of(misses), axis=0)[:, 0])
+    kernel_share = posterior.kernel_freedom / len(data)
+    share = posterior.freedom / (3 * fit.kinds * len(data)) + kernel_share
+    floor = max(usual / np.sqrt(1 - min(share, 0.9)), np.sqrt(3) * fit.noise[0]) * np.sqrt(
+        1 + kernel_share
+    )
+    anchors, radius = _anchors(model.phases(data.joints[some_rows(len(data), 4000)]))
+    return replace(
+        model,
+        terms=model.terms[:, :width],
+        plausible_errors=np.hstack(
+            [draws[:, :split], term_draws[:, :, :width].reshape(_DRAWS, -1)]
+        ),
+        anchors=anchors,
+        anchor_radius=radius,
+        error_floor=float(floor),
+        kernel_spread=float(np.sqrt(3) * fit.kernel_spread[0] if len(model.centres) else floor),
+    )
+
+
+def _anchors(phases: Array) -> tuple[Array, float]:
+    """Rows spread over the data, and a distance from them that takes in nearly every row."""
+    chosen, gaps = [0], np.full(len(phases), np.inf)
+    while len(chosen) < min(_ANCHORS, len(phases)):
+        gaps = np.minimum(gaps, np.linalg.norm(phases - phases[chosen[-1]], axis=1))
+        chosen.append(int(gaps.argmax()))
+    nearest = cKDTree(phases[chosen]).query(phases, k=2)[0]
+    others = np.where(nearest[:, 0] > 0, nearest[:, 0], nearest[:, 1])
+    return phases[chosen], float(
+        np.clip(1.3 * np.quantile(np.minimum(others, 2.0), 0.99), 0.05, None)
+    )
+
+
+def undetermined(robot: Robot, data: Measurements) -> list[str]:
+    """Sentences on what these rows leave open, next to rows from all over the workspace."""
+    notes = [
+        f"{name} never moved, so its own errors are not determined and stay near the URDF"
+        for name, travel in zip(robot.joint_names, np.ptp(data.joints, axis=0), strict=True)
+        if travel < 0.01
+    ]
+    model, axes = Hybrid.of_chain(robot, robot.chain, 0), 6 if data.oriented else 3
+
+    def determined(joints: Array) -> Array:
+        """For each frame of the chain, how many of its parameters the rows determine."""
+        columns = model.sensitivity(joints, np.zeros_like(joints))[:, :axes, : 6 * (robot.dof + 1)]
+        _, strengths, directions = np.linalg.svd(
+            columns.reshape(-1, columns.shape[2]), full_matrices=False
+        )
+        return (
+            np.sum(directions[strengths > 2e-4 * strengths[0]] ** 2, axis=0)
+            .reshape(-1, 6)
+            .sum(axis=1)
+        )
+
+    known, knowable = (
+        determined(data.joints[some_rows(len(data), 1000)]),
+        determined(robot.random_joints(200)),
+    )
+    if known.sum() < knowable.sum() - 0.5:
+        gaps = knowable - known
+        names = np.array([*robot.joint_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]
+        notes.append(
+            f"the {len(data)} rows determine {known.sum():.0f} of {knowable.sum():.0f} geometry "
+            f"parameters; the rest, at {', '.join(names)}, are not determined and stay near the "
+            "URDF"
+        )
+    return notes
