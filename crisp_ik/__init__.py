@@ -1,0 +1,81 @@
+"""Inverse kinematics for the arm as it really is, learned from measurements."""
+
+from importlib import import_module
+from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
+
+from crisp_ik.errors import (
+    CollisionShapeError,
+    CrispError,
+    DataError,
+    FrameError,
+    InputError,
+    JointError,
+    LimitError,
+    LinkError,
+    ModelFileError,
+    RosError,
+    UrdfError,
+    WriteError,
+)
+
+if TYPE_CHECKING:
+    from crisp_ik.evaluation import evaluate, evaluate_fixed_points
+    from crisp_ik.kinematics.robot import Robot
+    from crisp_ik.learning.design import suggest
+    from crisp_ik.model import Model, load
+    from crisp_ik.solving.solution import Solution, Solutions
+    from crisp_ik.solving.status import Status
+    from crisp_ik.training import train, train_fixed_points
+
+__version__ = "0.1.0"
+__all__ = [
+    "CollisionShapeError",
+    "CrispError",
+    "DataError",
+    "FrameError",
+    "InputError",
+    "JointError",
+    "LimitError",
+    "LinkError",
+    "Model",
+    "ModelFileError",
+    "Robot",
+    "RosError",
+    "Solution",
+    "Solutions",
+    "Status",
+    "UrdfError",
+    "WriteError",
+    "evaluate",
+    "evaluate_fixed_points",
+    "load",
+    "suggest",
+    "train",
+    "train_fixed_points",
+]
+
+# A checkout on sys.path would otherwise hide the installed crisp_ik.msg, .srv and .action.
+__path__ = extend_path(__path__, __name__)
+
+# These load on first use, so that `crisp-ik --help` and plain ROS clients never start Numba.
+_MODULES = {
+    "Model": "model",
+    "Robot": "kinematics.robot",
+    "Solution": "solving.solution",
+    "Solutions": "solving.solution",
+    "Status": "solving.status",
+    "evaluate": "evaluation",
+    "evaluate_fixed_points": "evaluation",
+    "load": "model",
+    "suggest": "learning.design",
+    "train": "training",
+    "train_fixed_points": "training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'crisp_ik' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"crisp_ik.{_MODULES[name]}"), name)
+    return globals()[name]

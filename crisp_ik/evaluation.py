@@ -1,0 +1,90 @@
+"""Scoring a model, and its URDF, against measurements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array, rms
+from crisp_ik.kinematics.poses import pose_errors, to_matrices, to_poses
+from crisp_ik.learning.measurements import Measurements
+from crisp_ik.learning.plausibility import require_agreement, require_plausible_units
+from crisp_ik.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Errors for each row, in metres and radians. Angles are NaN where none was measured.
+
+    The URDF is placed in the model's frame, with the model's marker.
+    """
+
+    positions: Array  # where each row put the measured point, in the base frame
+    urdf_distance: Array
+    urdf_angle: Array
+    model_distance: Array
+    model_angle: Array
+    expected: Array
+
+    def figures(self) -> dict[str, float]:
+        """Summary figures, in the units that their names end with."""
+        figures: dict[str, float] = {"rows": len(self.positions)}
+        for name in ("urdf", "model"):
+            distance, angle = (
+                1e3 * getattr(self, f"{name}_distance"),
+                getattr(self, f"{name}_angle"),
+            )
+            figures[f"{name}_mean_mm"] = float(distance.mean())
+            figures[f"{name}_median_mm"] = float(np.median(distance))
+            figures[f"{name}_rms_mm"] = rms(distance)
+            figures[f"{name}_max_mm"] = float(distance.max())
+            if not np.isnan(angle).any():
+                figures[f"{name}_rms_deg"] = rms(np.degrees(angle))
+        if not np.isnan(self.expected).any():
+            figures["expected_rms_mm"] = 1e3 * rms(self.expected)
+            figures["within_twice_expected"] = float(
+                np.mean(self.model_distance <= 2 * self.expected)
+            )
+        return figures
+
+
+def evaluate(
+    model: Model, joints: ArrayLike, poses: ArrayLike, time_ordered: bool = False
+) -> Evaluation:
+    """Compare predictions with measured poses or positions that the model was not trained on."""
+    data = Measurements.of_poses(model.robot, joints, poses, time_ordered)
+    require_plausible_units(model.robot, data)
+    if model.method == "hybrid" and model.contents.data is not None:
+        # A model learned from positions knows nothing of how the marker is turned.
+        checked = (
+            data
+            if model.contents.data.oriented
+            else replace(data, poses=np.asarray(data.poses)[:, :3])
+        )
+        require_agreement(model.robot.chain, checked, to_matrices(model.forward(data.joints)))
+    return score(model, data)
+
+
+def evaluate_fixed_points(model: Model, readings: Sequence[ArrayLike]) -> Evaluation:
+    """How far each predicted point lies from the mean of its fixed point's rows."""
+    data = Measurements.of_fixed_points(model.robot, readings)
+    require_plausible_units(model.robot, data)
+    return score(model, data)
+
+
+def score(model: Model, data: Measurements) -> Evaluation:
+    """`evaluate` for measurements that are already checked."""
+    setup = model.contents.setup
+    in_base = model.robot.chain.forward(data.joints) @ setup.marker_in_tip
+    errors: list[Array] = []
+    for predicted in (
+        to_poses(setup.base_in_frame @ in_base),
+        model.forward(data.joints, approach=data.approach),
+    ):
+        errors += pose_errors(
+            predicted, data.point_means(predicted[:, :3]) if data.poses is None else data.poses
+        )
+    urdf_distance, urdf_angle, distance, angle = errors
+    expected = model.expected_error(data.joints)
+    return Evaluation(in_base[:, :3, 3], urdf_distance, urdf_angle, distance, angle, expected)

@@ -1,0 +1,48 @@
+"""Writing what a hybrid model learned of the geometry back into the user's URDF."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crisp_ik.arrays import rms
+from crisp_ik.errors import InputError
+from crisp_ik.kinematics.poses import pose_errors
+from crisp_ik.kinematics.robot import Robot
+from crisp_ik.learning.calibration import Calibration
+from crisp_ik.learning.frames import geometry_groups
+from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.measurements import Measurements, some_rows
+from crisp_ik.model import Model
+
+
+@dataclass(frozen=True)
+class Export:
+    """RMS distances in metres from the model's tip, over the configurations it was trained on."""
+
+    robot: Robot  # its `urdf` is the text to save
+    error_before: float  # of the original URDF
+    error_left: float  # of the new one: what a URDF cannot carry
+
+
+def export_urdf(model: Model) -> Export:
+    """The URDF whose joint origins bring it closest to the model."""
+    robot, data = model.robot, model.contents.data
+    if model.method != "hybrid" or data is None:
+        raise InputError(
+            f"only a hybrid model has fitted geometry to export; this one is {model.method}"
+        )
+    joints = data.joints[some_rows(len(data), 2000)]
+    marker = model.contents.setup.marker_in_tip
+    # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
+    wanted = Measurements.of_poses(robot, joints, model.forward(joints, frame=robot.base))
+    groups = geometry_groups(robot, wanted, 0.03, links=True)
+    if robot.tip == robot.joints[-1].child:
+        # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.
+        groups = [group for group in groups if not group.name.startswith("tool")]
+    fit = Calibration(Hybrid.of_chain(robot, robot.chain.extended(marker), 0), wanted, groups)
+    fit.converge(wanted)
+    fitted = robot.with_chain(fit.model.chain.extended(np.linalg.inv(marker)))
+    tips = model.forward(joints, frame=robot.base, link=robot.tip)
+    return Export(
+        fitted, *(rms(pose_errors(arm.forward(joints), tips)[0]) for arm in (robot, fitted))
+    )

@@ -1,0 +1,154 @@
+"""What a model file holds. docs/model-format.md describes it; saved files must open for ever."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from crisp_ik import __version__
+from crisp_ik.archive import read_archive, write_archive
+from crisp_ik.arrays import Array
+from crisp_ik.errors import ModelFileError
+from crisp_ik.files import PathLike
+from crisp_ik.kinematics.deflection import FIRST_HARMONIC, MAX_HARMONICS
+from crisp_ik.kinematics.kernel_sum import KERNELS
+from crisp_ik.kinematics.robot import Robot
+from crisp_ik.kinematics.sensitivity import MAX_ANCHORS
+from crisp_ik.learning.crisp import Crisp
+from crisp_ik.learning.frames import Setup
+from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.measurements import Measurements
+
+FORMAT, VERSION = "crisp_ik model", 1
+_ESTIMATORS: dict[str, type[Crisp] | type[Hybrid]] = {"crisp": Crisp, "hybrid": Hybrid}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What training found."""
+
+    held_out: dict[str, float] = field(default_factory=dict)  # as `Evaluation.figures` gives them
+    outliers: list[int] = field(default_factory=list)  # training rows, counted from 0
+    noise: list[float] = field(default_factory=list)  # per axis: m, then rad if measured
+    terms: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Everything that a model is made of."""
+
+    robot: Robot
+    setup: Setup
+    estimator: Crisp | Hybrid | None = None
+    data: Measurements | None = None
+    summary: Summary = field(default_factory=Summary)
+
+    @property
+    def method(self) -> str:
+        return "nominal" if self.estimator is None else type(self.estimator).__name__.lower()
+
+
+def write_model(path: PathLike, contents: Contents) -> None:
+    robot = contents.robot
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": __version__,
+        "method": contents.method,
+        "robot": {"urdf": robot.urdf, "tip": robot.tip, "base": robot.base, "folder": robot.folder},
+        "joint_names": robot.joint_names,
+        "summary": asdict(contents.summary),
+    }
+    arrays = _robot_arrays(robot)
+    for name in ("setup", "estimator", "data"):
+        if (part := getattr(contents, name)) is not None:
+            header[name] = {}
+            for key in (item.name for item in fields(part)):
+                if isinstance(value := getattr(part, key), np.ndarray):
+                    arrays[f"{name}.{key}"] = value
+                elif value is not None:
+                    header[name][key] = value
+    write_archive(path, header, arrays)
+
+
+def read_model(path: PathLike) -> Contents:
+    header, arrays = read_archive(path, FORMAT, VERSION)
+
+    def part(name: str) -> dict[str, Any]:
+        prefix = f"{name}."
+        return header[name] | {
+            k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)
+        }
+
+    try:
+        trained = header["method"] != "nominal"
+        contents = Contents(
+            Robot(**header["robot"]),
+            Setup(**part("setup")),
+            _ESTIMATORS[header["method"]](**part("estimator")) if trained else None,
+            Measurements(**part("data")) if trained else None,
+            Summary(**header["summary"]),
+        )
+        _check(contents, arrays)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise ModelFileError(
+            f"the model file {path} is damaged: {type(error).__name__}: {error}"
+        ) from error
+    return contents
+
+
+def _robot_arrays(robot: Robot) -> dict[str, Array]:
+    """For readers that do not parse the URDF."""
+    chain = {"frames": robot.chain.frames, "prismatic": robot.chain.prismatic}
+    limits = {"lower": robot.lower, "upper": robot.upper, "velocity": robot.velocity}
+    return {f"robot.{key}": value for key, value in (chain | limits).items()}
+
+
+def _check(contents: Contents, arrays: dict[str, Array]) -> None:
+    """Compiled code does not check bounds, so every shape must be right before it sees one."""
+    for name, shape in _shapes(contents).items():
+        if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
+            raise ValueError(
+                f"{name} must be finite with the shape {shape}, not {arrays[name].shape}"
+            )
+
+
+def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
+    dof, data, fit = contents.robot.dof, contents.data, contents.estimator
+    shapes: dict[str, tuple[int, ...]] = {
+        "setup.base_in_frame": (4, 4),
+        "setup.marker_in_tip": (4, 4),
+    }
+    if data is None or fit is None:
+        return shapes
+    rows, centres = max(len(data), 1), len(fit.centres)
+    shapes |= {"data.joints": (rows, dof), "data.approach": (rows, dof)}
+    if isinstance(fit, Crisp) or data.points is None:
+        shapes["data.poses"] = (rows, 7 if data.oriented else 3)
+    own: dict[str, tuple[int, ...]]
+    if isinstance(fit, Crisp):
+        KERNELS.index(fit.kernel)
+        features = 12 if data.oriented else 3
+        own = {
+            "scale": (features,),
+            "centres": (max(centres, 1), features),
+            "weights": (centres, 25 + dof),
+            "factor": (centres * (centres + 1) // 2,),
+            "trust": (8,),
+        }
+    else:
+        harmonics = int(np.clip((fit.terms.shape[1] - FIRST_HARMONIC) // 2, 0, MAX_HARMONICS))
+        own = {
+            "frames": (dof + 1, 4, 4),
+            "prismatic": (dof,),
+            "phase_rate": (dof,),
+            "mass_share": (dof,),
+            "terms": (dof, FIRST_HARMONIC + 2 * harmonics),
+            "scale": (2 * dof,),
+            "centres": (centres, 2 * dof),
+            "weights": (centres, 6 if fit.weights.shape[1] == 6 else 3),
+            "plausible_errors": (len(fit.plausible_errors), fit.parameter_count),
+            "anchors": (min(len(fit.anchors), MAX_ANCHORS), 2 * dof),
+        }
+    return shapes | {f"estimator.{key}": shape for key, shape in own.items()}

@@ -1,0 +1,147 @@
+"""Training a model: check the rows, score a fit on some that it has not seen, then fit on all."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import InputError
+from crisp_ik.evaluation import score
+from crisp_ik.kinematics.robot import Robot
+from crisp_ik.learning.crisp_fit import CrispSettings, fit_crisp, require_room
+from crisp_ik.learning.frames import Setup
+from crisp_ik.learning.hybrid_fit import HybridSettings, fit_hybrid
+from crisp_ik.learning.measurements import Measurements, some_rows
+from crisp_ik.learning.plausibility import require_plausible_units
+from crisp_ik.learning.registration import is_roughly_aligned
+from crisp_ik.learning.threads import one_blas_pool
+from crisp_ik.learning.uncertainty import undetermined
+from crisp_ik.model import Model
+from crisp_ik.model_file import Contents, Summary
+
+Settings = CrispSettings | HybridSettings
+_SETTINGS: dict[str, type[Settings]] = {"crisp": CrispSettings, "hybrid": HybridSettings}
+_FEWEST_ROWS_TO_HOLD_OUT, _MOST_HELD_OUT = 10, 1000
+# With this many rows a second fit gains nothing, so the model is the one that was scored.
+_ROWS_FOR_ONE_FIT = 20_000
+
+
+def train(
+    robot: Robot,
+    joints: ArrayLike,
+    poses: ArrayLike,
+    method: str = "hybrid",
+    *,
+    time_ordered: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Model:
+    """Learn the real arm from joints (n, dof) and measured poses (n, 7) or positions (n, 3).
+
+    `time_ordered` says that the rows are in the order measured, so that backlash can be learned.
+    `settings` are the fields of `HybridSettings` or `CrispSettings`.
+    """
+    data = Measurements.of_poses(robot, joints, poses, time_ordered)
+    return _train(robot, data, _settings(method, settings), progress)
+
+
+def train_fixed_points(
+    robot: Robot,
+    readings: Sequence[ArrayLike],
+    distances: Mapping[tuple[int, int], float] | None = None,
+    *,
+    progress: bool = False,
+    **settings: Any,
+) -> Model:
+    """Learn a hybrid model with no instrument, from joints read with the tool held at fixed points.
+
+    `readings` has one array for each point. `distances` maps pairs of their indices to metres.
+    """
+    data = Measurements.of_fixed_points(robot, readings, distances)
+    if settings.get("frame"):
+        raise InputError("fixed points have no measurement frame, so `frame` cannot be given")
+    return _train(robot, data, _settings("hybrid", settings), progress)
+
+
+def _settings(method: str, given: dict[str, Any]) -> Settings:
+    if method not in _SETTINGS:
+        raise InputError(f"the method is 'hybrid' or 'crisp', not {method!r}")
+    known = [item.name for item in fields(_SETTINGS[method])]
+    for name in sorted(given.keys() - set(known)):
+        raise InputError(f"the {method} method has no setting {name!r}; it has {', '.join(known)}")
+    return _SETTINGS[method](**given)
+
+
+def _train(robot: Robot, data: Measurements, settings: Settings, progress: bool) -> Model:
+    require_plausible_units(robot, data)
+    if isinstance(settings, CrispSettings):
+        require_room(len(data), settings)
+    held = _held_out(data)
+    kept = np.delete(np.arange(len(data)), held)
+    exact = isinstance(settings, CrispSettings) and settings.exact
+    one_fit = len(held) == 0 or (len(data) >= _ROWS_FOR_ONE_FIT and not exact)
+    bar_format = "training {percentage:3.0f}%|{bar}| {elapsed}"
+    bar = tqdm(total=1 if one_fit else 2, disable=not progress, bar_format=bar_format, leave=False)
+    # An exact fit is one large factorisation by SciPy, which should have every core.
+    with bar, nullcontext() if exact else one_blas_pool():
+        contents = _fit(robot, data.take(kept), settings, lambda done: bar.update(done - bar.n))
+        figures = score(Model(contents), data.take(held)).figures() if len(held) else {}
+        if not one_fit:
+            kept = np.arange(len(data))
+            del contents
+            contents = _fit(robot, data, settings, lambda done: bar.update(1 + done - bar.n))
+    outliers = kept[contents.summary.outliers].tolist()
+    notes = contents.summary.notes + _notes(robot, data, settings, figures)
+    return Model(
+        replace(
+            contents,
+            summary=replace(contents.summary, held_out=figures, outliers=outliers, notes=notes),
+        )
+    )
+
+
+def _held_out(data: Measurements) -> Array:
+    """A sixth of the rows; or of the fixed points, since rows of one point are much alike."""
+    if data.points is not None:
+        points = data.points.max() + 1
+        chosen = some_rows(points, max(points // 6, 1), seed=2) if points > 2 else np.empty(0)
+        return np.flatnonzero(np.isin(data.points, chosen))
+    count = min(len(data) // 6, _MOST_HELD_OUT) if len(data) >= _FEWEST_ROWS_TO_HOLD_OUT else 0
+    return some_rows(len(data), count, seed=2)
+
+
+def _fit(
+    robot: Robot, data: Measurements, settings: Settings, report: Callable[[float], Any]
+) -> Contents:
+    if isinstance(settings, CrispSettings):
+        return Contents(
+            robot, Setup.plain(robot), fit_crisp(robot.chain, data, settings, report), data
+        )
+    fit = fit_hybrid(robot, data, settings, report)
+    summary = Summary(outliers=fit.outliers.tolist(), noise=fit.noise.tolist(), terms=fit.terms)
+    return Contents(robot, fit.setup, fit.model, data, summary)
+
+
+def _notes(
+    robot: Robot, data: Measurements, settings: Settings, figures: dict[str, float]
+) -> list[str]:
+    notes = (
+        [] if figures else ["there are too few rows to hold any out, so the accuracy is unchecked"]
+    )
+    if isinstance(settings, HybridSettings):
+        notes += undetermined(robot, data)
+    elif not is_roughly_aligned(robot.chain, data):
+        notes.append(
+            "the measurements are far from the URDF's tip, but crisp takes them as the tip in the "
+            "base frame; the hybrid method finds an instrument's frame and marker"
+        )
+    if data.distances is not None and len(data.distances) == 0:
+        notes.append(
+            "no distance between points was given, so the arm's overall size stays the URDF's"
+        )
+    return notes
