@@ -1,0 +1,1 @@
+"""Measurements in and out: tables, bags and simulated samples."""

@@ -1,0 +1,142 @@
+"""Text tables as people save them: any encoding, separator and decimal mark."""
+
+import codecs
+import csv
+import io
+import math
+import os
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from crisp_ik import limits
+from crisp_ik.errors import DataError
+from crisp_ik.files import PathLike
+
+_SEPARATORS = (";", "\t", "|", ",", " ")
+_MOST_TITLE_LINES = 100
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+# A unit in brackets belongs to the name before it, even where spaces separate the columns.
+_SPACED_CELL = re.compile(r'"[^"]*"|[^\s"]+(?:\s+[\[(]\S+[\])])?')
+
+
+class Delimited:
+    """The cells of a text file. Call `find_start` before `rows`."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = path
+        try:
+            with open(path, "rb") as stream:
+                limits.require_at_most(
+                    os.fstat(stream.fileno()).st_size, limits.MAX_TABLE_BYTES, f"bytes in {path}"
+                )
+                pieces = iter(lambda: stream.read(1 << 20), b"")
+                self._raw = b"".join(islice(pieces, limits.MAX_TABLE_BYTES // (1 << 20) + 2))
+        except OSError as error:
+            raise DataError(f"cannot read {path}: {error.strerror}") from error
+        limits.require_at_most(len(self._raw), limits.MAX_TABLE_BYTES, f"bytes in {path}")
+        lines = max(self._raw.count(b"\n"), self._raw.count(b"\r")) - 1
+        limits.require_at_most(lines, limits.MAX_TABLE_ROWS, f"rows in {path}")
+        self._encoding = _encoding_of(self._raw[: 1 << 16], path)
+        self._separator, self._start = ",", 0
+        self._decimal_mark: tuple[str, int] | None = None
+
+    def find_start(self, score: Callable[[list[str]], float]) -> list[str]:
+        """Choose the line and the separator whose cells score best, and return those cells."""
+        best, cells = -math.inf, None
+        for number, line in enumerate(islice(self._lines(), _MOST_TITLE_LINES)):
+            for separator in _SEPARATORS:
+                found = _split(line.lstrip("#%"), separator)
+                if any(found) and (value := score(found)) > best:
+                    best, cells, self._separator, self._start = value, found, separator, number
+        if cells is None:
+            raise DataError(f"{self.path} is empty")
+        return cells
+
+    def rows(self, skip_first: bool) -> Iterator[tuple[int, list[str]]]:
+        """Line number and cells of each row from the start on, but for blanks and comments."""
+        first = self._start + skip_first
+        lines = islice(self._lines(), first, None)
+        try:
+            if self._separator == " ":
+                numbered = ((first + i + 1, _split(line, " ")) for i, line in enumerate(lines))
+            else:
+                reader = csv.reader(
+                    lines, delimiter=self._separator, skipinitialspace=True, strict=True
+                )
+                numbered = ((first + reader.line_num, cells) for cells in reader)
+            for number, cells in numbered:
+                if "".join(cells).strip(" \t\x1a\xa0") and not cells[0].startswith("#"):
+                    yield number, cells
+        except csv.Error as error:
+            raise DataError(f"{self.path}, line {first + reader.line_num}: {error}") from error
+
+    def number(self, cell: str, line: int, column: str) -> float:
+        """A finite number. A file must keep to one decimal mark, so 1,234 is never a guess."""
+        value, mark = parse_number(cell)
+        if not abs(value) < 1e9:
+            found = f"{cell.strip()[:40]!r}, not a usable number" if cell.strip() else "empty"
+            raise DataError(f"{self.path}, line {line}: {column} is {found}")
+        if mark:
+            self._decimal_mark = self._decimal_mark or (mark, line)
+            if mark != self._decimal_mark[0]:
+                raise DataError(
+                    f"{self.path}, line {line}: {column} is {cell.strip()!r}, but line "
+                    f"{self._decimal_mark[1]} has {self._decimal_mark[0]!r} as its decimal mark; "
+                    "use one mark and no thousands separators"
+                )
+        return value
+
+    def _lines(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(self._raw), self._encoding, errors="replace")
+
+
+def parse_number(cell: str) -> tuple[float, str]:
+    """The value, or NaN, and the decimal mark that it was written with."""
+    if "_" in cell:  # Python would read 1_000.
+        return math.nan, ""
+    try:
+        return float(cell), "." if "." in cell else ""
+    except ValueError:
+        text = cell.replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " ").strip(" \t'")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    try:
+        return float(text.replace(",", ".")), "," if "," in text else "." if "." in text else ""
+    except ValueError:
+        return math.nan, ""
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return []
+
+
+def _encoding_of(head: bytes, path: PathLike) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) / 3 and 0 in (head[::2].count(0), head[1::2].count(0)):
+        return "utf-16-le" if head[1::2].count(0) else "utf-16-be"
+    if 0 in head:
+        raise DataError(f"{path} is not a text table; from a spreadsheet, save it as CSV")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return (
+            "cp1252"  # A wrong code page can only fail to match a name: digits are the same in all.
+        )
+    return "utf-8-sig"

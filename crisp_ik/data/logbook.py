@@ -1,0 +1,61 @@
+"""A measurement table that grows a row at a time, and survives an interrupted run."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.data.table import format_rows, read_joints
+from crisp_ik.errors import DataError, WriteError
+from crisp_ik.files import PathLike
+from crisp_ik.kinematics.poses import POSE_FIELDS
+from crisp_ik.kinematics.robot import Robot
+
+_SAME_CONFIGURATION = 0.02
+
+
+class Logbook:
+    """An existing table of the same columns is continued."""
+
+    def __init__(self, path: PathLike, robot: Robot, oriented: bool) -> None:
+        self._path = Path(path)
+        header = format_rows([[*robot.joint_names, *POSE_FIELDS[: 7 if oriented else 3]]])
+        content = self._path.read_bytes() if self._path.exists() else b""
+        if content and not (content.startswith(header) and content.endswith(b"\n")):
+            raise DataError(
+                f"{path} exists, but is not a whole recording of this arm and topic; choose "
+                "another output"
+            )
+        self._earlier = (
+            read_joints(path, robot) if len(content) > len(header) else np.empty((0, robot.dof))
+        )
+        self._unclaimed = np.ones(len(self._earlier), dtype=bool)
+        self._rows = len(self._earlier)
+        if not content:
+            self._append(header)
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def claim(self, joints: Array) -> bool:
+        """Whether an earlier run measured here. Each of its rows answers for one visit."""
+        near = np.abs(self._earlier - joints).max(axis=1) < _SAME_CONFIGURATION
+        found = np.flatnonzero(near & self._unclaimed)[:1]
+        self._unclaimed[found] = False
+        return len(found) > 0
+
+    def add(self, joints: Array, pose: Array) -> None:
+        self._append(format_rows([[*joints.tolist(), *pose.tolist()]]))
+        self._rows += 1
+
+    def _append(self, line: bytes) -> None:
+        try:
+            with open(self._path, "ab", buffering=0) as stream:
+                size = stream.tell()
+                if stream.write(line) != len(line):
+                    stream.truncate(size)
+                    raise OSError("the disk is full")
+                os.fsync(stream.fileno())
+        except OSError as error:
+            raise WriteError(f"cannot write {self._path}: {error.strerror or error}") from error

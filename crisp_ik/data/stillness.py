@@ -1,0 +1,29 @@
+"""Turning streams of joints and poses into one row for each time the arm stood still."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from crisp_ik.arrays import Array
+
+# The arm stands still while no joint moves by more than this (rad or m) for at least this long (s).
+STILL_MOTION, STILL_TIME = 2e-4, 0.3
+
+
+def still_spans(times: Array, joints: Array) -> list[tuple[float, float]]:
+    """Start and end of each stop, without its edges, where the arm settles and clocks disagree."""
+    spans, first = [], 0
+    for index in range(1, len(times) + 1):
+        if index == len(times) or np.abs(joints[index] - joints[first]).max() > STILL_MOTION:
+            length = times[index - 1] - times[first]
+            if length >= STILL_TIME:
+                spans.append((times[first] + 0.3 * length, times[index - 1] - 0.15 * length))
+            first = index
+    return spans
+
+
+def typical_pose(poses: Array) -> Array:
+    """The median position, and the mean orientation if there is one."""
+    position = np.median(poses[:, :3], axis=0)
+    if poses.shape[1] == 3:
+        return position
+    return np.append(position, Rotation.from_quat(poses[:, 3:]).mean().as_quat())
