@@ -1,0 +1,1 @@
+"""Everything that needs PyBullet: the simulated arm and collision checks."""

@@ -1,0 +1,75 @@
+"""A simulated arm with gravity and motors, which follows joint trajectories."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.kinematics.robot import Robot
+from crisp_ik.sim.bullet import BulletRobot, pybullet
+from crisp_ik.solving.trajectory import Trajectory
+
+STEP = 0.002  # s
+
+
+class SimulatedArm:
+    """Joints outside the chain, such as fingers, hold their rest position."""
+
+    def __init__(self, robot: Robot, joints: ArrayLike, gui: bool = False) -> None:
+        self.robot, self.time = robot, 0.0
+        self._bullet = BulletRobot(robot, gui)
+        self._client, self._body = self._bullet.client, self._bullet.body
+        self._client.setGravity(0, 0, -9.81)
+        self._client.setTimeStep(STEP)
+        if gui:
+            self._client.resetDebugVisualizerCamera(1.3, 50, -25, (0.2, 0, 0.35))
+        start = robot.as_joints(joints)[0]
+        positions = robot.tree.complete(dict(zip(robot.joint_names, start, strict=True)))
+        self.joint_names = list(positions)
+        self._bullet.place(positions)
+        self._drive(self.joint_names, list(positions.values()), [0.0] * len(positions))
+        self._trajectory, self._started = Trajectory.holding(start), 0.0
+
+    def follow(self, trajectory: Trajectory, started: float) -> None:
+        """Replace the current motion with one whose time 0 is `started`.
+
+        Like ros2_control, it joins the current command to the first point if that is still ahead.
+        """
+        now = self.time - started
+        if now < trajectory.times[0] or len(trajectory.times) == 1:
+            elapsed = self.time - self._started
+            trajectory = Trajectory(
+                np.append(min(now, trajectory.times[0] - STEP), trajectory.times),
+                np.vstack([self._trajectory.at(elapsed), trajectory.positions]),
+                np.vstack([self._trajectory.at(elapsed, 1), trajectory.velocities]),
+            )
+        self._trajectory, self._started = trajectory, started
+
+    def advance(self, steps: int) -> None:
+        # PyBullet adds the position error's share to the target velocity. Aiming at where the joint
+        # should be before the step, with the velocity that covers the step, leaves no lag.
+        positions = self._trajectory.at(self.time - self._started + STEP * np.arange(steps + 1))
+        for position, velocity in zip(
+            positions[:-1].tolist(), (np.diff(positions, axis=0) / STEP).tolist(), strict=True
+        ):
+            self._drive(list(self.robot.joint_names), position, velocity)
+            self._client.stepSimulation()
+        self.time += steps * STEP
+
+    def joint_states(self) -> tuple[list[float], list[float], list[float]]:
+        """Position, velocity and effort of each of `joint_names`."""
+        states = self._client.getJointStates(
+            self._body, [self._bullet.joint_index[name] for name in self.joint_names]
+        )
+        return [s[0] for s in states], [s[1] for s in states], [s[3] for s in states]
+
+    def tip_pose(self) -> list[float]:
+        return self._bullet.link_pose(self.robot.tip)
+
+    def _drive(self, names: list[str], positions: list[float], velocities: list[float]) -> None:
+        self._client.setJointMotorControlArray(
+            self._body,
+            [self._bullet.joint_index[name] for name in names],
+            pybullet.POSITION_CONTROL,
+            targetPositions=positions,
+            targetVelocities=velocities,
+            forces=[self._bullet.effort[name] for name in names],
+        )

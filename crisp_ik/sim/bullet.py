@@ -1,0 +1,80 @@
+"""A robot loaded into a PyBullet world of its own."""
+
+import ctypes
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from crisp_ik.errors import CollisionShapeError, CrispError
+from crisp_ik.kinematics.meshes import with_mesh_paths
+from crisp_ik.kinematics.robot import Robot
+
+
+@contextmanager
+def _silenced(descriptor: int) -> Iterator[None]:
+    """PyBullet's C code prints a banner and a warning for each link without inertia."""
+    sys.stdout.flush()
+    saved = os.dup(descriptor)
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), descriptor)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, descriptor)
+        os.close(saved)
+
+
+try:
+    with _silenced(2):
+        import pybullet
+        from pybullet_utils.bullet_client import BulletClient
+except ImportError as error:
+    raise CollisionShapeError(
+        'this needs PyBullet: in the crisp_ik folder, run pip install ".[sim]"'
+    ) from error
+
+
+class BulletRobot:
+    """`client` is the world. The URDF's root link is at its origin."""
+
+    def __init__(self, robot: Robot, gui: bool = False, visuals: bool = False) -> None:
+        if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise CrispError("the simulator's window needs a display, but DISPLAY is not set")
+        urdf = with_mesh_paths(robot.urdf, robot.folder, visuals=gui or visuals)
+        with _silenced(1), tempfile.TemporaryDirectory() as folder:
+            self.client = BulletClient(pybullet.GUI if gui else pybullet.DIRECT)
+            (path := Path(folder, "robot.urdf")).write_text(urdf, encoding="utf-8")
+            try:
+                self.body = self.client.loadURDF(
+                    str(path), useFixedBase=True, flags=pybullet.URDF_USE_INERTIA_FROM_FILE
+                )
+            except pybullet.error as error:
+                raise CollisionShapeError(
+                    f"PyBullet cannot load the URDF of {robot.tree.name} or its meshes"
+                ) from error
+        details = [
+            self.client.getJointInfo(self.body, i)
+            for i in range(self.client.getNumJoints(self.body))
+        ]
+        self.joint_index = {info[1].decode(): info[0] for info in details}
+        self.link_index = {info[12].decode(): info[0] for info in details}
+        self.link_index[robot.tree.path(robot.tip)[0].parent] = -1
+        self.effort = {info[1].decode(): info[10] for info in details}
+
+    def place(self, positions: dict[str, float]) -> None:
+        """Put joints somewhere at once, without physics."""
+        indices = [self.joint_index[name] for name in positions]
+        self.client.resetJointStatesMultiDof(
+            self.body, indices, [[value] for value in positions.values()]
+        )
+
+    def link_pose(self, link: str) -> list[float]:
+        """Of the link's frame, not its centre of mass."""
+        state = self.client.getLinkState(
+            self.body, self.link_index[link], computeForwardKinematics=True
+        )
+        return [*state[4], *state[5]]
