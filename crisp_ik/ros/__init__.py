@@ -1,0 +1,1 @@
+"""Everything that needs ROS: the nodes, their clients, and message conversion."""

@@ -1,0 +1,142 @@
+"""What every interface of the IK node shares: the model, and how a request becomes a query."""
+
+import os
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Pose, PoseStamped
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+
+from crisp_ik import limits
+from crisp_ik.arrays import Array
+from crisp_ik.errors import InputError
+from crisp_ik.kinematics.poses import as_poses, transform_poses
+from crisp_ik.model import Model, load
+from crisp_ik.msg import IKOptions
+from crisp_ik.ros.arm import Arm
+from crisp_ik.ros.frames import Frames
+from crisp_ik.ros.messages import named_positions, pose_values
+from crisp_ik.ros.parameters import Parameters, ParameterServer
+from crisp_ik.ros.statistics import Statistics
+from crisp_ik.solving.solution import Solution
+from crisp_ik.solving.solver import IsClear
+
+
+class Backend:
+    """A request takes `model` once and keeps it, since another may be loaded at any moment."""
+
+    def __init__(self, node: Node) -> None:
+        self._server = ParameterServer(node)
+        if not self.parameters.model:
+            raise InputError(
+                "the parameter `model` must name a model file; `crisp-ik train` writes one"
+            )
+        self.arm, self.frames, self.statistics = Arm(node), Frames(node), Statistics()
+        self._previous: tuple[Model, Array] | None = None
+        self._checker: tuple[object, Any] | None = None
+        self.load(self.parameters.model)
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._server.current
+
+    def load(self, path: str) -> None:
+        """Serve another model, once it has proved that it can answer."""
+        model = load(os.path.expanduser(path))
+        robot = model.robot
+        robot.per_joint(self.parameters.acceleration_limits, "the parameter acceleration_limits")
+        pose = robot.forward(robot.middle)
+        model.solve(pose, frame=robot.base, link=robot.tip).uncertainty()
+        self.model, self.model_path = model, path
+
+    def options(self, model: Model, asked: IKOptions, default_timeout: float) -> dict[str, Any]:
+        """Keywords for a query on targets in the base frame."""
+        limits.require_at_most(asked.timeout, limits.MAX_REQUEST_SECONDS, "timeout in seconds")
+        return {
+            "position_tolerance": asked.position_tolerance or self.parameters.position_tolerance,
+            "orientation_tolerance": asked.orientation_tolerance
+            or self.parameters.orientation_tolerance,
+            "position_only": asked.position_only,
+            "free_axis": asked.free_axis,
+            "time_limit": asked.timeout or default_timeout,
+            "frame": model.robot.base,
+            "link": asked.link or model.robot.tip,
+        }
+
+    def targets(
+        self, model: Model, header: Header, poses: Sequence[Pose], asked: IKOptions
+    ) -> Array:
+        """Poses in the base frame, (n, 7). In that frame already, checking is left to the query."""
+        limits.require_at_most(len(poses), limits.MAX_REQUEST_POSES, "poses in the request")
+        rows = np.array([pose_values(pose) for pose in poses]).reshape(-1, 7)
+        if asked.position_only:
+            rows[:, 3:] = 0.0, 0.0, 0.0, 1.0
+        if header.frame_id in ("", model.robot.base):
+            return rows
+        return transform_poses(
+            self.frames.in_base(model, header.frame_id, header.stamp), as_poses(rows)
+        )
+
+    def seed(self, model: Model, given: JointState, what: str = "the seed") -> Array | None:
+        """The request's joints, laid over the arm's state or the previous solution."""
+        names, positions = model.robot.joint_names, named_positions(given, model.robot, what)
+        if all(name in positions for name in names):
+            return np.array([positions[name] for name in names])
+        reading, last = self.arm.reading(names), self._previous
+        own = last[1] if last is not None and last[0] is model else None
+        if reading is not None and (own is None or self.parameters.seed_source == "joint_states"):
+            own = reading.joints
+        if not positions:
+            return own
+        defaults = model.robot.middle if own is None else own
+        return np.array(
+            [positions.get(name, default) for name, default in zip(names, defaults, strict=True)]
+        )
+
+    def collision_check(
+        self, model: Model, asked: IKOptions, state: JointState | None = None
+    ) -> IsClear | None:
+        """None unless collisions are to be avoided. `state` places fingers and the like."""
+        parameters = self.parameters
+        if not (asked.avoid_collisions or parameters.avoid_collisions):
+            return None
+        floor = parameters.floor_height if parameters.floor else None
+        cached = self._checker
+        if cached is None or cached[0] != (model.robot, floor):
+            from crisp_ik.sim.collision import CollisionChecker  # PyBullet is needed only for this.
+
+            cached = self._checker = (model.robot, floor), CollisionChecker(model.geometry, floor)
+        given = {} if state is None else named_positions(state, model.robot, "the seed")
+        return partial(cached[1].is_clear, others=self.arm.positions | given)
+
+    def solve(
+        self, model: Model, target: PoseStamped, seed: JointState, asked: IKOptions, count: int = 1
+    ) -> tuple[list[Solution], float, bool]:
+        """Solutions of one pose, or one failure; and the first one's uncertainty."""
+        began = time.perf_counter()
+        limits.require_at_most(count, limits.MAX_SOLUTIONS, "max_solutions")
+        pose, start = (
+            self.targets(model, target.header, [target.pose], asked)[0],
+            self.seed(model, seed),
+        )
+        options, is_clear = (
+            self.options(model, asked, self.parameters.timeout),
+            self.collision_check(model, asked, seed),
+        )
+        if count > 1 or is_clear:
+            solutions = list(
+                model.solve_all(pose, start, count=max(count, 1), is_clear=is_clear, **options)
+            )
+        else:
+            solutions = [model.solve(pose, start, **options)]
+        best = solutions[0]
+        expected, extrapolated = best.uncertainty()
+        if best.ok:
+            self._previous = model, best.joints
+        self.statistics.add(1, best.ok, best.ok and extrapolated, time.perf_counter() - began)
+        return solutions, expected, extrapolated

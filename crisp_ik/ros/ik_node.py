@@ -1,0 +1,89 @@
+"""The IK node: wiring only."""
+
+import gc
+import sys
+import threading
+import time
+from importlib import import_module
+from importlib.util import find_spec
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from crisp_ik.ros import services
+from crisp_ik.ros.backend import Backend
+from crisp_ik.ros.follow_action import FollowAction
+from crisp_ik.ros.process import stop_event
+from crisp_ik.ros.spinning import Spinner
+from crisp_ik.ros.status import StatusPublisher
+from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
+
+# A planner may send many requests before it reads an answer, and a full queue drops them
+# unanswered.
+_REQUESTS = QoSProfile(depth=1000)
+_SHUTDOWN_TIME = 3.0
+
+
+def _lane(node: Node, name: str) -> Node:
+    """A hidden node with a thread of its own.
+
+    An rclpy executor pays for each of its entities on every call, and serves one call at a time.
+    So single queries, bulk work and the arm each get their own.
+    """
+    return Node(
+        f"_{node.get_name()}_{name}",
+        namespace=node.get_namespace(),
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+
+
+def run() -> None:
+    node = Node("crisp_ik")
+    backend = Backend(node)
+    import_module("toppra")  # Now, so that the first path does not wait for it.
+    action = FollowAction(node, backend)
+    StatusPublisher(node, backend)
+
+    queries, bulk = _lane(node, "queries"), _lane(node, "bulk")
+    offered = [
+        (queries, SolveIK, "~/solve", services.callback(services.solve, backend)),
+        (bulk, SolveIKBatch, "~/solve_batch", services.callback(services.solve_batch, backend)),
+        (bulk, LoadModel, "~/load_model", services.callback(services.load_model, backend)),
+    ]
+    if find_spec("moveit_msgs"):
+        from crisp_ik.ros.moveit import GetPositionFK, GetPositionIK, MoveItServices
+
+        moveit = MoveItServices(backend, node.get_logger())
+        offered += [
+            (queries, GetPositionIK, "compute_ik", moveit.compute_ik),
+            (queries, GetPositionFK, "compute_fk", moveit.compute_fk),
+        ]
+    for lane, kind, name, callback in offered:
+        lane.create_service(kind, node.resolve_service_name(name), callback, qos_profile=_REQUESTS)
+
+    # Keep the threads responsive: short turns at the GIL, and no collections over start-up's
+    # objects.
+    sys.setswitchinterval(0.001)
+    gc.freeze()
+    stop = stop_event()
+    threads = [
+        threading.Thread(target=Spinner(lane).until, args=(stop.is_set,))
+        for lane in (queries, bulk)
+    ]
+    for thread in threads:
+        thread.start()
+    node.get_logger().info(f"serving {backend.model_path}: {backend.model}")
+    spinner = Spinner(node)
+    spinner.until(stop.is_set)
+
+    action.stop()
+    deadline = time.monotonic() + _SHUTDOWN_TIME
+    spinner.until(lambda: not action.running or time.monotonic() > deadline)
+    deadline = time.monotonic() + 0.1  # For the last results to be sent.
+    spinner.until(lambda: time.monotonic() > deadline)
+    for thread in threads:
+        thread.join()
+    for each in (queries, bulk, node):
+        each.destroy_node()

@@ -1,0 +1,134 @@
+"""The IK node's parameters: each is declared, described and validated here, once."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import ParameterException
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from crisp_ik.errors import InputError
+from crisp_ik.limits import MAX_REQUEST_SECONDS
+from crisp_ik.solving.motion import DEFAULT_LINE_TOLERANCE
+from crisp_ik.solving.options import DEFAULT_TOLERANCE
+from crisp_ik.solving.timing import DEFAULT_ACCELERATION
+
+
+def _about(description: str, low: float = 1e-12, high: float = 1e3) -> dict[str, Any]:
+    return {"description": description, "range": (low, high)}
+
+
+@dataclass(frozen=True)
+class Parameters:
+    model: str = field(
+        default="", metadata=_about("The model file to serve at start; ~/load_model replaces it.")
+    )
+    seed_source: str = field(
+        default="joint_states",
+        metadata=_about("Seed for a request without one: joint_states or previous."),
+    )
+    position_tolerance: float = field(default=DEFAULT_TOLERANCE, metadata=_about("Default, in m."))
+    orientation_tolerance: float = field(
+        default=DEFAULT_TOLERANCE, metadata=_about("Default, in rad.")
+    )
+    timeout: float = field(
+        default=0.05,
+        metadata=_about("Default time limit for one pose, in s.", 1e-6, MAX_REQUEST_SECONDS),
+    )
+    groups: str = field(
+        default="",
+        metadata=_about(
+            "Comma-separated MoveIt group names of this arm. Empty: NAME, NAME_arm, arm, "
+            "manipulator."
+        ),
+    )
+    avoid_collisions: bool = field(
+        default=False, metadata=_about("Avoid collisions even where a request does not ask to.")
+    )
+    floor: bool = field(
+        default=False, metadata=_about("Whether avoiding collisions includes a floor.")
+    )
+    floor_height: float = field(
+        default=0.0, metadata=_about("The floor's z in the base frame, in m.", -1e3)
+    )
+    line_tolerance: float = field(
+        default=DEFAULT_LINE_TOLERANCE,
+        metadata=_about("How far the tip may leave a path's line, in m.", 1e-6),
+    )
+    tip_speed: float = field(
+        default=0.0, metadata=_about("Default tip speed limit in m/s; 0 for none.", 0.0)
+    )
+    velocity_scale: float = field(
+        default=0.5, metadata=_about("Share of the URDF's joint velocity limits to use.", 1e-3, 1.0)
+    )
+    acceleration_limits: tuple[float, ...] = field(
+        default=(DEFAULT_ACCELERATION,),
+        metadata=_about("In rad/s^2: one for all joints, or one each.", 1e-3),
+    )
+    tracking_tolerance: float = field(
+        default=0.1,
+        metadata=_about("A goal aborts if a joint is this far from the trajectory, in rad."),
+    )
+    goal_tolerance: float = field(
+        default=1e-3,
+        metadata=_about("The arm has arrived when each joint is this near the end, in rad."),
+    )
+    goal_timeout: float = field(
+        default=2.0,
+        metadata=_about("How long after the trajectory's end it may take to arrive, in s."),
+    )
+    joint_state_timeout: float = field(
+        default=0.5, metadata=_about("A goal aborts after this long without joint states, in s.")
+    )
+
+    def __post_init__(self) -> None:
+        if self.seed_source not in ("joint_states", "previous"):
+            raise InputError(f"seed_source is joint_states or previous, not {self.seed_source!r}")
+        for item in fields(self):
+            value, (low, high) = getattr(self, item.name), item.metadata["range"]
+            numbers = (
+                (value or (math.nan,))
+                if isinstance(value, tuple)
+                else (value,)
+                if isinstance(value, float)
+                else ()
+            )
+            if not all(low <= number <= high for number in numbers):
+                raise InputError(
+                    f"the parameter {item.name} must be from {low:g} to {high:g}, not {value}"
+                )
+
+
+class ParameterServer:
+    """`current` is replaced whole when a parameter is set, so a request sees one consistent set."""
+
+    def __init__(self, node: Node) -> None:
+        values = {}
+        for item in fields(Parameters):
+            descriptor = ParameterDescriptor(
+                description=item.metadata["description"], read_only=item.name == "model"
+            )
+            default = list(item.default) if isinstance(item.default, tuple) else item.default
+            try:
+                values[item.name] = _frozen(
+                    node.declare_parameter(item.name, default, descriptor).value
+                )
+            except ParameterException as error:
+                raise InputError(str(error)) from error
+        self.current, self._names = Parameters(**values), set(values)
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def _on_set(self, changes: list[Parameter]) -> SetParametersResult:
+        try:
+            self.current = replace(
+                self.current, **{c.name: _frozen(c.value) for c in changes if c.name in self._names}
+            )
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def _frozen(value: Any) -> Any:
+    return value if isinstance(value, str | bool | float) else tuple(value or ())

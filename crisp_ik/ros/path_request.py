@@ -1,0 +1,70 @@
+"""From a FollowPath goal to a checked motion. This is slow work, for a worker thread."""
+
+import math
+from itertools import groupby
+
+import numpy as np
+from trajectory_msgs.msg import JointTrajectory
+
+from crisp_ik import limits
+from crisp_ik.action import FollowPath
+from crisp_ik.arrays import Array, require_positive
+from crisp_ik.errors import InputError
+from crisp_ik.kinematics.poses import as_poses
+from crisp_ik.ros.backend import Backend
+from crisp_ik.ros.messages import trajectory_message
+from crisp_ik.solving.motion import Motion
+from crisp_ik.solving.options import Options
+
+
+class PathRequest:
+    """Making one checks the goal, so that a malformed goal never disturbs a running one."""
+
+    def __init__(self, backend: Backend, goal: FollowPath.Goal) -> None:
+        model, parameters = backend.model, backend.parameters
+        self.model, self.parameters = model, parameters
+        if not goal.path.poses:
+            raise InputError("the path is empty: it has no poses")
+        limits.require_at_most(len(goal.path.poses), limits.MAX_REQUEST_POSES, "poses in the path")
+        if len(goal.start.position) and not goal.plan_only:
+            raise InputError("`start` is for plan_only; a motion starts where the arm is")
+        parts = []
+        for _, group in groupby(goal.path.poses, lambda pose: pose.header.frame_id):
+            run = list(group)
+            header = run[0].header if run[0].header.frame_id else goal.path.header
+            parts.append(
+                backend.targets(model, header, [stamped.pose for stamped in run], goal.options)
+            )
+        self.targets = as_poses(np.concatenate(parts))
+        self.start = backend.seed(model, goal.start, "start") if len(goal.start.position) else None
+        self.acceleration = model.robot.per_joint(
+            parameters.acceleration_limits, "the parameter acceleration_limits"
+        )
+        self._options = backend.options(model, goal.options, limits.MAX_REQUEST_SECONDS)
+        self.link = self._options["link"]
+        Options(**self._options)
+        model.forward(model.robot.middle, link=self.link)
+        for name, default in (
+            ("tip_speed", parameters.tip_speed or math.inf),
+            ("line_tolerance", parameters.line_tolerance),
+        ):
+            if getattr(goal, name):
+                require_positive(getattr(goal, name), name)
+            self._options[name] = getattr(goal, name) or default
+        self._is_clear = backend.collision_check(model, goal.options)
+
+    def plan(self, start: Array | None) -> tuple[Motion, JointTrajectory]:
+        """The message is empty if the motion is refused."""
+        robot = self.model.robot
+        velocity = robot.velocity * self.parameters.velocity_scale
+        motion = self.model.plan(
+            self.targets,
+            start,
+            velocity=velocity,
+            acceleration=self.acceleration,
+            is_clear=self._is_clear,
+            **self._options,
+        )
+        if motion.trajectory is None:
+            return motion, JointTrajectory()
+        return motion, trajectory_message(motion.trajectory, robot.joint_names)

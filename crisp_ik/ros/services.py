@@ -1,0 +1,88 @@
+"""The callbacks of this package's own services."""
+
+import time
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import JointState
+
+from crisp_ik.limits import MAX_REQUEST_SECONDS
+from crisp_ik.ros.backend import Backend
+from crisp_ik.ros.codes import Code, code_of_status, outcome_of
+from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
+
+Handler = Callable[[Backend, Any, Any], None]
+
+
+def callback(handler: Handler, backend: Backend) -> Callable[[Any, Any], Any]:
+    """A service callback that turns whatever the handler raises into a code and a message."""
+
+    def answer(request: Any, response: Any) -> Any:
+        try:
+            handler(backend, request, response)
+        except Exception as error:
+            response = type(response)()
+            response.code, response.message = outcome_of(error)
+        return response
+
+    return answer
+
+
+def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response) -> None:
+    model = backend.model
+    (best, *others), expected, extrapolated = backend.solve(
+        model, request.target, request.seed, request.options, request.max_solutions
+    )
+    response.code, response.message = code_of_status(best.status), f"the target {best.describe()}"
+    response.position_error, response.orientation_error = (
+        best.position_error,
+        best.orientation_error,
+    )
+    if not best.ok:
+        return
+    names = list(model.robot.joint_names)
+    response.solution.name, response.solution.position = names, array("d", best.joints.tobytes())
+    response.expected_error, response.extrapolated = expected, extrapolated
+    if extrapolated:
+        response.message += ", far from the model's samples"
+    if others:
+        response.alternatives = [
+            JointState(name=names, position=other.joints.tolist()) for other in others
+        ]
+
+
+def solve_batch(
+    backend: Backend, request: SolveIKBatch.Request, response: SolveIKBatch.Response
+) -> None:
+    model, began = backend.model, time.perf_counter()
+    targets = backend.targets(model, request.targets.header, request.targets.poses, request.options)
+    options = backend.options(model, request.options, MAX_REQUEST_SECONDS)
+    is_clear = backend.collision_check(model, request.options, request.seed)
+    solutions = model.solve_many(
+        targets, backend.seed(model, request.seed), is_clear=is_clear, **options
+    )
+    expected, extrapolated = solutions.uncertainty()
+    solved = int(solutions.ok.sum())
+    backend.statistics.add(
+        len(targets), solved, int((extrapolated & solutions.ok).sum()), time.perf_counter() - began
+    )
+    response.joint_names = list(model.robot.joint_names)
+    response.positions = array(
+        "d", np.where(solutions.ok[:, None], solutions.joints, np.nan).tobytes()
+    )
+    response.expected_errors = array("d", np.where(solutions.ok, expected, np.nan).tobytes())
+    response.codes = array("i", map(code_of_status, solutions.status))
+    response.code, response.message = Code.SUCCESS, f"{solved} of {len(targets)} poses are solved"
+    if (failed := solutions.first_failure) is not None:
+        response.code = response.codes[failed]
+        response.message += f"; pose {failed} {solutions[failed].describe()}"
+
+
+def load_model(backend: Backend, request: LoadModel.Request, response: LoadModel.Response) -> None:
+    backend.load(request.path)
+    response.code, response.message = (
+        Code.SUCCESS,
+        f"serving the {backend.model.method} model {request.path}",
+    )

@@ -1,0 +1,75 @@
+"""The simulator node: the true Panda in PyBullet, behind a controller's topics."""
+
+import time
+
+from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+from crisp_ik.errors import InputError
+from crisp_ik.kinematics.robot import PANDA_HOME, Robot
+from crisp_ik.ros.arm import TRAJECTORY_TOPIC
+from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
+from crisp_ik.ros.process import stop_event
+from crisp_ik.ros.spinning import Spinner
+from crisp_ik.sim.arm import STEP, SimulatedArm
+
+_PERIOD = 0.01
+_MOST_STEPS_AT_ONCE = 250
+
+
+class PandaSim(Node):
+    """With use_sim_time it publishes /clock, which starts at zero."""
+
+    def __init__(self) -> None:
+        super().__init__("panda_sim")
+        gui = self.declare_parameter(
+            "gui", False, ParameterDescriptor(description="Open PyBullet's window.", read_only=True)
+        )
+        self._owns_clock = self.get_parameter("use_sim_time").value
+        self._arm = SimulatedArm(Robot.panda(), PANDA_HOME, gui=gui.value)
+        self._epoch = time.time() if self._owns_clock else 0.0
+        self._arm.time = time.time() - self._epoch
+        self._states = self.create_publisher(JointState, "joint_states", 100)
+        self._tip = self.create_publisher(PoseStamped, "~/tip_pose", 100)
+        self._clock_topic = (
+            self.create_publisher(ClockMessage, "/clock", 10) if self._owns_clock else None
+        )
+        self.create_subscription(JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, 10)
+        self.create_timer(_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _on_trajectory(self, message: JointTrajectory) -> None:
+        try:
+            trajectory = trajectory_of(message, self._arm.robot.joint_names)
+            self._arm.follow(trajectory, seconds_of(message.header.stamp) or self._arm.time)
+        except InputError as error:
+            self.get_logger().error(f"ignoring a trajectory: {error}")
+
+    def _on_timer(self) -> None:
+        arm = self._arm
+        steps = int((time.time() - self._epoch - arm.time) / STEP)
+        if abs(steps) > _MOST_STEPS_AT_ONCE:  # The process was suspended, or the clock was set.
+            arm.time += (steps - _MOST_STEPS_AT_ONCE) * STEP
+            steps = _MOST_STEPS_AT_ONCE
+        if steps < 1:
+            return
+        arm.advance(steps)
+        stamp, (positions, velocities, efforts) = stamp_at(arm.time), arm.joint_states()
+        if self._clock_topic is not None:
+            self._clock_topic.publish(ClockMessage(clock=stamp))
+        state = JointState(
+            name=arm.joint_names, position=positions, velocity=velocities, effort=efforts
+        )
+        state.header.stamp = stamp
+        self._states.publish(state)
+        self._tip.publish(pose_message(arm.tip_pose(), arm.robot.base, stamp))
+
+
+def run() -> None:
+    node = PandaSim()
+    Spinner(node).until(stop_event().is_set)
+    node.destroy_node()

@@ -1,0 +1,47 @@
+"""What the IK node publishes unasked: the corrected tip pose, and diagnostics."""
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+
+from crisp_ik.ros.backend import Backend
+from crisp_ik.ros.messages import pose_message, stamp_at
+
+_TIP_PERIOD, _DIAGNOSTICS_PERIOD = 0.05, 1.0
+
+
+class StatusPublisher:
+    def __init__(self, node: Node, backend: Backend) -> None:
+        self._backend, self._name = backend, node.get_name()
+        self._tip = node.create_publisher(PoseStamped, "~/tip_pose", 10)
+        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._last_stamp = 0.0
+        node.create_timer(_TIP_PERIOD, self._publish_tip)
+        node.create_timer(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
+
+    def _publish_tip(self) -> None:
+        model = self._backend.model
+        robot, reading = model.robot, self._backend.arm.reading(model.robot.joint_names)
+        if reading and reading.stamp != self._last_stamp and self._tip.get_subscription_count():
+            self._last_stamp = reading.stamp
+            pose = model.forward(reading.joints, frame=robot.base, link=robot.tip)
+            self._tip.publish(pose_message(pose, robot.base, stamp_at(reading.stamp)))
+
+    def _publish_diagnostics(self) -> None:
+        backend, model = self._backend, self._backend.model
+        reading = backend.arm.reading(model.robot.joint_names)
+        silent = reading is not None and reading.age > backend.parameters.joint_state_timeout
+        figures = {
+            "model": backend.model_path,
+            "method": model.method,
+        } | backend.statistics.figures()
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if silent else DiagnosticStatus.OK,
+            name=f"{self._name}: solver",
+            message="joint states have stopped" if silent else "serving",
+            hardware_id=model.robot.tree.name,
+            values=[KeyValue(key=key, value=value) for key, value in figures.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = stamp_at(backend.arm.now())
+        self._diagnostics.publish(message)

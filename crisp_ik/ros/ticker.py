@@ -1,0 +1,31 @@
+"""Lets a coroutine wait without blocking its executor."""
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.task import Future
+
+_PERIOD = 0.01
+
+
+class Ticker:
+    """It runs on wall time, so that a goal still ends when a simulator's clock has stopped."""
+
+    def __init__(self, node: Node) -> None:
+        self._waiting: list[Future] = []
+        self._node = node
+        self._timer = node.create_timer(
+            _PERIOD, self._wake, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    async def tick(self) -> None:
+        self._waiting.append(future := Future(executor=self._node.executor))
+        if self._timer.is_canceled():
+            self._timer.reset()
+        await future
+
+    def _wake(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for future in waiting:
+            future.set_result(None)
+        if not waiting:
+            self._timer.cancel()
