@@ -1,0 +1,43 @@
+"""Score a model, and its URDF, on measurements that it was not trained on."""
+
+import json
+from argparse import ArgumentParser, Namespace
+
+from crisp_ik.cli import options, printing
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model")
+    options.add_measurements(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--report",
+        nargs="?",
+        const="report.png",
+        metavar="PICTURE",
+        help="also draw a report (default: report.png)",
+    )
+
+
+def run(arguments: Namespace) -> None:
+    from crisp_ik.evaluation import evaluate, evaluate_fixed_points
+    from crisp_ik.model import load
+
+    model = load(arguments.model)
+    measured = options.measurements_of(arguments, model.robot)
+    if isinstance(measured, list):
+        evaluation = evaluate_fixed_points(model, measured)
+    else:
+        evaluation = evaluate(model, measured.joints, measured.poses, arguments.time_ordered)
+    if arguments.report:
+        from crisp_ik.plots.figure import save
+        from crisp_ik.plots.report import report_figure
+
+        save(report_figure(model, evaluation), arguments.report)
+    figures = evaluation.figures()
+    print(json.dumps(figures) if arguments.json else printing.error_table(figures, "Error"))
+    if "within_twice_expected" in figures and not arguments.json:
+        print(
+            f"{figures['within_twice_expected']:.1%} of the rows are within twice their expected "
+            "error"
+        )

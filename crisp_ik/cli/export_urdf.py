@@ -1,0 +1,27 @@
+"""Write a hybrid model's geometry into its URDF, leaving the rest of the file as it was."""
+
+from argparse import ArgumentParser, Namespace
+
+from crisp_ik.cli import options
+from crisp_ik.files import atomic_write
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model")
+    parser.add_argument("-o", "--output", required=True, metavar="ARM.urdf")
+
+
+def run(arguments: Namespace) -> None:
+    from crisp_ik.export import export_urdf
+    from crisp_ik.model import load
+
+    options.require_output(arguments.output, arguments.model)
+    export = export_urdf(load(arguments.model))
+    with atomic_write(arguments.output) as stream:
+        stream.write(export.robot.urdf.encode())
+    print(
+        f"Saved {arguments.output}. Distance of the tip from the model's, RMS over the training "
+        "rows:"
+    )
+    print(f"  original URDF  {1e3 * export.error_before:.4g} mm")
+    print(f"  exported URDF  {1e3 * export.error_left:.4g} mm: this much a URDF cannot carry")

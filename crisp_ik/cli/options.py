@@ -1,0 +1,158 @@
+"""Options that several commands share."""
+
+import math
+import os
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.errors import InputError, WriteError
+
+if TYPE_CHECKING:
+    from crisp_ik.arrays import Array
+    from crisp_ik.data.table import Table
+    from crisp_ik.kinematics.robot import Robot
+    from crisp_ik.sim.collision import CollisionChecker
+
+
+def whole_number(text: str) -> int:
+    """An argument type for integers from zero up."""
+    if int(text) < 0:
+        raise ValueError(text)
+    return int(text)
+
+
+def add_robot(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the arm (by default, the Panda)")
+    group.add_argument("--urdf", metavar="FILE", help="URDF or xacro file")
+    group.add_argument("--tip", metavar="LINK", help="the link that IK places")
+    group.add_argument(
+        "--base", metavar="LINK", help="where the chain starts (default: the root link)"
+    )
+
+
+def robot_of(arguments: Namespace) -> "Robot":
+    from crisp_ik.kinematics.robot import Robot
+
+    if arguments.urdf is None:
+        panda = Robot.panda()
+        return Robot(panda.urdf, arguments.tip or panda.tip, arguments.base)
+    if arguments.tip is None:
+        raise InputError("--urdf needs --tip, the name of the link that IK places")
+    return Robot.from_urdf(arguments.urdf, arguments.tip, arguments.base)
+
+
+def add_table_format(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading tables")
+    group.add_argument(
+        "--columns",
+        action="append",
+        default=[],
+        metavar="KEY=NAME,...",
+        help="columns of joints, x, qw, rx and so on; A+B adds two",
+    )
+    group.add_argument("--prefix", default="", help="what the pose columns' names start with")
+    group.add_argument(
+        "--length-unit", choices=LENGTH_UNITS, help="of positions and sliding joints (default: m)"
+    )
+    group.add_argument("--joint-unit", choices=ANGLE_UNITS, help="of turning joints (default: rad)")
+    group.add_argument(
+        "--angle-unit", choices=ANGLE_UNITS, help="of the orientation's angles (default: rad)"
+    )
+    group.add_argument(
+        "--euler",
+        metavar="ORDER",
+        help="XYZ (intrinsic), xyz (extrinsic), another order, or rotvec",
+    )
+    group.add_argument("--position-only", action="store_true", help="ignore the orientation")
+
+
+def table_format_of(arguments: Namespace) -> TableFormat:
+    columns = {}
+    for pair in (pair for given in arguments.columns for pair in given.split(",")):
+        key, _, name = pair.partition("=")
+        if not name:
+            raise InputError(f"--columns takes KEY=NAME pairs, not {pair!r}")
+        columns[key.strip()] = name.strip()
+    given = {item.name: getattr(arguments, item.name) for item in fields(TableFormat)}
+    return replace(TableFormat(**given), columns=columns)
+
+
+def add_measurements(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "data", nargs="?", help="a table of joints and measured poses, or a ROS bag"
+    )
+    parser.add_argument(
+        "--fixed-point",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="instead: joints read with the tool held at one point; repeatable",
+    )
+    parser.add_argument(
+        "--time-ordered",
+        action="store_true",
+        help="the rows are in the order measured, which shows backlash",
+    )
+    add_table_format(parser)
+    group = parser.add_argument_group("reading bags")
+    group.add_argument("--joint-topic", metavar="TOPIC", help="needed if the bag has several")
+    group.add_argument("--pose-topic", metavar="TOPIC", help="needed if the bag has several")
+
+
+def measurements_of(arguments: Namespace, robot: "Robot") -> "Table | list[Array]":
+    """A table, or the readings of each fixed point."""
+    from crisp_ik.data.table import read_joints, read_table
+
+    if bool(arguments.data) == bool(arguments.fixed_point):
+        raise InputError("give either a table or bag of measurements, or --fixed-point files")
+    if arguments.fixed_point:
+        if arguments.time_ordered:
+            raise InputError("--time-ordered does not apply to --fixed-point files")
+        return [
+            read_joints(path, robot, table_format_of(arguments)) for path in arguments.fixed_point
+        ]
+    if Path(arguments.data).is_dir() or Path(arguments.data).suffix in (".bag", ".db3", ".mcap"):
+        from crisp_ik.data.bag import read_bag
+
+        table = read_bag(arguments.data, robot, arguments.joint_topic, arguments.pose_topic)
+        return replace(table, poses=table.poses[:, :3]) if arguments.position_only else table
+    return read_table(arguments.data, robot, table_format_of(arguments))
+
+
+def add_collisions(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--floor", type=float, metavar="Z", help="keep above this height in the base frame, in m"
+    )
+    parser.add_argument(
+        "--ignore-collisions", action="store_true", help="do not check the arm against itself"
+    )
+
+
+def checker_of(arguments: Namespace, robot: "Robot") -> "CollisionChecker | None":
+    if arguments.ignore_collisions:
+        if arguments.floor is not None:
+            raise InputError("--floor cannot be kept with --ignore-collisions")
+        return None
+    if arguments.floor is not None and not math.isfinite(arguments.floor):
+        raise InputError(f"--floor must be finite, not {arguments.floor}")
+    from crisp_ik.sim.collision import CollisionChecker
+
+    return CollisionChecker(robot, arguments.floor)
+
+
+def require_output(path: str, *inputs: str | None) -> None:
+    """Find out before the work, not after it, that its result cannot be saved."""
+    target = Path(path)
+    if target.is_dir():
+        raise WriteError(f"cannot write {path}: it is a folder")
+    if target.is_file() and any(
+        name and os.path.exists(name) and target.samefile(name) for name in inputs
+    ):
+        raise WriteError(f"will not write {path}: it is also an input")
+    if (target.is_file() or not target.exists()) and not os.access(
+        target.resolve().parent, os.W_OK
+    ):
+        raise WriteError(f"cannot write {path}: its folder is missing or read-only")

@@ -1,0 +1,96 @@
+"""Models and their errors, in words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from crisp_ik.model import Model
+
+
+def error_table(figures: Mapping[str, float], title: str) -> str:
+    columns = {
+        "mean_mm": "mean mm",
+        "median_mm": "median mm",
+        "rms_mm": "RMS mm",
+        "max_mm": "max mm",
+        "rms_deg": "RMS deg",
+    }
+    shown = [key for key in columns if f"model_{key}" in figures]
+    lines = [
+        f"{title} ({figures['rows']:,} rows):",
+        " " * 7 + "".join(f"{columns[key]:>12}" for key in shown),
+    ]
+    for name, label in (("urdf", "URDF"), ("model", "model")):
+        lines.append(
+            f"  {label:<5}" + "".join(f"{figures[f'{name}_{key}']:>12.4g}" for key in shown)
+        )
+    return "\n".join(lines)
+
+
+def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
+    from crisp_ik.learning.crisp import Crisp
+
+    robot, summary, data, fitted = (
+        model.robot,
+        model.summary,
+        model.contents.data,
+        model.contents.estimator,
+    )
+    text = [
+        f"{model.method} model of {robot.tree.name}: {robot.dof} joints from {robot.base} to "
+        f"{robot.tip}"
+    ]
+    if data is None or fitted is None:
+        return text[0]
+    kind = (
+        "poses" if data.oriented else "positions" if data.points is None else "fixed-point readings"
+    )
+    text.append(f"Trained on {len(data):,} {kind}")
+    if isinstance(fitted, Crisp):
+        fit = "exact" if fitted.exact else f"{len(fitted.centres)} Nystrom centres"
+        text.append(
+            f"Kernel: {fitted.kernel}, width {fitted.width:.3g}, regularisation "
+            f"{fitted.regularisation:.3g}, {fit}"
+        )
+    else:
+        text += _hybrid_lines(model, len(fitted.centres))
+    if summary.outliers:
+        rows = [
+            f"{row + 1}" + ("" if lines_of_rows is None else f" (line {lines_of_rows[row]})")
+            for row in summary.outliers
+        ]
+        more = f" and {len(rows) - 50} more (see crisp-ik info --json)" if len(rows) > 50 else ""
+        text.append(f"Outliers, by data row from 1: {', '.join(rows[:50])}{more}")
+    text += [f"Note: {note}" for note in summary.notes]
+    if summary.held_out:
+        text.append(error_table(summary.held_out, "Held-out error"))
+    return "\n".join(text)
+
+
+def _hybrid_lines(model: "Model", centres: int) -> list[str]:
+    setup, summary, robot = model.contents.setup, model.summary, model.robot
+    frame = (
+        "the base frame"
+        if model.frame == robot.base
+        else f"origin {math.hypot(*setup.base_in_frame[:3, 3]):.4f} m from the base"
+    )
+    point = (
+        "the tip"
+        if model.link == robot.tip
+        else f"{1e3 * math.hypot(*setup.marker_in_tip[:3, 3]):.2f} mm from the tip"
+    )
+    kinds = dict.fromkeys(
+        "encoder harmonics" if term.startswith("harmonics") else term for term in summary.terms
+    )
+    noise = [
+        f"{1e3 * value:.3g} {unit}"
+        for value, unit in zip(summary.noise, ("mm", "mrad"), strict=False)
+    ]
+    return [
+        f"Measured in: {model.frame} ({frame}); if that is wrong, train with --frame",
+        f"Measured point: {model.link} ({point}); if that is wrong, train with --marker",
+        "Terms: "
+        + ", ".join(["geometry", *kinds, *[f"a kernel with {centres} centres"] * (centres > 0)]),
+        f"Noise on each axis: {', '.join(noise)}",
+    ]

@@ -1,0 +1,65 @@
+"""Choose the configurations that are most worth measuring next."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from crisp_ik.cli import options
+from crisp_ik.errors import CollisionShapeError
+
+if TYPE_CHECKING:
+    from crisp_ik.arrays import Array
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model", nargs="?", help="continue from the arm and the rows of this model")
+    parser.add_argument("-n", "--count", type=int, default=50, help="default: 50")
+    parser.add_argument("-o", "--output", required=True, metavar="JOINTS.csv")
+    options.add_robot(parser)
+    options.add_collisions(parser)
+    parser.add_argument(
+        "--position-only", action="store_true", help="the instrument measures no orientation"
+    )
+    parser.add_argument(
+        "--seed", type=options.whole_number, default=0, help="of the random numbers"
+    )
+
+
+def run(arguments: Namespace) -> None:
+    from crisp_ik.data.table import write_table
+    from crisp_ik.learning.design import suggest
+    from crisp_ik.model import load
+    from crisp_ik.solving.motion import move_is_clear
+
+    options.require_output(arguments.output, arguments.model, arguments.urdf)
+    model = None if arguments.model is None else load(arguments.model)
+    robot = options.robot_of(arguments) if model is None else model.geometry
+    data = None if model is None else model.contents.data
+    try:
+        checker = options.checker_of(arguments, robot)
+    except CollisionShapeError as error:
+        if arguments.floor is not None:
+            raise
+        checker = None
+        print(
+            f"Warning: these configurations are not checked for collisions: {error}",
+            file=sys.stderr,
+        )
+
+    def can_move(previous: "Array | None", joints: "Array") -> bool:
+        return checker is None or move_is_clear(
+            joints, joints if previous is None else previous, checker.is_clear
+        )
+
+    position_only = arguments.position_only or (data is not None and not data.oriented)
+    measured = None if data is None else data.joints
+    chosen = suggest(
+        robot,
+        arguments.count,
+        measured,
+        position_only=position_only,
+        can_move=can_move,
+        seed=arguments.seed,
+    )
+    write_table(arguments.output, robot.joint_names, chosen)
+    print(f"Saved {len(chosen)} configurations to {arguments.output}")

@@ -1,0 +1,98 @@
+"""The picture of `crisp-ik evaluate --report`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from crisp_ik.evaluation import Evaluation
+from crisp_ik.kinematics.deflection import FIRST_HARMONIC
+from crisp_ik.kinematics.poses import rotation_of
+from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.measurements import some_rows
+from crisp_ik.model import Model
+from crisp_ik.plots.figure import COLOURS, as_text
+
+
+def report_figure(model: Model, evaluation: Evaluation) -> Figure:
+    """Error before and after, error over the workspace, and a hybrid model's corrections."""
+    fitted = model.contents.estimator
+    figure = Figure(
+        figsize=(14, 8.5 if isinstance(fitted, Hybrid) else 4.5), constrained_layout=True
+    )
+    figure.suptitle(
+        as_text(
+            f"{model.robot.tree.name}: {model.method} model on {len(evaluation.positions)} rows"
+        )
+    )
+    grid = figure.subplots(2 if isinstance(fitted, Hybrid) else 1, 3, squeeze=False)
+    _errors(grid[0, 0], evaluation)
+    rows = some_rows(len(evaluation.positions), 5000)
+    for panel, vertical, view in ((grid[0, 1], 1, "above"), (grid[0, 2], 2, "the side")):
+        x, y = evaluation.positions[rows][:, [0, vertical]].T
+        top = 1e3 * np.quantile(evaluation.model_distance, 0.98)
+        dots = panel.scatter(x, y, c=1e3 * evaluation.model_distance[rows], s=12, vmin=0, vmax=top)
+        panel.set(
+            title=f"Model error, from {view}", xlabel="x (m)", ylabel=f"{'xyz'[vertical]} (m)"
+        )
+        panel.set_aspect("equal", "datalim")
+    figure.colorbar(dots, ax=grid[0, 2], label="mm")
+    if isinstance(fitted, Hybrid):
+        _origins(grid[1, 0], grid[1, 1], model, fitted)
+        _harmonics(grid[1, 2], model, fitted)
+    return figure
+
+
+def _errors(panel: Axes, evaluation: Evaluation) -> None:
+    for name, distances, colour in (
+        ("URDF", evaluation.urdf_distance, COLOURS["urdf"]),
+        ("model", evaluation.model_distance, COLOURS["hybrid"]),
+    ):
+        shares = np.linspace(0, 1, 400)
+        errors = np.maximum(1e3 * np.quantile(distances, shares), 1e-6)
+        panel.semilogx(
+            errors,
+            100 * shares,
+            color=colour,
+            label=f"{name}: mean {1e3 * distances.mean():.3g} mm",
+        )
+    panel.set(title="Position error, before and after", xlabel="mm", ylabel="% of rows below")
+    panel.legend()
+
+
+def _origins(shifts: Axes, turns: Axes, model: Model, fitted: Hybrid) -> None:
+    nominal = model.robot.chain.extended(model.contents.setup.marker_in_tip)
+    changes = np.linalg.inv(nominal.frames) @ fitted.frames
+    names = [*map(as_text, model.robot.joint_names), "tool"]
+    for panel, values, title, unit in (
+        (shifts, 1e3 * changes[:, :3, 3], "Shift of each joint's origin", "mm"),
+        (
+            turns,
+            np.degrees(rotation_of(changes).as_rotvec()),
+            "Turn of each joint's origin",
+            "degrees",
+        ),
+    ):
+        for axis, label in enumerate(("x", "y", "joint axis")):
+            panel.bar(np.arange(len(names)) + 0.27 * (axis - 1), values[:, axis], 0.27, label=label)
+        panel.set_xticks(range(len(names)), names, rotation=35, ha="right")
+        panel.set(title=title, ylabel=unit)
+        panel.legend()
+
+
+def _harmonics(panel: Axes, model: Model, fitted: Hybrid) -> None:
+    assert model.contents.data is not None
+    for joint, name in enumerate(model.robot.joint_names):
+        measured = model.contents.data.joints[:, joint]
+        positions = np.linspace(measured.min(), measured.max(), 600)
+        sines, cosines = fitted.terms[joint, FIRST_HARMONIC:].reshape(-1, 2).T
+        phases = np.outer(positions * fitted.phase_rate[joint], np.arange(1, len(sines) + 1))
+        panel.plot(
+            positions,
+            1e3 * (np.sin(phases) @ sines + np.cos(phases) @ cosines),
+            label=as_text(name),
+            linewidth=1,
+        )
+    panel.set(
+        title="Encoder error of each joint", xlabel="joint position (rad or m)", ylabel="mrad or mm"
+    )
+    panel.legend(fontsize=7)
