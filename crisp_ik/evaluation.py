@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, rms
 from crisp_ik.kinematics.poses import pose_errors, to_matrices, to_poses
+from crisp_ik.learning.hybrid import Hybrid
 from crisp_ik.learning.measurements import Measurements
 from crisp_ik.learning.plausibility import require_agreement, require_plausible_units
 from crisp_ik.model import Model
@@ -75,16 +76,17 @@ def evaluate_fixed_points(model: Model, readings: Sequence[ArrayLike]) -> Evalua
 
 def score(model: Model, data: Measurements) -> Evaluation:
     """`evaluate` for measurements that are already checked."""
-    setup = model.contents.setup
+    setup, fitted = model.contents.setup, model.contents.estimator
     in_base = model.robot.chain.forward(data.joints) @ setup.marker_in_tip
-    errors: list[Array] = []
-    for predicted in (
-        to_poses(setup.base_in_frame @ in_base),
-        model.forward(data.joints, approach=data.approach),
-    ):
-        errors += pose_errors(
-            predicted, data.point_means(predicted[:, :3]) if data.poses is None else data.poses
-        )
-    urdf_distance, urdf_angle, distance, angle = errors
+    if isinstance(fitted, Hybrid):
+        by_model = to_poses(setup.base_in_frame @ fitted.forward(data.joints, data.approach))
+    else:
+        by_model = model.forward(data.joints)
+
+    def errors(predicted: Array) -> tuple[Array, Array]:
+        measured = data.point_means(predicted[:, :3]) if data.poses is None else data.poses
+        return pose_errors(predicted, measured)
+
+    by_urdf = to_poses(setup.base_in_frame @ in_base)
     expected = model.expected_error(data.joints)
-    return Evaluation(in_base[:, :3, 3], urdf_distance, urdf_angle, distance, angle, expected)
+    return Evaluation(in_base[:, :3, 3], *errors(by_urdf), *errors(by_model), expected)

@@ -13,6 +13,7 @@ from crisp_ik.arrays import Array, require_positive
 from crisp_ik.errors import FrameError, InputError, JointError, LinkError
 from crisp_ik.files import PathLike
 from crisp_ik.kinematics import packed as keys
+from crisp_ik.kinematics.approach import approach_of, unknown_approach
 from crisp_ik.kinematics.poses import as_poses, to_matrices, to_poses
 from crisp_ik.kinematics.predict import geometry_sections, predict
 from crisp_ik.kinematics.robot import Robot, finite_span
@@ -99,18 +100,16 @@ class Model:
         *,
         frame: str | None = None,
         link: str | None = None,
-        approach: ArrayLike | None = None,
+        time_ordered: bool = False,
     ) -> Array:
-        """The predicted real pose, (7,) or (n, 7). `approach` is each joint's last direction."""
+        """The predicted real pose, (7,) or (n, 7). Rows in time order get their backlash too."""
         rows, solver = self.robot.as_joints(joints), self._solver_for(frame, link)
         estimator, data = self.contents.estimator, self.contents.data
         if isinstance(estimator, Crisp) and data is not None:
             matrices = self._restate(estimator.forward(self._chain, data, rows), frame, link)
         else:
-            directions = np.zeros_like(rows)
-            if approach is not None:
-                directions[:] = self._one_or_each(approach, len(rows), "approach")
-            matrices = predict(solver.packed, rows, directions)
+            approach = approach_of(rows) if time_ordered else unknown_approach(rows)
+            matrices = predict(solver.packed, rows, approach)
         return to_poses(matrices[0] if np.ndim(joints) == 1 else matrices)
 
     def expected_error(self, joints: ArrayLike) -> Array:
@@ -220,8 +219,9 @@ class Model:
         """Each pose from the previous solution, on one branch. It stops at the first failure."""
         solver, targets, checked = self._query(poses, options, path=True)
         start = self._seeds(seed, 1)
-        rows, approach = solver.path(targets, start, checked, is_clear, start)
-        return Solutions(rows, self._uncertainty, approach)
+        return Solutions(
+            solver.path(targets, start, checked, is_clear, start)[0], self._uncertainty
+        )
 
     def plan(
         self,

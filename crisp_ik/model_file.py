@@ -10,7 +10,8 @@ from crisp_ik.archive import read_archive, write_archive
 from crisp_ik.arrays import Array
 from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike
-from crisp_ik.kinematics.deflection import FIRST_HARMONIC, MAX_HARMONICS
+from crisp_ik.kinematics.approach import DRIVES
+from crisp_ik.kinematics.deflection import MAX_HARMONICS, first_harmonic
 from crisp_ik.kinematics.kernel_sum import KERNELS
 from crisp_ik.kinematics.robot import Robot
 from crisp_ik.kinematics.sensitivity import MAX_ANCHORS
@@ -123,7 +124,7 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
     if data is None or fit is None:
         return shapes
     rows, centres = max(len(data), 1), len(fit.centres)
-    shapes |= {"data.joints": (rows, dof), "data.approach": (rows, dof)}
+    shapes |= {"data.joints": (rows, dof), "data.approach": (rows, DRIVES * dof)}
     if isinstance(fit, Crisp) or data.points is None:
         shapes["data.poses"] = (rows, 7 if data.oriented else 3)
     own: dict[str, tuple[int, ...]]
@@ -138,13 +139,13 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
             "trust": (8,),
         }
     else:
-        harmonics = int(np.clip((fit.terms.shape[1] - FIRST_HARMONIC) // 2, 0, MAX_HARMONICS))
+        harmonics = int(np.clip((fit.terms.shape[1] - first_harmonic(dof)) // 2, 0, MAX_HARMONICS))
         own = {
             "frames": (dof + 1, 4, 4),
             "prismatic": (dof,),
             "phase_rate": (dof,),
             "mass_share": (dof,),
-            "terms": (dof, FIRST_HARMONIC + 2 * harmonics),
+            "terms": (dof, first_harmonic(dof) + 2 * harmonics),
             "scale": (2 * dof,),
             "centres": (centres, 2 * dof),
             "weights": (centres, 6 if fit.weights.shape[1] == 6 else 3),

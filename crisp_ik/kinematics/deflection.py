@@ -1,10 +1,12 @@
 """The hybrid model's forward kinematics: how far the arm is from its fitted geometry.
 
 Each joint has a row of `TERMS`: sag about its axis and bending across it, each under the arm's
-weight and under a load at the tool; backlash; then the sine and cosine of each harmonic.
+weight and under a load at the tool; the backlash of its three drives; three for each link, for the
+sag from that link's centre of mass being off its rod; then the sine and cosine of each harmonic.
 """
 
 from crisp_ik.arrays import Array
+from crisp_ik.kinematics.approach import DRIVES
 from crisp_ik.kinematics.elementary import sincos
 from crisp_ik.kinematics.forward import AXIS, COSINE, ORIGIN, PLACED, SINE, joint_twist, place_chain
 from crisp_ik.kinematics.jit import address, compiled, inlined, stack
@@ -26,6 +28,7 @@ from crisp_ik.kinematics.rigid import (
     Vector,
     add,
     add_scaled,
+    compose,
     cross,
     dot,
     from_quaternion,
@@ -34,17 +37,26 @@ from crisp_ik.kinematics.rigid import (
     rotate,
     scale,
     subtract,
+    unrotate,
+    write_transform,
     write_vector,
 )
 from crisp_ik.limits import MAX_JOINTS
 
-ARM_SAG, TOOL_SAG, ARM_BENDING, TOOL_BENDING, BACKLASH, FIRST_HARMONIC = range(6)
+ARM_SAG, TOOL_SAG, ARM_BENDING, TOOL_BENDING, BACKLASH = range(5)
+FIRST_OFFSET = BACKLASH + DRIVES
 MAX_HARMONICS = 64
 # Stack sizes
-JOINTS = MAX_JOINTS
 PER_JOINT_PAIRS = 2 * MAX_JOINTS
+PER_DRIVE = DRIVES * MAX_JOINTS
 PER_JOINT_TWISTS = 6 * MAX_JOINTS
-PLACED_CHAIN = PLACED * MAX_JOINTS
+PLACED_CHAIN = PLACED * (MAX_JOINTS + 1)
+_DOWN = (0.0, 0.0, -1.0)
+
+
+def first_harmonic(dof: int) -> int:
+    """The column of `TERMS` at which the harmonics start."""
+    return FIRST_OFFSET + 3 * dof
 
 
 @inlined
@@ -55,8 +67,18 @@ def place(packed: Array, q: Array, placed: Array) -> Transform:
 
 
 @inlined
-def marker_point(packed: Array, link: Transform) -> Vector:
-    return add(link[3], rotate(link, read_transform(section(packed, MARKER_IN_LINK), 0)[3]))
+def place_marker(packed: Array, link: Transform, placed: Array) -> Vector:
+    """Add the marker's frame after the joints' frames, and return its origin."""
+    marker = compose(link, read_transform(section(packed, MARKER_IN_LINK), 0))
+    write_transform(placed, PLACED * size(packed, PRISMATIC), marker)
+    return marker[3]
+
+
+@inlined
+def offset_torques(placed: Array, joint: int, link: int) -> Vector:
+    """Gravity's torque about a joint for a unit of mass times offset along each axis of a link."""
+    sideways = cross(_DOWN, read_vector(placed, PLACED * joint + AXIS))
+    return unrotate(read_transform(placed, PLACED * (link + 1)), sideways)
 
 
 @inlined
@@ -75,15 +97,14 @@ def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -
 
     Few URDFs have true masses, so each link is a rod whose mass goes with its length.
     """
-    down = (0.0, 0.0, -1.0)
     mass, mass_times_centre, far_end = 0.0, ZERO, marker
     for joint in range(size(packed, PRISMATIC) - 1, -1, -1):
         origin = read_vector(placed, PLACED * joint + ORIGIN)
         share = section(packed, MASS_SHARE)[joint]
         mass += share
         mass_times_centre = add_scaled(mass_times_centre, add(origin, far_end), 0.5 * share)
-        write_vector(moments, 6 * joint, cross(add_scaled(mass_times_centre, origin, -mass), down))
-        write_vector(moments, 6 * joint + 3, cross(subtract(marker, origin), down))
+        write_vector(moments, 6 * joint, cross(add_scaled(mass_times_centre, origin, -mass), _DOWN))
+        write_vector(moments, 6 * joint + 3, cross(subtract(marker, origin), _DOWN))
         far_end = origin
 
 
@@ -109,26 +130,29 @@ def _harmonic_sum(terms: Array, count: int, sine: float, cosine: float) -> float
 def deflection(
     packed: Array, q: Array, approach: Array, placed: Array, link: Transform
 ) -> Transform:
-    """The rigid motion, in the base frame, from the geometry's pose to the real one.
-
-    `approach` is each joint's last direction of travel, from -1 to 1.
-    """
+    """The rigid motion, in the base frame, from the geometry's pose to the real one."""
     dof = size(packed, PRISMATIC)
-    width = size(packed, TERMS) // dof
-    marker = marker_point(packed, link)
+    width, harmonics = size(packed, TERMS) // dof, FIRST_OFFSET + 3 * dof
+    marker = place_marker(packed, link, placed)
     phases, moments, twist = stack(PER_JOINT_PAIRS), stack(PER_JOINT_TWISTS), stack(6)
     fill_phases(packed, q, placed, phases)
     fill_moments(packed, placed, marker, moments)
-    shift, turn = ZERO, ZERO
+    shift, turn, handed_on = ZERO, ZERO, 0.0
     for joint in range(dof):
         terms = address(section(packed, TERMS), joint * width)
         arm_torque, arm_moment = split_moment(placed, joint, read_vector(moments, 6 * joint))
         tool_torque, tool_moment = split_moment(placed, joint, read_vector(moments, 6 * joint + 3))
         error = terms[ARM_SAG] * arm_torque + terms[TOOL_SAG] * tool_torque
-        error += terms[BACKLASH] * approach[joint]
+        play, direction = read_vector(terms, BACKLASH), read_vector(approach, DRIVES * joint)
+        error += dot(play, direction) + handed_on
+        handed_on = play[1] * direction[1] - play[2] * direction[2]
+        for beyond in range(joint, dof):
+            error += dot(
+                read_vector(terms, FIRST_OFFSET + 3 * beyond), offset_torques(placed, joint, beyond)
+            )
         error += _harmonic_sum(
-            address(terms, FIRST_HARMONIC),
-            (width - FIRST_HARMONIC) // 2,
+            address(terms, harmonics),
+            (width - harmonics) // 2,
             phases[2 * joint],
             phases[2 * joint + 1],
         )

@@ -26,7 +26,7 @@ def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array)
 def predict(packed: Array, joints: Array, approach: Array) -> Array:
     """The link's poses in the target frame, (n, 4, 4)."""
     columns = np.empty((len(joints), 12))
-    _predict_rows(packed, np.ascontiguousarray(joints), np.ascontiguousarray(approach), columns)
+    _predict_rows(packed, np.ascontiguousarray(joints), approach.astype(float), columns)
     return from_columns(columns)
 
 

@@ -8,19 +8,23 @@ import math
 
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics import packed as keys
+from crisp_ik.kinematics.approach import DRIVES
 from crisp_ik.kinematics.deflection import (
     ARM_BENDING,
     ARM_SAG,
     BACKLASH,
-    FIRST_HARMONIC,
+    FIRST_OFFSET,
     MAX_HARMONICS,
+    PER_DRIVE,
     PER_JOINT_PAIRS,
     PER_JOINT_TWISTS,
     PLACED_CHAIN,
     fill_moments,
     fill_phases,
-    marker_point,
+    first_harmonic,
+    offset_torques,
     place,
+    place_marker,
     split_moment,
 )
 from crisp_ik.kinematics.forward import ORIGIN, PLACED, joint_twist
@@ -40,6 +44,7 @@ from crisp_ik.kinematics.packed import section, size
 from crisp_ik.kinematics.rigid import (
     ZERO,
     Vector,
+    add_scaled,
     cross,
     read_transform,
     read_vector,
@@ -49,7 +54,7 @@ from crisp_ik.kinematics.rigid import (
 from crisp_ik.limits import MAX_JOINTS
 
 MAX_ANCHORS = BLOCK
-_MOST_COLUMNS = 6 * (6 + MAX_JOINTS * (6 + FIRST_HARMONIC + 2 * MAX_HARMONICS))
+_MOST_COLUMNS = 6 * (6 + MAX_JOINTS * (6 + first_harmonic(MAX_JOINTS) + 2 * MAX_HARMONICS))
 
 
 @inlined
@@ -66,12 +71,11 @@ def _fill_sensitivity(
     dof = size(packed, keys.PRISMATIC)
     width = size(packed, keys.TERMS) // dof
     placed, moments = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS)
-    end = place(packed, q, placed)
-    marker = marker_point(packed, end)
+    marker = place_marker(packed, place(packed, q, placed), placed)
     fill_phases(packed, q, placed, phases)
     fill_moments(packed, placed, marker, moments)
     for index in range(dof + 1):
-        frame = end if index == dof else read_transform(placed, PLACED * index)
+        frame = read_transform(placed, PLACED * index)
         lever = subtract(marker, frame[3])
         for axis in range(3):
             _put(columns, count, 6 * index + axis, frame[axis], ZERO)
@@ -84,11 +88,24 @@ def _fill_sensitivity(
             torque, moment = split_moment(placed, joint, read_vector(moments, 6 * joint + 3 * load))
             _put(terms, count, ARM_SAG + load, scale(linear, torque), scale(angular, torque))
             _put(terms, count, ARM_BENDING + load, cross(moment, lever), moment)
-        _put(
-            terms, count, BACKLASH, scale(linear, approach[joint]), scale(angular, approach[joint])
+        later = min(joint + 1, dof - 1)
+        next_linear, next_angular = joint_twist(
+            placed, later, section(packed, keys.PRISMATIC)[later], marker
         )
+        for drive in range(DRIVES):
+            direction, share = approach[DRIVES * joint + drive], (0.0, 1.0, -1.0)[drive]
+            shift, turn = (
+                add_scaled(linear, next_linear, share),
+                add_scaled(angular, next_angular, share),
+            )
+            _put(terms, count, BACKLASH + drive, scale(shift, direction), scale(turn, direction))
+        for link in range(dof):
+            torques = offset_torques(placed, joint, link) if link >= joint else ZERO
+            for axis in range(3):
+                column, torque = FIRST_OFFSET + 3 * link + axis, torques[axis]
+                _put(terms, count, column, scale(linear, torque), scale(angular, torque))
         sine, cosine = first_sine, first_cosine = phases[2 * joint], phases[2 * joint + 1]
-        for column in range(FIRST_HARMONIC, width, 2):
+        for column in range(FIRST_OFFSET + 3 * dof, width, 2):
             _put(terms, count, column, scale(linear, sine), scale(angular, sine))
             _put(terms, count, column + 1, scale(linear, cosine), scale(angular, cosine))
             sine, cosine = (
@@ -117,9 +134,9 @@ def uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
     draws = size(model, keys.PLAUSIBLE_ERRORS) // count
     anchors = size(model, keys.ANCHORS) // (2 * dof)
     columns, phases, distances = stack(_MOST_COLUMNS), stack(PER_JOINT_PAIRS), stack(MAX_ANCHORS)
-    unknown_approach = stack(MAX_JOINTS)
-    for joint in range(dof):
-        unknown_approach[joint] = 0.0
+    unknown_approach = stack(PER_DRIVE)
+    for drive in range(DRIVES * dof):
+        unknown_approach[drive] = 0.0
     for row in range(len(joints)):
         _fill_sensitivity(model, address(joints[row], 0), unknown_approach, columns, count, phases)
         variance = section(model, keys.ERROR_FLOOR)[0] ** 2

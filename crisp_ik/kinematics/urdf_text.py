@@ -17,7 +17,9 @@ from crisp_ik.errors import LimitError, UrdfError
 from crisp_ik.files import PathLike
 
 _RUN_XACRO = f"""
-import resource, sys, xacro
+import sys
+del sys.path[0]
+import resource, xacro
 if sys.platform == "linux":
     resource.setrlimit(resource.RLIMIT_AS, ({limits.MAX_XACRO_BYTES},) * 2)
 try:

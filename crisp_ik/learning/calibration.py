@@ -127,6 +127,7 @@ class Calibration:
             kernel_moment=cross[..., -1],
             rows=len(data),
             columns=columns,
+            current=self.values[columns],
             known_gram=known.T @ known,
             known_moment=known.T @ known_values,
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpptrs
 from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, blocks
@@ -26,8 +26,8 @@ class Crisp:
     scale: Array  # turns `pose_features` into the kernel's input
     centres: Array  # (m, features), scaled
     weights: Array  # (m, outputs)
-    # The lower triangle, row by row, of the Cholesky factor of K + n lambda I; or for a Nystrom
-    # fit, of K_mn K_nm + n lambda K_mm.
+    # The lower triangle, column by column, of the Cholesky factor of K + n lambda I; or for a
+    # Nystrom fit, of K_mn K_nm + n lambda K_mm.
     factor: Array
     trust: Array  # how well the weights must give back a query (m, rad); the samples' box
 
@@ -45,10 +45,8 @@ class Crisp:
 
     def alpha(self, pose: Array, samples: Array) -> Array:
         """The weight of each sample's pose in the answer for `pose`."""
-        factor = np.zeros((len(self.centres), len(self.centres)))
-        factor[np.tri(len(factor), dtype=bool)] = self.factor
         row = kernel_matrix(self.kernel, self.features(to_matrices(pose[None])), self.centres)[0]
-        solved = cho_solve((factor, True), row, check_finite=False)
+        solved = dpptrs(len(row), self.factor, row[:, None], lower=True)[0][:, 0]
         if self.exact:
             return solved
         features = self.features(to_matrices(samples))

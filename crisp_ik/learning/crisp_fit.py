@@ -86,8 +86,8 @@ def fit_crisp(
     regularisation = ridge.best_regularisation(validation, settings)[1]
     if exact:
         centres = samples.features / width
-        factor = _exact_factor(settings.kernel, centres, regularisation)
-        kernel_weights = cho_solve((factor.T, False), samples.outputs, check_finite=False)
+        factor = exact_factor(settings.kernel, centres, regularisation)
+        kernel_weights = cho_solve((factor, True), samples.outputs, check_finite=False)
     else:
         count = (
             len(ridge.basis)
@@ -101,7 +101,7 @@ def fit_crisp(
         )
         centres, factor = basis.centres, basis.factor @ inner_factor
         kernel_weights = basis.kernel_weights(coefficients)
-    triangle = np.concatenate([row[: i + 1] for i, row in enumerate(factor)])
+    triangle = np.concatenate([column[i:] for i, column in enumerate(factor.T)])
     fitted = Crisp(
         settings.kernel,
         width,
@@ -203,12 +203,13 @@ class _Ridge:
         return sizes[int(np.argmax(losses <= 1.002 * losses.min()))]
 
 
-def _exact_factor(kernel: str, features: Array, regularisation: float) -> Array:
+def exact_factor(kernel: str, features: Array, regularisation: float) -> Array:
+    """The lower Cholesky factor of K + n lambda I."""
     matrix = kernel_matrix(kernel, features, features)
     matrix[np.diag_indices_from(matrix)] += len(matrix) * regularisation
     try:
         # The transposed view is in LAPACK's order, so the matrix is factorised in place.
-        return cholesky(matrix.T, lower=False, overwrite_a=True, check_finite=False).T
+        return cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     except LinAlgError as error:
         raise _too_small(regularisation) from error
 

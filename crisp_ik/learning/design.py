@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, blocks, require_positive
 from crisp_ik.errors import InputError
+from crisp_ik.kinematics.approach import unknown_approach
 from crisp_ik.kinematics.robot import Robot
 from crisp_ik.learning import priors
 from crisp_ik.learning.evidence import ASSUMED_NOISE, columns_of
@@ -39,7 +40,7 @@ def suggest(
     noise = np.repeat(ASSUMED_NOISE, 3)[: 3 if position_only else 6]
 
     def whitened(joints: Array) -> Array:
-        columns = model.sensitivity(joints, np.zeros_like(joints))[
+        columns = model.sensitivity(joints, unknown_approach(joints))[
             :, : len(noise), columns_of(groups)
         ]
         return columns * spreads / noise[:, None]

@@ -47,6 +47,7 @@ class Equations:
     kernel_moment: Array  # (kinds, 3, m)
     rows: int
     columns: Array  # the parameter that each of the p stands for
+    current: Array  # their values at the point of linearisation
     known_gram: Array  # (p, p): observations whose noise is known, already divided by it
     known_moment: Array
 
@@ -81,10 +82,14 @@ def precision_of(equations: Equations, groups: list[Group], noise: Array) -> Arr
     """Posterior precision of the groups' parameters, with the kernel held fixed."""
     where = np.ix_(*[_positions(equations, groups)] * 2)
     precision = np.tensordot(noise**-2, equations.gram, 1)[where] + equations.known_gram[where]
-    # Redundant parameters are told apart by their priors alone, which rounding could swamp.
-    precision[np.diag_indices_from(precision)] *= 1 + 1e-12
+    precision[np.diag_indices_from(precision)] += _damping(equations, noise)[where[0].ravel()]
     prior = np.concatenate([np.full(len(group.columns), group.spread**-2) for group in groups])
     return precision + np.diag(prior)
+
+
+def _damping(equations: Equations, noise: Array) -> Array:
+    """Only priors tell redundant parameters apart, and rounding can swamp them. This holds them."""
+    return 1e-12 * noise**-2 @ equations.gram.diagonal(axis1=1, axis2=2)
 
 
 def maximise_evidence(
@@ -144,6 +149,7 @@ def _update(
     )
     precision = precision_of(equations, groups, noise) - explained.T @ explained
     moment = (noise**-2 @ equations.moment + equations.known_moment)[active]
+    moment += (_damping(equations, noise) * equations.current)[active]
     moment -= explained.T @ explained_moment
     covariance, values, log_determinant = _solve(precision, moment)
 

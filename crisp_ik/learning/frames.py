@@ -94,7 +94,9 @@ def find_setup(robot: Robot, data: Measurements, frame: str | None, marker: str 
 
     setup, links = declared, robot.tree.links
     base_excess = excess(declared.base_in_frame, base_in_frame, _NEAR_BASE)
-    tip_excess = excess(declared.marker_in_tip, marker_in_tip, _NEAR_TIP)
+    # An offset of the last joint swings a tip that is off its axis.
+    swing = 4 * spreads.get("joint offsets", 0.0) * float(np.hypot(*chain.frames[-1, :2, 3]))
+    tip_excess = excess(declared.marker_in_tip, marker_in_tip, _NEAR_TIP + swing)
     if frame in links and base_excess > 5:
         raise FrameError(
             f"the measurements are plainly not in the frame {frame!r}; give the instrument's "

@@ -8,7 +8,7 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics import packed as keys
 from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.deflection import FIRST_HARMONIC
+from crisp_ik.kinematics.deflection import first_harmonic
 from crisp_ik.kinematics.kernel_sum import KERNELS
 from crisp_ik.kinematics.predict import geometry_sections, predict
 from crisp_ik.kinematics.robot import Robot
@@ -44,7 +44,7 @@ class Hybrid:
             prismatic=chain.prismatic,
             phase_rate=np.where(chain.prismatic, np.pi / travel, 1.0),
             mass_share=lengths / robot.chain.length,
-            terms=np.zeros((robot.dof, FIRST_HARMONIC + 2 * harmonics)),
+            terms=np.zeros((robot.dof, first_harmonic(robot.dof) + 2 * harmonics)),
             scale=np.ones(2 * robot.dof),
             centres=np.empty((0, 2 * robot.dof)),
             weights=np.empty((0, 3)),
@@ -86,7 +86,7 @@ class Hybrid:
         """The measured point's twist per parameter: (n, 6, parameters)."""
         columns = np.empty((len(joints), 6, self.parameter_count))
         sensitivity_rows(
-            self._packed, np.ascontiguousarray(joints), np.ascontiguousarray(approach), columns
+            self._packed, np.ascontiguousarray(joints), approach.astype(float), columns
         )
         return columns
 

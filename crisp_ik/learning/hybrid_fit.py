@@ -68,7 +68,7 @@ def fit_hybrid(
     geometry = len(fit.groups)
     report(0.2)
 
-    enough_rows = 3 * fit.kinds * len(data) >= 12 * (robot.dof + 1)
+    enough_rows = 3 * fit.kinds * len(data) >= 6 * (robot.dof + 1)
     if stage > 1 and enough_rows and fit.noise.max() > 1.5 * LEAST_NOISE:
         size = max(3 * fit.noise[0] / chain.length, 0.3 * fit.noise[-1])
         physical = priors.physical_groups(

@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, require_positive
 from crisp_ik.errors import DataError
+from crisp_ik.kinematics.approach import approach_of, unknown_approach
 from crisp_ik.kinematics.poses import as_poses
 from crisp_ik.kinematics.robot import Robot
-
-# A joint that moved by less than this, in rad or m, is taken to have stood still.
-_STILL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +18,7 @@ class Measurements:
     """Joint readings, with either a measured pose or the number of a fixed point for each row."""
 
     joints: Array
-    approach: Array  # each joint's last direction of travel: 1, -1, or 0 if unknown
+    approach: Array  # see kinematics.approach
     poses: Array | None = None  # (n, 7), or (n, 3) for positions
     points: Array | None = None
     distances: Array | None = None  # rows of (point, point, metres)
@@ -33,7 +31,7 @@ class Measurements:
         rows, measured = robot.as_joints(joints).copy(), as_poses(poses)
         if len(rows) != len(measured):
             raise DataError(f"there are {len(rows)} rows of joints but {len(measured)} poses")
-        return cls(rows, approach_of(rows) if time_ordered else np.zeros_like(rows), measured)
+        return cls(rows, approach_of(rows) if time_ordered else unknown_approach(rows), measured)
 
     @classmethod
     def of_fixed_points(
@@ -56,7 +54,7 @@ class Measurements:
         joints = np.concatenate(groups)
         points = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
         known = np.array([(*pair, metres) for pair, metres in (distances or {}).items()])
-        return cls(joints, np.zeros_like(joints), None, points, known.reshape(-1, 3))
+        return cls(joints, unknown_approach(joints), None, points, known.reshape(-1, 3))
 
     def __len__(self) -> int:
         return len(self.joints)
@@ -81,14 +79,6 @@ class Measurements:
         sums = np.zeros((self.points.max() + 1, 3))
         np.add.at(sums, self.points, positions)
         return sums[self.points] / np.bincount(self.points)[self.points, None]
-
-
-def approach_of(joints: Array) -> Array:
-    """The direction in which each joint last moved, for rows in time order."""
-    steps = np.diff(joints, axis=0, prepend=joints[:1])
-    moved = np.abs(steps) > _STILL
-    last_move = np.maximum.accumulate(moved * np.arange(len(joints))[:, None], axis=0)
-    return np.take_along_axis(np.sign(steps), last_move, axis=0)
 
 
 def some_rows(count: int, most: int, seed: int = 0) -> Array:

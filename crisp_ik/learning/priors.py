@@ -52,13 +52,21 @@ def physical_groups(
         # Unbounded, a term could imitate another inside the data and be wild outside it.
         return Group(name, columns.ravel(), spread * size, most=most * size)
 
+    offsets = terms[:, term.FIRST_OFFSET : term.first_harmonic(len(terms))].reshape(
+        len(terms), -1, 3
+    )
     groups = [
+        group("centres of mass", offsets[np.triu_indices(len(terms))], 0.2, 5.0),
         group("gravity sag", terms[:, [term.ARM_SAG, term.TOOL_SAG]], 2.0, 50.0),
         group("link bending", terms[:, [term.ARM_BENDING, term.TOOL_BENDING]], 1.0, 50.0),
     ]
     if backlash:
         groups.append(group("backlash", terms[:, term.BACKLASH], 0.5, 10.0))
-    harmonics = terms[:, term.FIRST_HARMONIC :]
+        for joint, columns in zip(
+            joint_names[:-1], terms[:, term.BACKLASH + 1 : term.FIRST_OFFSET], strict=False
+        ):
+            groups.append(group(f"backlash of a differential after {joint}", columns, 0.3, 10.0))
+    harmonics = terms[:, term.first_harmonic(len(terms)) :]
     groups.append(group("harmonics 1-2", harmonics[:, :4], 0.5, 10.0))
     low = 2
     while 2 * low < harmonics.shape[1]:

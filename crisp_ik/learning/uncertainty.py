@@ -7,7 +7,8 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, rms
-from crisp_ik.kinematics.deflection import FIRST_HARMONIC
+from crisp_ik.kinematics.approach import unknown_approach
+from crisp_ik.kinematics.deflection import first_harmonic
 from crisp_ik.kinematics.robot import Robot
 from crisp_ik.learning.calibration import Calibration
 from crisp_ik.learning.evidence import LEAST_NOISE, Equations, Posterior, columns_of, precision_of
@@ -39,8 +40,9 @@ def with_uncertainty(
     draws[:, columns] = solve_triangular(factor, normal, lower=True, trans="T").T * scale
 
     used = np.flatnonzero(model.terms.any(axis=0))
-    width = max(FIRST_HARMONIC, used.max(initial=0) + 1)
-    width += (width - FIRST_HARMONIC) % 2
+    least = first_harmonic(len(model.terms))
+    width = max(least, used.max(initial=0) + 1)
+    width += (width - least) % 2
     split = 6 * len(model.frames)
     term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
 
@@ -90,7 +92,9 @@ def undetermined(robot: Robot, data: Measurements) -> list[str]:
 
     def determined(joints: Array) -> Array:
         """For each frame of the chain, how many of its parameters the rows determine."""
-        columns = model.sensitivity(joints, np.zeros_like(joints))[:, :axes, : 6 * (robot.dof + 1)]
+        columns = model.sensitivity(joints, unknown_approach(joints))[
+            :, :axes, : 6 * (robot.dof + 1)
+        ]
         _, strengths, directions = np.linalg.svd(
             columns.reshape(-1, columns.shape[2]), full_matrices=False
         )

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from crisp_ik.evaluation import Evaluation
-from crisp_ik.kinematics.deflection import FIRST_HARMONIC
+from crisp_ik.kinematics.deflection import first_harmonic
 from crisp_ik.kinematics.poses import rotation_of
 from crisp_ik.learning.hybrid import Hybrid
 from crisp_ik.learning.measurements import some_rows
@@ -84,7 +84,7 @@ def _harmonics(panel: Axes, model: Model, fitted: Hybrid) -> None:
     for joint, name in enumerate(model.robot.joint_names):
         measured = model.contents.data.joints[:, joint]
         positions = np.linspace(measured.min(), measured.max(), 600)
-        sines, cosines = fitted.terms[joint, FIRST_HARMONIC:].reshape(-1, 2).T
+        sines, cosines = fitted.terms[joint, first_harmonic(model.robot.dof) :].reshape(-1, 2).T
         phases = np.outer(positions * fitted.phase_rate[joint], np.arange(1, len(sines) + 1))
         panel.plot(
             positions,

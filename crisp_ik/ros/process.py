@@ -15,6 +15,13 @@ from importlib import import_module
 from crisp_ik.errors import CrispError, RosError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# The child imports this very copy of the package, whatever is in the working folder.
+_RUN_NODE = f"""
+import sys
+sys.path[0] = {os.path.dirname(os.path.dirname(os.path.dirname(__file__)))!r}
+from {__name__} import run_node
+sys.exit(run_node(sys.argv[1], sys.argv[1:]))
+"""
 _NEEDED = ("rclpy", "diagnostic_msgs.msg", "nav_msgs.msg", "visualization_msgs.msg", "crisp_ik.srv")
 
 
@@ -96,7 +103,7 @@ def node_process(
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """A node as a child process that never outlives this one."""
     logging = ["--ros-args", "--log-level", "warn"] if quiet else []
-    command = [sys.executable, "-m", __name__, name, *arguments, *logging]
+    command = [sys.executable, "-c", _RUN_NODE, name, *arguments, *logging]
     libc = ctypes.CDLL(None)
     die_with_parent = (lambda: libc.prctl(1, signal.SIGTERM)) if sys.platform == "linux" else None
     # In a session of its own, so that Ctrl-C reaches the nodes in order: the arm is stopped first.
@@ -121,7 +128,3 @@ def parameter_arguments(**parameters: object) -> list[str]:
         for name, value in parameters.items()
     )
     return ["--ros-args", *(word for pair in pairs for word in pair)]
-
-
-if __name__ == "__main__":
-    sys.exit(run_node(sys.argv[1], sys.argv[1:]))

@@ -5,6 +5,8 @@ import math
 from numba import types
 
 from crisp_ik.arrays import Array
+from crisp_ik.kinematics.approach import DRIVES
+from crisp_ik.kinematics.deflection import PER_DRIVE
 from crisp_ik.kinematics.jit import (
     IN_1D,
     IN_2D,
@@ -17,7 +19,6 @@ from crisp_ik.kinematics.jit import (
 )
 from crisp_ik.kinematics.packed import PRISMATIC, size
 from crisp_ik.kinematics.poses import LARGEST_VALUE
-from crisp_ik.limits import MAX_JOINTS
 from crisp_ik.solving.follow import follow
 from crisp_ik.solving.goal import from_matrix, from_pose, is_pose, make_goal
 from crisp_ik.solving.search import search
@@ -39,7 +40,7 @@ def solve_one(
     result: Array,
 ) -> bool:
     """Check the input and solve. False leaves the input to Python, to convert or explain."""
-    model, dof, approach = address(packed, 0), size(packed, PRISMATIC), stack(MAX_JOINTS)
+    model, dof, approach = address(packed, 0), size(packed, PRISMATIC), stack(PER_DRIVE)
     if len(pose) == 7:
         target, valid = from_pose(pose), is_pose(pose)
     elif len(pose) == 16 and is_matrix:
@@ -50,8 +51,9 @@ def solve_one(
         return False
     if not (0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf):
         return False
+    for drive in range(DRIVES * dof):
+        approach[drive] = 0.0
     for joint in range(dof):
-        approach[joint] = 0.0
         if not abs(seed[joint]) < LARGEST_VALUE:
             return False
     deadline = monotonic() + time_limit if time_limit < math.inf else math.inf
@@ -73,9 +75,9 @@ def solve_rows(
     results: Array,
 ) -> None:
     """Solve checked poses independently, from one seed or a seed each."""
-    model, approach = address(packed, 0), stack(MAX_JOINTS)
-    for joint in range(seeds.shape[1]):
-        approach[joint] = 0.0
+    model, approach = address(packed, 0), stack(PER_DRIVE)
+    for drive in range(DRIVES * seeds.shape[1]):
+        approach[drive] = 0.0
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     for row in range(len(poses)):
         pose, seed = from_pose(poses[row]), address(seeds[row % len(seeds)], 0)

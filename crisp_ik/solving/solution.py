@@ -76,20 +76,14 @@ class Solution:
 
 
 class Solutions:
-    """Many answers: the fields of `Solution`, as arrays. Indexing gives one `Solution`.
+    """Many answers: the fields of `Solution`, as arrays. Indexing gives one `Solution`."""
 
-    For a path, `approach` holds each joint's direction of travel, as `Model.forward` takes it.
-    """
-
-    def __init__(
-        self, rows: Array, uncertainty: Uncertainty, approach: Array | None = None
-    ) -> None:
+    def __init__(self, rows: Array, uncertainty: Uncertainty) -> None:
         self._rows, self._uncertainty = rows, uncertainty
         self.ok: Array = rows[:, STATUS] == Status.SOLVED.value
         self.joints: Array = rows[:, FIRST_JOINT:]
         self.position_error: Array = rows[:, POSITION_ERROR]
         self.orientation_error: Array = rows[:, ORIENTATION_ERROR]
-        self.approach = np.zeros(self.joints.shape) if approach is None else approach
 
     @property
     def status(self) -> Array:

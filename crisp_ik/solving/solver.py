@@ -10,7 +10,8 @@ import numpy as np
 
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.deflection import BACKLASH
+from crisp_ik.kinematics.approach import DRIVES, approach_along, unknown_approach
+from crisp_ik.kinematics.deflection import BACKLASH, FIRST_OFFSET
 from crisp_ik.kinematics.predict import predict
 from crisp_ik.solving.entry import follow_rows, solve_rows
 from crisp_ik.solving.follow import COAST, LEAN, SETTLE, STEP
@@ -51,7 +52,7 @@ class Solver:
 
     def forward(self, joints: Array) -> Array:
         """4x4 poses by the geometry and any hybrid correction."""
-        return predict(self.packed, joints, np.zeros(joints.shape))
+        return predict(self.packed, joints, unknown_approach(joints))
 
     def many(
         self,
@@ -135,12 +136,12 @@ class Solver:
         is_clear: IsClear | None,
         arriving_from: Array | None,
     ) -> tuple[Array, Array]:
-        """Rows that stay on the first pose's branch, and each joint's direction of travel."""
+        """Rows that stay on the first pose's branch, and the approach to each."""
         deadline, first = options.deadline(), self.distinct(poses[:1], seed, 1, options, is_clear)
         best, solved, approach = (
             first.repeat(len(poses), axis=0),
             0,
-            np.zeros((len(poses), self.dof)),
+            np.zeros((len(poses), DRIVES * self.dof)),
         )
         # Stopping anywhere inside the tolerance would make the joint path rough, so go well past
         # it.
@@ -156,7 +157,11 @@ class Solver:
             if solved == len(poses) or time.monotonic() > deadline:
                 break
         if solved == len(poses) and (backlash := self._backlash).any():
-            approach = _approach_along(best[:, FIRST_JOINT:], arriving_from, backlash)
+            approach = approach_along(
+                best[:, FIRST_JOINT:],
+                first[0, FIRST_JOINT:] if arriving_from is None else arriving_from,
+                backlash,
+            )
             solved = follow_rows(
                 self.packed, poses, self.middle, SETTLE, approach, *precision, best
             )
@@ -213,7 +218,11 @@ class Solver:
     @property
     def _backlash(self) -> Array:
         terms = self._sections.get(keys.TERMS)
-        return np.zeros(self.dof) if terms is None else np.asarray(terms)[:, BACKLASH]
+        return (
+            np.zeros(self.dof)
+            if terms is None
+            else np.asarray(terms)[:, BACKLASH:FIRST_OFFSET].ravel()
+        )
 
 
 def _first_collision(rows: Array, reached: int, is_clear: IsClear | None, deadline: float) -> int:
@@ -223,16 +232,3 @@ def _first_collision(rows: Array, reached: int, is_clear: IsClear | None, deadli
             rows[index, STATUS] = (Status.TIMED_OUT if late else Status.IN_COLLISION).value
             return index
     return reached
-
-
-def _approach_along(joints: Array, start: Array | None, backlash: Array) -> Array:
-    """A reversal takes up the play over a short travel, so the compensation has no jump."""
-    travel = np.maximum(4 * np.abs(backlash), 2e-3)
-    steps = (
-        np.diff(joints, axis=0, prepend=joints[:1] if start is None else np.atleast_2d(start))
-        / travel
-    )
-    approach, state = np.empty_like(steps), np.zeros(len(backlash))
-    for row, step in enumerate(steps):
-        approach[row] = state = np.minimum(np.maximum(state + step, -1.0), 1.0)
-    return approach
