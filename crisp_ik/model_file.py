@@ -12,7 +12,7 @@ from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike
 from crisp_ik.kinematics.approach import DRIVES
 from crisp_ik.kinematics.deflection import MAX_HARMONICS, first_harmonic
-from crisp_ik.kinematics.kernel_sum import KERNELS
+from crisp_ik.kinematics.kernel_sum import KERNELS, MEAN_JOINTS
 from crisp_ik.kinematics.robot import Robot
 from crisp_ik.kinematics.sensitivity import MAX_ANCHORS
 from crisp_ik.learning.crisp import Crisp
@@ -134,7 +134,7 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
         own = {
             "scale": (features,),
             "centres": (max(centres, 1), features),
-            "weights": (centres, 25 + dof),
+            "weights": (centres, MEAN_JOINTS + dof),
             "factor": (centres * (centres + 1) // 2,),
             "trust": (8,),
         }

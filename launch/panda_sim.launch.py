@@ -20,6 +20,12 @@ def if_installed(package: str, **node_arguments: object) -> Action:
     return Node(package=package, executable=package, **node_arguments)
 
 
+def robot_description(urdf: str) -> dict[str, ParameterValue]:
+    # As a plain value the URDF would be parsed as YAML, and a colon in it could break that.
+    text = with_mesh_paths(urdf, as_uris=True)
+    return {"robot_description": ParameterValue(text, value_type=str)}
+
+
 def nodes(context: LaunchContext) -> list[Action]:
     def is_set(name: str) -> bool:
         return IfCondition(LaunchConfiguration(name)).evaluate(context)
@@ -27,9 +33,7 @@ def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     model = given["model"] or str(shipped_model(given["method"]))
     clock = {"use_sim_time": is_set("use_sim_time")}
-    # As a plain value the URDF would be parsed as YAML, and a colon in a comment would break it.
-    urdf = with_mesh_paths(shipped("resource/panda.urdf").read_text(), as_uris=True)
-    description = {"robot_description": ParameterValue(urdf, value_type=str)}
+    description = robot_description(shipped("resource/panda.urdf").read_text())
     solver = [given["params_file"], clock, {"model": ParameterValue(model, value_type=str)}]
     simulator = [clock, {"gui": is_set("gui")}]
     actions = [

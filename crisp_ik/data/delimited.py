@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from crisp_ik import limits
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, LimitError
 from crisp_ik.files import PathLike
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
@@ -93,8 +93,15 @@ class Delimited:
                 )
         return value
 
-    def _lines(self) -> io.TextIOWrapper:
-        return io.TextIOWrapper(io.BytesIO(self._raw), self._encoding, errors="replace")
+    def _lines(self) -> Iterator[str]:
+        text = io.TextIOWrapper(io.BytesIO(self._raw), self._encoding, errors="replace")
+        most = limits.MAX_LINE_CHARACTERS
+        for number, line in enumerate(iter(lambda: text.readline(most + 1), ""), 1):
+            if len(line) > most:
+                raise LimitError(
+                    f"{self.path}: the characters in line {number} are over the limit of {most:,}"
+                )
+            yield line
 
 
 def parse_number(cell: str) -> tuple[float, str]:

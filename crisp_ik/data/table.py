@@ -140,8 +140,10 @@ class _Reader:
         used = list({c.index: c for columns in self._columns.values() for c in columns}.values())
         values, lines, header = array("d"), array("q"), self._header.cells
         last = max(column.index for column in used)
+        width = max(index for index, cell in enumerate(header) if cell) + 1
         for line, cells in self._text.rows(skip_first=self._has_header):
-            if len(cells) <= last or any(cell.strip() for cell in cells[len(header) :]):
+            # A short row may have lost a cell anywhere, so no cell of it can be trusted.
+            if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
                 raise DataError(
                     f"{self._path}, line {line}: {len(cells)} cells, where the table has "
                     f"{len(header)} columns"

@@ -9,6 +9,8 @@ from crisp_ik.kinematics.packed import CENTRES, KERNEL_KIND, KERNEL_SCALE, WEIGH
 
 KERNELS = ("gaussian", "laplacian", "linear")
 _LAPLACIAN, _LINEAR = KERNELS.index("laplacian"), KERNELS.index("linear")
+# crisp's outputs: alpha-weighted sums of one, the URDF's poses, the measured poses, and the joints.
+MASS, URDF_POSE, MEASURED_POSE, MEAN_JOINTS = 0, 1, 13, 25
 # Centres are taken this many at a time, so that the row stays in the first-level cache.
 BLOCK = 512
 

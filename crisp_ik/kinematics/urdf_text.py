@@ -43,6 +43,7 @@ def read_description(path: PathLike) -> str:
     text = _decode(raw, path)
     root = parse_xml(text)
     uses_xacro = any(element.tag.startswith("xacro:") for element in root.iter())
+    uses_xacro |= "xmlns:xacro" in root.attrib and "${" in text
     return _expand_xacro(path) if uses_xacro or Path(path).suffix == ".xacro" else text
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.kinematics import packed as keys
 from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.kernel_sum import KERNELS
+from crisp_ik.kinematics.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
 from crisp_ik.kinematics.poses import from_columns, to_columns, to_matrices
 from crisp_ik.learning.kernels import kernel_matrix
 from crisp_ik.learning.measurements import Measurements
@@ -31,6 +31,10 @@ class Crisp:
     factor: Array
     trust: Array  # how well the weights must give back a query (m, rad); the samples' box
 
+    @property
+    def oriented(self) -> bool:
+        return len(self.scale) == 12
+
     def sections(self) -> keys.Sections:
         return {
             keys.KERNEL_KIND: KERNELS.index(self.kernel),
@@ -41,7 +45,7 @@ class Crisp:
         }
 
     def features(self, matrices: Array) -> Array:
-        return pose_features(matrices, len(self.scale) == 12) * self.scale
+        return pose_features(matrices, self.oriented) * self.scale
 
     def alpha(self, pose: Array, samples: Array) -> Array:
         """The weight of each sample's pose in the answer for `pose`."""
@@ -59,7 +63,7 @@ class Crisp:
     def means(self, matrices: Array) -> tuple[Array, Array]:
         """The alpha-weighted means of the URDF's poses and of the measured poses, as matrices."""
         sums = kernel_matrix(self.kernel, self.features(matrices), self.centres) @ self.weights
-        return mean_pose(sums, 1), mean_pose(sums, 13)
+        return mean_pose(sums, URDF_POSE), mean_pose(sums, MEASURED_POSE)
 
     def forward(self, chain: Chain, data: Measurements, joints: Array) -> Array:
         """The real poses that this estimator maps to the URDF's poses of `joints`.
@@ -88,7 +92,7 @@ class Crisp:
         """`poses`, shifted and turned by what takes `start` to `end`."""
         moved = poses.copy()
         moved[:, :3, 3] += (end - start)[:, :3, 3]
-        if len(self.scale) == 12:
+        if self.oriented:
             moved[:, :3, :3] = (
                 end[:, :3, :3] @ start[:, :3, :3].transpose(0, 2, 1) @ poses[:, :3, :3]
             )

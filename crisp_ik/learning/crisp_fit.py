@@ -1,7 +1,7 @@
 """Fitting the paper's estimator, with width and regularisation from a validation split."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky
@@ -9,8 +9,8 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky
 from crisp_ik.arrays import Array, blocks, require_positive, rms
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.kernel_sum import KERNELS
-from crisp_ik.kinematics.poses import pose_difference, to_matrices
+from crisp_ik.kinematics.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
+from crisp_ik.kinematics.poses import pose_difference, to_columns, to_matrices
 from crisp_ik.learning.crisp import Crisp, mean_pose, outputs_of, pose_features
 from crisp_ik.learning.kernels import NystromBasis, kernel_matrix
 from crisp_ik.learning.measurements import Measurements, some_rows
@@ -59,8 +59,11 @@ class _Samples:
 
     def loss(self, sums: Array) -> float:
         """The paper's loss, RMS, between the predicted means and these samples' URDF poses."""
-        means = mean_pose(sums, 1)[:, :3].transpose(0, 2, 1).reshape(-1, 12)
-        return rms((means - self.outputs[:, 1:13])[:, -len(self.weights) :] * self.weights)
+        means = to_columns(mean_pose(sums, URDF_POSE))
+        return rms(
+            (means - self.outputs[:, URDF_POSE:MEASURED_POSE])[:, -len(self.weights) :]
+            * self.weights
+        )
 
 
 def fit_crisp(
@@ -84,36 +87,23 @@ def fit_crisp(
     ridge = _Ridge(settings.kernel, training, width, most)
     report(0.8)
     regularisation = ridge.best_regularisation(validation, settings)[1]
+    count = len(ridge.basis)
+    if not (exact or settings.centres):
+        count = ridge.fewest_centres(validation, regularisation)
+    trust = _trust(ridge.sums(validation, regularisation, count), measured, order[:held])
     if exact:
         centres = samples.features / width
         factor = exact_factor(settings.kernel, centres, regularisation)
         kernel_weights = cho_solve((factor, True), samples.outputs, check_finite=False)
     else:
-        count = (
-            len(ridge.basis)
-            if settings.centres
-            else ridge.fewest_centres(validation, regularisation)
-        )
         ridge.add(validation)
-        basis, (inner_factor, coefficients) = (
-            ridge.basis.first(count),
-            ridge.solve(regularisation, count),
-        )
+        basis = ridge.basis.first(count)
+        inner_factor, coefficients = ridge.solve(regularisation, count)
         centres, factor = basis.centres, basis.factor @ inner_factor
         kernel_weights = basis.kernel_weights(coefficients)
     triangle = np.concatenate([column[i:] for i, column in enumerate(factor.T)])
-    fitted = Crisp(
-        settings.kernel,
-        width,
-        regularisation,
-        exact,
-        weights / width,
-        centres,
-        kernel_weights,
-        triangle,
-        np.empty(0),
-    )
-    return replace(fitted, trust=_trust(fitted, measured))
+    arrays = weights / width, centres, kernel_weights, triangle, trust
+    return Crisp(settings.kernel, width, regularisation, exact, *arrays)
 
 
 def require_room(rows: int, settings: CrispSettings) -> None:
@@ -183,11 +173,13 @@ class _Ridge:
             raise _too_small(regularisation) from error
         return factor, cho_solve((factor, True), self.moments[:count], check_finite=False)
 
+    def sums(self, samples: _Samples, regularisation: float, count: int) -> Array:
+        embedded = self.basis.first(count).embed(samples.features / self.width)
+        return embedded @ self.solve(regularisation, count)[1]
+
     def losses(self, validation: _Samples, choices: Iterable[tuple[float, int]]) -> list[float]:
         embedded = self.basis.embed(validation.features / self.width)
-        return [
-            validation.loss(embedded[:, :m] @ self.solve(lam, m)[1][:, :13]) for lam, m in choices
-        ]
+        return [validation.loss(embedded[:, :m] @ self.solve(lam, m)[1]) for lam, m in choices]
 
     def best_regularisation(
         self, validation: _Samples, settings: CrispSettings
@@ -218,12 +210,10 @@ def _too_small(regularisation: float) -> InputError:
     return InputError(f"a regularisation of {regularisation:g} leaves the kernel matrix singular")
 
 
-def _trust(fitted: Crisp, measured: Array) -> Array:
-    """Queries must be given back about as well as the samples are, and lie around their box."""
-    probes = measured[some_rows(len(measured), _VALIDATION_ROWS)]
-    echo = np.linalg.norm(
-        pose_difference(probes, fitted.means(probes)[1]).reshape(-1, 2, 3), axis=2
-    )
+def _trust(validation_sums: Array, measured: Array, validation_rows: Array) -> Array:
+    """Queries must be given back about as well as unseen samples are, and lie around their box."""
+    misses = pose_difference(measured[validation_rows], mean_pose(validation_sums, MEASURED_POSE))
+    echo = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2)
     tolerances = np.maximum(2 * np.quantile(echo, 0.99, axis=0), (1e-3, 1e-2))
     lower, upper = measured[:, :3, 3].min(axis=0), measured[:, :3, 3].max(axis=0)
     margin = 0.1 * (upper - lower).max() + 1e-3

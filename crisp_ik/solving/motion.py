@@ -2,30 +2,33 @@
 
 import time
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import pose_difference
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
-from crisp_ik.solving.goal import FIRST_JOINT, FREE_AXIS, POSITION_ONLY, STATUS
+from crisp_ik.solving.goal import FIRST_JOINT, STATUS
 from crisp_ik.solving.line import Line
 from crisp_ik.solving.options import Options
+from crisp_ik.solving.path import follow_path, settle_path
 from crisp_ik.solving.solver import IsClear, Solver
 from crisp_ik.solving.status import Status
+from crisp_ik.solving.straying import straying_steps
 from crisp_ik.solving.timing import MotionLimits, joint_move, time_path
 from crisp_ik.solving.trajectory import Trajectory
 
 DEFAULT_LINE_TOLERANCE = 2e-4
-# In arm lengths: the longest step along the line, and what a radian of turn counts as.
-_STEP, _RADIUS = 0.04, 0.2
+# In arm lengths: the steps along the line, and what a radian of turn counts as.
+_STEP, _FINE_STEP, _RADIUS = 0.04, 0.001, 0.2
 # The path is solved this far inside the limits, since a spline overshoots a little.
 _LIMIT_MARGIN = 1e-4
 _COLLISION_STEP = 0.02
 _OTHER_STARTS = 8
 _MOST_ROUNDS = 20
+_STANDS_IN_COLLISION = "cannot be approached: the arm is in collision where it stands"
+_MOVE_COLLIDES = "cannot be approached: the move to it puts the arm in collision"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,13 @@ class Motion:
     @property
     def ok(self) -> bool:
         return self.trajectory is not None
+
+
+class _Solved(NamedTuple):
+    solver: Solver
+    places: Array  # along the line
+    joints: Array
+    approach: Array
 
 
 class _Refused(Exception):
@@ -77,7 +87,7 @@ class MotionPlanner:
         if start is not None:
             start = np.clip(start, self._solver.lower, self._solver.upper)
         try:
-            trajectory = self._timed(line, *self._from_some_start(line, start))
+            trajectory = self._along(line, start)
         except _Refused as refusal:
             index, total = line.waypoint_at(refusal.place), len(waypoints)
             between = abs(line.marks[index] - refusal.place) > 1e-6
@@ -97,54 +107,45 @@ class MotionPlanner:
             path_start,
         )
 
-    def _from_some_start(
-        self, line: Line, start: Array | None
-    ) -> tuple[Solver, Array, Array, Array]:
+    def _along(self, line: Line, start: Array | None) -> Trajectory:
+        coarse, fine = _STEP * self._solver.length, _FINE_STEP * self._solver.length
+        try:
+            return self._timed(line, self._from_some_start(line, coarse, start))
+        except _Refused as refusal:
+            if refusal.status != Status.BRANCH_FLIP or line.count_steps(fine) > MAX_PATH_STEPS:
+                raise
+        # Near a singularity, a long step can land on another branch where short ones would not.
+        return self._timed(line, self._from_some_start(line, fine, start))
+
+    def _from_some_start(self, line: Line, step: float, start: Array | None) -> _Solved:
         """Solve from the first pose's nearest solution; from others only if that one collides."""
         if start is not None and self._is_clear and not self._is_clear(start):
-            raise _Refused(
-                Status.IN_COLLISION,
-                0.0,
-                "cannot be approached: the arm is in collision where it stands",
-            )
-        places = line.steps(_STEP * self._solver.length)
+            raise _Refused(Status.IN_COLLISION, 0.0, _STANDS_IN_COLLISION)
         seed, count = None if start is None else start[None], _OTHER_STARTS if self._is_clear else 1
-        firsts = self._solver.distinct(
-            line.at(places[:1]), seed, count, self._time_left(0.0), self._is_clear
-        )
-        _require_solved(firsts[:1], places)
+        pose, options = line.at(np.zeros(1)), self._time_left(0.0)
         refusals = []
-        for first in firsts[:, FIRST_JOINT:]:
-            if (
-                start is not None
-                and self._is_clear
-                and not move_is_clear(start, first, self._is_clear)
-            ):
-                refusals.append(
-                    _Refused(
-                        Status.IN_COLLISION,
-                        0.0,
-                        "cannot be approached: the move to it puts the arm in collision",
-                    )
-                )
-                continue
-            lower, upper = self._solver.lower + _LIMIT_MARGIN, self._solver.upper - _LIMIT_MARGIN
-            solver = self._solver.narrowed(np.minimum(lower, first), np.maximum(upper, first))
-            rows, approach = solver.path(
-                line.at(places), first[None], self._time_left(0.0), self._is_clear, start
-            )
+        for first in self._solver.distinct(pose, seed, count, options, self._is_clear):
             try:
-                return solver, places, _require_solved(rows, places), approach
+                return self._from_start(line, step, start, first)
             except _Refused as refusal:
                 refusals.append(refusal)
                 if refusal.status != Status.IN_COLLISION:
                     break
         raise max(refusals, key=lambda refusal: refusal.place)
 
-    def _timed(
-        self, line: Line, solver: Solver, places: Array, joints: Array, approach: Array
-    ) -> Trajectory:
+    def _from_start(self, line: Line, step: float, start: Array | None, first: Array) -> _Solved:
+        joints, is_clear = _require_solved(first[None], np.zeros(1))[0], self._is_clear
+        if start is not None and is_clear and not move_is_clear(start, joints, is_clear):
+            raise _Refused(Status.IN_COLLISION, 0.0, _MOVE_COLLIDES)
+        lower, upper = self._solver.lower + _LIMIT_MARGIN, self._solver.upper - _LIMIT_MARGIN
+        solver = self._solver.narrowed(np.minimum(lower, joints), np.maximum(upper, joints))
+        places, options = line.steps(step), self._time_left(0.0)
+        rows, approach = follow_path(solver, line.at(places), first, start, options, is_clear)
+        return _Solved(solver, places, _require_solved(rows, places), approach)
+
+    def _timed(self, line: Line, solved: _Solved) -> Trajectory:
         """Add points wherever the spline through the solutions strays, then time it."""
+        solver, places, joints, approach = solved
         if len(places) == 1:
             return Trajectory.holding(joints[0])
         # Added points need only be near the line, which lets it graze the edge of the workspace.
@@ -159,8 +160,9 @@ class MotionPlanner:
             travel = 0.25 * self._radius * np.linalg.norm(np.diff(joints, axis=0), axis=1)
             knots = np.append(0, np.hypot(np.diff(places), travel).cumsum())
             spline = CubicSpline(knots, joints)
-            strays, shares = self._strays(spline, joints)
-            at = np.flatnonzero(strays)
+            at, shares = straying_steps(
+                self._solver, spline, self._options.mode, self._radius, self._tolerance
+            )
             if len(at) == 0:
                 self._require_clear(spline, joints, places)
                 trajectory = time_path(spline, self._limits, solver.forward)
@@ -174,33 +176,16 @@ class MotionPlanner:
             guesses = np.insert(joints, at + 1, spline((knots[at] + knots[at + 1]) / 2), axis=0)
             approach = np.insert(approach, at + 1, (approach[at] + approach[at + 1]) / 2, axis=0)
             trouble = places[at[0] + 1]
-            places = np.insert(places, at + 1, places[at] + shares[at] * np.diff(places)[at])
-            rows = solver.settle(
-                line.at(places), guesses, approach, replace(self._time_left(trouble), **near)
+            places = np.insert(places, at + 1, places[at] + shares * np.diff(places)[at])
+            rows = settle_path(
+                solver,
+                line.at(places),
+                guesses,
+                approach,
+                replace(self._time_left(trouble), **near),
             )
             joints = _require_solved(rows, places)
         raise _Refused(Status.BRANCH_FLIP, trouble)
-
-    def _strays(self, spline: CubicSpline, joints: Array) -> tuple[Array, Array]:
-        """For each step: does it leave the line or the limits, and how far along is its middle?"""
-        ends = self._solver.forward(joints)
-        chords = self._motion(ends[:-1], ends[1:])
-        lowest = (np.minimum(joints[:-1], joints[1:]) + self._solver.lower) / 2 - 1e-9
-        highest = (np.maximum(joints[:-1], joints[1:]) + self._solver.upper) / 2 + 1e-9
-        strays, gaps = np.zeros(len(chords), dtype=bool), np.zeros(len(chords))
-        for probe in (0.2, 0.8, 0.5):
-            between = spline(spline.x[:-1] + probe * np.diff(spline.x))
-            moved = self._motion(ends[:-1], self._solver.forward(between))
-            shares = np.clip(
-                np.sum(moved * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300), 0, 1
-            )
-            gaps = np.maximum(gaps, np.linalg.norm(moved - shares[:, None] * chords, axis=1))
-            strays |= ((between < lowest) | (between > highest)).any(axis=1)
-        # Each check leaves half its room unused, so that nothing hides between the probes. A new
-        # point bends its neighbours, so steps that nearly stray are split in the same round.
-        if gaps.max() > self._tolerance / 2:
-            strays |= gaps > self._tolerance / 5
-        return strays, np.clip(shares, 0.2, 0.8)
 
     def _require_clear(self, spline: CubicSpline, joints: Array, places: Array) -> None:
         for index, step in enumerate(
@@ -214,14 +199,6 @@ class MotionPlanner:
             )
             if self._is_clear and not all(map(self._is_clear, between)):
                 raise _Refused(Status.IN_COLLISION, places[index + 1])
-
-    def _motion(self, start: Array, end: Array) -> Array:
-        """Shift, and the turn that the goal cares about in metres."""
-        difference = pose_difference(start, end)
-        if self._options.mode == FREE_AXIS:
-            difference[:, 3:] = (end - start)[:, :3, 2]
-        difference[:, 3:] *= 0.0 if self._options.mode == POSITION_ONLY else self._radius
-        return difference
 
     def _time_left(self, place: float) -> Options:
         left = self._deadline - time.monotonic()

@@ -3,7 +3,13 @@
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics import packed as keys
 from crisp_ik.kinematics.jit import compiled, inlined, stack
-from crisp_ik.kinematics.kernel_sum import add_kernel_sum
+from crisp_ik.kinematics.kernel_sum import (
+    MASS,
+    MEAN_JOINTS,
+    MEASURED_POSE,
+    URDF_POSE,
+    add_kernel_sum,
+)
 from crisp_ik.kinematics.packed import section, size
 from crisp_ik.kinematics.rigid import (
     IDENTITY,
@@ -24,11 +30,8 @@ from crisp_ik.kinematics.rigid import (
 )
 from crisp_ik.limits import MAX_JOINTS
 
-# The kernel's outputs: alpha-weighted sums of one, the URDF's poses, the measured poses, the
-# joints.
-MASS, URDF_POSE, MEASURED_POSE, MEAN_JOINTS = 0, 1, 13, 25
 _MOST_OUTPUTS = MEAN_JOINTS + MAX_JOINTS
-LEAST_MASS = 1e-3
+_LEAST_MASS = 1e-3
 
 
 @inlined
@@ -78,7 +81,7 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
     # Far from the samples the mean is still some pose, so check that the weights give back the
     # query.
     echo, answer = read_transform(sums, MEASURED_POSE), read_transform(sums, URDF_POSE)
-    trusted = sums[MASS] > LEAST_MASS and norm(subtract(echo[3], asked[3])) <= trust[0]
+    trusted = sums[MASS] > _LEAST_MASS and norm(subtract(echo[3], asked[3])) <= trust[0]
     above, below = (
         subtract(asked[3], read_vector(trust, 2)),
         subtract(read_vector(trust, 5), asked[3]),

@@ -1,0 +1,95 @@
+"""From a caller's poses, frame and link to a solver and targets that it can take."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import FrameError, InputError, LinkError
+from crisp_ik.kinematics import packed as keys
+from crisp_ik.kinematics.poses import as_poses, to_matrices, to_poses
+from crisp_ik.kinematics.predict import geometry_sections
+from crisp_ik.kinematics.robot import finite_span
+from crisp_ik.kinematics.urdf import listed
+from crisp_ik.learning.crisp import Crisp
+from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.model_file import Contents
+from crisp_ik.solving.goal import FULL_POSE
+from crisp_ik.solving.options import Options
+from crisp_ik.solving.restarts import start_table
+from crisp_ik.solving.solver import Solver
+
+
+class Queries:
+    """A frame or link of None is the one that was measured."""
+
+    def __init__(self, contents: Contents, lower: Array, upper: Array) -> None:
+        self._contents, self._lower, self._upper = contents, lower, upper
+        robot, setup, estimator = contents.robot, contents.setup, contents.estimator
+        # 4x4 poses: of each frame in the base, and of each link in the tip.
+        self.frames = robot.tree.fixed_to(robot.base)
+        self.frames[setup.frame] = np.linalg.inv(setup.base_in_frame)
+        self.links = robot.tree.fixed_to(robot.tip) | {setup.marker: setup.marker_in_tip}
+        self.chain = estimator.chain if isinstance(estimator, Hybrid) else robot.chain
+        # crisp's correction holds for a whole pose only.
+        self.needs_orientation = isinstance(estimator, Crisp) and estimator.oriented
+        self._solvers: dict[tuple[str | None, str | None], Solver] = {}
+
+    def solver(self, frame: str | None, link: str | None) -> Solver:
+        if (frame, link) not in self._solvers:
+            sections = geometry_sections(self.chain, *self._placement(frame, link))
+            sections |= start_table(self.chain, *finite_span(self._lower, self._upper))
+            sections |= {keys.LOWER: self._lower, keys.UPPER: self._upper}
+            if self._contents.estimator is not None:
+                sections |= self._contents.estimator.sections()
+            self._solvers[frame, link] = Solver(sections)
+        return self._solvers[frame, link]
+
+    def restate(self, marker_in_base: Array, frame: str | None, link: str | None) -> Array:
+        """4x4 poses of the measured point in the base frame, as poses of `link` in `frame`."""
+        base_in_frame, marker_in_link = self._placement(frame, link)
+        return base_in_frame @ marker_in_base @ np.linalg.inv(marker_in_link)
+
+    def prepare(
+        self, poses: ArrayLike, options: Options, single: bool = False, path: bool = False
+    ) -> tuple[Solver, Array, Options]:
+        """The solver, checked full poses, and the options that go with those."""
+        solver, targets = self.solver(options.frame, options.link), as_poses(poses)
+        if single and len(targets) > 1:
+            raise InputError(f"one pose was expected, not {len(targets)}; see solve_many")
+        if targets.shape[1] == 3:
+            targets, options = to_poses(to_matrices(targets)), replace(options, position_only=True)
+        if self.needs_orientation and options.mode != FULL_POSE:
+            if options.position_only:
+                targets[:, 3:] = self._sampled_orientation(
+                    targets[:1] if path else targets, options
+                )
+            if solver.dof >= 6:
+                options = replace(options, position_only=False, free_axis=False)
+        return solver, targets, options
+
+    def _sampled_orientation(self, targets: Array, options: Options) -> Array:
+        """That of the sample nearest to each target."""
+        data = self._contents.data
+        assert data is not None
+        assert data.poses is not None
+        known = self.restate(to_matrices(data.poses), options.frame, options.link)
+        return to_poses(known[cKDTree(known[:, :3, 3]).query(targets[:, :3])[1]])[:, 3:]
+
+    def _placement(self, frame: str | None, link: str | None) -> tuple[Array, Array]:
+        """The base in `frame`, and the measured point in `link`."""
+        setup = self._contents.setup
+        frame, link = frame or setup.frame, link or setup.marker
+        if frame not in self.frames:
+            raise FrameError(
+                f"unknown frame {frame!r}; the frames fixed to the base are {listed(self.frames)}"
+            )
+        if link not in self.links:
+            raise LinkError(
+                f"link {link!r} is not fixed to the tip; those that are: {listed(self.links)}"
+            )
+        return np.linalg.inv(self.frames[frame]), np.linalg.inv(
+            self.links[link]
+        ) @ setup.marker_in_tip

@@ -1,0 +1,45 @@
+"""Where a spline through solved points leaves the line between them, or the joint limits."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from crisp_ik.arrays import Array
+from crisp_ik.kinematics.poses import pose_difference
+from crisp_ik.solving.goal import FREE_AXIS, POSITION_ONLY
+from crisp_ik.solving.solver import Solver
+
+
+def straying_steps(
+    solver: Solver, spline: CubicSpline, mode: int, radius: float, tolerance: float
+) -> tuple[Array, Array]:
+    """The steps between knots that need another point, and how far along each its middle lies.
+
+    A radian of turn counts as `radius` metres. Each check leaves half its room unused, so that
+    nothing hides between the probes.
+    """
+
+    def motion(start: Array, end: Array) -> Array:
+        difference = pose_difference(start, end)
+        if mode == FREE_AXIS:
+            difference[:, 3:] = (end - start)[:, :3, 2]
+        difference[:, 3:] *= 0.0 if mode == POSITION_ONLY else radius
+        return difference
+
+    joints = spline(spline.x)
+    ends = solver.forward(joints)
+    chords = motion(ends[:-1], ends[1:])
+    lowest = (np.minimum(joints[:-1], joints[1:]) + solver.lower) / 2 - 1e-9
+    highest = (np.maximum(joints[:-1], joints[1:]) + solver.upper) / 2 + 1e-9
+    strays, gaps = np.zeros(len(chords), dtype=bool), np.zeros(len(chords))
+    for probe in (0.2, 0.8, 0.5):
+        between = spline(spline.x[:-1] + probe * np.diff(spline.x))
+        moved = motion(ends[:-1], solver.forward(between))
+        shares = np.clip(
+            np.sum(moved * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300), 0, 1
+        )
+        gaps = np.maximum(gaps, np.linalg.norm(moved - shares[:, None] * chords, axis=1))
+        strays |= ((between < lowest) | (between > highest)).any(axis=1)
+    # A new point bends its neighbours, so steps that nearly stray are split in the same round.
+    if gaps.max() > tolerance / 2:
+        strays |= gaps > tolerance / 5
+    return np.flatnonzero(strays), np.clip(shares[strays], 0.2, 0.8)
