@@ -1,0 +1,30 @@
+import pytest
+
+pytest.importorskip("crisp_ik.srv", reason="the ROS interfaces are not built")
+rclpy = pytest.importorskip("rclpy")
+
+from rig import Rig  # noqa: E402
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ros(nominal):
+    """`nominal` compiles the solver once, so that every node finds it in the cache."""
+    rclpy.init()
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture(scope="module")
+def system(tmp_path_factory):
+    """Both nodes, shared by a file's tests."""
+    with Rig(tmp_path_factory.mktemp("nodes")) as running:
+        running.start_simulator()
+        running.start_solver()
+        yield running
+
+
+@pytest.fixture
+def rig(tmp_path):
+    """No node yet."""
+    with Rig(tmp_path) as idle:
+        yield idle
