@@ -1,0 +1,59 @@
+"""Arms for the benchmarks, beside the Panda."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import pybullet_data
+
+from crisp_ik import Robot
+
+# One for each joint: its origin's xyz, its origin's roll, and its lower and upper limit.
+JointRow = tuple[Sequence[float], float, float, float]
+
+
+def serial_arm(name: str, rows: Sequence[JointRow], tool: Sequence[float]) -> Robot:
+    """Joints that turn about z, from `link0` to `tool`."""
+    parts = [f'<link name="link{i}"/>' for i in range(len(rows) + 1)] + ['<link name="tool"/>']
+    for i, (xyz, roll, lower, upper) in enumerate(rows):
+        parts.append(
+            f'<joint name="joint{i + 1}" type="revolute"><parent link="link{i}"/>'
+            f'<child link="link{i + 1}"/><origin xyz="{" ".join(map(str, xyz))}" rpy="{roll} 0 0"/>'
+            f'<axis xyz="0 0 1"/><limit lower="{lower}" upper="{upper}" velocity="2" effort="99"/>'
+            "</joint>"
+        )
+    parts.append(
+        f'<joint name="flange" type="fixed"><parent link="link{len(rows)}"/><child link="tool"/>'
+        f'<origin xyz="{" ".join(map(str, tool))}"/></joint>'
+    )
+    return Robot(f'<robot name="{name}">{"".join(parts)}</robot>', "tool")
+
+
+def ur10() -> Robot:
+    """From Universal Robots' Denavit-Hartenberg table."""
+    quarter = math.pi / 2
+    origins = [
+        ((0, 0, 0), 0),
+        ((0, 0, 0.1273), quarter),
+        ((-0.612, 0, 0), 0),
+        ((-0.5723, 0, 0), 0),
+        ((0, 0, 0.163941), quarter),
+        ((0, 0, 0.1157), -quarter),
+    ]
+    return serial_arm(
+        "ur10", [(*origin, -math.tau, math.tau) for origin in origins], (0, 0, 0.0922)
+    )
+
+
+def iiwa() -> Robot:
+    return Robot.from_urdf(
+        Path(pybullet_data.getDataPath(), "kuka_iiwa/model.urdf"), "lbr_iiwa_link_7"
+    )
+
+
+def planar(lengths: Sequence[float] = (2.0,) * 5) -> Robot:
+    """The paper's five-link arm."""
+    half, quarter = math.pi, math.pi / 2
+    limits = [(0, half), (-half, 0), (-quarter, quarter), (-half, 0), (-quarter, quarter)]
+    rows = [((x, 0, 0), 0, *pair) for x, pair in zip((0, *lengths[:-1]), limits, strict=True)]
+    return serial_arm("planar", rows, (lengths[-1], 0, 0))

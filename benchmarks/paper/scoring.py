@@ -1,0 +1,29 @@
+"""Errors along a path, as true RMSE and in the paper's own measure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.independent import urdf_forward
+from crisp_ik import Robot
+from crisp_ik.arrays import Array, rms
+from crisp_ik.kinematics.poses import pose_difference, to_matrices
+
+
+class Score(NamedTuple):
+    """The paper's "RMSE" is the mean over the path of the summed absolute errors per axis."""
+
+    position: float
+    orientation: float
+    position_rmse: float
+    orientation_rmse: float
+
+
+def score(true_arm: Robot, joints: Array, path: Array) -> Score:
+    """Every point counts, solved or not."""
+    errors = pose_difference(
+        to_matrices(path), to_matrices(urdf_forward(true_arm, joints))
+    ).reshape(-1, 2, 3)
+    return Score(
+        *np.abs(errors).sum(axis=2).mean(axis=0), *map(rms, np.linalg.norm(errors, axis=2).T)
+    )
