@@ -127,6 +127,8 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
     shapes |= {"data.joints": (rows, dof), "data.approach": (rows, DRIVES * dof)}
     if isinstance(fit, Crisp) or data.points is None:
         shapes["data.poses"] = (rows, 7 if data.oriented else 3)
+    if not fit.scale.any():
+        raise ValueError("estimator.scale is all zero")
     own: dict[str, tuple[int, ...]]
     if isinstance(fit, Crisp):
         KERNELS.index(fit.kernel)

@@ -128,7 +128,7 @@ def _harmonic_sum(terms: Array, count: int, sine: float, cosine: float) -> float
 
 @compiled
 def deflection(
-    packed: Array, q: Array, approach: Array, placed: Array, link: Transform
+    packed: Array, q: Array, approach: Array, placed: Array, link: Transform, with_kernel: bool
 ) -> Transform:
     """The rigid motion, in the base frame, from the geometry's pose to the real one."""
     dof = size(packed, PRISMATIC)
@@ -163,7 +163,7 @@ def deflection(
         turn = add(add_scaled(turn, angular, error), bend)
     write_vector(twist, 0, shift)
     write_vector(twist, 3, turn)
-    if size(packed, CENTRES):
+    if with_kernel and size(packed, CENTRES):
         add_kernel_sum(packed, phases, twist)
     motion = from_quaternion(ZERO, read_vector(twist, 3), 2.0)
     origin = subtract(add(marker, read_vector(twist, 0)), rotate(motion, marker))

@@ -79,12 +79,14 @@ def _cache_folder() -> str:
 
 @intrinsic(prefer_literal=True)
 def stack(_context: Any, count: Any) -> Any:
-    """Pointer to a constant number of floats, valid until the calling function returns."""
+    """Pointer to a constant number of unset floats, valid until the calling function returns."""
     if not isinstance(count, types.IntegerLiteral):
         return None
 
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        block = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), count.literal_value))
+        # Not Numba's own helper, which would zero the block on every call.
+        with builder.goto_entry_block():
+            block = builder.alloca(ir.ArrayType(ir.DoubleType(), count.literal_value))
         block.align = 64
         return builder.bitcast(block, ir.DoubleType().as_pointer())
 

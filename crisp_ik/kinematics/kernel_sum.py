@@ -43,11 +43,16 @@ def inner(first: Array, second: Array, count: int) -> float:
 
 @compiled
 def add_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
-    """Add k(features)^T WEIGHTS to `sums`. Scales `features` in place."""
-    dimensions, kind = size(packed, KERNEL_SCALE), section(packed, KERNEL_KIND)[0]
+    """Add k(features)^T WEIGHTS to `sums`. Overwrites `features`.
+
+    Reading the centres is what takes the time, so those of features scaled by zero are left out.
+    """
+    dimensions, kind = 0, section(packed, KERNEL_KIND)[0]
+    for d in range(size(packed, KERNEL_SCALE)):
+        if section(packed, KERNEL_SCALE)[d] != 0.0:
+            features[dimensions] = features[d] * section(packed, KERNEL_SCALE)[d]
+            dimensions += 1
     total = size(packed, CENTRES) // dimensions
-    for d in range(dimensions):
-        features[d] *= section(packed, KERNEL_SCALE)[d]
     row = stack(BLOCK)
     for start in range(0, total, BLOCK):
         count, centres = min(BLOCK, total - start), address(section(packed, CENTRES), start)

@@ -38,5 +38,7 @@ def _predict_rows(packed: Array, joints: Array, approaches: Array, out: Array) -
         q = address(joints[row], 0)
         pose = place(model, q, placed)
         if size(model, keys.TERMS):
-            pose = compose(deflection(model, q, address(approaches[row], 0), placed, pose), pose)
+            pose = compose(
+                deflection(model, q, address(approaches[row], 0), placed, pose, True), pose
+            )
         write_transform(out[row], 0, compose(base_in_frame, pose))

@@ -39,7 +39,7 @@ class Crisp:
         return {
             keys.KERNEL_KIND: KERNELS.index(self.kernel),
             keys.KERNEL_SCALE: self.scale,
-            keys.CENTRES: self.centres.T,
+            keys.CENTRES: self.centres.T[self.scale != 0],
             keys.WEIGHTS: self.weights.T,
             keys.TRUST: self.trust,
         }

@@ -65,7 +65,7 @@ class Hybrid:
             keys.MASS_SHARE: self.mass_share,
             keys.KERNEL_KIND: KERNELS.index("gaussian"),
             keys.KERNEL_SCALE: self.scale,
-            keys.CENTRES: self.centres.T,
+            keys.CENTRES: self.centres.T[self.scale != 0],
             keys.WEIGHTS: self.weights.T,
             keys.PLAUSIBLE_ERRORS: self.plausible_errors,
             keys.ANCHORS: self.anchors.T,

@@ -22,6 +22,8 @@ TERMS = ("frames", "geometry", "physical", "all")
 # Which terms to keep, and the kernel's length scales, are learned on this many rows.
 _SEARCH_ROWS, _SCALE_ROWS = 3000, 800
 _MOST_CENTRES = 512
+# A joint whose scale is under this share of the largest is left out of the kernel.
+_IDLE_SCALE = 0.05
 # Centres must raise the log evidence by this much an observation: about 0.5% of the error.
 _WORTHWHILE = 0.005
 
@@ -103,8 +105,9 @@ def _add_kernel(fit: Calibration, data: Measurements, report: Callable[[float], 
         )
         rows = clean[some_rows(len(clean), _SCALE_ROWS)]
         scale = learn_scale(phases[rows], (misses + fit.kernel_part(data))[rows, 0], scale)
+        used = np.where(scale < _IDLE_SCALE * scale.max(), 0.0, scale)
         fit.use_kernel(
-            scale, NystromBasis.choose("gaussian", phases[clean] * scale, _MOST_CENTRES, 1e-9)
+            used, NystromBasis.choose("gaussian", phases[clean] * used, _MOST_CENTRES, 1e-9)
         )
         equations = fit.linearise(data, weights)
         fit.accept(fit.solve(equations))

@@ -7,7 +7,7 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, deflection, place
 from crisp_ik.kinematics.jit import address, compiled, stack
-from crisp_ik.kinematics.packed import LENGTH, TERMS, section, size
+from crisp_ik.kinematics.packed import CENTRES, LENGTH, TERMS, section, size
 from crisp_ik.kinematics.rigid import (
     Transform,
     angle_of_chord,
@@ -33,7 +33,7 @@ MEASURE, HASTY, STEADY, THOROUGH = (np.int64(steps) for steps in (-1, 0, 2, 5))
 WRAP, NO_WRAP = np.True_, np.False_
 
 # Damping in proportion to the squared error: cautious far away, Newton's method close up.
-_DAMPING = 0.2
+_DAMPING = 0.12
 _LEAST_DAMPING = 1e-14
 _MOST_STEPS = 200
 # Squared errors, in arm lengths: within _CLOSE a slow descent is worth finishing, and within
@@ -60,7 +60,9 @@ def descend(
     placed, columns, error = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
     # The correction costs several steps and changes slowly. So the geometry aims at a target
     # with the last correction taken out, and that is renewed only when the aim is nearly met.
+    # The kernel is the dearest and smallest part of it, so the first renewal goes without.
     corrected, aim = size(packed, TERMS) > 0, target
+    whole = patience == MEASURE or size(packed, CENTRES) == 0
     renew_below = math.inf if patience == MEASURE else _CONVERGING * area
     best, idle, steps = math.inf, 0, 0
     while True:
@@ -69,11 +71,13 @@ def descend(
         cost = dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2
         met = is_met(goal, dot(shift, shift), dot(turn, turn))
         unhurried = patience == THOROUGH or cost < _CLOSE * area
-        if corrected and (met or cost < renew_below or (idle and unhurried)):
-            aim = relative(deflection(packed, q, approach, placed, pose), target)
+        if corrected and (
+            met or cost < renew_below or (idle > 1 and unhurried) or steps == _MOST_STEPS
+        ):
+            aim = relative(deflection(packed, q, approach, placed, pose, whole), target)
             shift, turn = miss(goal.mode, pose, aim)
             stale, cost = cost, dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2
-            met = is_met(goal, dot(shift, shift), dot(turn, turn))
+            met, whole = whole and is_met(goal, dot(shift, shift), dot(turn, turn)), True
             renew_below, best = 1e-3 * cost, best + max(cost - stale, 0.0)
         if cost < (0.9 if unhurried else 0.5 if patience == HASTY else 0.7) * best:
             best, idle = cost, 0
