@@ -9,9 +9,14 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from crisp_ik.ros.client import STARTUP_TIME
 from crisp_ik.ros.process import node_process, parameter_arguments, ros_running
+
+# Fast DDS delivers every client's replies to every client of a service. With the default depth of
+# 10, the others' replies can push a waiting client's own out of its queue.
+_REPLIES = QoSProfile(depth=1000)
 
 
 @contextmanager
@@ -34,7 +39,10 @@ class Caller:
         node = Node(
             f"caller_{os.getpid()}_{service.replace('/', '_')}", start_parameter_services=False
         )
-        self._client, self._executor = node.create_client(kind, service), SingleThreadedExecutor()
+        self._client, self._executor = (
+            node.create_client(kind, service, qos_profile=_REPLIES),
+            SingleThreadedExecutor(),
+        )
         self._executor.add_node(node)
         if not self._client.wait_for_service(STARTUP_TIME):
             raise TimeoutError(service)

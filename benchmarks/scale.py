@@ -27,6 +27,7 @@ from crisp_ik.kinematics.poses import POSE_FIELDS, pose_errors, to_matrices
 from crisp_ik.learning.crisp_fit import exact_factor
 from crisp_ik.learning.kernels import kernel_matrix
 from crisp_ik.learning.reference import ReferenceCrisp
+from crisp_ik.learning.threads import one_blas_pool
 
 PANDA = crisp_ik.Robot.panda()
 BELIEVED = PANDA.biased(np.radians(3))
@@ -70,7 +71,8 @@ def against_the_literal_algorithm() -> dict[str, float]:
     model = crisp_ik.train(BELIEVED, task.joints, poses, "crisp")
     fit = model.contents.estimator
     features = fit.features(to_matrices(poses))
-    factor, fitting = timed(lambda: exact_factor(fit.kernel, features, fit.regularisation))
+    with one_blas_pool():
+        factor, fitting = timed(lambda: exact_factor(fit.kernel, features, fit.regularisation))
 
     def alpha(pose: Any) -> Any:
         row = kernel_matrix(fit.kernel, fit.features(to_matrices(pose[None])), features)[0]

@@ -79,9 +79,9 @@ def batch_rate(poses: Array) -> float:
     return len(poses) / float(np.median(seconds))
 
 
-def cancel_times(count: int) -> Iterator[float]:
+def cancel_times(name: str, count: int) -> Iterator[float]:
     """From sending a cancel to its being accepted."""
-    node = Node("canceller")
+    node = Node(name)
     action, spinner = ActionClient(node, FollowPath, "crisp_ik/follow_path"), Spinner(node)
     action.wait_for_server()
     for _ in range(count):
@@ -122,14 +122,14 @@ def main() -> None:
                 f"\nA batch of 1,000 gives {rate:,.0f} poses a second, {rate * own:.1f} times "
                 "single calls."
             )
-            idle = max(cancel_times(15))
+            idle = max(cancel_times("idle", 15))
             (
                 loader := spawn.Process(
                     target=load_with_batches, args=(ready := spawn.Event(),), daemon=True
                 )
             ).start()
             ready.wait()
-            busy = max(cancel_times(15))
+            busy = max(cancel_times("busy", 15))
             loader.terminate()
             loader.join()
             print(

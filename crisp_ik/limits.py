@@ -16,7 +16,8 @@ MAX_REQUEST_POSES = 20_000
 MAX_REQUEST_SECONDS = 10.0
 MAX_SOLUTIONS = 100
 MAX_SUGGESTIONS = 2_000
-MAX_PATH_STEPS = 200_000
+MAX_PATH_STEPS = 50_000
+MAX_PATH_IN_ARM_LENGTHS = 200
 
 
 def require_at_most(amount: float, limit: float, what: str) -> None:

@@ -1,7 +1,6 @@
 """Training a model: check the rows, score a fit on some that it has not seen, then fit on all."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import fields, replace
 from typing import Any
 
@@ -87,8 +86,7 @@ def _train(robot: Robot, data: Measurements, settings: Settings, progress: bool)
     one_fit = len(held) == 0 or (len(data) >= _ROWS_FOR_ONE_FIT and not exact)
     bar_format = "training {percentage:3.0f}%|{bar}| {elapsed}"
     bar = tqdm(total=1 if one_fit else 2, disable=not progress, bar_format=bar_format, leave=False)
-    # An exact fit is one large factorisation by SciPy, which should have every core.
-    with bar, nullcontext() if exact else one_blas_pool():
+    with bar, one_blas_pool():
         contents = _fit(robot, data.take(kept), settings, lambda done: bar.update(done - bar.n))
         figures = score(Model(contents), data.take(held)).figures() if len(held) else {}
         if not one_fit:

@@ -1,5 +1,6 @@
 """Small robots and checks that several test files use."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -57,3 +58,7 @@ def run_python(code, folder, **options):
     return subprocess.run(
         command, cwd=folder, capture_output=True, text=True, timeout=300, **options
     )
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)

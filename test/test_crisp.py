@@ -7,6 +7,8 @@ import crisp_ik
 from crisp_ik.data.sampling import panda_work_joints, sample_joints
 from crisp_ik.data.shapes import PANDA_WORK_POSE, spiral
 from crisp_ik.kinematics.poses import pose_errors, to_matrices
+from crisp_ik.learning.crisp_fit import exact_factor
+from crisp_ik.learning.kernels import kernel_matrix
 from crisp_ik.learning.reference import ReferenceCrisp
 
 PATH = spiral(PANDA_WORK_POSE, points=60)
@@ -77,6 +79,12 @@ def test_alpha_from_a_loaded_model_is_the_papers(samples, tmp_path, fit):
         gram, row = spread @ gram[chosen], spread @ row[chosen]
     wanted = np.linalg.solve(gram + 300 * 1e-5 * np.eye(300), row)
     assert np.allclose(model.alpha(PATH[0]), wanted, atol=1e-8)
+
+
+def test_the_blocked_cholesky_factor_is_the_plain_one():
+    features = np.random.default_rng(0).normal(size=(1700, 3))
+    wanted = np.linalg.cholesky(kernel_matrix("gaussian", features, features) + 1.7 * np.eye(1700))
+    assert np.allclose(exact_factor("gaussian", features, 1e-3), wanted, atol=1e-12)
 
 
 def test_forward_predicts_the_real_pose(panda, shipped_crisp):

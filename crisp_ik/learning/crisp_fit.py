@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve, cholesky
+from scipy.linalg import LinAlgError, cho_solve
+from scipy.linalg.blas import dtrsm
 
 from crisp_ik.arrays import Array, blocks, require_positive, rms
 from crisp_ik.errors import DataError, InputError
@@ -22,6 +23,7 @@ _MOST_EXACT_ROWS = 1000
 _MOST_CENTRES = 1024
 _SEARCH_ROWS, _SEARCH_CENTRES, _VALIDATION_ROWS = 3000, 400, 1500
 _RANK_TOLERANCE = 1e-13
+_CHOLESKY_BLOCK = 768
 
 
 @dataclass(frozen=True)
@@ -197,13 +199,22 @@ class _Ridge:
 
 def exact_factor(kernel: str, features: Array, regularisation: float) -> Array:
     """The lower Cholesky factor of K + n lambda I."""
-    matrix = kernel_matrix(kernel, features, features)
+    matrix = kernel_matrix(kernel, features, features).T  # Symmetric, and now in LAPACK's order.
     matrix[np.diag_indices_from(matrix)] += len(matrix) * regularisation
-    try:
-        # The transposed view is in LAPACK's order, so the matrix is factorised in place.
-        return cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-    except LinAlgError as error:
-        raise _too_small(regularisation) from error
+    # In place and by blocks of columns: in one call, OpenBLAS crashes on tens of thousands of rows.
+    for block in blocks(len(matrix), _CHOLESKY_BLOCK):
+        done, below = slice(block.start), slice(block.stop, None)
+        matrix[block.start :, block] -= (matrix[block, done] @ matrix[block.start :, done].T).T
+        try:
+            corner = matrix[block, block] = np.linalg.cholesky(matrix[block, block])
+        except LinAlgError as error:
+            raise _too_small(regularisation) from error
+        if block.stop < len(matrix):
+            matrix[below, block] = dtrsm(
+                1.0, corner, matrix[below, block], side=1, lower=1, trans_a=1
+            )
+        matrix[done, block] = 0.0
+    return matrix
 
 
 def _too_small(regularisation: float) -> InputError:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
-from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
+from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
 from crisp_ik.solving.goal import FIRST_JOINT, STATUS
 from crisp_ik.solving.line import Line
 from crisp_ik.solving.options import Options
@@ -82,8 +82,10 @@ class MotionPlanner:
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
         line = Line(waypoints, self._options.mode, self._radius)
-        steps = line.count_steps(_STEP * self._solver.length)
-        require_at_most(steps, MAX_PATH_STEPS, "steps along this path (are its poses in metres?)")
+        length = round(line.marks[-1] / self._solver.length)
+        require_at_most(
+            length, MAX_PATH_IN_ARM_LENGTHS, "arm lengths in this path (is it in metres?)"
+        )
         if start is not None:
             start = np.clip(start, self._solver.lower, self._solver.upper)
         try:

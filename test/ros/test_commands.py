@@ -8,7 +8,7 @@ import subprocess
 import matplotlib.image
 import psutil
 import pytest
-from helpers import CRISP_IK, worst_miss
+from helpers import CRISP_IK, ROOT, code_blocks, run_python, worst_miss
 from rig import Code, Rig
 
 from crisp_ik.data.shapes import PANDA_WORK_POSE
@@ -49,6 +49,13 @@ def test_sim_serves_the_documented_names_and_leaves_no_process(tmp_path, number,
         assert rig.node.count_subscribers("/panda_arm_controller/joint_trajectory") == 2
         assert rig.stop(process, number) == code
         assert "Traceback" not in process.log.read_text()
+
+
+def test_the_client_in_the_docs(tmp_path):
+    with Rig(tmp_path, "/") as rig:
+        rig.start_solver()
+        (example,) = code_blocks(ROOT / "docs" / "ros-interface.md", "python")
+        assert run_python(example, tmp_path).stdout.startswith("the target is solved")
 
 
 def test_an_interrupted_start_is_clean(rig):

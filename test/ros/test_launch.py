@@ -77,7 +77,8 @@ def test_the_description_reaches_robot_state_publisher_as_a_string():
     from launch import LaunchContext
 
     description = runpy.run_path(str(ROOT / "launch" / "panda_sim.launch.py"))["robot_description"]
-    urdf = shipped("resource/panda.urdf").read_text().replace('name="white"', 'name="paint: white"')
+    urdf = shipped("resource/panda.urdf").read_text().replace("white", "paint: white")
+    urdf = urdf.replace("<!--", "<!-- Note: a colon.")
     (parameters,) = evaluate_parameters(LaunchContext(), normalize_parameters([description(urdf)]))
     meshes = re.findall(r'filename="file://([^"]+)"', parameters["robot_description"])
     assert "paint: white" in parameters["robot_description"]

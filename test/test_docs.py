@@ -1,0 +1,50 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, code_blocks
+
+from crisp_ik.cli.main import make_parser
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def commands(page, language):
+    lines = "".join(code_blocks(page, language)).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("crisp-ik ")]
+
+
+@pytest.mark.parametrize("page", ["your-own-arm.md", "command-line.md"])
+def test_shell_examples_run(page, cli):
+    for words in commands(ROOT / "docs" / page, "sh"):
+        cli(*words)
+    assert list(Path().glob("*.npz"))
+
+
+def test_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(code_blocks(ROOT / "docs" / "python.md", "python")), names)
+    assert names["motion"].ok
+
+
+def test_examples_that_need_your_files_have_valid_options():
+    examples = [words for page in PAGES for words in commands(page, "bash")]
+    assert examples
+    for words in examples:
+        make_parser().parse_args(
+            words[: words.index("--ros-args") if "--ros-args" in words else None]
+        )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
