@@ -22,6 +22,8 @@ _REGULARISATIONS = tuple(10.0**-power for power in range(2, 14))
 _MOST_EXACT_ROWS = 1000
 _MOST_CENTRES = 1024
 _SEARCH_ROWS, _SEARCH_CENTRES, _VALIDATION_ROWS = 3000, 400, 1500
+# A validation split cannot tell losses this close apart, so the smoother fit is taken.
+_AS_GOOD = 1.02
 _RANK_TOLERANCE = 1e-13
 _CHOLESKY_BLOCK = 768
 
@@ -186,10 +188,11 @@ class _Ridge:
     def best_regularisation(
         self, validation: _Samples, settings: CrispSettings
     ) -> tuple[float, float]:
-        """The least validation loss, and the lambda that gives it."""
+        """The validation loss of the largest lambda that is as good as any, and that lambda."""
         grid = (settings.regularisation,) if settings.regularisation else _REGULARISATIONS
         losses = self.losses(validation, [(lam, len(self.basis)) for lam in grid])
-        return min(zip(losses, grid, strict=True))
+        pairs = zip(losses, grid, strict=True)
+        return next(pair for pair in pairs if pair[0] <= _AS_GOOD * min(losses))
 
     def fewest_centres(self, validation: _Samples, regularisation: float) -> int:
         sizes = self.basis.sizes()
