@@ -101,7 +101,7 @@ def test_columns_by_mapping_sum_prefix_and_number(table):
         [2],
     )
     assert read_joints(table("q1,q0\n1,2\n"), ARM).tolist() == [[2, 1]]
-    assert read_joints(table("title\n1e-1,2\n3,4\n"), ARM).tolist() == [[0.1, 2], [3, 4]]
+    assert read_joints(table("title\n1e-1, 2\n3, 4\n"), ARM).tolist() == [[0.1, 2], [3, 4]]
 
 
 @pytest.mark.parametrize(
@@ -109,6 +109,8 @@ def test_columns_by_mapping_sum_prefix_and_number(table):
     [
         ("", {}, "is empty"),
         ("j1,j2,x,y,z\n", {}, "no rows"),
+        ("1,2,3,4,5\n", {}, "needs a header"),
+        ("j1,j2,x,y,z\n#DIV/0!,2,3,4,5\n", {}, "line 2: j1 is '#DIV/0!'"),
         ("j1,x,y,z\n1,2,3,4\n", {}, "no column 'j2' among j1, x, y, z; .*--columns j2="),
         ("j1,j2,x,y,z,qx,qy,qz\n1,2,3,4,5,0,0,0\n", {}, "no column 'qw'"),
         ("j1,j2,x,x,y,z\n1,2,3,3,4,5\n", {}, "x could be any of"),
@@ -130,6 +132,11 @@ def test_columns_by_mapping_sum_prefix_and_number(table):
 def test_what_is_ambiguous_or_broken_stops_with_its_cause(table, text, options, complaint):
     with pytest.raises(DataError, match=complaint):
         read_table(table(text), ARM, TableFormat(**options))
+
+
+def test_joints_under_unknown_names_are_not_read_by_position(table):
+    with pytest.raises(DataError, match="--columns j1="):
+        read_joints(table("wrist,shoulder\n1,2\n"), ARM)
 
 
 def test_a_bad_euler_order_is_refused():

@@ -21,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A spreadsheet's error values, such as #DIV/0! and #N/A, are broken cells and not comments.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/?[AV]$|##+$)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
 # A unit in brackets belongs to the name before it, even where spaces separate the columns.
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s"]+(?:\s+[\[(]\S+[\])])?')
@@ -72,7 +74,7 @@ class Delimited:
                 )
                 numbered = ((first + reader.line_num, cells) for cells in reader)
             for number, cells in numbered:
-                if "".join(cells).strip(" \t\x1a\xa0") and not cells[0].startswith("#"):
+                if "".join(cells).strip(" \t\x1a\xa0") and not _COMMENT.match(cells[0]):
                     yield number, cells
         except csv.Error as error:
             raise DataError(f"{self.path}, line {first + reader.line_num}: {error}") from error

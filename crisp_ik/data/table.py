@@ -100,15 +100,26 @@ class _Reader:
                 raise DataError(f"--columns names {quantity!r}, which is none of {listed(valid)}")
 
         def score(cells: list[str]) -> float:
-            known = Header(cells[:2000], joint_names, table_format).count_known()
-            return known or (
-                0.5
-                if header_optional and _all_numbers(cells, len(joint_names))
-                else min(len(cells), 400) / 1000
-            )
+            """Known names win. Unknown ones come next, so they are never skipped as a title."""
+            filled = sum(map(bool, cells))
+            if known := Header(cells[:2000], joint_names, table_format).count_known():
+                return known
+            if header_optional and filled == len(joint_names):
+                if _all_numbers(cells):
+                    return 0.5
+                if all(cell[0].isalpha() for cell in cells if cell):
+                    return 0.6
+            return min(filled, 400) / 1000
 
         cells = self._text.find_start(score)
-        self._has_header = not (header_optional and _all_numbers(cells, len(joint_names)))
+        self._has_header = not _all_numbers(cells)
+        if not self._has_header and not (
+            header_optional and sum(map(bool, cells)) == len(joint_names)
+        ):
+            advice = (
+                f", or exactly the {len(joint_names)} joints' columns" if header_optional else ""
+            )
+            raise DataError(f"{path} needs a header that names its columns{advice}")
         self._header = Header(
             cells if self._has_header else list(joint_names), joint_names, table_format
         )
@@ -218,11 +229,10 @@ class _Reader:
     @staticmethod
     def _is_unit_row(cells: list[str], used: list[Column]) -> bool:
         texts = [cells[column.index] for column in used]
-        return any(map(unit_of, texts)) and all(
+        return any(unit_of(text) or text.strip(" []()") == "-" for text in texts) and all(
             unit_of(text) or not text.strip(" -[]()1") for text in texts
         )
 
 
-def _all_numbers(cells: list[str], count: int) -> bool:
-    filled = [cell for cell in cells if cell]
-    return len(filled) == count and not any(math.isnan(parse_number(cell)[0]) for cell in filled)
+def _all_numbers(cells: list[str]) -> bool:
+    return not any(math.isnan(parse_number(cell)[0]) for cell in cells if cell)
