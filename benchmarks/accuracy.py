@@ -1,7 +1,6 @@
 """Accuracy on real and simulated arms, with default settings: `make accuracy`."""
 
 import argparse
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,16 +27,14 @@ def real_arms(folder: Path) -> Rows:
             data.evaluate(data.train(terms=terms)).figures()["model_mean_mm"]
             for terms in ("frames", "geometry")
         ]
-        began = time.perf_counter()
         model = data.train()
-        seconds, figures = time.perf_counter() - began, data.evaluate(model).figures()
+        figures = data.evaluate(model).figures()
         yield [
             name,
             figures["rows"],
             *baselines,
             figures["model_mean_mm"],
             f"{figures['within_twice_expected']:.1%}",
-            seconds,
         ]
         if isinstance(data, real_sets.SocketSet):
             points = np.array([model.forward(joints)[:, :3].mean(axis=0) for joints in data.test])
@@ -127,7 +124,6 @@ def main() -> None:
             "Geometry fitted",
             "hybrid",
             "Within twice expected",
-            "Training (s)",
         ]
         print_table("Real arms, mean mm", header, real_arms(folder))
     print_table(

@@ -138,29 +138,25 @@ def report(title: str, heats: dict[str, Heat]) -> None:
 def draw(heats: dict[str, Heat], arm: ImperfectArm) -> None:
     figure = Figure(figsize=(7, 4), constrained_layout=True)
     panel = figure.subplots()
-    for place, (name, heat) in enumerate(
-        sorted(heats.items(), key=lambda item: item[1].seconds.mean())
-    ):
+    for marker, (name, heat) in zip("*os^Dv", heats.items(), strict=True):
         solved = heat.solved()
-        error = pose_errors(arm.forward(heat.answers[solved]), heat.targets[solved])[0].mean()
-        point, colour = (
-            (1e6 * heat.seconds.mean(), 1e3 * error),
-            "grey" if name in PEERS else COLOURS["hybrid"],
+        error = 1e3 * pose_errors(arm.forward(heat.answers[solved]), heat.targets[solved])[0].mean()
+        print(f"{name}: the true arm misses by {error:.3g} mm")
+        style = {
+            "color": "grey" if name in PEERS else COLOURS["hybrid"],
+            "markersize": 16 if name == HYBRID else 8,
+        }
+        panel.loglog(
+            1e6 * heat.seconds.mean(),
+            error,
+            marker,
+            label=f"{name}: {solved.mean():.2%} solved",
+            **style,
         )
-        print(f"{name}: the true arm misses by {point[1]:.3g} mm")
-        panel.loglog(*point, "o", color=colour, markersize=9)
-        label = f"{name}\n{solved.mean():.2%} solved"
-        panel.annotate(
-            label,
-            point,
-            xytext=(0, 10 if place % 2 else -30),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8,
-        )
+    panel.legend(loc="lower right", labelspacing=0.8)
     panel.set(
-        xlim=(1.5, 6000),
-        ylim=(0.08, 15),
+        xlim=(2, 1000),
+        ylim=(0.1, 10),
         title="A simulated Panda that misses its URDF, from mid-range",
     )
     panel.set(

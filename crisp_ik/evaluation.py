@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, rms
+from crisp_ik.kinematics.chain import Chain
 from crisp_ik.kinematics.poses import pose_errors, to_matrices, to_poses
+from crisp_ik.learning.calibration import Calibration
+from crisp_ik.learning.frames import geometry_groups
 from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.learning.measurements import Measurements
+from crisp_ik.learning.measurements import Measurements, some_rows
 from crisp_ik.learning.plausibility import require_agreement, require_plausible_units
 from crisp_ik.model import Model
 
@@ -18,7 +21,7 @@ from crisp_ik.model import Model
 class Evaluation:
     """Errors for each row, in metres and radians. Angles are NaN where none was measured.
 
-    The URDF is placed in the model's frame, with the model's marker.
+    Where the instrument's frame or the marker had to be found, the URDF gets its own best fit.
     """
 
     positions: Array  # where each row put the measured point, in the base frame
@@ -87,6 +90,28 @@ def score(model: Model, data: Measurements) -> Evaluation:
         measured = data.point_means(predicted[:, :3]) if data.poses is None else data.poses
         return pose_errors(predicted, measured)
 
-    by_urdf = to_poses(setup.base_in_frame @ in_base)
+    by_urdf = to_poses(setup.base_in_frame @ _placed_urdf(model).forward(data.joints))
     expected = model.expected_error(data.joints)
     return Evaluation(in_base[:, :3, 3], *errors(by_urdf), *errors(by_model), expected)
+
+
+def _placed_urdf(model: Model) -> Chain:
+    """The URDF's chain to the measured point. Unknown ends are fitted to the training rows."""
+    robot, setup, data = model.robot, model.contents.setup, model.contents.data
+    chain = robot.chain.extended(setup.marker_in_tip)
+    unknown = tuple(
+        end
+        for end, name in (("base", setup.frame), ("tool", setup.marker))
+        if name not in robot.tree.links
+    )
+    if data is None or not unknown:
+        return chain
+    rows = setup.in_base(data.take(some_rows(len(data), 1000)))
+    groups = [
+        group
+        for group in geometry_groups(robot, rows, 0.03, links=False)
+        if group.name.startswith(unknown)
+    ]
+    fit = Calibration(Hybrid.of_chain(robot, chain, 0), rows, groups)
+    fit.converge(rows)
+    return fit.model.chain

@@ -71,13 +71,13 @@ def physical_groups(
     low = 2
     while 2 * low < harmonics.shape[1]:
         band, name = harmonics[:, 2 * low : 4 * low], f"harmonics {low + 1}-{2 * low}"
-        spread = 0.3 / np.sqrt(low)
+        spread, most = 0.3 / np.sqrt(low), 1.0 / np.sqrt(low)
         if rows < _ROWS_FOR_SEPARATE_JOINTS:
-            groups.append(group(name, band, spread, 2.0))
+            groups.append(group(name, band, spread, most))
         else:
             pairs = zip(joint_names, band, strict=True)
             groups += [
-                group(f"{name} of {joint}", columns, spread, 2.0) for joint, columns in pairs
+                group(f"{name} of {joint}", columns, spread, most) for joint, columns in pairs
             ]
         low *= 2
     return groups

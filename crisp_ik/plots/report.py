@@ -56,7 +56,9 @@ def _errors(panel: Axes, evaluation: Evaluation) -> None:
             label=f"{name}: mean {1e3 * distances.mean():.3g} mm",
         )
     panel.set(title="Position error, before and after", xlabel="mm", ylabel="% of rows below")
-    panel.legend()
+    panel.set_ylim(-28, 103)
+    panel.set_yticks(range(0, 101, 20))
+    panel.legend(loc="lower center")
 
 
 def _origins(shifts: Axes, turns: Axes, model: Model, fitted: Hybrid) -> None:
