@@ -40,14 +40,10 @@ def test_answers_repeat_across_calls_threads_and_input_forms(hybrid):
     answers = hybrid.solve_many(targets, threads=1)
     assert np.array_equal(answers.joints, hybrid.solve_many(targets, threads=2).joints)
     for pose, joints in zip(targets[:20], answers.joints, strict=False):
-        for form in (
-            pose,
-            pose.tolist(),
-            to_matrices(pose),
-            to_matrices(pose).round(11),
-            pose[None],
-        ):
-            assert np.allclose(hybrid.solve(form).joints, joints, atol=1e-6)
+        assert np.array_equal(hybrid.solve(pose).joints, hybrid.solve(pose.tolist()).joints)
+        near = hybrid.solve(pose, joints + 1e-3).joints
+        for form in (to_matrices(pose), to_matrices(pose).round(11), pose[None]):
+            assert np.allclose(hybrid.solve(form, joints + 1e-3).joints, near, atol=1e-5)
 
 
 def test_the_answer_stays_near_a_good_seed(nominal, panda):

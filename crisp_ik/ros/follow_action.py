@@ -28,7 +28,7 @@ T = TypeVar("T")
 Pause = Callable[[], Awaitable[None]]
 
 _FEEDBACK_PERIOD = 0.1
-_DISCOVERY_TIME = 2.0  # s; a controller that has just started may not have been found yet
+_DISCOVERY_TIME = 5.0  # s; a controller that has just started may not have been found yet
 _STANDING_STILL = 5e-3  # rad; the arm must stay this near to where its motion was planned from
 
 
