@@ -39,10 +39,8 @@ class Caller:
         node = Node(
             f"caller_{os.getpid()}_{service.replace('/', '_')}", start_parameter_services=False
         )
-        self._client, self._executor = (
-            node.create_client(kind, service, qos_profile=_REPLIES),
-            SingleThreadedExecutor(),
-        )
+        self._client = node.create_client(kind, service, qos_profile=_REPLIES)
+        self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         if not self._client.wait_for_service(STARTUP_TIME):
             raise TimeoutError(service)

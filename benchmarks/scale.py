@@ -55,11 +55,9 @@ def train_crisp(count: int) -> float:
 
 
 def train_hybrid(count: int) -> float:
-    joints, arm, rng = (
-        PANDA.random_joints(count),
-        ImperfectArm(PANDA, "warp"),
-        np.random.default_rng(0),
-    )
+    joints = PANDA.random_joints(count)
+    arm = ImperfectArm(PANDA, "warp")
+    rng = np.random.default_rng(0)
     poses = np.vstack([arm.measure(joints[rows], rng) for rows in blocks(count)])
     return timed(lambda: crisp_ik.train(PANDA, joints, poses))[1]
 
@@ -137,10 +135,8 @@ def start_up() -> Iterator[list[object]]:
             ("Import, load and solve: the first time", ["-c", first_answer]),
             ("Import, load and solve: cached", ["-c", first_answer]),
         ):
-            command, environment = (
-                [sys.executable, *arguments],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
+            command = [sys.executable, *arguments]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             yield [
                 name,
                 timed(

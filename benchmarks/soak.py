@@ -45,11 +45,9 @@ def spoil(request: Any, kind: int) -> int:
         request.seed.name, request.seed.position = ["no_such_joint"], [0.0]
     else:
         pose.position.x = 5.0
-    goal, frame, state = (
-        Code.INVALID_GOAL_CONSTRAINTS,
-        Code.FRAME_TRANSFORM_FAILURE,
-        Code.INVALID_ROBOT_STATE,
-    )
+    goal = Code.INVALID_GOAL_CONSTRAINTS
+    frame = Code.FRAME_TRANSFORM_FAILURE
+    state = Code.INVALID_ROBOT_STATE
     return (goal, goal, frame, state, Code.NO_IK_SOLUTION)[kind]
 
 
@@ -92,15 +90,11 @@ def main() -> int:
         node, process, memory, tally = Node("soak"), psutil.Process(solver.pid), [], Counter()
         action, spinner = ActionClient(node, FollowPath, "crisp_ik/follow_path"), Spinner(node)
         action.wait_for_server()
-        clients, began = (
-            [pool.submit(client, seed, calls // CLIENTS) for seed in range(CLIENTS)],
-            time.monotonic(),
-        )
+        clients = [pool.submit(client, seed, calls // CLIENTS) for seed in range(CLIENTS)]
+        began = time.monotonic()
         while not all(future.done() for future in clients):
-            sent, cancel = (
-                action.send_goal_async(path_goal(circle(PANDA_WORK_POSE, 0.1))),
-                len(memory) % 2,
-            )
+            sent = action.send_goal_async(path_goal(circle(PANDA_WORK_POSE, 0.1)))
+            cancel = len(memory) % 2
             spinner.until(sent.done)
             result, halfway = sent.result().get_result_async(), time.monotonic() + 1.0
             if cancel:

@@ -35,10 +35,8 @@ class Evaluation:
         """Summary figures, in the units that their names end with."""
         figures: dict[str, float] = {"rows": len(self.positions)}
         for name in ("urdf", "model"):
-            distance, angle = (
-                1e3 * getattr(self, f"{name}_distance"),
-                getattr(self, f"{name}_angle"),
-            )
+            distance = 1e3 * getattr(self, f"{name}_distance")
+            angle = getattr(self, f"{name}_angle")
             figures[f"{name}_mean_mm"] = float(distance.mean())
             figures[f"{name}_median_mm"] = float(np.median(distance))
             figures[f"{name}_rms_mm"] = rms(distance)

@@ -23,10 +23,8 @@ from crisp_ik.sim.bullet import pybullet
 )
 def test_forward_agrees_with_pybullet(file, tip):
     path = Path(pybullet_data.getDataPath(), file)
-    robot, world = (
-        Robot.from_urdf(path, tip),
-        {"physicsClientId": pybullet.connect(pybullet.DIRECT)},
-    )
+    robot = Robot.from_urdf(path, tip)
+    world = {"physicsClientId": pybullet.connect(pybullet.DIRECT)}
     body = pybullet.loadURDF(str(path), useFixedBase=True, **world)
     joints = [
         pybullet.getJointInfo(body, i, **world) for i in range(pybullet.getNumJoints(body, **world))

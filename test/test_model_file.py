@@ -39,10 +39,8 @@ def test_saving_and_loading_changes_no_answer(tmp_path_factory, seed, method, wi
 @pytest.mark.parametrize("name", ["crisp_v1", "hybrid_v1", "nominal_v1"])
 def test_released_files_open_and_answer_alike(name):
     """These files and their answers are never regenerated. A new format adds new ones."""
-    model, known = (
-        crisp_ik.load(FIXTURES / f"{name}.npz"),
-        json.loads((FIXTURES / f"{name}.json").read_text()),
-    )
+    model = crisp_ik.load(FIXTURES / f"{name}.npz")
+    known = json.loads((FIXTURES / f"{name}.json").read_text())
     assert np.allclose(
         model.forward(known["joints"], time_ordered=True), known["poses"], atol=1e-7, rtol=0
     )

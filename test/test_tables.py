@@ -30,11 +30,9 @@ FORMS = {
 @given(st.fixed_dictionaries(FORMS))
 def test_the_reader_returns_what_was_written(tmp_path_factory, form):
     rng, kind, units = np.random.default_rng(form["seed"]), form["orientation"], form["units"]
-    joints, positions, turns = (
-        rng.normal(size=(4, 2)),
-        rng.normal(size=(4, 3)),
-        Rotation.from_quat(rng.normal(size=(4, 4))),
-    )
+    joints = rng.normal(size=(4, 2))
+    positions = rng.normal(size=(4, 3))
+    turns = Rotation.from_quat(rng.normal(size=(4, 4)))
     columns = [
         ("j1", "deg", joints[:, 0]),
         ("j2", "mm", joints[:, 1]),

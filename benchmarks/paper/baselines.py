@@ -32,10 +32,8 @@ class NeuralNetwork:
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            self._robot, self._network = (
-                robot,
-                make_pipeline(StandardScaler(), network).fit(_inputs(poses), joints),
-            )
+            self._robot = robot
+            self._network = make_pipeline(StandardScaler(), network).fit(_inputs(poses), joints)
 
     def solve_path(self, poses: Array, _seed: Array) -> Array:
         return np.clip(self._network.predict(_inputs(poses)), self._robot.lower, self._robot.upper)

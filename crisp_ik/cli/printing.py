@@ -31,12 +31,10 @@ def error_table(figures: Mapping[str, float], title: str) -> str:
 def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
     from crisp_ik.learning.crisp import Crisp
 
-    robot, summary, data, fitted = (
-        model.robot,
-        model.summary,
-        model.contents.data,
-        model.contents.estimator,
-    )
+    robot = model.robot
+    summary = model.summary
+    data = model.contents.data
+    fitted = model.contents.estimator
     text = [
         f"{model.method} model of {robot.tree.name}: {robot.dof} joints from {robot.base} to "
         f"{robot.tip}"

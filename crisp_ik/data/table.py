@@ -190,10 +190,8 @@ class _Reader:
         return positions
 
     def _rotations(self, kind: tuple[str, ...]) -> Rotation:
-        angles, order = (
-            np.column_stack([self._in_si(name, "angle") for name in kind]),
-            self._format.euler or "xyz",
-        )
+        angles = np.column_stack([self._in_si(name, "angle") for name in kind])
+        order = self._format.euler or "xyz"
         for row, axis in np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)[:1]:
             raise DataError(
                 f"{self._path}, line {self.lines[row]}: {kind[axis]} is {angles[row, axis]:g} "
@@ -206,10 +204,8 @@ class _Reader:
         return Rotation.from_euler(order, angles[:, by_axis] if len(set(order)) == 3 else angles)
 
     def _in_si(self, quantity: str, kind: str) -> Array:
-        units, given = (
-            LENGTH_UNITS if kind == "length" else ANGLE_UNITS,
-            getattr(self._format, f"{kind}_unit"),
-        )
+        units = LENGTH_UNITS if kind == "length" else ANGLE_UNITS
+        given = getattr(self._format, f"{kind}_unit")
         total = np.zeros(len(self.lines))
         for column in self._columns[quantity]:
             stated = column.unit or self._units.get(column.index)

@@ -33,11 +33,6 @@ class Chain:
         """End poses (n, 4, 4) of configurations (n, dof)."""
         return np.concatenate([self._place(joints[rows])[0] for rows in blocks(len(joints))])
 
-    def joint_frames(self, joints: Array) -> Array:
-        """Each joint's frame before it moves, then the end: (n, dof + 1, 4, 4)."""
-        ends, placed = self._place(joints)
-        return np.concatenate([from_columns(placed[..., :12]), ends[:, None]], axis=1)
-
     def jacobian(self, joints: Array) -> Array:
         """Velocity of the end, then angular velocity, per joint velocity: (n, 6, dof)."""
         ends, placed = self._place(joints)

@@ -94,10 +94,8 @@ def _fill_sensitivity(
         )
         for drive in range(DRIVES):
             direction, share = approach[DRIVES * joint + drive], (0.0, 1.0, -1.0)[drive]
-            shift, turn = (
-                add_scaled(linear, next_linear, share),
-                add_scaled(angular, next_angular, share),
-            )
+            shift = add_scaled(linear, next_linear, share)
+            turn = add_scaled(angular, next_angular, share)
             _put(terms, count, BACKLASH + drive, scale(shift, direction), scale(turn, direction))
         for link in range(dof):
             torques = offset_torques(placed, joint, link) if link >= joint else ZERO

@@ -114,10 +114,8 @@ def maximise_evidence(
         # Two groups may stand in for each other, so those that are not plainly idle go one by one.
         dropped = (gains < _IDLE_GAIN) | (settled & (gains == gains.min()) & (gains < _LEAST_GAIN))
         if prune and turn >= 2 and dropped.any():
-            groups, previous = (
-                [group for group, gone in zip(groups, dropped, strict=True) if not gone],
-                -np.inf,
-            )
+            groups = [group for group, gone in zip(groups, dropped, strict=True) if not gone]
+            previous = -np.inf
         elif settled and turn >= 2 * prune:
             break
     return replace(posterior, kernel_values=rotation @ posterior.kernel_values)
@@ -143,10 +141,8 @@ def _update(
     ridge = (noise / kernel_spread) ** 2
     shrink = 1 / (strengths + ridge[:, None])
     root = (np.sqrt(shrink) / noise[:, None])[:, None]
-    explained, explained_moment = (
-        (cross * root[..., None]).reshape(-1, len(active)),
-        (kernel_moment * root).ravel(),
-    )
+    explained = (cross * root[..., None]).reshape(-1, len(active))
+    explained_moment = (kernel_moment * root).ravel()
     precision = precision_of(equations, groups, noise) - explained.T @ explained
     moment = (noise**-2 @ equations.moment + equations.known_moment)[active]
     moment += (_damping(equations, noise) * equations.current)[active]

@@ -36,10 +36,8 @@ def require_plausible_units(robot: Robot, data: Measurements) -> None:
     require_joint_units(robot, data.joints)
     if data.poses is None:
         return
-    measured, believed = (
-        _spread(data.poses[:, :3]),
-        _spread(robot.chain.forward(data.joints)[:, :3, 3]),
-    )
+    measured = _spread(data.poses[:, :3])
+    believed = _spread(robot.chain.forward(data.joints)[:, :3, 3])
     if measured > 5 * believed and measured > 0.2 * robot.chain.length:
         advice = (
             "If the positions are in millimetres, use --length-unit mm; also check --joint-unit"

@@ -104,10 +104,8 @@ def undetermined(robot: Robot, data: Measurements) -> list[str]:
             .sum(axis=1)
         )
 
-    known, knowable = (
-        determined(data.joints[some_rows(len(data), 1000)]),
-        determined(robot.random_joints(200)),
-    )
+    known = determined(data.joints[some_rows(len(data), 1000)])
+    knowable = determined(robot.random_joints(200))
     if known.sum() < knowable.sum() - 0.5:
         gaps = knowable - known
         names = np.array([*robot.joint_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]

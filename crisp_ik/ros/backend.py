@@ -120,14 +120,10 @@ class Backend:
         """Solutions of one pose, or one failure; and the first one's uncertainty."""
         began = time.perf_counter()
         limits.require_at_most(count, limits.MAX_SOLUTIONS, "max_solutions")
-        pose, start = (
-            self.targets(model, target.header, [target.pose], asked)[0],
-            self.seed(model, seed),
-        )
-        options, is_clear = (
-            self.options(model, asked, self.parameters.timeout),
-            self.collision_check(model, asked, seed),
-        )
+        pose = self.targets(model, target.header, [target.pose], asked)[0]
+        start = self.seed(model, seed)
+        options = self.options(model, asked, self.parameters.timeout)
+        is_clear = self.collision_check(model, asked, seed)
         if count > 1 or is_clear:
             solutions = list(
                 model.solve_all(pose, start, count=max(count, 1), is_clear=is_clear, **options)

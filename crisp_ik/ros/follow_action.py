@@ -118,17 +118,27 @@ class FollowAction:
                 Code.INVALID_ROBOT_STATE, "the arm stands outside the joint limits of the model"
             )
         started = self._arm.send(trajectory, result.trajectory, request.acceleration)
+        await self._watch(goal, request, trajectory, started, result.path_start, pause)
+        result.message = f"followed {len(request.targets)} poses in {trajectory.duration:.2f} s"
+
+    async def _watch(
+        self,
+        goal: ServerGoalHandle,
+        request: PathRequest,
+        trajectory: Trajectory,
+        started: float,
+        path_start: int,
+        pause: Pause,
+    ) -> None:
+        """Return once the arm has arrived; raise if it will not."""
         parameters, names = request.parameters, request.model.robot.joint_names
         next_feedback, silent_ticks = 0.0, 0
         while True:
             await pause()
             reading = self._arm.reading(names)
             # After a stall of this very thread, the waiting states get a tick's time to be read.
-            silent_ticks = (
-                silent_ticks + 1
-                if reading is None or reading.age > parameters.joint_state_timeout
-                else 0
-            )
+            silent = reading is None or reading.age > parameters.joint_state_timeout
+            silent_ticks = silent_ticks + 1 if silent else 0
             if reading is None or silent_ticks > 2:
                 raise Refusal(
                     Code.ROBOT_STATE_STALE,
@@ -142,12 +152,9 @@ class FollowAction:
                 goal.publish_feedback(
                     _feedback(names, reading, elapsed / trajectory.duration, errors)
                 )
-            if elapsed >= trajectory.times[result.path_start]:
+            if elapsed >= trajectory.times[path_start]:
                 self._markers.extend(request, reading.joints, flush=arrived)
             if arrived:
-                result.message = (
-                    f"followed {len(request.targets)} poses in {trajectory.duration:.2f} s"
-                )
                 return
             late = self._arm.now() - started > trajectory.duration + parameters.goal_timeout
             if late or errors.max() > parameters.tracking_tolerance:
@@ -163,11 +170,9 @@ class FollowAction:
         self, request: PathRequest, start: Array | None, result: FollowPath.Result, pause: Pause
     ) -> Trajectory:
         motion, result.trajectory = await self._work(lambda: request.plan(start), pause)
-        result.message, result.fraction, result.path_start = (
-            motion.message,
-            motion.fraction,
-            motion.path_start,
-        )
+        result.message = motion.message
+        result.fraction = motion.fraction
+        result.path_start = motion.path_start
         result.failed_index = -1 if motion.failed_index is None else motion.failed_index
         self._markers.show(request, motion.failed_index)
         if motion.trajectory is None:
@@ -179,10 +184,8 @@ class FollowAction:
         names, patience = request.model.robot.joint_names, time.monotonic() + _DISCOVERY_TIME
         earlier = None
         while True:
-            refusal, reading = (
-                self._arm.not_ready(names, request.parameters.joint_state_timeout),
-                self._arm.reading(names),
-            )
+            refusal = self._arm.not_ready(names, request.parameters.joint_state_timeout)
+            reading = self._arm.reading(names)
             if refusal is None and reading is not None:
                 earlier = earlier or reading
                 if reading.stamp - earlier.stamp > 0.03:

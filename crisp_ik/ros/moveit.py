@@ -38,10 +38,8 @@ class MoveItServices:
         self, request: GetPositionFK.Request, response: GetPositionFK.Response
     ) -> GetPositionFK.Response:
         try:
-            response.pose_stamped, response.fk_link_names = (
-                self._place(request),
-                request.fk_link_names,
-            )
+            response.pose_stamped = self._place(request)
+            response.fk_link_names = request.fk_link_names
             self._report(response.error_code, Code.SUCCESS, "the links are placed")
         except Exception as error:
             self._report(response.error_code, *outcome_of(error))
@@ -162,10 +160,8 @@ def _constrained(model: Model, constraints: Constraints, state: dict[str, float]
     names, lower, upper = model.robot.joint_names, model.lower.copy(), model.upper.copy()
     for constraint in constraints.joint_constraints:
         name = constraint.joint_name
-        low, high = (
-            constraint.position - constraint.tolerance_below,
-            constraint.position + constraint.tolerance_above,
-        )
+        low = constraint.position - constraint.tolerance_below
+        high = constraint.position + constraint.tolerance_above
         if name in names:
             joint = names.index(name)
             lower[joint], upper[joint] = (

@@ -36,10 +36,8 @@ def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response
         model, request.target, request.seed, request.options, request.max_solutions
     )
     response.code, response.message = code_of_status(best.status), f"the target {best.describe()}"
-    response.position_error, response.orientation_error = (
-        best.position_error,
-        best.orientation_error,
-    )
+    response.position_error = best.position_error
+    response.orientation_error = best.orientation_error
     if not best.ok:
         return
     names = list(model.robot.joint_names)
@@ -82,7 +80,5 @@ def solve_batch(
 
 def load_model(backend: Backend, request: LoadModel.Request, response: LoadModel.Response) -> None:
     backend.load(request.path)
-    response.code, response.message = (
-        Code.SUCCESS,
-        f"serving the {backend.model.method} model {request.path}",
-    )
+    response.code = Code.SUCCESS
+    response.message = f"serving the {backend.model.method} model {request.path}"

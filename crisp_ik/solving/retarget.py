@@ -82,10 +82,8 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
     # query.
     echo, answer = read_transform(sums, MEASURED_POSE), read_transform(sums, URDF_POSE)
     trusted = sums[MASS] > _LEAST_MASS and norm(subtract(echo[3], asked[3])) <= trust[0]
-    above, below = (
-        subtract(asked[3], read_vector(trust, 2)),
-        subtract(read_vector(trust, 5), asked[3]),
-    )
+    above = subtract(asked[3], read_vector(trust, 2))
+    below = subtract(read_vector(trust, 5), asked[3])
     trusted &= min(above) >= 0.0 and min(below) >= 0.0
     if oriented:
         trusted &= min(_determinant(echo), _determinant(answer)) > 0.01

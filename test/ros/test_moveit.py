@@ -14,10 +14,8 @@ TARGET = pose_message(PANDA_WORK_POSE, "")
 
 def state(**positions):
     robot_state = msg.RobotState()
-    robot_state.joint_state.name, robot_state.joint_state.position = (
-        list(positions),
-        list(positions.values()),
-    )
+    robot_state.joint_state.name = list(positions)
+    robot_state.joint_state.position = list(positions.values())
     return robot_state
 
 
@@ -66,10 +64,8 @@ def test_a_link_fixed_to_the_tip_and_joint_constraints(system, panda):
 
 
 def test_what_cannot_be_honoured_is_refused_by_name(system):
-    far, holding = (
-        pose_message((3, 0, 0, 1, 0, 0, 0), ""),
-        msg.RobotState(attached_collision_objects=[msg.AttachedCollisionObject()]),
-    )
+    far = pose_message((3, 0, 0, 1, 0, 0, 0), "")
+    holding = msg.RobotState(attached_collision_objects=[msg.AttachedCollisionObject()])
     instant = type(msg.PositionIKRequest().timeout)(nanosec=1)
     for fields, code, complaint in (
         ({"group_name": "leg"}, Code.INVALID_GROUP_NAME, "'leg'"),

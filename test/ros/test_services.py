@@ -63,9 +63,9 @@ def test_a_failure_names_its_cause_and_the_node_serves_on(system, request_, code
 
 def test_seeds_by_name_by_state_and_by_previous_solution(system, panda):
     odd = np.array([1.5, 0.4, -1.2, -1.9, 0.5, 2.0, 0.1])
-    pose, seed = (
-        panda.forward(odd),
-        {"panda_finger_joint1": 0.02} | dict(zip(panda.joint_names[::-1], odd[::-1], strict=True)),
+    pose = panda.forward(odd)
+    seed = {"panda_finger_joint1": 0.02} | dict(
+        zip(panda.joint_names[::-1], odd[::-1], strict=True)
     )
     assert np.allclose(system.solve(pose, seed=seed).solution.position, odd, atol=1e-4)
     assert not np.allclose(system.solve(pose).solution.position, odd, atol=0.1)
@@ -132,10 +132,8 @@ def test_a_batch_marks_each_failure(system, panda):
 
 
 def test_the_corrected_tip_and_diagnostics_are_published(system):
-    estimates, reports = (
-        system.listen(PoseStamped, "crisp_ik/tip_pose"),
-        system.listen(DiagnosticArray, "/diagnostics"),
-    )
+    estimates = system.listen(PoseStamped, "crisp_ik/tip_pose")
+    reports = system.listen(DiagnosticArray, "/diagnostics")
     system.solve(POSE)
     system.wait(lambda: estimates and len(reports) > 1)
     assert worst_miss(pose_values(estimates[-1].pose), system.tip) < 1e-5
@@ -193,10 +191,8 @@ def test_loading_a_model_while_running(system, panda, tmp_path):
     # A URDF with a fixed frame above the base, and measurements of a marker by a tracker.
     world = """<link name="world"/><joint name="mount" type="fixed"><parent link="world"/>
         <child link="panda_link0"/><origin xyz="0 0 1"/></joint></robot>"""
-    robot, joints = (
-        crisp_ik.Robot(panda.urdf.replace("</robot>", world), panda.tip, panda.base),
-        panda.random_joints(30),
-    )
+    robot = crisp_ik.Robot(panda.urdf.replace("</robot>", world), panda.tip, panda.base)
+    joints = panda.random_joints(30)
     measured = to_poses(rigid([2, 0, 0]) @ panda.chain.forward(joints) @ rigid([0.05, 0, 0]))
     crisp_ik.train(robot, joints, measured, frame="tracker").save(tmp_path / "new.npz")
     assert load(tmp_path / "new.npz").code == Code.SUCCESS
