@@ -55,7 +55,7 @@ def trial(name: str, model: crisp_ik.Model, count: int) -> list[object]:
         seconds.append(time.perf_counter() - began)
         if motion.ok:
             shares.append(shares_of_limits(model, motion.trajectory, waypoints))
-    worst = [f"{share:.2%}" for share in np.max(shares, axis=0)]
+    worst = [f"{share:.3%}" for share in np.max(shares, axis=0)]
     return [name, f"{len(shares) / count:.1%}", *worst, 1e3 * float(np.median(seconds))]
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import worst_miss
+from scipy.interpolate import CubicSpline
 
 from benchmarks import arms
 from benchmarks.paths import random_motion, shares_of_limits
@@ -8,6 +9,7 @@ from crisp_ik import InputError, Model, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.kinematics.robot import PANDA_HOME
 from crisp_ik.solving.line import nearest_on_path
+from crisp_ik.solving.trajectory import extremes
 
 SQUARE = np.array(
     [[x, y, 0.3, 1, 0, 0, 0] for x, y in [(0.3, -0.2), (0.6, -0.2), (0.6, 0.2), (0.3, 0.2)]]
@@ -50,6 +52,15 @@ def test_single_repeated_and_position_only_waypoints(nominal, panda, waypoints):
     trajectory = nominal.plan(waypoints, PANDA_HOME).trajectory
     assert (np.diff(trajectory.times) > 0).all()
     assert worst_miss(panda.forward(trajectory.positions[-1]), waypoints[-1]) < 1.001e-6
+
+
+def test_a_spline_is_bounded_exactly_between_its_points():
+    rng = np.random.default_rng(0)
+    spline = CubicSpline(
+        rng.uniform(0.1, 1, 9).cumsum(), np.column_stack([rng.normal(size=9), np.ones(9)])
+    )
+    dense = spline(np.linspace(spline.x[:-1], spline.x[1:], 5000))
+    assert np.allclose(extremes(spline), [dense.min(axis=0), dense.max(axis=0)], atol=1e-6)
 
 
 def test_a_free_axis_does_not_turn_with_the_waypoints(nominal):

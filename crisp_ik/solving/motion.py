@@ -28,6 +28,7 @@ _COLLISION_STEP = 0.02
 _OTHER_STARTS = 8
 _MOST_ROUNDS = 20
 _STANDS_IN_COLLISION = "cannot be approached: the arm is in collision where it stands"
+_GRAZES_A_LIMIT = "is too near a joint limit to be passed smoothly"
 _MOVE_COLLIDES = "cannot be approached: the move to it puts the arm in collision"
 
 
@@ -168,10 +169,11 @@ class MotionPlanner:
             if len(at) == 0:
                 self._require_clear(spline, joints, places)
                 trajectory = time_path(spline, self._limits, solver.forward)
-                return replace(
-                    trajectory,
-                    positions=np.clip(trajectory.positions, self._solver.lower, self._solver.upper),
-                )
+                lower, upper = self._solver.lower, self._solver.upper
+                if not trajectory.is_inside(lower, upper):
+                    nearest = np.minimum(joints - lower, upper - joints).min(axis=1).argmin()
+                    raise _Refused(Status.UNREACHABLE, places[nearest], _GRAZES_A_LIMIT)
+                return replace(trajectory, positions=np.clip(trajectory.positions, lower, upper))
             require_at_most(
                 len(places) + len(at), MAX_PATH_STEPS, "steps to keep this path's line tolerance"
             )

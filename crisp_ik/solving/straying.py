@@ -7,6 +7,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.kinematics.poses import pose_difference
 from crisp_ik.solving.goal import FREE_AXIS, POSITION_ONLY
 from crisp_ik.solving.solver import Solver
+from crisp_ik.solving.trajectory import extremes
 
 
 def straying_steps(
@@ -15,7 +16,7 @@ def straying_steps(
     """The steps between knots that need another point, and how far along each its middle lies.
 
     A radian of turn counts as `radius` metres. Each check leaves half its room unused, so that
-    nothing hides between the probes.
+    nothing hides between the probes or appears in the timing.
     """
 
     def motion(start: Array, end: Array) -> Array:
@@ -28,9 +29,10 @@ def straying_steps(
     joints = spline(spline.x)
     ends = solver.forward(joints)
     chords = motion(ends[:-1], ends[1:])
-    lowest = (np.minimum(joints[:-1], joints[1:]) + solver.lower) / 2 - 1e-9
-    highest = (np.maximum(joints[:-1], joints[1:]) + solver.upper) / 2 + 1e-9
-    strays, gaps = np.zeros(len(chords), dtype=bool), np.zeros(len(chords))
+    lowest, highest = extremes(spline)
+    floor = (np.minimum(joints[:-1], joints[1:]) + solver.lower) / 2 - 1e-10
+    ceiling = (np.maximum(joints[:-1], joints[1:]) + solver.upper) / 2 + 1e-10
+    strays, gaps = ((lowest < floor) | (highest > ceiling)).any(axis=1), np.zeros(len(chords))
     for probe in (0.2, 0.8, 0.5):
         between = spline(spline.x[:-1] + probe * np.diff(spline.x))
         moved = motion(ends[:-1], solver.forward(between))
@@ -38,7 +40,6 @@ def straying_steps(
             np.sum(moved * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300), 0, 1
         )
         gaps = np.maximum(gaps, np.linalg.norm(moved - shares[:, None] * chords, axis=1))
-        strays |= ((between < lowest) | (between > highest)).any(axis=1)
     # A new point bends its neighbours, so steps that nearly stray are split in the same round.
     if gaps.max() > tolerance / 2:
         strays |= gaps > tolerance / 5

@@ -4,11 +4,25 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+from scipy.interpolate import CubicHermiteSpline, PPoly
 
 from crisp_ik.arrays import Array
 
 _BRAKING_STEP = 0.01
+
+
+def extremes(spline: PPoly) -> tuple[Array, Array]:
+    """The exact lowest and highest value on each piece of a cubic spline."""
+    cubic, square, linear, constant = spline.c
+    spans = np.diff(spline.x)[:, None] + np.zeros_like(cubic)
+    # The derivative's roots, in the form that stays accurate as the cubic term vanishes.
+    half = -square - np.copysign(np.sqrt(np.maximum(square**2 - 3 * cubic * linear, 0)), square)
+    with np.errstate(all="ignore"):
+        places = np.clip(
+            np.nan_to_num([0 * spans, spans, half / (3 * cubic), linear / half]), 0, spans
+        )
+    values = ((cubic * places + square) * places + linear) * places + constant
+    return values.min(axis=0), values.max(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +66,11 @@ class Trajectory:
             np.concatenate([self.positions, later.positions[1:]]),
             np.concatenate([self.velocities, later.velocities[1:]]),
         )
+
+    def is_inside(self, lower: Array, upper: Array) -> bool:
+        """Whether every position is, between the points too."""
+        lowest, highest = extremes(self._spline)
+        return bool((lowest >= lower - 1e-9).all() and (highest <= upper + 1e-9).all())
 
     def peaks(self) -> tuple[Array, Array]:
         """Each joint's greatest speed and acceleration, between the points too."""
