@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import rclpy
 from rclpy.action import ActionClient
 from rclpy.node import Node
 
@@ -38,7 +39,7 @@ def serve_empty(name: str) -> None:
     with ros_running():
         node = Node(name, start_parameter_services=name == "empty")
         node.create_service(SolveIK, name, lambda _request, response: response)
-        Spinner(node).until(stop_event().is_set)
+        rclpy.spin(node)
 
 
 def batch_of(poses: Array) -> Any:

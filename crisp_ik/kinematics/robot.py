@@ -1,5 +1,6 @@
 """A serial arm as its URDF describes it."""
 
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -65,10 +66,12 @@ class Robot:
         """Lower and upper limits, with one turn standing in where a joint has none."""
         return finite_span(self.lower, self.upper)
 
-    @property
+    @cached_property
     def middle(self) -> Array:
         """The middle of each joint's range."""
-        return np.mean(self.span, axis=0)
+        middle = np.mean(self.span, axis=0)
+        middle.flags.writeable = False
+        return middle
 
     def random_joints(self, count: int, rng: np.random.Generator | int = 0) -> Array:
         """Configurations drawn uniformly inside the limits."""

@@ -43,6 +43,7 @@ class Arm:
         self._clock = node.get_clock()
         self._heard: dict[str, tuple[float, float, float]] = {}
         self._command: _Command | None = None
+        self._last_joints: tuple[object, object, Array | None] = None, None, None
         self._publisher = node.create_publisher(JointTrajectory, TRAJECTORY_TOPIC, 10)
         self._states = node.create_subscription(JointState, "joint_states", self._on_state, NEWEST)
 
@@ -53,6 +54,15 @@ class Arm:
     def positions(self) -> dict[str, float]:
         """Every joint that has been heard of, fingers too."""
         return {name: heard[0] for name, heard in self._heard.items()}
+
+    def joints(self, joint_names: Sequence[str]) -> Array | None:
+        """As `reading`, but worked out only once for each state, since every query asks."""
+        heard, (known_for, names, joints) = self._heard, self._last_joints
+        if known_for is not heard or names is not joint_names:
+            reading = self.reading(joint_names)
+            joints = None if reading is None else reading.joints
+            self._last_joints = heard, joint_names, joints
+        return joints
 
     def reading(self, joint_names: Sequence[str]) -> Reading | None:
         heard = self._heard

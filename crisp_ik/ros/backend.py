@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Pose, PoseStamped
+from numpy.typing import ArrayLike
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
@@ -84,18 +85,18 @@ class Backend:
 
     def seed(self, model: Model, given: JointState, what: str = "the seed") -> Array | None:
         """The request's joints, laid over the arm's state or the previous solution."""
-        names, positions = model.robot.joint_names, named_positions(given, model.robot, what)
-        if all(name in positions for name in names):
-            return np.array([positions[name] for name in names])
-        reading, last = self.arm.reading(names), self._previous
+        names, last = model.robot.joint_names, self._previous
         own = last[1] if last is not None and last[0] is model else None
-        if reading is not None and (own is None or self.parameters.seed_source == "joint_states"):
-            own = reading.joints
-        if not positions:
+        if own is None or self.parameters.seed_source == "joint_states":
+            state = self.arm.joints(names)
+            own = own if state is None else state
+        if not (given.name or given.position):
             return own
-        defaults = model.robot.middle if own is None else own
+        positions = named_positions(given, model.robot, what)
+        if own is None:
+            own = model.robot.middle
         return np.array(
-            [positions.get(name, default) for name, default in zip(names, defaults, strict=True)]
+            [positions.get(name, default) for name, default in zip(names, own, strict=True)]
         )
 
     def collision_check(
@@ -120,7 +121,9 @@ class Backend:
         """Solutions of one pose, or one failure; and the first one's uncertainty."""
         began = time.perf_counter()
         limits.require_at_most(count, limits.MAX_SOLUTIONS, "max_solutions")
-        pose = self.targets(model, target.header, [target.pose], asked)[0]
+        pose: ArrayLike = pose_values(target.pose)
+        if asked.position_only or target.header.frame_id not in ("", model.robot.base):
+            pose = self.targets(model, target.header, [target.pose], asked)[0]
         start = self.seed(model, seed)
         options = self.options(model, asked, self.parameters.timeout)
         is_clear = self.collision_check(model, asked, seed)
@@ -130,9 +133,9 @@ class Backend:
             )
         else:
             solutions = [model.solve(pose, start, **options)]
-        best = solutions[0]
+        best, ok = solutions[0], solutions[0].ok
         expected, extrapolated = best.uncertainty()
-        if best.ok:
+        if ok:
             self._previous = model, best.joints
-        self.statistics.add(1, best.ok, best.ok and extrapolated, time.perf_counter() - began)
+        self.statistics.add(1, ok, ok and extrapolated, time.perf_counter() - began)
         return solutions, expected, extrapolated

@@ -2,7 +2,6 @@
 
 import gc
 import sys
-import threading
 import time
 from importlib import import_module
 from importlib.util import find_spec
@@ -30,13 +29,16 @@ def _lane(node: Node, name: str) -> Node:
     An rclpy executor pays for each of its entities on every call, and serves one call at a time.
     So single queries, bulk work and the arm each get their own.
     """
-    return Node(
+    lane = Node(
         f"_{node.get_name()}_{name}",
         namespace=node.get_namespace(),
         use_global_arguments=False,
         enable_rosout=False,
         start_parameter_services=False,
     )
+    for publisher in list(lane.publishers):  # Of parameter events, which a lane never has.
+        lane.destroy_publisher(publisher)
+    return lane
 
 
 def run() -> None:
@@ -67,23 +69,14 @@ def run() -> None:
     # objects.
     sys.setswitchinterval(0.001)
     gc.freeze()
-    stop = stop_event()
-    threads = [
-        threading.Thread(target=Spinner(lane).until, args=(stop.is_set,))
-        for lane in (queries, bulk)
-    ]
-    for thread in threads:
-        thread.start()
-    node.get_logger().info(f"serving {backend.model_path}: {backend.model}")
-    spinner = Spinner(node)
-    spinner.until(stop.is_set)
-
-    action.stop()
-    deadline = time.monotonic() + _SHUTDOWN_TIME
-    spinner.until(lambda: not action.running or time.monotonic() > deadline)
-    deadline = time.monotonic() + 0.1  # For the last results to be sent.
-    spinner.until(lambda: time.monotonic() > deadline)
-    for thread in threads:
-        thread.join()
+    stop, spinner = stop_event(), Spinner(node)
+    with Spinner(queries).in_thread(), Spinner(bulk).in_thread():
+        node.get_logger().info(f"serving {backend.model_path}: {backend.model}")
+        spinner.until(stop.is_set)
+        action.stop()
+        deadline = time.monotonic() + _SHUTDOWN_TIME
+        spinner.until(lambda: not action.running or time.monotonic() > deadline)
+        deadline = time.monotonic() + 0.1  # For the last results to be sent.
+        spinner.until(lambda: time.monotonic() > deadline)
     for each in (queries, bulk, node):
         each.destroy_node()

@@ -35,11 +35,13 @@ def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response
     (best, *others), expected, extrapolated = backend.solve(
         model, request.target, request.seed, request.options, request.max_solutions
     )
-    response.code, response.message = code_of_status(best.status), f"the target {best.describe()}"
     response.position_error = best.position_error
     response.orientation_error = best.orientation_error
     if not best.ok:
+        response.code = code_of_status(best.status)
+        response.message = f"the target {best.describe()}"
         return
+    response.code, response.message = Code.SUCCESS, "the target is solved"
     names = list(model.robot.joint_names)
     response.solution.name, response.solution.position = names, array("d", best.joints.tobytes())
     response.expected_error, response.extrapolated = expected, extrapolated
