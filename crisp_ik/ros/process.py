@@ -94,6 +94,10 @@ def run_node(name: str, arguments: Sequence[str]) -> int:
     except CrispError as error:
         print(f"{name}: error: {error}", file=sys.stderr)
         return 1
+    finally:
+        # A launch file signals its nodes again as they exit, which must not look like a crash.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
     return 0
 
 
