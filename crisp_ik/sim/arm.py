@@ -7,7 +7,7 @@ from crisp_ik.kinematics.robot import Robot
 from crisp_ik.sim.bullet import BulletRobot, pybullet
 from crisp_ik.solving.trajectory import Trajectory
 
-STEP = 0.002  # s
+STEP, _FRAME = 0.002, 0.03  # s
 
 
 class SimulatedArm:
@@ -15,12 +15,15 @@ class SimulatedArm:
 
     def __init__(self, robot: Robot, joints: ArrayLike, gui: bool = False) -> None:
         self.robot, self.time = robot, 0.0
-        self._bullet = BulletRobot(robot, gui)
+        self._bullet = BulletRobot(robot)
         self._client, self._body = self._bullet.client, self._bullet.body
         self._client.setGravity(0, 0, -9.81)
         self._client.setTimeStep(STEP)
-        if gui:
-            self._client.resetDebugVisualizerCamera(1.3, 50, -25, (0.2, 0, 0.35))
+        # The window shows a copy. Physics inside it would wait for the renderer at every step.
+        self._window, self._drawn = BulletRobot(robot, gui=True) if gui else None, -np.inf
+        if self._window is not None:
+            self._window.client.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0)
+            self._window.client.resetDebugVisualizerCamera(1.3, 50, -25, (0.2, 0, 0.35))
         start = robot.as_joints(joints)[0]
         positions = robot.tree.complete(dict(zip(robot.joint_names, start, strict=True)))
         self.joint_names = list(positions)
@@ -53,6 +56,9 @@ class SimulatedArm:
             self._drive(list(self.robot.joint_names), position, velocity)
             self._client.stepSimulation()
         self.time += steps * STEP
+        if self._window is not None and abs(self.time - self._drawn) > _FRAME:
+            self._window.place(dict(zip(self.joint_names, self.joint_states()[0], strict=True)))
+            self._drawn = self.time
 
     def joint_states(self) -> tuple[list[float], list[float], list[float]]:
         """Position, velocity and effort of each of `joint_names`."""
