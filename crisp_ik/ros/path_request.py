@@ -42,6 +42,7 @@ class PathRequest:
         )
         self._options = backend.options(model, goal.options, limits.MAX_REQUEST_SECONDS)
         self.link = self._options["link"]
+        # Both are called only for their checks: of the tolerances, and of the link.
         Options(**self._options)
         model.forward(model.robot.middle, link=self.link)
         for name, default in (

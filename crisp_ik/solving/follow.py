@@ -25,6 +25,8 @@ from crisp_ik.solving.search import copy
 from crisp_ik.solving.status import Status
 from crisp_ik.solving.step import damped_solve, fill_jacobian
 
+# Along a path, a radian of turn counts as this many arm lengths of tip motion.
+TURN_RADIUS = 0.2
 # A joint within this fraction of its range from a limit is pushed away, with this stiffness.
 _MARGIN, _STIFFNESS = 0.1, 30.0
 # Spare joints move by at most this many radians while the tip moves by one arm's length.
@@ -41,9 +43,9 @@ STEP, LEAN, COAST, SETTLE = range(4)
 
 @inlined
 def _stride(packed: Array, mode: int, start: Transform, end: Transform) -> float:
-    """Tip motion in arm lengths. A radian of turn counts as a fifth."""
+    """Tip motion in arm lengths."""
     shift, turn = miss(mode, start, end)
-    return math.hypot(norm(shift) / section(packed, LENGTH)[0], 0.2 * norm(turn))
+    return math.hypot(norm(shift) / section(packed, LENGTH)[0], TURN_RADIUS * norm(turn))
 
 
 @compiled

@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
+from crisp_ik.solving.follow import TURN_RADIUS
 from crisp_ik.solving.goal import FIRST_JOINT, STATUS
 from crisp_ik.solving.line import Line
 from crisp_ik.solving.options import Options
@@ -20,8 +21,8 @@ from crisp_ik.solving.timing import MotionLimits, joint_move, time_path
 from crisp_ik.solving.trajectory import Trajectory
 
 DEFAULT_LINE_TOLERANCE = 2e-4
-# In arm lengths: the steps along the line, and what a radian of turn counts as.
-_STEP, _FINE_STEP, _RADIUS = 0.04, 0.001, 0.2
+# In arm lengths: the steps along the line.
+_STEP, _FINE_STEP = 0.04, 0.001
 # The path is solved this far inside the limits, since a spline overshoots a little.
 _LIMIT_MARGIN = 1e-4
 _COLLISION_STEP = 0.02
@@ -79,7 +80,7 @@ class MotionPlanner:
     ) -> None:
         self._solver, self._limits, self._options = solver, limits, options
         self._tolerance, self._is_clear = line_tolerance, is_clear
-        self._deadline, self._radius = options.deadline(), _RADIUS * solver.length
+        self._deadline, self._radius = options.deadline(), TURN_RADIUS * solver.length
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
         line = Line(waypoints, self._options.mode, self._radius)
