@@ -21,6 +21,8 @@ def with_mesh_paths(
         for mesh in link.iter("mesh"):
             path = _find(mesh.get("filename", ""), Path(folder))
             mesh.set("filename", path.as_uri() if as_uris else str(path))
+    # One element a line: PyBullet breaks a line after 8,191 bytes, even inside a name or a number.
+    ElementTree.indent(root)
     return ElementTree.tostring(root, encoding="unicode")
 
 

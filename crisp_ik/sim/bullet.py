@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -9,17 +10,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from crisp_ik.errors import CollisionShapeError, CrispError
+from crisp_ik.files import PathLike
 from crisp_ik.kinematics.meshes import with_mesh_paths
 from crisp_ik.kinematics.robot import Robot
 
+_LOG_PREFIX = re.compile(r"\s*b3(?:Warning|Error)\[.*?\]:\s*")
+
 
 @contextmanager
-def _silenced(descriptor: int) -> Iterator[None]:
+def _diverted(descriptor: int, path: PathLike = os.devnull) -> Iterator[None]:
     """PyBullet's C code prints a banner and a warning for each link without inertia."""
     sys.stdout.flush()
     saved = os.dup(descriptor)
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), descriptor)
+    with open(path, "wb") as sink:
+        os.dup2(sink.fileno(), descriptor)
     try:
         yield
     finally:
@@ -29,13 +33,19 @@ def _silenced(descriptor: int) -> Iterator[None]:
 
 
 try:
-    with _silenced(2):
+    with _diverted(2):
         import pybullet
         from pybullet_utils.bullet_client import BulletClient
 except ImportError as error:
     raise CollisionShapeError(
         'this needs PyBullet: in the crisp_ik folder, run pip install ".[sim]"'
     ) from error
+
+
+def _last_complaint(log: Path) -> str:
+    """PyBullet prints its reason, in a few pieces, and raises only "Cannot load URDF file"."""
+    pieces = _LOG_PREFIX.split(log.read_text(errors="replace"))[1:]
+    return " ".join(pieces[-4:]).strip()
 
 
 class BulletRobot:
@@ -45,16 +55,18 @@ class BulletRobot:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise CrispError("the simulator's window needs a display, but DISPLAY is not set")
         urdf = with_mesh_paths(robot.urdf, robot.folder, visuals=gui or visuals)
-        with _silenced(1), tempfile.TemporaryDirectory() as folder:
-            self.client = BulletClient(pybullet.GUI if gui else pybullet.DIRECT)
-            (path := Path(folder, "robot.urdf")).write_text(urdf, encoding="utf-8")
+        with tempfile.TemporaryDirectory() as folder:
+            path, log = Path(folder, "robot.urdf"), Path(folder, "log")
+            path.write_text(urdf, encoding="utf-8")
             try:
-                self.body = self.client.loadURDF(
-                    str(path), useFixedBase=True, flags=pybullet.URDF_USE_INERTIA_FROM_FILE
-                )
+                with _diverted(1, log):
+                    self.client = BulletClient(pybullet.GUI if gui else pybullet.DIRECT)
+                    self.body = self.client.loadURDF(
+                        str(path), useFixedBase=True, flags=pybullet.URDF_USE_INERTIA_FROM_FILE
+                    )
             except pybullet.error as error:
                 raise CollisionShapeError(
-                    f"PyBullet cannot load the URDF of {robot.tree.name} or its meshes"
+                    f"PyBullet cannot load {robot.tree.name}: {_last_complaint(log) or error}"
                 ) from error
         details = [
             self.client.getJointInfo(self.body, i)

@@ -1,0 +1,42 @@
+"""Loading a URDF into PyBullet, whatever its length and wherever its meshes are."""
+
+import shutil
+from pathlib import Path
+
+import pybullet_data
+import pytest
+from helpers import LIMIT, chain_urdf, worst_miss
+
+from crisp_ik import CollisionShapeError, Robot
+from crisp_ik.sim.bullet import BulletRobot
+
+
+def assert_same_arm(robot, **options):
+    bullet, (joints,) = BulletRobot(robot, **options), robot.random_joints(1)
+    bullet.place(dict(zip(robot.joint_names, joints, strict=True)))
+    assert worst_miss(bullet.link_pose(robot.tip), robot.forward(joints)) < 1e-5
+
+
+def test_a_urdf_longer_than_pybullets_line_buffer_arrives_whole():
+    urdf = chain_urdf(*[("revolute", f'<origin xyz="0.125 0.25 0.375"/>{LIMIT}')] * 3)
+    # The buffer's end moves through the joints' tags, names and numbers.
+    for length in range(8191 - len(urdf), 8191 - urdf.index("<joint"), 13):
+        assert_same_arm(Robot(urdf.replace('"test"', f'"test{"s" * length}"'), "l3"))
+
+
+@pytest.mark.parametrize("name", ["Zoë's arm & co", "deep/" * 100], ids=["odd", "long"])
+def test_meshes_load_from_any_folder(panda, tmp_path, name):
+    folder = tmp_path / name
+    shutil.copytree(Path(pybullet_data.getDataPath(), "franka_panda"), folder)
+    urdf = panda.urdf.replace("package://pybullet_data/franka_panda/", "")
+    (folder / "arm.urdf").write_text(urdf)
+    assert_same_arm(Robot.from_urdf(folder / "arm.urdf", tip=panda.tip), visuals=True)
+
+
+def test_a_urdf_that_pybullet_refuses_is_reported_with_its_reason(tmp_path, capfd):
+    (mesh := tmp_path / "shell.step").touch()
+    shape = f'<collision><geometry><mesh filename="{mesh}"/></geometry></collision>'
+    urdf = chain_urdf(("revolute", LIMIT)).replace('name="l1"/>', f'name="l1">{shape}</link>')
+    with pytest.raises(CollisionShapeError, match=r"invalid mesh filename extension.*l1"):
+        BulletRobot(Robot(urdf, "l1"))
+    assert capfd.readouterr().out == ""
