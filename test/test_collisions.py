@@ -62,5 +62,21 @@ def test_missing_shapes_are_refused_not_ignored(panda):
         CollisionChecker(Robot(panda.urdf.replace("//pybullet_data", "//absent"), panda.tip))
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("text.stl", "solid part\nendsolid part\n"), ("empty.obj", ""), ("cut.dae", "<COLLADA")],
+)
+def test_a_mesh_that_cannot_be_read_is_refused_not_left_out(panda, tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    elbow = "package://pybullet_data/franka_panda/meshes/collision/link4.obj"
+    with pytest.raises(CollisionShapeError, match=f"{name}, a collision mesh of panda_link4"):
+        CollisionChecker(Robot(panda.urdf.replace(elbow, str(tmp_path / name)), panda.tip))
+
+
+def test_meshes_marked_concave_still_collide(panda):
+    urdf = panda.urdf.replace("<collision>", '<collision concave="yes">')
+    assert not CollisionChecker(Robot(urdf, panda.tip)).is_clear(FOLDED)
+
+
 def test_meshes_are_found_beside_the_urdf():
     assert CollisionChecker(arms.iiwa()).is_clear(np.zeros(7))

@@ -18,6 +18,8 @@ def with_mesh_paths(
     for link in root.findall("link"):
         for visual in [] if visuals else link.findall("visual"):
             link.remove(visual)
+        for collision in link.findall("collision"):
+            collision.attrib.pop("concave", None)  # PyBullet never sees two such meshes touch.
         for mesh in link.iter("mesh"):
             path = _find(mesh.get("filename", ""), Path(folder))
             mesh.set("filename", path.as_uri() if as_uris else str(path))

@@ -25,6 +25,12 @@ class CollisionChecker:
         self._robot, self._lock = robot, threading.Lock()
         self._bullet = BulletRobot(robot)
         self._client, self._body = self._bullet.client, self._bullet.body
+        if unread := next(self._bullet.unread_collision_meshes(), None):
+            link, file = unread
+            raise CollisionShapeError(
+                f"PyBullet cannot read {file}, a collision mesh of {link}; "
+                "save it as binary STL, OBJ or COLLADA"
+            )
         self._shaped = [
             link
             for link, index in self._bullet.link_index.items()
