@@ -17,6 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from crisp_ik.arrays import Array
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Argument types of entry points. Inputs are read-only so that any array matches one signature.
@@ -104,6 +106,18 @@ def address(_context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(data, [arguments[1]])
 
     return types.CPointer(types.float64)(array, types.intp), generate
+
+
+@inlined
+def copy(source: Array, destination: Array, count: int) -> None:
+    for i in range(count):
+        destination[i] = source[i]
+
+
+@inlined
+def clear(values: Array, count: int) -> None:
+    for i in range(count):
+        values[i] = 0.0
 
 
 @intrinsic

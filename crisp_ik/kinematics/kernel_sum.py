@@ -4,7 +4,7 @@ import math
 
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics.elementary import exp_minus
-from crisp_ik.kinematics.jit import address, compiled, inlined, stack
+from crisp_ik.kinematics.jit import address, clear, compiled, inlined, stack
 from crisp_ik.kinematics.packed import CENTRES, KERNEL_KIND, KERNEL_SCALE, WEIGHTS, section, size
 
 KERNELS = ("gaussian", "laplacian", "linear")
@@ -20,8 +20,7 @@ def squared_distances(
     features: Array, dimensions: int, centres: Array, stride: int, count: int, row: Array
 ) -> None:
     """From `features` to `count` centres, stored one dimension after another."""
-    for i in range(count):
-        row[i] = 0.0
+    clear(row, count)
     for d in range(0, dimensions - 1, 2):
         first, second = address(centres, d * stride), address(centres, (d + 1) * stride)
         a, b = features[d], features[d + 1]

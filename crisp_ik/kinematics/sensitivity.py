@@ -34,6 +34,7 @@ from crisp_ik.kinematics.jit import (
     OUT_2D,
     OUT_3D,
     address,
+    clear,
     compiled,
     entry_point,
     inlined,
@@ -133,8 +134,7 @@ def uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
     anchors = size(model, keys.ANCHORS) // (2 * dof)
     columns, phases, distances = stack(_MOST_COLUMNS), stack(PER_JOINT_PAIRS), stack(MAX_ANCHORS)
     unknown_approach = stack(PER_DRIVE)
-    for drive in range(DRIVES * dof):
-        unknown_approach[drive] = 0.0
+    clear(unknown_approach, DRIVES * dof)
     for row in range(len(joints)):
         _fill_sensitivity(model, address(joints[row], 0), unknown_approach, columns, count, phases)
         variance = section(model, keys.ERROR_FLOOR)[0] ** 2

@@ -13,6 +13,7 @@ from crisp_ik.kinematics.jit import (
     OUT_1D,
     OUT_2D,
     address,
+    clear,
     entry_point,
     monotonic,
     stack,
@@ -51,8 +52,7 @@ def solve_one(
         return False
     if not (0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf):
         return False
-    for drive in range(DRIVES * dof):
-        approach[drive] = 0.0
+    clear(approach, DRIVES * dof)
     for joint in range(dof):
         if not abs(seed[joint]) < LARGEST_VALUE:
             return False
@@ -76,8 +76,7 @@ def solve_rows(
 ) -> None:
     """Solve checked poses independently, from one seed or a seed each."""
     model, approach = address(packed, 0), stack(PER_DRIVE)
-    for drive in range(DRIVES * seeds.shape[1]):
-        approach[drive] = 0.0
+    clear(approach, DRIVES * seeds.shape[1])
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     for row in range(len(poses)):
         pose, seed = from_pose(poses[row]), address(seeds[row % len(seeds)], 0)

@@ -4,7 +4,7 @@ import math
 
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
-from crisp_ik.kinematics.jit import address, compiled, inlined, monotonic, stack
+from crisp_ik.kinematics.jit import address, clear, compiled, copy, inlined, monotonic, stack
 from crisp_ik.kinematics.kernel_sum import inner
 from crisp_ik.kinematics.packed import LENGTH, LOWER, PRISMATIC, TRUST, UPPER, section, size
 from crisp_ik.kinematics.rigid import Transform, norm
@@ -21,7 +21,6 @@ from crisp_ik.solving.goal import (
     miss,
 )
 from crisp_ik.solving.retarget import retarget
-from crisp_ik.solving.search import copy
 from crisp_ik.solving.status import Status
 from crisp_ik.solving.step import damped_solve, fill_jacobian
 
@@ -55,8 +54,7 @@ def _adjust_posture(packed: Array, goal: Goal, q: Array, posture: Array, most: f
     placed, columns, tip_motion = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
     pull, stiffness, visible = stack(MAX_JOINTS), stack(MAX_JOINTS), stack(MAX_JOINTS)
     fill_jacobian(packed, goal, placed, place(packed, q, placed), columns)
-    for i in range(6):
-        tip_motion[i] = 0.0
+    clear(tip_motion, 6)
     for joint in range(dof):
         margin = _MARGIN * min(upper[joint] - lower[joint], 2 * math.pi) + 1e-12
         intrusion = min(max(q[joint], lower[joint] + margin), upper[joint] - margin) - q[joint]

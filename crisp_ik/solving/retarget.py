@@ -2,7 +2,7 @@
 
 from crisp_ik.arrays import Array
 from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.jit import compiled, inlined, stack
+from crisp_ik.kinematics.jit import clear, compiled, inlined, stack
 from crisp_ik.kinematics.kernel_sum import (
     MASS,
     MEAN_JOINTS,
@@ -70,8 +70,7 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
         write_transform(features, 0, asked)
     else:
         write_vector(features, 0, asked[3])
-    for output in range(MEAN_JOINTS + dof):
-        sums[output] = 0.0
+    clear(sums, MEAN_JOINTS + dof)
     add_kernel_sum(packed, features, sums)
     for output in range(URDF_POSE, MEAN_JOINTS + dof):
         sums[output] /= sums[MASS]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.jit import address, compiled, inlined, monotonic, stack
+from crisp_ik.kinematics.jit import address, compiled, copy, inlined, monotonic, stack
 from crisp_ik.kinematics.packed import LOWER, PRISMATIC, TRUST, UPPER, section, size
 from crisp_ik.kinematics.rigid import Transform
 from crisp_ik.limits import MAX_JOINTS
@@ -28,12 +28,6 @@ RESULT_SIZE = FIRST_JOINT + MAX_JOINTS
 # After this many restarts near the target, the rest are spread over the whole joint space.
 _RANKED_RESTARTS = 64
 _RESTARTS = 256
-
-
-@inlined
-def copy(source: Array, destination: Array, count: int) -> None:
-    for i in range(count):
-        destination[i] = source[i]
 
 
 @compiled
