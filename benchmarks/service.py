@@ -124,11 +124,9 @@ def main() -> None:
                 "single calls."
             )
             idle = max(cancel_times("idle", 15))
-            (
-                loader := spawn.Process(
-                    target=load_with_batches, args=(ready := spawn.Event(),), daemon=True
-                )
-            ).start()
+            ready = spawn.Event()
+            loader = spawn.Process(target=load_with_batches, args=(ready,), daemon=True)
+            loader.start()
             ready.wait()
             busy = max(cancel_times("busy", 15))
             loader.terminate()

@@ -80,9 +80,8 @@ def ours(model: crisp_ik.Model) -> Entrant:
 def queries(robot: crisp_ik.Robot, count: int, nearby: bool, seed: int) -> tuple[Array, Array]:
     joints = robot.random_joints(count, seed)
     near = joints + np.random.default_rng(seed).choice([-0.01, 0.01], joints.shape)
-    return joints, np.clip(near, robot.lower, robot.upper) if nearby else np.tile(
-        robot.middle, (count, 1)
-    )
+    seeds = np.clip(near, robot.lower, robot.upper) if nearby else np.tile(robot.middle, (count, 1))
+    return joints, seeds
 
 
 def best_setup(entrants: list[Entrant], robot: crisp_ik.Robot, nearby: bool) -> Entrant:

@@ -90,6 +90,5 @@ class Queries:
             raise LinkError(
                 f"link {link!r} is not fixed to the tip; those that are: {listed(self.links)}"
             )
-        return np.linalg.inv(self.frames[frame]), np.linalg.inv(
-            self.links[link]
-        ) @ setup.marker_in_tip
+        marker_in_link = np.linalg.inv(self.links[link]) @ setup.marker_in_tip
+        return np.linalg.inv(self.frames[frame]), marker_in_link

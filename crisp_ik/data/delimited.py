@@ -145,7 +145,6 @@ def _encoding_of(head: bytes, path: PathLike) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return (
-            "cp1252"  # A wrong code page can only fail to match a name: digits are the same in all.
-        )
+        # A wrong code page can only fail to match a name: digits are the same in all.
+        return "cp1252"
     return "utf-8-sig"

@@ -41,6 +41,5 @@ def outcome_of(error: Exception) -> tuple[int, str]:
     if not isinstance(error, errors.CrispError):
         traceback.print_exception(error)
         return Code.FAILURE, f"internal error: {error!r}"
-    return next((code for kind, code in _OF_ERROR if isinstance(error, kind)), Code.FAILURE), str(
-        error
-    )
+    codes = (code for kind, code in _OF_ERROR if isinstance(error, kind))
+    return next(codes, Code.FAILURE), str(error)

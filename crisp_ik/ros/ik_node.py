@@ -65,8 +65,7 @@ def run() -> None:
     for lane, kind, name, callback in offered:
         lane.create_service(kind, node.resolve_service_name(name), callback, qos_profile=_REQUESTS)
 
-    # Keep the threads responsive: short turns at the GIL, and no collections over start-up's
-    # objects.
+    # Keep the threads responsive: short turns at the GIL, and no collecting of start-up's objects.
     sys.setswitchinterval(0.001)
     gc.freeze()
     stop, spinner = stop_event(), Spinner(node)

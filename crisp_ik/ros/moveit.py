@@ -138,10 +138,8 @@ class MoveItServices:
         error_code.val = code
         if hasattr(error_code, "message"):
             error_code.message, error_code.source = message, "crisp_ik"
-        elif code not in (
-            Code.SUCCESS,
-            Code.NO_IK_SOLUTION,
-        ):  # Humble's message has no room for text.
+        elif code not in (Code.SUCCESS, Code.NO_IK_SOLUTION):
+            # Humble's message has no room for text.
             self._logger.warning(message, throttle_duration_sec=1.0)
 
 

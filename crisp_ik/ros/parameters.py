@@ -88,13 +88,9 @@ class Parameters:
             raise InputError(f"seed_source is joint_states or previous, not {self.seed_source!r}")
         for item in fields(self):
             value, (low, high) = getattr(self, item.name), item.metadata["range"]
-            numbers = (
-                (value or (math.nan,))
-                if isinstance(value, tuple)
-                else (value,)
-                if isinstance(value, float)
-                else ()
-            )
+            if isinstance(value, str | bool):
+                continue
+            numbers = (value or (math.nan,)) if isinstance(value, tuple) else (value,)
             if not all(low <= number <= high for number in numbers):
                 raise InputError(
                     f"the parameter {item.name} must be from {low:g} to {high:g}, not {value}"

@@ -193,16 +193,14 @@ class MotionPlanner:
         raise _Refused(Status.BRANCH_FLIP, trouble)
 
     def _require_clear(self, spline: CubicSpline, joints: Array, places: Array) -> None:
-        for index, step in enumerate(
-            np.abs(np.diff(joints, axis=0)).max(axis=1) if self._is_clear else ()
-        ):
+        if self._is_clear is None:
+            return
+        for index, step in enumerate(np.abs(np.diff(joints, axis=0)).max(axis=1)):
             self._time_left(places[index])
-            between = spline(
-                np.linspace(spline.x[index], spline.x[index + 1], int(step / _COLLISION_STEP) + 2)[
-                    1:
-                ]
+            along = np.linspace(
+                spline.x[index], spline.x[index + 1], int(step / _COLLISION_STEP) + 2
             )
-            if self._is_clear and not all(map(self._is_clear, between)):
+            if not all(map(self._is_clear, spline(along[1:]))):
                 raise _Refused(Status.IN_COLLISION, places[index + 1])
 
     def _time_left(self, place: float) -> Options:
