@@ -41,7 +41,7 @@ def with_uncertainty(
 
     used = np.flatnonzero(model.terms.any(axis=0))
     least = first_harmonic(len(model.terms))
-    width = max(least, used.max(initial=0) + 1)
+    width = max(least, int(used.max(initial=0)) + 1)
     width += (width - least) % 2
     split = 6 * len(model.frames)
     term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
