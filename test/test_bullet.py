@@ -1,6 +1,8 @@
 """Loading a URDF into PyBullet, whatever its length and wherever its meshes are."""
 
+import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pybullet_data
@@ -40,3 +42,10 @@ def test_a_urdf_that_pybullet_refuses_is_reported_with_its_reason(tmp_path, capf
     with pytest.raises(CollisionShapeError, match=r"invalid mesh filename extension.*l1"):
         BulletRobot(Robot(urdf, "l1"))
     assert capfd.readouterr().out == ""
+
+
+def test_loading_from_several_threads_gives_standard_output_back(panda, capfd):
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(BulletRobot, [panda] * 12))
+    os.write(1, b"still here")
+    assert "still here" in capfd.readouterr().out

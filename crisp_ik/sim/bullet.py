@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ from crisp_ik.kinematics.meshes import with_mesh_paths
 from crisp_ik.kinematics.robot import Robot
 from crisp_ik.kinematics.urdf_text import parse_xml
 
+_DIVERTING = threading.Lock()  # Descriptors belong to the whole process.
 _LOG_PREFIX = re.compile(r"\s*b3(?:Warning|Error)\[.*?\]:\s*")
 
 
@@ -60,7 +62,7 @@ class BulletRobot:
             path, log = Path(folder, "robot.urdf"), Path(folder, "log")
             path.write_text(self._urdf, encoding="utf-8")
             try:
-                with _diverted(1, log):
+                with _DIVERTING, _diverted(1, log):
                     self.client = BulletClient(pybullet.GUI if gui else pybullet.DIRECT)
                     self.body = self.client.loadURDF(
                         str(path), useFixedBase=True, flags=pybullet.URDF_USE_INERTIA_FROM_FILE
