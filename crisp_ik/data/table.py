@@ -126,7 +126,7 @@ class _Reader:
         self._columns: dict[str, list[Column]] = {}
         self._values: dict[int, Array] = {}
         self._units: dict[int, str | None] = {}
-        self.lines = np.empty(0, dtype=int)
+        self.lines: Array = np.empty(0, dtype=int)
 
     def pose_quantities(self) -> list[str]:
         if self._format.position_only:

@@ -37,7 +37,7 @@ class Calibration:
         self.groups = groups
         self.values = np.zeros(start.parameter_count)
         self.basis: NystromBasis | None = None
-        self.kernel_values = np.empty((0, 3 * self.kinds))
+        self.kernel_values: Array = np.empty((0, 3 * self.kinds))
         if data.points is not None:
             self._add_points(data)
         typical = np.median(np.abs(self.misses(data)), axis=(0, 2))
