@@ -87,6 +87,17 @@ class Rig:
         self.wait(
             lambda: "serving" in self.solver.log.read_text() and self.action.server_is_ready()
         )
+        if self.states:
+            self.wait_until_the_solver_hears_the_arm()
+
+    def wait_until_the_solver_hears_the_arm(self):
+        """This client can find both nodes seconds before they find each other."""
+        estimates = []
+        listener = self.node.create_subscription(
+            PoseStamped, "crisp_ik/tip_pose", estimates.append, 10
+        )
+        self.wait(lambda: len(estimates) > 1)  # The first may be of an old state.
+        self.node.destroy_subscription(listener)
 
     def stop(self, process, number):
         """Signal a process, check that it leaves no child, and return its exit code."""

@@ -3,7 +3,6 @@ import signal
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
-from geometry_msgs.msg import PoseStamped
 from helpers import CRISP_IK, worst_miss
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rig import Code
@@ -219,9 +218,8 @@ def test_a_goal_aborts_when_the_simulator_dies_and_the_next_works_once_it_is_bac
     assert system.result_of(handle.outcome).result.code == Code.ROBOT_STATE_STALE
     system.wait(lambda: len(system.commands) > sent)
     assert "no recent joint states" in system.follow([NEARBY]).message
-    estimates = system.listen(PoseStamped, "crisp_ik/tip_pose")
     system.start_simulator()
-    system.wait(lambda: len(estimates) > 1)  # The IK node has found the new simulator too.
+    system.wait_until_the_solver_hears_the_arm()
     assert system.follow([NEARBY]).code == Code.SUCCESS
 
 
