@@ -16,11 +16,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.action import FollowPath
 from crisp_ik.files import shipped_model
-from crisp_ik.ros.arm import TRAJECTORY_TOPIC
 from crisp_ik.ros.client import path_goal
 from crisp_ik.ros.messages import pose_message, pose_values
 from crisp_ik.ros.process import parameter_arguments
@@ -40,7 +38,6 @@ class Rig:
         self.action = ActionClient(self.node, FollowPath, "crisp_ik/follow_path")
         self.states = self.listen(JointState, "joint_states")
         self.tips = self.listen(PoseStamped, "panda_sim/tip_pose")
-        self.commands = self.listen(JointTrajectory, TRAJECTORY_TOPIC)
 
     def __enter__(self):
         return self
@@ -88,9 +85,9 @@ class Rig:
             lambda: "serving" in self.solver.log.read_text() and self.action.server_is_ready()
         )
         if self.states:
-            self.wait_until_the_solver_hears_the_arm()
+            self.wait_until_the_nodes_meet()
 
-    def wait_until_the_solver_hears_the_arm(self):
+    def wait_until_the_nodes_meet(self):
         """This client can find both nodes seconds before they find each other."""
         estimates = []
         listener = self.node.create_subscription(
@@ -98,6 +95,8 @@ class Rig:
         )
         self.wait(lambda: len(estimates) > 1)  # The first may be of an old state.
         self.node.destroy_subscription(listener)
+        # The solver can learn of the arm's subscription a second later, and nothing shows when.
+        self.pause(1.5)
 
     def stop(self, process, number):
         """Signal a process, check that it leaves no child, and return its exit code."""

@@ -219,7 +219,7 @@ def test_a_goal_aborts_when_the_simulator_dies_and_the_next_works_once_it_is_bac
     system.wait(lambda: len(system.commands) > sent)
     assert "no recent joint states" in system.follow([NEARBY]).message
     system.start_simulator()
-    system.wait_until_the_solver_hears_the_arm()
+    system.wait_until_the_nodes_meet()
     assert system.follow([NEARBY]).code == Code.SUCCESS
 
 

@@ -46,7 +46,7 @@ def test_sim_serves_the_documented_names_and_leaves_no_process(tmp_path, number,
             )
         )
         assert rig.solve(PANDA_WORK_POSE).code == Code.SUCCESS
-        rig.wait(lambda: rig.node.count_subscribers("/panda_arm_controller/joint_trajectory") == 2)
+        rig.wait(lambda: rig.node.count_subscribers("/panda_arm_controller/joint_trajectory") == 1)
         assert rig.stop(process, number) == code
         assert "Traceback" not in process.log.read_text()
 
