@@ -50,6 +50,11 @@ class Arm:
     def now(self) -> float:
         return self._clock.now().nanoseconds * 1e-9
 
+    def _controller_time(self, joint_names: Sequence[str]) -> float:
+        """Never before the arm's last stamp: a controller jumps into a motion begun in its past."""
+        now, reading = self.now(), self.reading(joint_names)
+        return reading.stamp if reading and 0 < reading.stamp - now < _MOST_CLOCK_GAP else now
+
     @property
     def positions(self) -> dict[str, float]:
         """Every joint that has been heard of, fingers too."""
@@ -80,11 +85,11 @@ class Arm:
                 Code.ROBOT_STATE_STALE,
                 f"no recent joint states of the arm on {self._states.topic_name}",
             )
-        if abs(gap := self.now() - reading.stamp) > _MOST_CLOCK_GAP + timeout:
+        if not -_MOST_CLOCK_GAP < (gap := self.now() - reading.stamp) < _MOST_CLOCK_GAP + timeout:
             return Refusal(
                 Code.ROBOT_STATE_STALE,
-                f"joint states are stamped {gap:.1f} s before this node's clock; synchronise the "
-                "clocks, or set use_sim_time",
+                f"joint states are stamped {abs(gap):.1f} s {'behind' if gap > 0 else 'ahead of'} "
+                "this node's clock; synchronise the clocks, or set use_sim_time",
             )
         if self._publisher.get_subscription_count() == 0:
             return Refusal(
@@ -95,15 +100,15 @@ class Arm:
     @property
     def moving(self) -> bool:
         """Whether the last command is still running. A clock that jumped back ends it."""
-        command = self._command
-        return (
-            command is not None
-            and -5.0 < self.now() - command.started < command.trajectory.duration
-        )
+        if (command := self._command) is None:
+            return False
+        elapsed = self._controller_time(command.joint_names) - command.started
+        return -5.0 < elapsed < command.trajectory.duration
 
     def send(self, trajectory: Trajectory, message: JointTrajectory, acceleration: Array) -> float:
         """Publish a trajectory and return its start time. `acceleration` is for braking it."""
-        started = self.now() + _LEAD + _LEAD_A_POINT * len(message.points)
+        lead = _LEAD + _LEAD_A_POINT * len(message.points)
+        started = self._controller_time(message.joint_names) + lead
         self._publish(_Command(trajectory, started, message.joint_names, acceleration), message)
         return started
 
@@ -113,7 +118,7 @@ class Arm:
             return
         trajectory, started, names, acceleration = self._command
         # The new trajectory begins in the past, so that it equals the old one when it takes over.
-        elapsed = self.now() - started
+        elapsed = self._controller_time(names) - started
         join, react = max(elapsed - _LEAD, 0.0), elapsed + _LEAD
         if react <= 0.01:
             self.hold(trajectory.positions[0])
@@ -123,12 +128,9 @@ class Arm:
 
     def hold(self, joints: Array) -> None:
         """Stay at `joints`, for an arm that is not where its trajectory says."""
-        if self._command is not None:
-            self._publish(
-                self._command._replace(
-                    trajectory=Trajectory.holding(joints, 0.2), started=self.now()
-                )
-            )
+        if (command := self._command) is not None:
+            now = self._controller_time(command.joint_names)
+            self._publish(command._replace(trajectory=Trajectory.holding(joints, 0.2), started=now))
 
     def _publish(self, command: _Command, message: JointTrajectory | None = None) -> None:
         message = message or trajectory_message(command.trajectory, command.joint_names)

@@ -6,6 +6,7 @@ from action_msgs.msg import GoalStatus
 from helpers import CRISP_IK, worst_miss
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rig import Code
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
@@ -13,7 +14,7 @@ from visualization_msgs.msg import MarkerArray
 from crisp_ik import limits
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.ros.arm import TRAJECTORY_TOPIC
-from crisp_ik.ros.messages import pose_message, pose_values, seconds_of, trajectory_of
+from crisp_ik.ros.messages import pose_message, pose_values, seconds_of, stamp_at, trajectory_of
 from crisp_ik.solving.line import nearest_on_path
 from crisp_ik.srv import SolveIKBatch
 
@@ -42,6 +43,17 @@ def assert_at_rest(system):
     assert np.abs(system.joints - before).max() < 1e-4
 
 
+def worst_gap_to_the_circle(system, result):
+    """Of the true tip, since the move to the first pose ended."""
+    begins = seconds_of(result.trajectory.header.stamp) + seconds_of(
+        result.trajectory.points[result.path_start].time_from_start
+    )
+    tips = np.array(
+        [pose_values(tip.pose)[:3] for tip in system.tips if seconds_of(tip.header.stamp) > begins]
+    )
+    return np.linalg.norm(tips - nearest_on_path(tips, CIRCLE[:, :3]), axis=1).max()
+
+
 def test_the_true_tip_follows_a_path(system, panda):
     handle = system.send(CIRCLE)
     outcome = system.result_of(handle.outcome)
@@ -56,13 +68,7 @@ def test_the_true_tip_follows_a_path(system, panda):
     assert system.commands[-1] == result.trajectory
     assert_a_controller_accepts(result.trajectory, panda)
 
-    begins = seconds_of(result.trajectory.header.stamp) + seconds_of(
-        result.trajectory.points[result.path_start].time_from_start
-    )
-    tips = np.array(
-        [pose_values(tip.pose)[:3] for tip in system.tips if seconds_of(tip.header.stamp) > begins]
-    )
-    assert np.linalg.norm(tips - nearest_on_path(tips, CIRCLE[:, :3]), axis=1).max() < 2e-4
+    assert worst_gap_to_the_circle(system, result) < 2e-4
     progress = [feedback.progress for feedback in handle.feedback]
     assert progress == sorted(progress)
     assert progress[0] < 0.5 < progress[-1]
@@ -239,3 +245,26 @@ def test_sim_time_is_honoured_and_a_clock_mismatch_is_refused(rig):
     assert 0 < result.trajectory.header.stamp.sec < 1000
     assert rig.set_parameter("use_sim_time", False).successful
     assert "use_sim_time" in rig.follow([PANDA_WORK_POSE]).message
+
+
+def test_a_clock_behind_the_arms_starts_and_brakes_no_motion_in_its_past(rig):
+    lag, late_clock = 0.6, rig.node.create_publisher(Clock, "late_clock", 10)
+
+    def relay(message):
+        late_clock.publish(Clock(clock=stamp_at(max(seconds_of(message.clock) - lag, 0))))
+
+    rig.node.create_subscription(Clock, "/clock", relay, 10)
+    rig.start_simulator(use_sim_time=True)
+    rig.start_solver("-r", "/clock:=late_clock", use_sim_time=True)
+    sent = seconds_of(rig.states[-1].header.stamp)
+    handle = rig.start_moving(LONG, 0.25)
+    handle.cancel_goal_async()
+    result = rig.result_of(handle.outcome).result
+    assert result.code == Code.PREEMPTED
+    assert seconds_of(result.trajectory.header.stamp) > sent
+    assert_at_rest(rig)
+    assert worst_gap_to_the_circle(rig, result) < 1e-3
+
+    lag = 1.2
+    rig.pause(0.2)
+    assert "ahead of this node's clock" in rig.follow([NEARBY]).message
