@@ -62,6 +62,11 @@ class Robot:
         return f"<Robot {self.tree.name}: {self.dof} joints from {self.base} to {self.tip}>"
 
     @property
+    def root(self) -> str:
+        """The URDF's topmost link: `base`, or one above it."""
+        return self.tree.path(self.tip)[0].parent
+
+    @property
     def span(self) -> tuple[Array, Array]:
         """Lower and upper limits, with one turn standing in where a joint has none."""
         return finite_span(self.lower, self.upper)

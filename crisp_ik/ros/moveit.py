@@ -145,8 +145,7 @@ class MoveItServices:
 
 def _with_model_frame(model: Model, header: Header) -> Header:
     """To MoveIt, an empty frame is the URDF's root."""
-    root = model.robot.tree.path(model.robot.tip)[0].parent
-    return Header(stamp=header.stamp, frame_id=header.frame_id or root)
+    return Header(stamp=header.stamp, frame_id=header.frame_id or model.robot.root)
 
 
 def _constrained(model: Model, constraints: Constraints, state: dict[str, float]) -> Model:

@@ -77,7 +77,7 @@ class BulletRobot:
         ]
         self.joint_index = {info[1].decode(): info[0] for info in details}
         self.link_index = {info[12].decode(): info[0] for info in details}
-        self.link_index[robot.tree.path(robot.tip)[0].parent] = -1
+        self.link_index[robot.root] = -1
         self.effort = {info[1].decode(): info[10] for info in details}
 
     def unread_collision_meshes(self) -> Iterator[tuple[str, str]]:
