@@ -13,8 +13,8 @@ from benchmarks.imperfect_arm import UNDESCRIBED, ImperfectArm
 from benchmarks.independent import urdf_forward
 from benchmarks.output import PICTURES, print_hardware, print_table
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import pose_errors
 from crisp_ik.plots.figure import COLOURS, save
+from crisp_ik.poses import pose_errors
 
 PANDA = crisp_ik.Robot.panda()
 TEST_JOINTS = PANDA.random_joints(2000, 99)

@@ -7,8 +7,8 @@ from benchmarks.independent import link_poses, urdf_forward
 from crisp_ik import Robot
 from crisp_ik.arrays import Array
 from crisp_ik.data.sampling import with_noise
-from crisp_ik.kinematics.poses import rigid
-from crisp_ik.kinematics.urdf_text import with_origins
+from crisp_ik.description.urdf_text import with_origins
+from crisp_ik.poses import rigid
 
 # Errors that none of the hybrid model's physical terms describes, each about 0.5 mm at the tip.
 UNDESCRIBED = ("drag", "coupling", "warp")

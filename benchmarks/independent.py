@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik import Model, Robot
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import rigid, to_poses
-from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.poses import rigid, to_poses
 
 
 def _moved(axis: Array, positions: Array, sliding: bool) -> Array:

@@ -12,10 +12,10 @@ from benchmarks.independent import model_forward
 from benchmarks.output import print_hardware, print_table
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.files import shipped_model
-from crisp_ik.solving.line import nearest_on_path
-from crisp_ik.solving.motion import DEFAULT_LINE_TOLERANCE
-from crisp_ik.solving.timing import DEFAULT_ACCELERATION
-from crisp_ik.solving.trajectory import Trajectory
+from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE
+from crisp_ik.motion.timing import DEFAULT_ACCELERATION
+from crisp_ik.motion.trajectory import Trajectory
 
 
 def random_motion(robot: crisp_ik.Robot, rng: np.random.Generator) -> Array:

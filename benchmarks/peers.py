@@ -16,7 +16,7 @@ from roboticstoolbox import ET, ETS
 from benchmarks.bullet_ik import BulletIK
 from crisp_ik import Robot
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import to_matrices
+from crisp_ik.poses import to_matrices
 
 TOLERANCE, TIME_CAP = 1e-5, 0.005
 

@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from crisp_ik.ros.client import STARTUP_TIME
+from crisp_ik.ros.clients.client import STARTUP_TIME
 from crisp_ik.ros.process import node_process, parameter_arguments, ros_running
 
 # Fast DDS delivers every client's replies to every client of a service. With the default depth of

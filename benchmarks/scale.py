@@ -23,11 +23,11 @@ from crisp_ik.arrays import blocks, rms
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.data.table import read_table, write_table
 from crisp_ik.files import shipped_model
-from crisp_ik.kinematics.poses import POSE_FIELDS, pose_errors, to_matrices
-from crisp_ik.learning.crisp_fit import exact_factor
+from crisp_ik.learning.crisp.algorithm_1 import ReferenceCrisp
+from crisp_ik.learning.crisp.fit import exact_factor
 from crisp_ik.learning.kernels import kernel_matrix
-from crisp_ik.learning.reference import ReferenceCrisp
 from crisp_ik.learning.threads import one_blas_pool
+from crisp_ik.poses import POSE_FIELDS, pose_errors, to_matrices
 
 PANDA = crisp_ik.Robot.panda()
 BELIEVED = PANDA.biased(np.radians(3))

@@ -20,8 +20,8 @@ from crisp_ik import Robot
 from crisp_ik.action import FollowPath
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.files import shipped_model
-from crisp_ik.kinematics.poses import pose_errors
-from crisp_ik.ros.client import path_goal
+from crisp_ik.poses import pose_errors
+from crisp_ik.ros.clients.client import path_goal
 from crisp_ik.ros.codes import Code
 from crisp_ik.ros.messages import pose_message
 from crisp_ik.ros.process import ros_running

@@ -17,8 +17,8 @@ from benchmarks.independent import model_forward, urdf_forward
 from benchmarks.output import PICTURES, print_hardware, print_table
 from benchmarks.peers import PEERS, TIME_CAP, TOLERANCE, Entrant
 from crisp_ik.arrays import Array, blocks
-from crisp_ik.kinematics.poses import pose_errors
 from crisp_ik.plots.figure import COLOURS, save
+from crisp_ik.poses import pose_errors
 
 HYBRID, URDF = "crisp_ik, hybrid", "crisp_ik, URDF alone"
 Forward = Callable[[Array], Array]

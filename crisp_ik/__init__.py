@@ -20,13 +20,13 @@ from crisp_ik.errors import (
 )
 
 if TYPE_CHECKING:
-    from crisp_ik.evaluation import evaluate, evaluate_fixed_points
-    from crisp_ik.kinematics.robot import Robot
-    from crisp_ik.learning.design import suggest
+    from crisp_ik.description.robot import Robot
+    from crisp_ik.engine.inverse.status import Status
     from crisp_ik.model import Model, load
     from crisp_ik.solving.solution import Solution, Solutions
-    from crisp_ik.solving.status import Status
-    from crisp_ik.training import train, train_fixed_points
+    from crisp_ik.trainer.evaluation import evaluate, evaluate_fixed_points
+    from crisp_ik.trainer.suggestion import suggest
+    from crisp_ik.trainer.training import train, train_fixed_points
 
 __version__ = "0.1.0"
 __all__ = [
@@ -61,16 +61,16 @@ __path__ = extend_path(__path__, __name__)
 # These load on first use, so that `crisp-ik --help` and plain ROS clients never start Numba.
 _MODULES = {
     "Model": "model",
-    "Robot": "kinematics.robot",
+    "Robot": "description.robot",
     "Solution": "solving.solution",
     "Solutions": "solving.solution",
-    "Status": "solving.status",
-    "evaluate": "evaluation",
-    "evaluate_fixed_points": "evaluation",
+    "Status": "engine.inverse.status",
+    "evaluate": "trainer.evaluation",
+    "evaluate_fixed_points": "trainer.evaluation",
     "load": "model",
-    "suggest": "learning.design",
-    "train": "training",
-    "train_fixed_points": "training",
+    "suggest": "trainer.suggestion",
+    "train": "trainer.training",
+    "train_fixed_points": "trainer.training",
 }
 
 

@@ -7,8 +7,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from crisp_ik.description.meshes import with_mesh_paths
 from crisp_ik.files import shipped, shipped_model
-from crisp_ik.kinematics.meshes import with_mesh_paths
 from launch import Action, LaunchContext, LaunchDescription
 
 

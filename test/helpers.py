@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from crisp_ik import Robot
-from crisp_ik.kinematics.poses import pose_errors
+from crisp_ik.poses import pose_errors
 
 ROOT = Path(__file__).parents[1]
 CRISP_IK = [sys.executable, "-m", "crisp_ik"]

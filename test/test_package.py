@@ -16,13 +16,15 @@ LAYERS = [
     {"cli"},
     {"ros"},
     {"plots"},
-    {"sim", "data", "export", "training"},
-    {"evaluation"},
+    {"trainer"},
+    {"data", "sim"},
     {"model"},
-    {"queries"},
-    {"model_file"},
-    {"learning", "solving", "archive"},
-    {"kinematics"},
+    {"learning"},
+    {"motion"},
+    {"solving", "measurements"},
+    {"description"},
+    {"engine"},
+    {"poses"},
     {"arrays", "files", "limits"},
     {"errors"},
 ]
@@ -44,6 +46,7 @@ def test_imports_run_one_way():
         for name in imports_of(path) if part != "__init__" else ():
             assert part == "ros" or not ROS_MODULES.match(name), (path, name)
             assert part == "sim" or not name.startswith("pybullet"), (path, name)
+            assert part == "engine" or not name.startswith(("numba", "llvmlite")), (path, name)
             other = name.split(".")[1] if name.startswith("crisp_ik.") else None
             assert other == part or depth.get(other, len(LAYERS)) > depth[part], (path, name)
 

@@ -14,7 +14,7 @@ from benchmarks.paper import published
 from benchmarks.paper.scoring import Score, score
 from crisp_ik.arrays import Array
 from crisp_ik.data.sampling import joints_reaching, poses_around
-from crisp_ik.kinematics.robot import PANDA_HOME
+from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.plots.figure import save
 
 PANDA = crisp_ik.Robot.panda()

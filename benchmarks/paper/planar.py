@@ -14,7 +14,7 @@ from benchmarks.paper import published
 from benchmarks.paper.baselines import NeuralNetwork, StructuredSvm
 from benchmarks.paper.scoring import score
 from crisp_ik.arrays import Array
-from crisp_ik.learning.reference import ReferenceCrisp
+from crisp_ik.learning.crisp.algorithm_1 import ReferenceCrisp
 from crisp_ik.plots.figure import COLOURS, save
 
 ARM = arms.planar()

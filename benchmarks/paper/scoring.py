@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.independent import urdf_forward
 from crisp_ik import Robot
 from crisp_ik.arrays import Array, rms
-from crisp_ik.kinematics.poses import pose_difference, to_matrices
+from crisp_ik.poses import pose_difference, to_matrices
 
 
 class Score(NamedTuple):

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.data.shapes import PANDA_WORK_POSE, spiral
     from crisp_ik.plots.demo import NAMES, demo_figure
     from crisp_ik.plots.figure import save
-    from crisp_ik.ros.demo import METHODS, follow_with_each_model
+    from crisp_ik.ros.clients.demo import METHODS, follow_with_each_model
 
     path = spiral(PANDA_WORK_POSE)
     with tqdm(

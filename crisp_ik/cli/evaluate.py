@@ -20,8 +20,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.evaluation import evaluate, evaluate_fixed_points
     from crisp_ik.model import load
+    from crisp_ik.trainer.evaluation import evaluate, evaluate_fixed_points
 
     model = load(arguments.model)
     measured = options.measurements_of(arguments, model.robot)

@@ -12,8 +12,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.export import export_urdf
     from crisp_ik.model import load
+    from crisp_ik.trainer.export import export_urdf
 
     options.require_output(arguments.output, arguments.model)
     export = export_urdf(load(arguments.model))

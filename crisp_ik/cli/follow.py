@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> None:
 
     from crisp_ik.data import shapes
     from crisp_ik.data.table import read_poses
-    from crisp_ik.ros.client import Client, path_goal
+    from crisp_ik.ros.clients.client import Client, path_goal
 
     if arguments.path in ("spiral", "circle"):
         poses = getattr(shapes, arguments.path)(

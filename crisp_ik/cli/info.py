@@ -15,8 +15,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.kinematics.poses import to_poses
     from crisp_ik.model import load
+    from crisp_ik.poses import to_poses
 
     model = load(arguments.model)
     robot, data = model.robot, model.contents.data

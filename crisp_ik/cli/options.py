@@ -13,7 +13,7 @@ from crisp_ik.errors import InputError, WriteError
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
     from crisp_ik.data.table import Table
-    from crisp_ik.kinematics.robot import Robot
+    from crisp_ik.description.robot import Robot
     from crisp_ik.sim.collision import CollisionChecker
 
 
@@ -34,7 +34,7 @@ def add_robot(parser: ArgumentParser) -> None:
 
 
 def robot_of(arguments: Namespace) -> "Robot":
-    from crisp_ik.kinematics.robot import Robot
+    from crisp_ik.description.robot import Robot
 
     if arguments.urdf is None:
         panda = Robot.panda()

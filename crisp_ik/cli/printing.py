@@ -29,7 +29,7 @@ def error_table(figures: Mapping[str, float], title: str) -> str:
 
 
 def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
-    from crisp_ik.learning.crisp import Crisp
+    from crisp_ik.learning.crisp.estimator import Crisp
 
     robot = model.robot
     summary = model.summary

@@ -52,10 +52,10 @@ def run(arguments: Namespace) -> int:
     from crisp_ik.arrays import require_positive
     from crisp_ik.data.logbook import Logbook
     from crisp_ik.data.table import read_joints
+    from crisp_ik.motion.planner import move_is_clear
+    from crisp_ik.motion.timing import MotionLimits
     from crisp_ik.ros.arm import TRAJECTORY_TOPIC
-    from crisp_ik.ros.recorder import Recorder
-    from crisp_ik.solving.motion import move_is_clear
-    from crisp_ik.solving.timing import MotionLimits
+    from crisp_ik.ros.clients.recorder import Recorder
 
     options.require_output(arguments.output, arguments.configurations, arguments.urdf)
     robot = options.robot_of(arguments)

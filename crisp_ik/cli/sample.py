@@ -55,7 +55,7 @@ def run(arguments: Namespace) -> None:
 
     from crisp_ik.data.sampling import panda_work_joints, sample_joints, with_noise
     from crisp_ik.data.table import write_table
-    from crisp_ik.kinematics.poses import POSE_FIELDS
+    from crisp_ik.poses import POSE_FIELDS
 
     options.require_output(arguments.output, arguments.urdf)
     robot, rng, around = options.robot_of(arguments), np.random.default_rng(arguments.seed), None

@@ -27,9 +27,9 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from crisp_ik.data.table import write_table
-    from crisp_ik.learning.design import suggest
     from crisp_ik.model import load
-    from crisp_ik.solving.motion import move_is_clear
+    from crisp_ik.motion.planner import move_is_clear
+    from crisp_ik.trainer.suggestion import suggest
 
     options.require_output(arguments.output, arguments.model, arguments.urdf)
     model = None if arguments.model is None else load(arguments.model)

@@ -78,7 +78,7 @@ def run(arguments: Namespace) -> None:
     options.require_output(arguments.output, arguments.data, arguments.urdf, *arguments.fixed_point)
     robot = options.robot_of(arguments)
     measured = options.measurements_of(arguments, robot)
-    from crisp_ik.training import train, train_fixed_points
+    from crisp_ik.trainer.training import train, train_fixed_points
 
     settings = {
         name: getattr(arguments, name) for name in _SETTINGS if getattr(arguments, name) is not None

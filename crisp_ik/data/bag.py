@@ -10,10 +10,10 @@ from rosbags.typesys import Stores, get_typestore
 from crisp_ik.arrays import Array
 from crisp_ik.data.stillness import STILL_TIME, still_spans, typical_pose
 from crisp_ik.data.table import Table
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.tree import listed
 from crisp_ik.errors import CrispError, DataError
 from crisp_ik.files import PathLike
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.urdf import listed
 from crisp_ik.limits import MAX_TABLE_ROWS, require_at_most
 
 _JOINT_TYPES = ("JointState",)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
-from crisp_ik.kinematics.urdf import listed
 
 POSITION, QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
 ROLL_PITCH_YAW, ANGLES = ("roll", "pitch", "yaw"), ("rx", "ry", "rz")

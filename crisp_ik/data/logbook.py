@@ -7,10 +7,10 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.table import format_rows, read_joints
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, WriteError
 from crisp_ik.files import PathLike
-from crisp_ik.kinematics.poses import POSE_FIELDS
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.poses import POSE_FIELDS
 
 _SAME_CONFIGURATION = 0.02
 

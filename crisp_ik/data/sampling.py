@@ -6,8 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array, require_positive
 from crisp_ik.data.shapes import PANDA_WORK_POSE
+from crisp_ik.description.robot import PANDA_HOME, Robot
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.robot import PANDA_HOME, Robot
 from crisp_ik.limits import MAX_TABLE_ROWS, require_at_most
 from crisp_ik.model import Model
 

@@ -24,10 +24,10 @@ from crisp_ik.data.header import (
     unit_of,
 )
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.urdf import listed
 
 _PLAIN = TableFormat()
 

@@ -1,1 +1,1 @@
-"""URDFs, poses, and compiled forward kinematics."""
+"""Robot descriptions: URDF and xacro files, their meshes, and `Robot`."""

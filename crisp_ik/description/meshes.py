@@ -6,8 +6,8 @@ from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
+from crisp_ik.description.urdf_text import parse_xml
 from crisp_ik.errors import CollisionShapeError
-from crisp_ik.kinematics.urdf_text import parse_xml
 
 
 def with_mesh_paths(

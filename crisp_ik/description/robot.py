@@ -9,12 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik import limits
 from crisp_ik.arrays import Array, as_floats
+from crisp_ik.description.tree import SINGLE_AXIS, Joint, Tree
+from crisp_ik.description.urdf_text import read_description, with_origins
+from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError, JointError, UrdfError
 from crisp_ik.files import PathLike, shipped
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.poses import LARGEST_VALUE, rigid, to_poses
-from crisp_ik.kinematics.urdf import SINGLE_AXIS, Joint, Tree
-from crisp_ik.kinematics.urdf_text import read_description, with_origins
+from crisp_ik.poses import LARGEST_VALUE, rigid, to_poses
 
 # Franka's "ready" posture: elbow up, tool pointing down.
 PANDA_HOME = (0.0, -np.pi / 4, 0.0, -3 * np.pi / 4, 0.0, np.pi / 2, np.pi / 4)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.urdf_text import parse_xml
 from crisp_ik.errors import UrdfError
-from crisp_ik.kinematics.poses import rigid
-from crisp_ik.kinematics.urdf_text import parse_xml
+from crisp_ik.poses import rigid
 
 SINGLE_AXIS = ("revolute", "continuous", "prismatic")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from crisp_ik.arrays import Array, blocks
-from crisp_ik.kinematics.forward import AXIS, ORIGIN, PLACED, place_rows
-from crisp_ik.kinematics.poses import from_columns, to_columns
+from crisp_ik.engine.forward.placing import AXIS, ORIGIN, PLACED, place_rows
+from crisp_ik.poses import from_columns, to_columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from crisp_ik.kinematics.jit import inlined, power_of_two
+from crisp_ik.engine.jit import inlined, power_of_two
 
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))

@@ -69,12 +69,11 @@ def entry_point(*argument_types: Any) -> Callable[[Function], Function]:
 
 @cache
 def _cache_folder() -> str:
-    # Numba misses edits to a callee in another file, so the folder is named after all of them.
+    # Numba misses edits to a callee or a constant in another file, so the folder is named after
+    # every source file of the package.
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].glob("*/*.py")):
-        text = source.read_bytes()
-        if b"kinematics.jit import" in text:
-            digest.update(text)
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
     users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.join(numba.config.CACHE_DIR or users_cache, "crisp_ik", digest.hexdigest()[:16])
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.jit import address, inlined
+from crisp_ik.engine.jit import address, inlined
 
 SECTION_COUNT = 22
 (

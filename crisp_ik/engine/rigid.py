@@ -6,7 +6,7 @@ A transform is its three axes and its origin. In an array it is those twelve num
 import math
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.jit import inlined
+from crisp_ik.engine.jit import inlined
 
 Vector = tuple[float, float, float]
 Transform = tuple[Vector, Vector, Vector, Vector]

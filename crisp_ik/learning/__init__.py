@@ -1,1 +1,1 @@
-"""Estimators that learn how an arm differs from its URDF."""
+"""The two estimators, and the kernels that they share."""

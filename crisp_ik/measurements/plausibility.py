@@ -3,11 +3,11 @@
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning.measurements import Measurements
-from crisp_ik.learning.registration import median_miss
+from crisp_ik.measurements.registration import median_miss
+from crisp_ik.measurements.rows import Measurements
 
 
 def require_joint_units(robot: Robot, joints: Array) -> None:

@@ -5,10 +5,10 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.poses import pose_difference, rigid, rotation_of, to_matrices
-from crisp_ik.learning.measurements import Measurements, some_rows
+from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.poses import pose_difference, rigid, rotation_of, to_matrices
 
 _FEWEST_POSES, _FEWEST_POSITIONS = 3, 5
 

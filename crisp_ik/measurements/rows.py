@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, require_positive
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.errors import DataError
-from crisp_ik.kinematics.approach import approach_of, unknown_approach
-from crisp_ik.kinematics.poses import as_poses
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.poses import as_poses
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Measurements:
     """Joint readings, with either a measured pose or the number of a fixed point for each row."""
 
     joints: Array
-    approach: Array  # see kinematics.approach
+    approach: Array  # see engine.forward.approach
     poses: Array | None = None  # (n, 7), or (n, 3) for positions
     points: Array | None = None
     distances: Array | None = None  # rows of (point, point, metres)

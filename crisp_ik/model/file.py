@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from crisp_ik import __version__
-from crisp_ik.archive import read_archive, write_archive
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.deflection import MAX_HARMONICS, first_harmonic
+from crisp_ik.engine.forward.kernel_sum import KERNELS, MEAN_JOINTS
+from crisp_ik.engine.forward.sensitivity import MAX_ANCHORS
 from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike
-from crisp_ik.kinematics.approach import DRIVES
-from crisp_ik.kinematics.deflection import MAX_HARMONICS, first_harmonic
-from crisp_ik.kinematics.kernel_sum import KERNELS, MEAN_JOINTS
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.sensitivity import MAX_ANCHORS
-from crisp_ik.learning.crisp import Crisp
-from crisp_ik.learning.frames import Setup
-from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.learning.measurements import Measurements
+from crisp_ik.learning.crisp.estimator import Crisp
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.frames import Setup
+from crisp_ik.measurements.rows import Measurements
+from crisp_ik.model.archive import read_archive, write_archive
 
 FORMAT, VERSION = "crisp_ik model", 1
 _ESTIMATORS: dict[str, type[Crisp] | type[Hybrid]] = {"crisp": Crisp, "hybrid": Hybrid}

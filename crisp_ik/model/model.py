@@ -8,25 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, require_positive
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.forward.approach import approach_of, unknown_approach
+from crisp_ik.engine.forward.predict import predict
+from crisp_ik.engine.forward.sensitivity import uncertainty_rows
+from crisp_ik.engine.inverse.entry import solve_one
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSITION_ONLY
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.files import PathLike
-from crisp_ik.kinematics.approach import approach_of, unknown_approach
-from crisp_ik.kinematics.poses import to_poses
-from crisp_ik.kinematics.predict import predict
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.sensitivity import uncertainty_rows
-from crisp_ik.learning.crisp import Crisp
-from crisp_ik.learning.frames import Setup
-from crisp_ik.model_file import Contents, read_model, write_model
-from crisp_ik.queries import Queries
-from crisp_ik.solving.entry import solve_one
-from crisp_ik.solving.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSITION_ONLY
-from crisp_ik.solving.motion import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
+from crisp_ik.learning.crisp.estimator import Crisp
+from crisp_ik.learning.hybrid.frames import Setup
+from crisp_ik.model.file import Contents, read_model, write_model
+from crisp_ik.model.queries import Queries
+from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
+from crisp_ik.motion.timing import DEFAULT_ACCELERATION, MotionLimits
+from crisp_ik.poses import to_poses
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.path import follow_path
 from crisp_ik.solving.solution import Solution, Solutions
 from crisp_ik.solving.solver import IsClear
-from crisp_ik.solving.timing import DEFAULT_ACCELERATION, MotionLimits
 
 _FLOAT = np.dtype(np.float64)
 

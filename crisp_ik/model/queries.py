@@ -7,18 +7,18 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import finite_span
+from crisp_ik.description.tree import listed
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.forward.predict import geometry_sections
+from crisp_ik.engine.inverse.goal import FULL_POSE
+from crisp_ik.engine.inverse.restarts import start_table
 from crisp_ik.errors import FrameError, InputError, LinkError
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.poses import as_poses, to_matrices, to_poses
-from crisp_ik.kinematics.predict import geometry_sections
-from crisp_ik.kinematics.robot import finite_span
-from crisp_ik.kinematics.urdf import listed
-from crisp_ik.learning.crisp import Crisp
-from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.model_file import Contents
-from crisp_ik.solving.goal import FULL_POSE
+from crisp_ik.learning.crisp.estimator import Crisp
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.model.file import Contents
+from crisp_ik.poses import as_poses, to_matrices, to_poses
 from crisp_ik.solving.options import Options
-from crisp_ik.solving.restarts import start_table
 from crisp_ik.solving.solver import Solver
 
 

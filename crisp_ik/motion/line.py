@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import to_matrices
-from crisp_ik.solving.goal import FREE_AXIS, POSITION_ONLY
+from crisp_ik.engine.inverse.goal import FREE_AXIS, POSITION_ONLY
+from crisp_ik.poses import to_matrices
 
 _SAME_PLACE = 1e-6
 

@@ -8,17 +8,17 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.inverse.follow import TURN_RADIUS
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
-from crisp_ik.solving.follow import TURN_RADIUS
-from crisp_ik.solving.goal import FIRST_JOINT, STATUS
-from crisp_ik.solving.line import Line
+from crisp_ik.motion.line import Line
+from crisp_ik.motion.straying import straying_steps
+from crisp_ik.motion.timing import MotionLimits, joint_move, time_path
+from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path, settle_path
 from crisp_ik.solving.solver import IsClear, Solver
-from crisp_ik.solving.status import Status
-from crisp_ik.solving.straying import straying_steps
-from crisp_ik.solving.timing import MotionLimits, joint_move, time_path
-from crisp_ik.solving.trajectory import Trajectory
 
 DEFAULT_LINE_TOLERANCE = 2e-4
 # In arm lengths: the steps along the line.

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import pose_difference
-from crisp_ik.solving.goal import FREE_AXIS, POSITION_ONLY
+from crisp_ik.engine.inverse.goal import FREE_AXIS, POSITION_ONLY
+from crisp_ik.motion.trajectory import extremes
+from crisp_ik.poses import pose_difference
 from crisp_ik.solving.solver import Solver
-from crisp_ik.solving.trajectory import extremes
 
 
 def straying_steps(

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import InputError
-from crisp_ik.solving.trajectory import Trajectory
+from crisp_ik.motion.trajectory import Trajectory
 
 # A URDF has no acceleration limits. This one, in rad/s^2 or m/s^2, is gentle for most arms.
 DEFAULT_ACCELERATION = 4.0

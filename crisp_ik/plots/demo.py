@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.description.robot import Robot
 from crisp_ik.plots.figure import COLOURS
 from crisp_ik.sim.camera import Photograph
 

@@ -12,9 +12,9 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.arrays import Array
+from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.ros.codes import Code, Refusal
 from crisp_ik.ros.messages import seconds_of, stamp_at, trajectory_message
-from crisp_ik.solving.trajectory import Trajectory
 
 TRAJECTORY_TOPIC = "panda_arm_controller/joint_trajectory"
 # Only the newest state matters, and best effort matches publishers of either reliability.

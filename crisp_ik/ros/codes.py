@@ -3,7 +3,7 @@
 import traceback
 
 from crisp_ik import errors
-from crisp_ik.solving.status import Status
+from crisp_ik.engine.inverse.status import Status
 from crisp_ik.srv import SolveIK
 
 Code = SolveIK.Response

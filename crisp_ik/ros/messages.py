@@ -10,10 +10,10 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.tree import listed
 from crisp_ik.errors import InputError, JointError
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.urdf import listed
-from crisp_ik.solving.trajectory import Trajectory
+from crisp_ik.motion.trajectory import Trajectory
 
 
 def seconds_of(time: Time | Duration) -> float:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.description.robot import Robot
+from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.sim.bullet import BulletRobot, pybullet
-from crisp_ik.solving.trajectory import Trajectory
 
 STEP, _FRAME = 0.002, 0.03  # s
 

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from crisp_ik.description.meshes import with_mesh_paths
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.urdf_text import parse_xml
 from crisp_ik.errors import CollisionShapeError, CrispError
 from crisp_ik.files import PathLike
-from crisp_ik.kinematics.meshes import with_mesh_paths
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.urdf_text import parse_xml
 
 _DIVERTING = threading.Lock()  # Descriptors belong to the whole process.
 _LOG_PREFIX = re.compile(r"\s*b3(?:Warning|Error)\[.*?\]:\s*")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.description.robot import Robot
 from crisp_ik.sim.bullet import BulletRobot
 
 _SIZE = 900

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import CollisionShapeError
-from crisp_ik.kinematics.poses import rigid, to_poses
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.poses import rigid, to_poses
 from crisp_ik.sim.bullet import BulletRobot, pybullet
 
 _FLOOR_HALF_SIZE = (50.0, 50.0, 5.0)

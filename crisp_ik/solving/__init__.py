@@ -1,1 +1,1 @@
-"""The compiled solver, and paths and their timing on top of it."""
+"""IK queries on checked input, and their answers."""

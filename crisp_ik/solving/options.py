@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 from crisp_ik.arrays import require_positive
-from crisp_ik.solving.goal import FREE_AXIS, FULL_POSE, POSITION_ONLY
+from crisp_ik.engine.inverse.goal import FREE_AXIS, FULL_POSE, POSITION_ONLY
 
 DEFAULT_TOLERANCE = 1e-6
 

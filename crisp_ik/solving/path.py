@@ -5,13 +5,13 @@ import time
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.approach import approach_along, unknown_approach
-from crisp_ik.solving.entry import follow_rows
-from crisp_ik.solving.follow import COAST, LEAN, SETTLE, STEP
-from crisp_ik.solving.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.forward.approach import approach_along, unknown_approach
+from crisp_ik.engine.inverse.entry import follow_rows
+from crisp_ik.engine.inverse.follow import COAST, LEAN, SETTLE, STEP
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.status import Status
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import IsClear, Solver
-from crisp_ik.solving.status import Status
 
 _OTHER_POSTURES = 24
 # Stopping anywhere inside the tolerance would make the joint path rough, so it is solved to this.

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.solving.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
-from crisp_ik.solving.status import Status
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
+from crisp_ik.engine.inverse.status import Status
 
 # Maps configurations (n, dof) to rows of expected error and remoteness from the samples.
 Uncertainty = Callable[[Array], Array]

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from crisp_ik.arrays import Array, blocks
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.approach import unknown_approach
-from crisp_ik.kinematics.deflection import BACKLASH, FIRST_OFFSET
-from crisp_ik.kinematics.predict import predict
-from crisp_ik.solving.entry import solve_rows
-from crisp_ik.solving.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.forward.approach import unknown_approach
+from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
+from crisp_ik.engine.forward.predict import predict
+from crisp_ik.engine.inverse.entry import solve_rows
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.status import Status
+from crisp_ik.engine.inverse.step import TURN
 from crisp_ik.solving.options import Options
-from crisp_ik.solving.status import Status
-from crisp_ik.solving.step import TURN
 
 IsClear = Callable[[Array], bool]
 
@@ -27,7 +27,7 @@ _DISTINCT = 0.2
 
 
 class Solver:
-    """Each query returns result rows, as `solving.goal` lays them out."""
+    """Each query returns result rows, as `engine.inverse.goal` lays them out."""
 
     def __init__(self, sections: keys.Sections) -> None:
         self._sections = sections

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, rms
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.poses import pose_errors, to_matrices, to_poses
-from crisp_ik.learning.calibration import Calibration
-from crisp_ik.learning.frames import geometry_groups
-from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.learning.measurements import Measurements, some_rows
-from crisp_ik.learning.plausibility import require_agreement, require_plausible_units
+from crisp_ik.engine.chain import Chain
+from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.frames import geometry_groups
+from crisp_ik.measurements.plausibility import require_agreement, require_plausible_units
+from crisp_ik.measurements.rows import Measurements, some_rows
 from crisp_ik.model import Model
+from crisp_ik.poses import pose_errors, to_matrices, to_poses
 
 
 @dataclass(frozen=True, eq=False)

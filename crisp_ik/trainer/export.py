@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from crisp_ik.arrays import rms
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.poses import pose_errors
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning.calibration import Calibration
-from crisp_ik.learning.frames import geometry_groups
-from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.learning.measurements import Measurements, some_rows
+from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.frames import geometry_groups
+from crisp_ik.measurements.rows import Measurements, some_rows
 from crisp_ik.model import Model
+from crisp_ik.poses import pose_errors
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, blocks, require_positive
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.approach import unknown_approach
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning import priors
-from crisp_ik.learning.evidence import ASSUMED_NOISE, columns_of
-from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.hybrid import priors
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.evidence import ASSUMED_NOISE, columns_of
 from crisp_ik.limits import MAX_SUGGESTIONS, require_at_most
 
 _LIMIT_MARGIN = 0.03  # of each joint's range

@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
-from crisp_ik.evaluation import score
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning.crisp_fit import CrispSettings, fit_crisp, require_room
-from crisp_ik.learning.frames import Setup
-from crisp_ik.learning.hybrid_fit import HybridSettings, fit_hybrid
-from crisp_ik.learning.measurements import Measurements, some_rows
-from crisp_ik.learning.plausibility import require_plausible_units
-from crisp_ik.learning.registration import is_roughly_aligned
+from crisp_ik.learning.crisp.fit import CrispSettings, fit_crisp, require_room
+from crisp_ik.learning.hybrid.fit import HybridSettings, fit_hybrid
+from crisp_ik.learning.hybrid.frames import Setup
+from crisp_ik.learning.hybrid.uncertainty import undetermined
 from crisp_ik.learning.threads import one_blas_pool
-from crisp_ik.learning.uncertainty import undetermined
+from crisp_ik.measurements.plausibility import require_plausible_units
+from crisp_ik.measurements.registration import is_roughly_aligned
+from crisp_ik.measurements.rows import Measurements, some_rows
 from crisp_ik.model import Model
-from crisp_ik.model_file import Contents, Summary
+from crisp_ik.model.file import Contents, Summary
+from crisp_ik.trainer.evaluation import score
 
 Settings = CrispSettings | HybridSettings
 _SETTINGS: dict[str, type[Settings]] = {"crisp": CrispSettings, "hybrid": HybridSettings}

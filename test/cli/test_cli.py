@@ -10,7 +10,7 @@ from helpers import mean_miss
 import crisp_ik
 from crisp_ik.data.table import read_joints, read_table, write_table
 from crisp_ik.files import shipped, shipped_model
-from crisp_ik.kinematics.poses import POSE_FIELDS
+from crisp_ik.poses import POSE_FIELDS
 
 ARM = ("--urdf", shipped("resource/panda.urdf"), "--tip", "panda_grasptarget")
 

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.independent import urdf_forward
 from crisp_ik import JointError, Robot, UrdfError
-from crisp_ik.kinematics.poses import pose_difference, rigid
-from crisp_ik.kinematics.urdf_text import with_origins
+from crisp_ik.description.urdf_text import with_origins
+from crisp_ik.poses import pose_difference, rigid
 from crisp_ik.sim.bullet import pybullet
 
 

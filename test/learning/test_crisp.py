@@ -6,10 +6,10 @@ from scipy.spatial import cKDTree
 import crisp_ik
 from crisp_ik.data.sampling import panda_work_joints, sample_joints
 from crisp_ik.data.shapes import PANDA_WORK_POSE, spiral
-from crisp_ik.kinematics.poses import pose_errors, to_matrices
-from crisp_ik.learning.crisp_fit import exact_factor
+from crisp_ik.learning.crisp.algorithm_1 import ReferenceCrisp
+from crisp_ik.learning.crisp.fit import exact_factor
 from crisp_ik.learning.kernels import kernel_matrix
-from crisp_ik.learning.reference import ReferenceCrisp
+from crisp_ik.poses import pose_errors, to_matrices
 
 PATH = spiral(PANDA_WORK_POSE, points=60)
 

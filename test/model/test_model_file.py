@@ -12,8 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crisp_ik
-from crisp_ik import ModelFileError, model_file
+from crisp_ik import ModelFileError
 from crisp_ik.files import shipped_model
+from crisp_ik.model import file as model_file
 
 FIXTURES = ROOT / "test" / "fixtures"
 WHOLE = (FIXTURES / "hybrid_v1.npz").read_bytes()

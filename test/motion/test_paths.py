@@ -7,9 +7,9 @@ from benchmarks import arms
 from benchmarks.paths import random_motion, shares_of_limits
 from crisp_ik import InputError, Model, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
-from crisp_ik.kinematics.robot import PANDA_HOME
-from crisp_ik.solving.line import nearest_on_path
-from crisp_ik.solving.trajectory import extremes
+from crisp_ik.description.robot import PANDA_HOME
+from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.trajectory import extremes
 
 SQUARE = np.array(
     [[x, y, 0.3, 1, 0, 0, 0] for x, y in [(0.3, -0.2), (0.6, -0.2), (0.6, 0.2), (0.3, 0.2)]]

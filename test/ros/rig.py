@@ -19,7 +19,7 @@ from sensor_msgs.msg import JointState
 
 from crisp_ik.action import FollowPath
 from crisp_ik.files import shipped_model
-from crisp_ik.ros.client import path_goal
+from crisp_ik.ros.clients.client import path_goal
 from crisp_ik.ros.messages import pose_message, pose_values
 from crisp_ik.ros.process import parameter_arguments
 from crisp_ik.srv import SolveIK

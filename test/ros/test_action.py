@@ -13,9 +13,9 @@ from visualization_msgs.msg import MarkerArray
 
 from crisp_ik import limits
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
+from crisp_ik.motion.line import nearest_on_path
 from crisp_ik.ros.arm import TRAJECTORY_TOPIC
 from crisp_ik.ros.messages import pose_message, pose_values, seconds_of, stamp_at, trajectory_of
-from crisp_ik.solving.line import nearest_on_path
 from crisp_ik.srv import SolveIKBatch
 
 CIRCLE = circle(PANDA_WORK_POSE, 0.1)

@@ -4,7 +4,7 @@ from helpers import worst_miss
 from rig import Code
 
 from crisp_ik.data.shapes import PANDA_WORK_POSE
-from crisp_ik.kinematics.robot import PANDA_HOME
+from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.ros.messages import pose_message, pose_values
 
 msg = pytest.importorskip("moveit_msgs.msg", reason="moveit_msgs is not installed")

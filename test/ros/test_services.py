@@ -13,11 +13,11 @@ import crisp_ik
 from benchmarks import real_sets
 from crisp_ik import limits
 from crisp_ik.data.shapes import PANDA_WORK_POSE
+from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.files import shipped_model
-from crisp_ik.kinematics.poses import rigid, to_matrices, to_poses
-from crisp_ik.kinematics.robot import PANDA_HOME
+from crisp_ik.poses import rigid, to_matrices, to_poses
 from crisp_ik.ros.messages import pose_message, pose_values
-from crisp_ik.ros.parameters import Parameters
+from crisp_ik.ros.server.parameters import Parameters
 from crisp_ik.srv import LoadModel, SolveIKBatch
 
 POSE = PANDA_WORK_POSE

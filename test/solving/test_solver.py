@@ -8,8 +8,8 @@ from benchmarks import arms
 from benchmarks.independent import model_forward, urdf_forward
 from crisp_ik import FrameError, InputError, JointError, LinkError, Model, Robot, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE
-from crisp_ik.kinematics.poses import to_matrices, to_poses
-from crisp_ik.kinematics.robot import PANDA_HOME
+from crisp_ik.description.robot import PANDA_HOME
+from crisp_ik.poses import to_matrices, to_poses
 
 FAR = (3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 

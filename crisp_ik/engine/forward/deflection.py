@@ -6,12 +6,20 @@ sag from that link's centre of mass being off its rod; then the sine and cosine 
 """
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.approach import DRIVES
-from crisp_ik.kinematics.elementary import sincos
-from crisp_ik.kinematics.forward import AXIS, COSINE, ORIGIN, PLACED, SINE, joint_twist, place_chain
-from crisp_ik.kinematics.jit import address, compiled, inlined, stack
-from crisp_ik.kinematics.kernel_sum import add_kernel_sum
-from crisp_ik.kinematics.packed import (
+from crisp_ik.engine.elementary import sincos
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.kernel_sum import add_kernel_sum
+from crisp_ik.engine.forward.placing import (
+    AXIS,
+    COSINE,
+    ORIGIN,
+    PLACED,
+    SINE,
+    joint_twist,
+    place_chain,
+)
+from crisp_ik.engine.jit import address, compiled, inlined, stack
+from crisp_ik.engine.packed import (
     CENTRES,
     FRAMES,
     MARKER_IN_LINK,
@@ -22,7 +30,7 @@ from crisp_ik.kinematics.packed import (
     section,
     size,
 )
-from crisp_ik.kinematics.rigid import (
+from crisp_ik.engine.rigid import (
     ZERO,
     Transform,
     Vector,

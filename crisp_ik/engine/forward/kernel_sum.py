@@ -3,9 +3,9 @@
 import math
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.elementary import exp_minus
-from crisp_ik.kinematics.jit import address, clear, compiled, inlined, stack
-from crisp_ik.kinematics.packed import CENTRES, KERNEL_KIND, KERNEL_SCALE, WEIGHTS, section, size
+from crisp_ik.engine.elementary import exp_minus
+from crisp_ik.engine.jit import address, clear, compiled, inlined, stack
+from crisp_ik.engine.packed import CENTRES, KERNEL_KIND, KERNEL_SCALE, WEIGHTS, section, size
 
 KERNELS = ("gaussian", "laplacian", "linear")
 _LAPLACIAN, _LINEAR = KERNELS.index("laplacian"), KERNELS.index("linear")

@@ -1,9 +1,9 @@
 """Compiled forward kinematics of a chain whose joints all act along their local z axis."""
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.elementary import sincos
-from crisp_ik.kinematics.jit import IN_1D, IN_2D, OUT_2D, OUT_3D, address, entry_point, inlined
-from crisp_ik.kinematics.rigid import (
+from crisp_ik.engine.elementary import sincos
+from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, OUT_3D, address, entry_point, inlined
+from crisp_ik.engine.rigid import (
     ZERO,
     Transform,
     Vector,

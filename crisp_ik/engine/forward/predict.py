@@ -3,13 +3,13 @@
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.deflection import PLACED_CHAIN, deflection, place
-from crisp_ik.kinematics.jit import IN_1D, IN_2D, OUT_2D, address, entry_point, stack
-from crisp_ik.kinematics.packed import section, size
-from crisp_ik.kinematics.poses import from_columns, to_columns
-from crisp_ik.kinematics.rigid import compose, read_transform, write_transform
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.forward.deflection import PLACED_CHAIN, deflection, place
+from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, address, entry_point, stack
+from crisp_ik.engine.packed import section, size
+from crisp_ik.engine.rigid import compose, read_transform, write_transform
+from crisp_ik.poses import from_columns, to_columns
 
 
 def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array) -> keys.Sections:

@@ -7,9 +7,9 @@ by each joint's row of `deflection` terms.
 import math
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.approach import DRIVES
-from crisp_ik.kinematics.deflection import (
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.deflection import (
     ARM_BENDING,
     ARM_SAG,
     BACKLASH,
@@ -27,8 +27,9 @@ from crisp_ik.kinematics.deflection import (
     place_marker,
     split_moment,
 )
-from crisp_ik.kinematics.forward import ORIGIN, PLACED, joint_twist
-from crisp_ik.kinematics.jit import (
+from crisp_ik.engine.forward.kernel_sum import BLOCK, inner, squared_distances
+from crisp_ik.engine.forward.placing import ORIGIN, PLACED, joint_twist
+from crisp_ik.engine.jit import (
     IN_1D,
     IN_2D,
     OUT_2D,
@@ -40,9 +41,8 @@ from crisp_ik.kinematics.jit import (
     inlined,
     stack,
 )
-from crisp_ik.kinematics.kernel_sum import BLOCK, inner, squared_distances
-from crisp_ik.kinematics.packed import section, size
-from crisp_ik.kinematics.rigid import (
+from crisp_ik.engine.packed import section, size
+from crisp_ik.engine.rigid import (
     ZERO,
     Vector,
     add_scaled,

@@ -5,18 +5,8 @@ import math
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, deflection, place
-from crisp_ik.kinematics.jit import address, compiled, stack
-from crisp_ik.kinematics.packed import CENTRES, LENGTH, TERMS, section, size
-from crisp_ik.kinematics.rigid import (
-    Transform,
-    angle_of_chord,
-    dot,
-    relative,
-    scale,
-    write_vector,
-)
-from crisp_ik.solving.goal import (
+from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, deflection, place
+from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
     ORIENTATION_ERROR,
     POSITION_ERROR,
@@ -24,7 +14,17 @@ from crisp_ik.solving.goal import (
     is_met,
     miss,
 )
-from crisp_ik.solving.step import fill_jacobian, take_step
+from crisp_ik.engine.inverse.step import fill_jacobian, take_step
+from crisp_ik.engine.jit import address, compiled, stack
+from crisp_ik.engine.packed import CENTRES, LENGTH, TERMS, section, size
+from crisp_ik.engine.rigid import (
+    Transform,
+    angle_of_chord,
+    dot,
+    relative,
+    scale,
+    write_vector,
+)
 
 # Patience: how many steps in a row may make no progress. HASTY gives up where another start is
 # cheaper. The seed gets STEADY, since an answer near it is worth more. MEASURE takes no step.

@@ -5,9 +5,12 @@ import math
 from numba import types
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.approach import DRIVES
-from crisp_ik.kinematics.deflection import PER_DRIVE
-from crisp_ik.kinematics.jit import (
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.deflection import PER_DRIVE
+from crisp_ik.engine.inverse.follow import follow
+from crisp_ik.engine.inverse.goal import from_matrix, from_pose, is_pose, make_goal
+from crisp_ik.engine.inverse.search import search
+from crisp_ik.engine.jit import (
     IN_1D,
     IN_2D,
     OUT_1D,
@@ -18,11 +21,8 @@ from crisp_ik.kinematics.jit import (
     monotonic,
     stack,
 )
-from crisp_ik.kinematics.packed import PRISMATIC, size
-from crisp_ik.kinematics.poses import LARGEST_VALUE
-from crisp_ik.solving.follow import follow
-from crisp_ik.solving.goal import from_matrix, from_pose, is_pose, make_goal
-from crisp_ik.solving.search import search
+from crisp_ik.engine.packed import PRISMATIC, size
+from crisp_ik.poses import LARGEST_VALUE
 
 _INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
 

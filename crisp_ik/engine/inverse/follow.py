@@ -3,14 +3,10 @@
 import math
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
-from crisp_ik.kinematics.jit import address, clear, compiled, copy, inlined, monotonic, stack
-from crisp_ik.kinematics.kernel_sum import inner
-from crisp_ik.kinematics.packed import LENGTH, LOWER, PRISMATIC, TRUST, UPPER, section, size
-from crisp_ik.kinematics.rigid import Transform, norm
-from crisp_ik.limits import MAX_JOINTS
-from crisp_ik.solving.descent import NO_WRAP, THOROUGH, descend
-from crisp_ik.solving.goal import (
+from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
+from crisp_ik.engine.forward.kernel_sum import inner
+from crisp_ik.engine.inverse.descent import NO_WRAP, THOROUGH, descend
+from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
     ORIENTATION_ERROR,
     POSITION_ERROR,
@@ -20,9 +16,13 @@ from crisp_ik.solving.goal import (
     in_base,
     miss,
 )
-from crisp_ik.solving.retarget import retarget
-from crisp_ik.solving.status import Status
-from crisp_ik.solving.step import damped_solve, fill_jacobian
+from crisp_ik.engine.inverse.retarget import retarget
+from crisp_ik.engine.inverse.status import Status
+from crisp_ik.engine.inverse.step import damped_solve, fill_jacobian
+from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
+from crisp_ik.engine.packed import LENGTH, LOWER, PRISMATIC, TRUST, UPPER, section, size
+from crisp_ik.engine.rigid import Transform, norm
+from crisp_ik.limits import MAX_JOINTS
 
 # Along a path, a radian of turn counts as this many arm lengths of tip motion.
 TURN_RADIUS = 0.2

@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.jit import inlined
-from crisp_ik.kinematics.packed import BASE_IN_FRAME, LENGTH, section
-from crisp_ik.kinematics.poses import LARGEST_VALUE, SHORTEST_QUATERNION
-from crisp_ik.kinematics.rigid import (
+from crisp_ik.engine.jit import inlined
+from crisp_ik.engine.packed import BASE_IN_FRAME, LENGTH, section
+from crisp_ik.engine.rigid import (
     ZERO,
     Transform,
     Vector,
@@ -22,6 +21,7 @@ from crisp_ik.kinematics.rigid import (
     subtract,
     turn_between,
 )
+from crisp_ik.poses import LARGEST_VALUE, SHORTEST_QUATERNION
 
 FULL_POSE, POSITION_ONLY, FREE_AXIS = range(3)
 # A result row is these three numbers, then the joints.

@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.jit import address, compiled, inlined, stack
-from crisp_ik.kinematics.kernel_sum import squared_distances
-from crisp_ik.kinematics.packed import Sections, section, size
-from crisp_ik.kinematics.rigid import (
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.forward.kernel_sum import squared_distances
+from crisp_ik.engine.inverse.step import TURN
+from crisp_ik.engine.jit import address, compiled, inlined, stack
+from crisp_ik.engine.packed import Sections, section, size
+from crisp_ik.engine.rigid import (
     IDENTITY,
     Transform,
     compose,
@@ -24,7 +25,6 @@ from crisp_ik.kinematics.rigid import (
     scale,
     unrotate,
 )
-from crisp_ik.solving.step import TURN
 
 STARTS = 512
 _KEY_SIZE = 5

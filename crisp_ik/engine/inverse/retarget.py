@@ -1,17 +1,17 @@
 """The crisp estimator at query time: one kernel row turns a real target into the URDF's."""
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.jit import clear, compiled, inlined, stack
-from crisp_ik.kinematics.kernel_sum import (
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.forward.kernel_sum import (
     MASS,
     MEAN_JOINTS,
     MEASURED_POSE,
     URDF_POSE,
     add_kernel_sum,
 )
-from crisp_ik.kinematics.packed import section, size
-from crisp_ik.kinematics.rigid import (
+from crisp_ik.engine.jit import clear, compiled, inlined, stack
+from crisp_ik.engine.packed import section, size
+from crisp_ik.engine.rigid import (
     IDENTITY,
     Transform,
     add_scaled,

@@ -5,12 +5,8 @@ import math
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.jit import address, compiled, copy, inlined, monotonic, stack
-from crisp_ik.kinematics.packed import LOWER, PRISMATIC, TRUST, UPPER, section, size
-from crisp_ik.kinematics.rigid import Transform
-from crisp_ik.limits import MAX_JOINTS
-from crisp_ik.solving.descent import HASTY, MEASURE, NO_WRAP, STEADY, THOROUGH, WRAP, descend
-from crisp_ik.solving.goal import (
+from crisp_ik.engine.inverse.descent import HASTY, MEASURE, NO_WRAP, STEADY, THOROUGH, WRAP, descend
+from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
     ORIENTATION_ERROR,
     POSITION_ERROR,
@@ -19,10 +15,14 @@ from crisp_ik.solving.goal import (
     Goal,
     in_base,
 )
-from crisp_ik.solving.restarts import STARTS, rank_starts, take_any_start, take_best_start
-from crisp_ik.solving.retarget import retarget
-from crisp_ik.solving.status import Status
-from crisp_ik.solving.step import TURN, turns_freely
+from crisp_ik.engine.inverse.restarts import STARTS, rank_starts, take_any_start, take_best_start
+from crisp_ik.engine.inverse.retarget import retarget
+from crisp_ik.engine.inverse.status import Status
+from crisp_ik.engine.inverse.step import TURN, turns_freely
+from crisp_ik.engine.jit import address, compiled, copy, inlined, monotonic, stack
+from crisp_ik.engine.packed import LOWER, PRISMATIC, TRUST, UPPER, section, size
+from crisp_ik.engine.rigid import Transform
+from crisp_ik.limits import MAX_JOINTS
 
 RESULT_SIZE = FIRST_JOINT + MAX_JOINTS
 # After this many restarts near the target, the rest are spread over the whole joint space.

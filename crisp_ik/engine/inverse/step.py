@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.forward import joint_twist
-from crisp_ik.kinematics.jit import address, inlined, stack
-from crisp_ik.kinematics.packed import LOWER, PRISMATIC, UPPER, section, size
-from crisp_ik.kinematics.rigid import Transform, add_scaled, dot, scale, write_vector
+from crisp_ik.engine.forward.placing import joint_twist
+from crisp_ik.engine.inverse.goal import FREE_AXIS, POSITION_ONLY, Goal
+from crisp_ik.engine.jit import address, inlined, stack
+from crisp_ik.engine.packed import LOWER, PRISMATIC, UPPER, section, size
+from crisp_ik.engine.rigid import Transform, add_scaled, dot, scale, write_vector
 from crisp_ik.limits import MAX_JOINTS
-from crisp_ik.solving.goal import FREE_AXIS, POSITION_ONLY, Goal
 
 TURN = 2 * math.pi
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics.poses import rotation_of
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.description.robot import Robot
+from crisp_ik.poses import rotation_of
 
 
 def circle_distance_squared(first: Array, second: Array) -> Array:

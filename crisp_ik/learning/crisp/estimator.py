@@ -7,12 +7,12 @@ from scipy.linalg.lapack import dpptrs
 from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, blocks
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
-from crisp_ik.kinematics.poses import from_columns, to_columns, to_matrices
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.forward.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
 from crisp_ik.learning.kernels import kernel_matrix
-from crisp_ik.learning.measurements import Measurements
+from crisp_ik.measurements.rows import Measurements
+from crisp_ik.poses import from_columns, to_columns, to_matrices
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from scipy.linalg import LinAlgError, cho_solve
 from scipy.linalg.blas import dtrsm
 
 from crisp_ik.arrays import Array, blocks, require_positive, rms
+from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.forward.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
 from crisp_ik.errors import DataError, InputError
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
-from crisp_ik.kinematics.poses import pose_difference, to_columns, to_matrices
-from crisp_ik.learning.crisp import Crisp, mean_pose, outputs_of, pose_features
+from crisp_ik.learning.crisp.estimator import Crisp, mean_pose, outputs_of, pose_features
 from crisp_ik.learning.kernels import NystromBasis, kernel_matrix
-from crisp_ik.learning.measurements import Measurements, some_rows
 from crisp_ik.limits import require_memory
+from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.poses import pose_difference, to_columns, to_matrices
 
 _WIDTHS_IN_SPREADS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _REGULARISATIONS = tuple(10.0**-power for power in range(2, 14))

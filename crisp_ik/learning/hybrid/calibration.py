@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array, blocks
-from crisp_ik.kinematics.poses import pose_difference, rigid, to_matrices
-from crisp_ik.learning.evidence import (
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.evidence import (
     ASSUMED_NOISE,
     LEAST_NOISE,
     Equations,
@@ -16,9 +16,9 @@ from crisp_ik.learning.evidence import (
     columns_of,
     maximise_evidence,
 )
-from crisp_ik.learning.hybrid import Hybrid
 from crisp_ik.learning.kernels import NystromBasis
-from crisp_ik.learning.measurements import Measurements
+from crisp_ik.measurements.rows import Measurements
+from crisp_ik.poses import pose_difference, rigid, to_matrices
 
 # Degrees of freedom of the Student-t noise model: the fewer, the less a far-off row counts.
 _STUDENT_FREEDOM = 5.0

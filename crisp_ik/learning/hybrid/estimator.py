@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics import packed as keys
-from crisp_ik.kinematics.chain import Chain
-from crisp_ik.kinematics.deflection import first_harmonic
-from crisp_ik.kinematics.kernel_sum import KERNELS
-from crisp_ik.kinematics.predict import geometry_sections, predict
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.kinematics.sensitivity import sensitivity_rows
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.forward.deflection import first_harmonic
+from crisp_ik.engine.forward.kernel_sum import KERNELS
+from crisp_ik.engine.forward.predict import geometry_sections, predict
+from crisp_ik.engine.forward.sensitivity import sensitivity_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Hybrid:
     prismatic: Array
     phase_rate: Array  # radians of phase per unit of joint travel
     mass_share: Array
-    terms: Array  # (dof, terms), laid out as `kinematics.deflection` describes
+    terms: Array  # (dof, terms), laid out as `engine.forward.deflection` describes
     scale: Array  # turns `phases` into the kernel's input
     centres: Array  # (m, 2 dof), scaled; m may be 0
     weights: Array  # (m, 3 or 6)

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning import priors
-from crisp_ik.learning.calibration import Calibration
-from crisp_ik.learning.evidence import LEAST_NOISE, Equations, Posterior
-from crisp_ik.learning.frames import Setup, find_setup, geometry_groups
-from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.learning.hybrid import priors
+from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.evidence import LEAST_NOISE, Equations, Posterior
+from crisp_ik.learning.hybrid.frames import Setup, find_setup, geometry_groups
+from crisp_ik.learning.hybrid.length_scales import learn_scale
+from crisp_ik.learning.hybrid.uncertainty import outliers_of, with_uncertainty
 from crisp_ik.learning.kernels import NystromBasis
-from crisp_ik.learning.length_scales import learn_scale
-from crisp_ik.learning.measurements import Measurements, some_rows
-from crisp_ik.learning.uncertainty import outliers_of, with_uncertainty
+from crisp_ik.measurements.rows import Measurements, some_rows
 
 TERMS = ("frames", "geometry", "physical", "all")
 # Which terms to keep, and the kernel's length scales, are learned on this many rows.

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import FrameError, LinkError
-from crisp_ik.kinematics.poses import rotation_of, transform_poses
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning import priors
-from crisp_ik.learning.calibration import Calibration
-from crisp_ik.learning.evidence import Group
-from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.learning.measurements import Measurements
-from crisp_ik.learning.plausibility import require_agreement
-from crisp_ik.learning.registration import is_roughly_aligned, register
+from crisp_ik.learning.hybrid import priors
+from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.evidence import Group
+from crisp_ik.measurements.plausibility import require_agreement
+from crisp_ik.measurements.registration import is_roughly_aligned, register
+from crisp_ik.measurements.rows import Measurements
+from crisp_ik.poses import rotation_of, transform_poses
 
 DEFAULT_FRAME, DEFAULT_MARKER = "measurement", "marker"
 # No data can tell an instrument beside the base from a misplaced first joint, nor a marker beside

@@ -3,9 +3,9 @@
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.kinematics import deflection as term
-from crisp_ik.learning.evidence import Group
-from crisp_ik.learning.hybrid import Hybrid
+from crisp_ik.engine.forward import deflection as term
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.evidence import Group
 
 # With this many rows, each joint's higher harmonics get priors of their own.
 _ROWS_FOR_SEPARATE_JOINTS = 400

@@ -7,13 +7,19 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, rms
-from crisp_ik.kinematics.approach import unknown_approach
-from crisp_ik.kinematics.deflection import first_harmonic
-from crisp_ik.kinematics.robot import Robot
-from crisp_ik.learning.calibration import Calibration
-from crisp_ik.learning.evidence import LEAST_NOISE, Equations, Posterior, columns_of, precision_of
-from crisp_ik.learning.hybrid import Hybrid
-from crisp_ik.learning.measurements import Measurements, some_rows
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.forward.approach import unknown_approach
+from crisp_ik.engine.forward.deflection import first_harmonic
+from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.evidence import (
+    LEAST_NOISE,
+    Equations,
+    Posterior,
+    columns_of,
+    precision_of,
+)
+from crisp_ik.measurements.rows import Measurements, some_rows
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
 _DRAWS, _ANCHORS = 16, 256

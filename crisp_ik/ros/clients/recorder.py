@@ -8,12 +8,12 @@ from geometry_msgs.msg import PointStamped, PoseStamped
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.stillness import STILL_MOTION, typical_pose
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import RosError
-from crisp_ik.kinematics.robot import Robot
+from crisp_ik.motion.timing import MotionLimits, joint_move
 from crisp_ik.ros.arm import NEWEST, Arm, Reading
-from crisp_ik.ros.client import Client
+from crisp_ik.ros.clients.client import Client
 from crisp_ik.ros.messages import pose_values, trajectory_message
-from crisp_ik.solving.timing import MotionLimits, joint_move
 
 _JOINT_STATE_TIMEOUT, _TIMEOUT = 1.0, 10.0
 _TRACKING_TOLERANCE, _ARRIVED = 0.15, 0.02

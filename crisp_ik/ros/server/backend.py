@@ -16,14 +16,14 @@ from std_msgs.msg import Header
 from crisp_ik import limits
 from crisp_ik.arrays import Array
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.poses import as_poses, transform_poses
 from crisp_ik.model import Model, load
 from crisp_ik.msg import IKOptions
+from crisp_ik.poses import as_poses, transform_poses
 from crisp_ik.ros.arm import Arm
-from crisp_ik.ros.frames import Frames
 from crisp_ik.ros.messages import named_positions, pose_values
-from crisp_ik.ros.parameters import Parameters, ParameterServer
-from crisp_ik.ros.statistics import Statistics
+from crisp_ik.ros.server.frames import Frames
+from crisp_ik.ros.server.parameters import Parameters, ParameterServer
+from crisp_ik.ros.server.statistics import Statistics
 from crisp_ik.solving.solution import Solution
 from crisp_ik.solving.solver import IsClear
 

@@ -14,14 +14,14 @@ from sensor_msgs.msg import JointState
 
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array
+from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.ros.arm import Reading
-from crisp_ik.ros.backend import Backend
 from crisp_ik.ros.codes import Code, Refusal, code_of_status, outcome_of
-from crisp_ik.ros.markers import Markers
 from crisp_ik.ros.messages import stamp_at
-from crisp_ik.ros.path_request import PathRequest
+from crisp_ik.ros.server.backend import Backend
+from crisp_ik.ros.server.markers import Markers
+from crisp_ik.ros.server.path_request import PathRequest
 from crisp_ik.ros.ticker import Ticker
-from crisp_ik.solving.trajectory import Trajectory
 
 T = TypeVar("T")
 # Waits a tick, and raises if the goal should end.

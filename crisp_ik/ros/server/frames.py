@@ -6,10 +6,10 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.tree import listed
 from crisp_ik.errors import FrameError
-from crisp_ik.kinematics.poses import to_matrices
-from crisp_ik.kinematics.urdf import listed
 from crisp_ik.model import Model
+from crisp_ik.poses import to_matrices
 
 try:
     import tf2_ros

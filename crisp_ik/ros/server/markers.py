@@ -10,7 +10,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from crisp_ik.arrays import Array
-from crisp_ik.ros.path_request import PathRequest
+from crisp_ik.ros.server.path_request import PathRequest
 
 _MOST_POINTS, _PERIOD = 1000, 0.25
 # Namespace: shape, size in m, colour.

@@ -8,16 +8,16 @@ from moveit_msgs.msg import Constraints, MoveItErrorCodes, PositionIKRequest, Ro
 from moveit_msgs.srv import GetPositionFK, GetPositionIK
 from std_msgs.msg import Header
 
+from crisp_ik.description.tree import listed
+from crisp_ik.engine.inverse.status import Status
 from crisp_ik.errors import InputError, JointError, LinkError
-from crisp_ik.kinematics.poses import to_matrices, to_poses
-from crisp_ik.kinematics.urdf import listed
 from crisp_ik.limits import MAX_REQUEST_POSES, MAX_REQUEST_SECONDS, require_at_most
 from crisp_ik.model import Model
 from crisp_ik.msg import IKOptions
-from crisp_ik.ros.backend import Backend
+from crisp_ik.poses import to_matrices, to_poses
 from crisp_ik.ros.codes import Code, Refusal, outcome_of
 from crisp_ik.ros.messages import named_positions, pose_message, seconds_of
-from crisp_ik.solving.status import Status
+from crisp_ik.ros.server.backend import Backend
 
 
 class MoveItServices:

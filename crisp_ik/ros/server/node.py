@@ -9,12 +9,12 @@ from importlib.util import find_spec
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from crisp_ik.ros import services
-from crisp_ik.ros.backend import Backend
-from crisp_ik.ros.follow_action import FollowAction
 from crisp_ik.ros.process import stop_event
+from crisp_ik.ros.server import services
+from crisp_ik.ros.server.backend import Backend
+from crisp_ik.ros.server.follow_action import FollowAction
+from crisp_ik.ros.server.status import StatusPublisher
 from crisp_ik.ros.spinning import Spinner
-from crisp_ik.ros.status import StatusPublisher
 from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
 
 # A planner may send many requests before it reads an answer, and a full queue drops them
@@ -55,7 +55,7 @@ def run() -> None:
         (bulk, LoadModel, "~/load_model", services.callback(services.load_model, backend)),
     ]
     if find_spec("moveit_msgs"):
-        from crisp_ik.ros.moveit import GetPositionFK, GetPositionIK, MoveItServices
+        from crisp_ik.ros.server.moveit import GetPositionFK, GetPositionIK, MoveItServices
 
         moveit = MoveItServices(backend, node.get_logger())
         offered += [

@@ -11,9 +11,9 @@ from rclpy.parameter import Parameter
 
 from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_REQUEST_SECONDS
-from crisp_ik.solving.motion import DEFAULT_LINE_TOLERANCE
+from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE
+from crisp_ik.motion.timing import DEFAULT_ACCELERATION
 from crisp_ik.solving.options import DEFAULT_TOLERANCE
-from crisp_ik.solving.timing import DEFAULT_ACCELERATION
 
 
 def _about(description: str, low: float = 1e-12, high: float = 1e3) -> dict[str, Any]:

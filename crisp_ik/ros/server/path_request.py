@@ -10,10 +10,10 @@ from crisp_ik import limits
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array, require_positive
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.poses import as_poses
-from crisp_ik.ros.backend import Backend
+from crisp_ik.motion.planner import Motion
+from crisp_ik.poses import as_poses
 from crisp_ik.ros.messages import trajectory_message
-from crisp_ik.solving.motion import Motion
+from crisp_ik.ros.server.backend import Backend
 from crisp_ik.solving.options import Options
 
 

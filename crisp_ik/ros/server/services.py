@@ -9,8 +9,8 @@ import numpy as np
 from sensor_msgs.msg import JointState
 
 from crisp_ik.limits import MAX_REQUEST_SECONDS
-from crisp_ik.ros.backend import Backend
 from crisp_ik.ros.codes import Code, code_of_status, outcome_of
+from crisp_ik.ros.server.backend import Backend
 from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
 
 Handler = Callable[[Backend, Any, Any], None]

@@ -4,8 +4,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 
-from crisp_ik.ros.backend import Backend
 from crisp_ik.ros.messages import pose_message, stamp_at
+from crisp_ik.ros.server.backend import Backend
 
 _TIP_PERIOD, _DIAGNOSTICS_PERIOD = 0.05, 1.0
 

@@ -10,8 +10,8 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
+from crisp_ik.description.robot import PANDA_HOME, Robot
 from crisp_ik.errors import InputError
-from crisp_ik.kinematics.robot import PANDA_HOME, Robot
 from crisp_ik.ros.arm import TRAJECTORY_TOPIC
 from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
 from crisp_ik.ros.process import stop_event

@@ -1,0 +1,1 @@
+"""From joints to poses: the geometry, the learned corrections and their uncertainty."""

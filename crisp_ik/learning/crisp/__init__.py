@@ -1,0 +1,1 @@
+"""The CRiSP paper's estimator: a kernel on poses."""

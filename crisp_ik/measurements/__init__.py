@@ -1,0 +1,1 @@
+"""What a model learns from: one file for each kind of measurement."""

@@ -1,0 +1,1 @@
+"""Timed motion: planning it, checking it, stopping it, and watching an arm follow it."""

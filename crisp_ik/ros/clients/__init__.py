@@ -1,0 +1,1 @@
+"""Programs that use a running node or arm: follow, record and the demo."""

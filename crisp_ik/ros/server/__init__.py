@@ -1,0 +1,1 @@
+"""The IK node: its services, its action and its parameters."""

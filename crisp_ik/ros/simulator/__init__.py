@@ -1,0 +1,1 @@
+"""The simulator node: a PyBullet arm behind a controller's interfaces."""

@@ -1,0 +1,1 @@
+"""Training a model, scoring it, exporting it, and choosing what to measure next."""
