@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pybullet_data
 
 from crisp_ik import Robot
@@ -57,3 +58,32 @@ def planar(lengths: Sequence[float] = (2.0,) * 5) -> Robot:
     limits = [(0, half), (-half, 0), (-quarter, quarter), (-half, 0), (-quarter, quarter)]
     rows = [((x, 0, 0), 0, *pair) for x, pair in zip((0, *lengths[:-1]), limits, strict=True)]
     return serial_arm("planar", rows, (lengths[-1], 0, 0))
+
+
+def chain_urdf(*joints: tuple[str, str]) -> str:
+    """From (type, inner XML) pairs: joints j1, j2, ... between links l0, l1, ..."""
+    links = "".join(f'<link name="l{i}"/>' for i in range(len(joints) + 1))
+    parts = "".join(
+        f'<joint name="j{i + 1}" type="{kind}"><parent link="l{i}"/><child link="l{i + 1}"/>'
+        f"{inner}</joint>"
+        for i, (kind, inner) in enumerate(joints)
+    )
+    return f'<robot name="test">{links}{parts}</robot>'
+
+
+def chain_robot(*joints: tuple[str, str]) -> Robot:
+    return Robot(chain_urdf(*joints), f"l{len(joints)}")
+
+
+def random_robot(seed: int, dof: int) -> Robot:
+    """Oblique axes and origins; revolute, continuous, prismatic and fixed joints."""
+    rng, joints = np.random.default_rng(seed), []
+
+    def three(scale: float) -> str:
+        return " ".join(map(str, rng.uniform(-scale, scale, 3)))
+
+    for kind in [*rng.choice(["revolute", "revolute", "continuous", "prismatic"], dof), "fixed"]:
+        lower, travel = rng.uniform((-3, 1), (0, 8)) * (0.1 if kind == "prismatic" else 1)
+        origin = f'<origin xyz="{three(0.3)}" rpy="{three(3)}"/><axis xyz="{three(2)}"/>'
+        joints.append((kind, f'{origin}<limit lower="{lower}" upper="{lower + travel}"/>'))
+    return chain_robot(*joints)

@@ -21,6 +21,15 @@ class JointError(InputError):
     """Joint names or values do not fit the robot."""
 
 
+class ShapeError(InputError):
+    """An array does not have the shape that is needed."""
+
+    def __init__(self, what: str, shape: tuple[int, ...], wanted: tuple[int | None, ...]) -> None:
+        needed = ", ".join("n" if length is None else str(length) for length in wanted)
+        super().__init__(f"{what} must have the shape ({needed}), not {shape}")
+        self.what, self.shape, self.wanted = what, shape, wanted
+
+
 class UrdfError(InputError):
     """A robot description cannot be read, or holds no usable chain."""
 
@@ -43,6 +52,14 @@ class WriteError(CrispError, OSError):
 
 class CollisionShapeError(CrispError):
     """Collisions cannot be checked, because the URDF's shapes are missing."""
+
+
+class MotionError(CrispError):
+    """A trajectory is not safe to send, or the arm did not follow one."""
+
+
+class StaleStateError(MotionError):
+    """The arm's joint states are missing, old, or stamped by another clock."""
 
 
 class RosError(CrispError):

@@ -5,8 +5,9 @@ import resource
 import subprocess
 
 import pytest
-from helpers import CRISP_IK, LIMIT, chain_robot
+from helpers import CRISP_IK, LIMIT
 
+from benchmarks.arms import chain_robot
 from crisp_ik import LimitError, limits
 
 XACRO = '<robot xmlns:xacro="http://www.ros.org/wiki/xacro" name="r">{}</robot>'

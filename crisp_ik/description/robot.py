@@ -105,10 +105,12 @@ class Robot:
                 f"outside its limits {self.lower[joint]:g} to {self.upper[joint]:g}"
             )
 
-    def per_joint(self, values: ArrayLike, what: str) -> Array:
+    def per_joint(self, values: ArrayLike, what: str, finite: bool = True) -> Array:
         """One value for all joints, or one for each, as a checked (dof,) array."""
         given = as_floats(values, what).ravel()
-        return self.as_joints(given.repeat(self.dof) if given.size == 1 else given, what)[0]
+        each = given.repeat(self.dof) if given.size == 1 else given
+        self.as_joints(each if finite else np.where(np.isinf(each), 0.0, each), what)
+        return each
 
     def forward(self, joints: ArrayLike) -> Array:
         """The tip's pose in the base frame, (7,) or (n, 7)."""

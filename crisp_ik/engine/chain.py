@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from crisp_ik.arrays import Array, blocks
-from crisp_ik.engine.forward.placing import AXIS, ORIGIN, PLACED, place_rows
+from crisp_ik.engine.checks import shaped
+from crisp_ik.engine.forward.placing import AXIS, ORIGIN, PLACED, place_chain
+from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, OUT_3D, address, entry_point
+from crisp_ik.engine.rigid import write_transform
 from crisp_ik.poses import from_columns, to_columns
 
 
@@ -46,7 +49,17 @@ class Chain:
         return Chain(np.concatenate([self.frames[:-1], self.frames[-1:] @ tool]), self.prismatic)
 
     def _place(self, joints: Array) -> tuple[Array, Array]:
+        joints = shaped(joints, (None, self.dof), "joints")
+        frames = to_columns(shaped(self.frames, (self.dof + 1, 4, 4), "the chain's frames")).ravel()
+        prismatic = shaped(self.prismatic, (self.dof,), "the chain's joint types")
         ends, placed = np.empty((len(joints), 12)), np.empty((len(joints), self.dof, PLACED))
-        frames, prismatic = to_columns(self.frames).ravel(), self.prismatic.astype(float)
-        place_rows(frames, prismatic, np.ascontiguousarray(joints, dtype=float), ends, placed)
+        _place_rows(frames, prismatic, joints, ends, placed)
         return from_columns(ends), placed
+
+
+@entry_point(IN_1D, IN_1D, IN_2D, OUT_2D, OUT_3D)
+def _place_rows(frames: Array, prismatic: Array, joints: Array, ends: Array, placed: Array) -> None:
+    dof = joints.shape[1]
+    for row in range(len(joints)):
+        record = address(placed, row * dof * PLACED)
+        write_transform(ends[row], 0, place_chain(dof, frames, prismatic, joints[row], record))

@@ -22,6 +22,7 @@ from crisp_ik.arrays import Array
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Argument types of entry points. Inputs are read-only so that any array matches one signature.
+INT, FLOAT, BOOL = types.int64, types.float64, types.boolean
 IN_1D = types.Array(types.float64, 1, "C", readonly=True)
 IN_2D = types.Array(types.float64, 2, "C", readonly=True)
 OUT_1D = types.Array(types.float64, 1, "C")

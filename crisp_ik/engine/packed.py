@@ -1,9 +1,9 @@
 """A model as one flat array, so that a call into compiled code passes a single argument.
 
 The array starts with the offset and size of each section. A section that is absent has size 0.
+`engine.checks.Packed` makes one.
 """
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
@@ -41,24 +41,8 @@ SECTION_COUNT = 22
 ) = range(SECTION_COUNT)
 
 Sections = dict[int, ArrayLike]
-_CACHE_LINE = 8  # floats
-
-
-def pack(sections: Sections) -> Array:
-    """Lay the sections out, each on a cache line of its own."""
-    flat = {key: np.ravel(values) for key, values in sections.items()}
-    header = np.zeros((SECTION_COUNT, 2))
-    end = header.size
-    for key, values in flat.items():
-        start = end + -end % _CACHE_LINE
-        header[key], end = (start, values.size), start + values.size
-    storage = np.zeros(end + _CACHE_LINE)
-    packed = storage[-storage.ctypes.data // 8 % _CACHE_LINE :][:end]
-    packed[: header.size] = header.ravel()
-    for key, values in flat.items():
-        packed[int(header[key, 0]) :][: values.size] = values
-    packed.flags.writeable = False
-    return packed
+# The table of restarts: how many, and the numbers that each is looked up by and carries.
+STARTS, START_KEY_SIZE, START_EXTRAS = 512, 5, 4
 
 
 @inlined

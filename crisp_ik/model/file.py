@@ -10,8 +10,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import MAX_HARMONICS, first_harmonic
-from crisp_ik.engine.forward.kernel_sum import KERNELS, MEAN_JOINTS
-from crisp_ik.engine.forward.sensitivity import MAX_ANCHORS
+from crisp_ik.engine.forward.kernel_sum import KERNELS, MAX_ANCHORS, MEAN_JOINTS
 from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike
 from crisp_ik.learning.crisp.estimator import Crisp

@@ -11,8 +11,7 @@ from crisp_ik.arrays import Array, require_positive
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import predict
-from crisp_ik.engine.forward.sensitivity import uncertainty_rows
-from crisp_ik.engine.inverse.entry import solve_one
+from crisp_ik.engine.forward.sensitivity import uncertainty
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSITION_ONLY
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.files import PathLike
@@ -20,8 +19,8 @@ from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.frames import Setup
 from crisp_ik.model.file import Contents, read_model, write_model
 from crisp_ik.model.queries import Queries
+from crisp_ik.motion.limits import DEFAULT_ACCELERATION, MotionLimits
 from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
-from crisp_ik.motion.timing import DEFAULT_ACCELERATION, MotionLimits
 from crisp_ik.poses import to_poses
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.path import follow_path
@@ -77,8 +76,12 @@ class Model:
 
     def within(self, lower: ArrayLike, upper: ArrayLike) -> "Model":
         """A view of this model that solves inside narrower joint limits. It saves without them."""
+        lower = self.robot.per_joint(lower, "the lower limits", finite=False)
+        upper = self.robot.per_joint(upper, "the upper limits", finite=False)
         narrow = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
-        for joint in np.flatnonzero(~(narrow[0] <= narrow[1]))[:1]:
+        for joint in np.flatnonzero(
+            (narrow[0] > narrow[1]) | (narrow[0] == np.inf) | (narrow[1] == -np.inf)
+        )[:1]:
             raise JointError(
                 f"the range asked of {self.robot.joint_names[joint]} leaves nothing of its limits, "
                 f"{self.lower[joint]:g} to {self.upper[joint]:g}"
@@ -142,8 +145,7 @@ class Model:
         try:
             target = np.ascontiguousarray(pose, _FLOAT)
             is_matrix = target.shape == (4, 4)
-            if not (mode and self._queries.needs_orientation) and solve_one(
-                solver.packed,
+            if not (mode and self._queries.needs_orientation) and solver.solve_one(
                 target.ravel() if is_matrix else target,
                 is_matrix,
                 solver.middle if seed is None else np.ascontiguousarray(seed, _FLOAT),
@@ -216,7 +218,7 @@ class Model:
         """Each pose from the previous solution, on one branch. It stops at the first failure."""
         solver, targets, checked = self._queries.prepare(poses, Options(**options), path=True)
         start = self._seeds(seed, 1)
-        first = solver.distinct(targets[:1], start, 1, checked, is_clear)[0]
+        first = solver.first_of_path(targets[:1], start, checked, is_clear, 1)[0]
         rows = follow_path(solver, targets, first, start, checked, is_clear)[0]
         return Solutions(rows, self._uncertainty)
 
@@ -229,20 +231,21 @@ class Model:
         acceleration: ArrayLike = DEFAULT_ACCELERATION,
         tip_speed: float = math.inf,
         line_tolerance: float = DEFAULT_LINE_TOLERANCE,
+        max_swing: float = math.inf,
         is_clear: IsClear | None = None,
         **options: Any,
     ) -> Motion:
         """A timed motion from `start` to the first pose, then in straight lines through the rest.
 
         `velocity` (by default the URDF's) and `acceleration` are one limit, or one a joint.
+        `max_swing` bounds how far any joint may move on the way to the first pose.
         """
         solver, targets, checked = self._queries.prepare(poses, Options(**options), path=True)
         require_positive(line_tolerance, "line_tolerance")
-        speeds = (
-            self.robot.velocity if velocity is None else self.robot.per_joint(velocity, "velocity")
-        )
-        limits = MotionLimits(speeds, self.robot.per_joint(acceleration, "acceleration"), tip_speed)
-        planner = MotionPlanner(solver, limits, checked, line_tolerance, is_clear)
+        if max_swing != math.inf:
+            require_positive(max_swing, "max_swing")
+        limits = MotionLimits.of(self.robot, velocity, acceleration, tip_speed)
+        planner = MotionPlanner(solver, limits, checked, line_tolerance, max_swing, is_clear)
         return planner.plan(
             targets, None if start is None else self._one_or_each(start, 1, "start")[0]
         )
@@ -257,9 +260,7 @@ class Model:
         return rows
 
     def _uncertainty_rows(self, joints: Array) -> Array:
-        rows = np.zeros((len(joints), 2))
         if self.method == "hybrid":
-            uncertainty_rows(self._solver.packed, joints, rows)
-        else:
-            rows[:, 0] = self.summary.held_out.get("model_rms_mm", math.nan) / 1e3
-        return rows
+            return uncertainty(self._solver.packed, joints)
+        held_out = self.summary.held_out.get("model_rms_mm", math.nan) / 1e3
+        return np.tile([held_out, 0.0], (len(joints), 1))

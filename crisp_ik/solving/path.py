@@ -27,13 +27,15 @@ def follow_path(
     is_clear: IsClear | None,
 ) -> tuple[Array, Array]:
     """Result rows that continue from `first`, the first pose's row; and the approach to each."""
+    start, deadline = first[FIRST_JOINT:], options.deadline()
     best, solved = np.tile(first, (len(poses), 1)), 0
-    start, approach = first[FIRST_JOINT:], unknown_approach(best[:, FIRST_JOINT:]).astype(float)
-    deadline = options.deadline()
-    precision = *options.goal, min(1.0, _PRECISION / options.position_tolerance), deadline
+    guesses = best[:, FIRST_JOINT:]
+    approach = unknown_approach(guesses).astype(float)
+    precision = options.goal, min(1.0, _PRECISION / options.position_tolerance), deadline
     for posture, style in [] if first[STATUS] else _styles(solver, start, options):
-        rows = np.tile(first, (len(poses), 1))
-        reached = follow_rows(solver.packed, poses, posture, style, approach, *precision, rows)
+        rows, reached = follow_rows(
+            solver.packed, poses, guesses, posture, style, approach, *precision
+        )
         if is_clear is not None:
             reached = _first_collision(rows[:reached], is_clear, deadline)
         if reached > solved or solved == 0:
@@ -41,9 +43,11 @@ def follow_path(
         if solved == len(poses) or time.monotonic() > deadline:
             break
     if solved == len(poses) and solver.backlash.any():
-        origin = start if arriving_from is None else arriving_from
-        approach = approach_along(best[:, FIRST_JOINT:], origin, solver.backlash)
-        solved = follow_rows(solver.packed, poses, start, SETTLE, approach, *precision, best)
+        joints, origin = best[:, FIRST_JOINT:], start if arriving_from is None else arriving_from
+        approach = approach_along(joints, origin, solver.backlash)
+        best, solved = follow_rows(
+            solver.packed, poses, joints, start, SETTLE, approach, *precision
+        )
     return _explained(solver, poses, best, solved, options), approach
 
 
@@ -51,10 +55,11 @@ def settle_path(
     solver: Solver, poses: Array, joints: Array, approach: Array, options: Options
 ) -> Array:
     """Result rows for joints that are nearly right. Those inside the tolerance stay put."""
-    rows = np.zeros((len(poses), FIRST_JOINT + solver.dof))
-    rows[:, FIRST_JOINT:] = np.clip(joints, solver.lower, solver.upper)
-    precision = *options.goal, 1.0, options.deadline()
-    solved = follow_rows(solver.packed, poses, solver.middle, SETTLE, approach, *precision, rows)
+    guesses = np.clip(joints, solver.lower, solver.upper)
+    precision = options.goal, 1.0, options.deadline()
+    rows, solved = follow_rows(
+        solver.packed, poses, guesses, solver.middle, SETTLE, approach, *precision
+    )
     return _explained(solver, poses, rows, solved, options)
 
 

@@ -1,12 +1,14 @@
 """Answers. Fields are read from the solver's result rows on demand, which keeps a call cheap."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, overload
 
 import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
 from crisp_ik.engine.inverse.status import Status
+from crisp_ik.errors import InputError
 
 # Maps configurations (n, dof) to rows of expected error and remoteness from the samples.
 Uncertainty = Callable[[Array], Array]
@@ -76,7 +78,10 @@ class Solution:
 
 
 class Solutions:
-    """Many answers: the fields of `Solution`, as arrays. Indexing gives one `Solution`."""
+    """Many answers: the fields of `Solution`, as arrays.
+
+    An integer index gives one `Solution`. A slice, a mask or a list of indices gives `Solutions`.
+    """
 
     def __init__(self, rows: Array, uncertainty: Uncertainty) -> None:
         self._rows, self._uncertainty = rows, uncertainty
@@ -108,14 +113,23 @@ class Solutions:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __getitem__(self, index: int) -> Solution:
-        return Solution(self._rows[index], self._uncertainty)
+    @overload
+    def __getitem__(self, index: int | np.integer) -> Solution: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | Array) -> "Solutions": ...
+    def __getitem__(self, index: Any) -> "Solution | Solutions":
+        if isinstance(index, tuple) or np.ndim(index) > 1 or index is None:
+            raise InputError("Solutions take one index; for part of the joints, index `joints`")
+        rows = self._rows[index]
+        if rows.ndim > 2:
+            raise InputError(f"{index!r} is not an index of Solutions")
+        return (Solution if rows.ndim == 1 else Solutions)(rows, self._uncertainty)
 
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))
 
     def __bool__(self) -> bool:
-        return bool(self.ok.all())
+        return len(self) > 0 and bool(self.ok.all())
 
     def __repr__(self) -> str:
         return f"<Solutions: {self.ok.sum()} of {len(self)} solved>"

@@ -10,10 +10,11 @@ import numpy as np
 
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.engine import packed as keys
+from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
 from crisp_ik.engine.forward.predict import predict
-from crisp_ik.engine.inverse.entry import solve_rows
+from crisp_ik.engine.inverse.entry import single_solver, solve_rows
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
@@ -24,6 +25,11 @@ IsClear = Callable[[Array], bool]
 _FEWEST_POSES_A_THREAD = 250
 # Two solutions are distinct if some joint differs by this much.
 _DISTINCT = 0.2
+# An answer with every joint this near to the seed is taken as the nearest.
+_NEAR = 0.15
+_SCATTERED_SEEDS, _CANDIDATES = 48, 8
+# Each round moves the candidates this share of the way to the seed, and solves them again.
+_PULLS = (0.5, 0.5, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.0)
 
 
 class Solver:
@@ -31,7 +37,8 @@ class Solver:
 
     def __init__(self, sections: keys.Sections) -> None:
         self._sections = sections
-        self.packed = keys.pack(sections)
+        self.packed = Packed(sections)
+        self.solve_one = single_solver(self.packed)
         self.lower, self.upper = np.asarray(sections[keys.LOWER]), np.asarray(sections[keys.UPPER])
         self.length = float(np.asarray(sections[keys.LENGTH]))
         self.dof = len(self.lower)
@@ -65,27 +72,21 @@ class Solver:
         is_clear: IsClear | None = None,
     ) -> Array:
         """Each pose on its own, from one seed or a seed each."""
-        rows, deadline = np.empty((len(poses), FIRST_JOINT + self.dof)), options.deadline()
-        starts = self.middle[None] if seeds is None else np.ascontiguousarray(seeds)
+        deadline, starts = options.deadline(), self.middle[None] if seeds is None else seeds
 
-        def work(part: slice) -> None:
+        def work(part: slice) -> Array:
             own = starts if len(starts) == 1 else starts[part]
-            solve_rows(
-                self.packed,
-                poses[part],
-                own,
-                seeds is not None,
-                *options.goal,
-                deadline,
-                rows[part],
+            return solve_rows(
+                self.packed, poses[part], own, seeds is not None, options.goal, deadline
             )
 
         threads = min(threads or os.cpu_count() or 1, len(poses) // _FEWEST_POSES_A_THREAD)
         if threads > 1:
             with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(work, blocks(len(poses), -(-len(poses) // (8 * threads)))))
+                parts = blocks(len(poses), -(-len(poses) // (8 * threads)))
+                rows = np.concatenate(list(pool.map(work, parts)))
         else:
-            work(slice(None))
+            rows = work(slice(None))
         for index in np.flatnonzero(rows[:, STATUS] == Status.SOLVED.value) if is_clear else ():
             if (left := deadline - time.monotonic()) <= 0:
                 rows[index, STATUS] = Status.TIMED_OUT.value
@@ -95,6 +96,20 @@ class Solver:
                 poses[index][None], seed, 1, replace(options, time_limit=left), is_clear
             )[0]
         return rows
+
+    def first_of_path(
+        self,
+        pose: Array,
+        seed: Array | None,
+        options: Options,
+        is_clear: IsClear | None,
+        count: int,
+    ) -> Array:
+        """Up to `count` rows to start a path from, nearest first; or a failure."""
+        rows = self.many(pose, None, options) if seed is None else self.nearest(pose, seed, options)
+        if rows[0, STATUS] or (count == 1 and is_clear is None):
+            return rows
+        return self.distinct(pose, rows[:, FIRST_JOINT:], count, options, is_clear)
 
     def distinct(
         self,
@@ -110,12 +125,12 @@ class Solver:
             count == 1 and (is_clear is None or is_clear(first[0, FIRST_JOINT:]))
         ):
             return first
-        starts = self.starts[: 128 + 8 * count]
-        left = replace(options, time_limit=max(deadline - time.monotonic(), 1e-6))
-        rows = np.vstack([first, self.many(pose.repeat(len(starts), axis=0), starts, left)])
-        rows = rows[rows[:, STATUS] == Status.SOLVED.value]
-        near = first[0, FIRST_JOINT:] if seed is None else seed[0]
-        joints = rows[:, FIRST_JOINT:] = self._nearest_turn(rows[:, FIRST_JOINT:], near)
+        near = self._inside(first[0, FIRST_JOINT:] if seed is None else seed[0])
+        found = self._solved_from(pose, self.starts[: 128 + 8 * count], options, deadline)
+        # Each is solved again from its turn nearest to the seed, and so passes the gate there.
+        turned = self._nearest_turn(found[:, FIRST_JOINT:], near)
+        rows = np.vstack([first, self._solved_from(pose, turned, options, deadline)])
+        joints = rows[:, FIRST_JOINT:]
         kept: list[int] = []
         first[0, STATUS] = Status.IN_COLLISION.value
         for index in np.argsort(np.linalg.norm(joints - near, axis=1), kind="stable"):
@@ -131,10 +146,40 @@ class Solver:
                 break
         return rows[kept] if kept else first
 
+    def nearest(self, pose: Array, seed: Array, options: Options) -> Array:
+        """The result row, (1, n), of the solution of a pose that is least far from `seed`.
+
+        Near a singularity or a limit the descent from the seed can slide a long way, or give up
+        and restart on another branch. So a far answer is compared with those from seeds all
+        round, and on a redundant arm the best of them are drawn in along the spare motion.
+        """
+        deadline, best = options.deadline(), self.many(pose, seed, options)
+        near = self._inside(seed[0])
+        if best[0, STATUS] or np.abs(best[0, FIRST_JOINT:] - near).max() < _NEAR:
+            return best
+        scatter = np.random.default_rng(0).normal(size=(_SCATTERED_SEEDS, self.dof))
+        seeds = near + scatter * np.geomspace(0.03, 1.0, _SCATTERED_SEEDS)[:, None]
+        seeds = np.vstack([seeds, self._nearest_turn(self.starts[:_SCATTERED_SEEDS], near)])
+        for share in _PULLS:
+            rows = np.vstack([best, self._solved_from(pose, seeds, options, deadline)])
+            distances = np.linalg.norm(rows[:, FIRST_JOINT:] - near, axis=1)
+            best = rows[np.argsort(distances, kind="stable")[:_CANDIDATES]]
+            seeds = best[:, FIRST_JOINT:] + share * (near - best[:, FIRST_JOINT:])
+        return best[:1]
+
+    def _solved_from(self, pose: Array, seeds: Array, options: Options, deadline: float) -> Array:
+        """The rows that are solutions of one pose, from each of many seeds."""
+        poses = pose.repeat(len(seeds), axis=0)
+        rows = solve_rows(self.packed, poses, seeds, True, options.goal, deadline)
+        return rows[rows[:, STATUS] == Status.SOLVED.value]
+
+    def _inside(self, joints: Array) -> Array:
+        return np.clip(joints, self.lower, self.upper)
+
     def _nearest_turn(self, joints: Array, near: Array) -> Array:
         turned = joints - self._whole_turns(joints - near)
         turned += TURN * self._turns_freely * (1 * (turned < self.lower) - (turned > self.upper))
-        return np.clip(turned, self.lower, self.upper)
+        return self._inside(turned)
 
     def _whole_turns(self, gaps: Array) -> Array:
         return TURN * np.round(gaps / TURN) * self._turns_freely

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import LIMIT, chain_robot, chain_urdf, worst_miss
+from helpers import LIMIT, worst_miss
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from benchmarks.arms import chain_robot, chain_urdf
 from crisp_ik import DataError, InputError, Robot
 from crisp_ik.data.logbook import Logbook
 from crisp_ik.data.table import read_joints, read_poses, read_table, write_table

@@ -3,9 +3,10 @@ from pathlib import Path
 import numpy as np
 import pybullet_data
 import pytest
-from helpers import LIMIT, chain_robot, chain_urdf, random_robot, worst_miss
+from helpers import LIMIT, worst_miss
 from scipy.spatial.transform import Rotation
 
+from benchmarks.arms import chain_robot, chain_urdf, random_robot
 from benchmarks.independent import urdf_forward
 from crisp_ik import JointError, Robot, UrdfError
 from crisp_ik.description.urdf_text import with_origins

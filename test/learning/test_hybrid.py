@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import mean_miss, random_robot, worst_miss
+from helpers import mean_miss, worst_miss
 from scipy.spatial.transform import Rotation
 
 import crisp_ik
 from benchmarks import real_sets
+from benchmarks.arms import random_robot
 from benchmarks.imperfect_arm import ImperfectArm
 from benchmarks.independent import model_forward
 from crisp_ik.data.sampling import panda_work_joints, sample_joints, with_noise

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ROOT, random_robot, run_python
+from helpers import ROOT, run_python
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import crisp_ik
+from benchmarks.arms import random_robot
 from crisp_ik import ModelFileError
 from crisp_ik.files import shipped_model
 from crisp_ik.model import file as model_file

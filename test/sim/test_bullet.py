@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pybullet_data
 import pytest
-from helpers import LIMIT, chain_urdf, worst_miss
+from helpers import LIMIT, worst_miss
 
+from benchmarks.arms import chain_urdf
 from crisp_ik import CollisionShapeError, Robot
 from crisp_ik.sim.bullet import BulletRobot
 

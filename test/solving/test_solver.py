@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import LIMIT, chain_robot, random_robot, worst_miss
+from helpers import LIMIT, worst_miss
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks import arms
+from benchmarks.arms import chain_robot, random_robot
 from benchmarks.independent import model_forward, urdf_forward
 from crisp_ik import FrameError, InputError, JointError, LinkError, Model, Robot, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE

@@ -13,6 +13,7 @@ _LAPLACIAN, _LINEAR = KERNELS.index("laplacian"), KERNELS.index("linear")
 MASS, URDF_POSE, MEASURED_POSE, MEAN_JOINTS = 0, 1, 13, 25
 # Centres are taken this many at a time, so that the row stays in the first-level cache.
 BLOCK = 512
+MAX_ANCHORS = BLOCK
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.elementary import sincos
-from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, OUT_3D, address, entry_point, inlined
+from crisp_ik.engine.jit import inlined
 from crisp_ik.engine.rigid import (
     ZERO,
     Transform,
@@ -48,12 +48,3 @@ def joint_twist(
     if prismatic:
         return axis, ZERO
     return cross(axis, subtract(point, read_vector(placed, PLACED * joint + ORIGIN))), axis
-
-
-@entry_point(IN_1D, IN_1D, IN_2D, OUT_2D, OUT_3D)
-def place_rows(frames: Array, prismatic: Array, joints: Array, ends: Array, placed: Array) -> None:
-    """`place_chain` for each row of `joints`."""
-    dof = joints.shape[1]
-    for row in range(len(joints)):
-        record = address(placed, row * dof * PLACED)
-        write_transform(ends[row], 0, place_chain(dof, frames, prismatic, joints[row], record))

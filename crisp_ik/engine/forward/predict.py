@@ -5,6 +5,8 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.checks import Packed, shaped
+from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PLACED_CHAIN, deflection, place
 from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, address, entry_point, stack
 from crisp_ik.engine.packed import section, size
@@ -23,10 +25,12 @@ def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array)
     }
 
 
-def predict(packed: Array, joints: Array, approach: Array) -> Array:
+def predict(model: Packed, joints: Array, approach: Array) -> Array:
     """The link's poses in the target frame, (n, 4, 4)."""
+    joints = shaped(joints, (None, model.dof), "joints")
+    approach = shaped(approach, (len(joints), DRIVES * model.dof), "approach")
     columns = np.empty((len(joints), 12))
-    _predict_rows(packed, np.ascontiguousarray(joints), approach.astype(float), columns)
+    _predict_rows(model.array, joints, approach, columns)
     return from_columns(columns)
 
 

@@ -6,8 +6,11 @@ by each joint's row of `deflection` terms.
 
 import math
 
+import numpy as np
+
 from crisp_ik.arrays import Array
 from crisp_ik.engine import packed as keys
+from crisp_ik.engine.checks import Packed, shaped
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import (
     ARM_BENDING,
@@ -27,7 +30,7 @@ from crisp_ik.engine.forward.deflection import (
     place_marker,
     split_moment,
 )
-from crisp_ik.engine.forward.kernel_sum import BLOCK, inner, squared_distances
+from crisp_ik.engine.forward.kernel_sum import MAX_ANCHORS, inner, squared_distances
 from crisp_ik.engine.forward.placing import ORIGIN, PLACED, joint_twist
 from crisp_ik.engine.jit import (
     IN_1D,
@@ -54,8 +57,26 @@ from crisp_ik.engine.rigid import (
 )
 from crisp_ik.limits import MAX_JOINTS
 
-MAX_ANCHORS = BLOCK
 _MOST_COLUMNS = 6 * (6 + MAX_JOINTS * (6 + first_harmonic(MAX_JOINTS) + 2 * MAX_HARMONICS))
+
+
+def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
+    """The marker's twist per parameter for each row: (n, 6, parameters)."""
+    joints = shaped(joints, (None, model.dof), "joints")
+    approach = shaped(approach, (len(joints), DRIVES * model.dof), "approach")
+    columns = np.empty((len(joints), 6, model.parameter_count))
+    _sensitivity_rows(model.require(keys.TERMS), joints, approach, columns)
+    return columns
+
+
+def uncertainty(model: Packed, joints: Array) -> Array:
+    """For each row: the expected position error, and how far it is from the samples.
+
+    That distance is in units of the samples' own spacing, so 1 is the edge of the data.
+    """
+    rows = np.empty((len(joints), 2))
+    _uncertainty_rows(model.require(keys.TERMS), shaped(joints, (None, model.dof), "joints"), rows)
+    return rows
 
 
 @inlined
@@ -114,8 +135,7 @@ def _fill_sensitivity(
 
 
 @entry_point(IN_1D, IN_2D, IN_2D, OUT_3D)
-def sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
-    """The marker's twist per parameter for each row: (n, 6, parameters)."""
+def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
     model, phases, count = address(packed, 0), stack(PER_JOINT_PAIRS), out.shape[2]
     for row in range(len(joints)):
         q, approach = address(joints[row], 0), address(approaches[row], 0)
@@ -123,11 +143,7 @@ def sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array
 
 
 @entry_point(IN_1D, IN_2D, OUT_2D)
-def uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
-    """For each row: the expected position error, and how far it is from the samples.
-
-    That distance is in units of the samples' own spacing, so 1 is the edge of the data.
-    """
+def _uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
     model, dof = address(packed, 0), size(packed, keys.PRISMATIC)
     count = 6 * (dof + 1) + size(model, keys.TERMS)
     draws = size(model, keys.PLAUSIBLE_ERRORS) // count

@@ -14,9 +14,9 @@ from crisp_ik.engine.inverse.goal import (
     is_met,
     miss,
 )
-from crisp_ik.engine.inverse.step import fill_jacobian, take_step
+from crisp_ik.engine.inverse.step import bring_inside, fill_jacobian, take_step, turns_freely
 from crisp_ik.engine.jit import address, compiled, stack
-from crisp_ik.engine.packed import CENTRES, LENGTH, TERMS, section, size
+from crisp_ik.engine.packed import CENTRES, LENGTH, PRISMATIC, TERMS, section, size
 from crisp_ik.engine.rigid import (
     Transform,
     angle_of_chord,
@@ -50,11 +50,13 @@ def descend(
     approach: Array,
     patience: np.int64,
     may_wrap: np.bool_,
+    near: Array,
     result: Array,
 ) -> bool:
     """Move the joints of a result row toward `target`, and fill in its errors.
 
-    With `may_wrap`, joints that turn freely ignore their limits, and the caller puts them back.
+    With `may_wrap`, joints that turn freely take the turn that is nearest to `near`. After True,
+    or with MEASURE, the errors are those of the whole model at the very joints in the row.
     """
     q, area = address(result, FIRST_JOINT), section(packed, LENGTH)[0] ** 2
     placed, columns, error = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
@@ -65,7 +67,13 @@ def descend(
     whole = patience == MEASURE or size(packed, CENTRES) == 0
     renew_below = math.inf if patience == MEASURE else _CONVERGING * area
     best, idle, steps = math.inf, 0, 0
+    wraps = False
+    for joint in range(size(packed, PRISMATIC)):
+        wraps |= turns_freely(packed, joint)
     while True:
+        # Wrapping comes before measuring, so nothing has to touch the joints afterwards.
+        if may_wrap and wraps:
+            bring_inside(packed, q, near)
         pose = place(packed, q, placed)
         shift, turn = miss(goal.mode, pose, aim)
         cost = dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2

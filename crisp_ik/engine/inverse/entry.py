@@ -1,18 +1,32 @@
 """The compiled functions that Python calls. Importing this module compiles or loads them."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
-from numba import types
+import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.checks import Packed, shaped
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PER_DRIVE
 from crisp_ik.engine.inverse.follow import follow
-from crisp_ik.engine.inverse.goal import from_matrix, from_pose, is_pose, make_goal
+from crisp_ik.engine.inverse.goal import (
+    FIRST_JOINT,
+    STATUS,
+    from_matrix,
+    from_pose,
+    is_pose,
+    make_goal,
+)
 from crisp_ik.engine.inverse.search import search
+from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.jit import (
+    BOOL,
+    FLOAT,
     IN_1D,
     IN_2D,
+    INT,
     OUT_1D,
     OUT_2D,
     address,
@@ -21,14 +35,60 @@ from crisp_ik.engine.jit import (
     monotonic,
     stack,
 )
-from crisp_ik.engine.packed import PRISMATIC, size
+from crisp_ik.engine.packed import PRISMATIC, START_JOINTS, size
 from crisp_ik.poses import LARGEST_VALUE
 
-_INT, _FLOAT, _BOOL = types.int64, types.float64, types.boolean
+# The mode, the position tolerance and the orientation tolerance.
+Asked = tuple[int, float, float]
 
 
-@entry_point(IN_1D, IN_1D, _BOOL, IN_1D, _BOOL, _INT, _FLOAT, _FLOAT, _FLOAT, OUT_1D)
-def solve_one(
+def single_solver(model: Packed) -> Callable[..., bool]:
+    """The quickest way in: it takes the arguments of `_solve_one` after the first.
+
+    It checks them in compiled code. False, or a TypeError, leaves them to Python to explain.
+    """
+    return partial(_solve_one, model.require(START_JOINTS))
+
+
+def solve_rows(
+    model: Packed, poses: Array, seeds: Array, seeded: bool, asked: Asked, deadline: float
+) -> Array:
+    """A result row for each pose, solved independently from one seed or a seed each."""
+    poses = shaped(poses, (None, 7), "poses")
+    seeds = shaped(seeds, (1 if len(seeds) == 1 else len(poses), model.dof), "seeds")
+    rows = np.empty((len(poses), FIRST_JOINT + model.dof))
+    _solve_rows(model.require(START_JOINTS), poses, seeds, seeded, *asked, deadline, rows)
+    return rows
+
+
+def follow_rows(
+    model: Packed,
+    poses: Array,
+    guesses: Array,
+    posture: Array,
+    style: int,
+    approaches: Array,
+    asked: Asked,
+    finer: float,
+    deadline: float,
+) -> tuple[Array, int]:
+    """Result rows that continue from the first of `guesses`, and how many of them are solved.
+
+    The descent aims at `finer` times the tolerances. Rows after a failure are NOT_ATTEMPTED.
+    """
+    poses = shaped(poses, (max(len(poses), 1), 7), "poses")
+    posture = shaped(posture, (model.dof,), "posture")
+    approaches = shaped(approaches, (len(poses), DRIVES * model.dof), "approach")
+    rows = np.full((len(poses), FIRST_JOINT + model.dof), np.nan)
+    rows[:, STATUS] = Status.NOT_ATTEMPTED.value
+    rows[:, FIRST_JOINT:] = shaped(guesses, (len(poses), model.dof), "joints")
+    packed = model.require(START_JOINTS)
+    solved = _follow_rows(packed, poses, posture, style, approaches, *asked, finer, deadline, rows)
+    return rows, solved
+
+
+@entry_point(IN_1D, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_1D)
+def _solve_one(
     packed: Array,
     pose: Array,
     is_matrix: bool,
@@ -40,7 +100,6 @@ def solve_one(
     time_limit: float,
     result: Array,
 ) -> bool:
-    """Check the input and solve. False leaves the input to Python, to convert or explain."""
     model, dof, approach = address(packed, 0), size(packed, PRISMATIC), stack(PER_DRIVE)
     if len(pose) == 7:
         target, valid = from_pose(pose), is_pose(pose)
@@ -48,7 +107,7 @@ def solve_one(
         target, valid = from_matrix(pose)
     else:
         return False
-    if not (valid and len(seed) == dof and time_limit > 0):
+    if not (valid and len(seed) == dof and len(result) == FIRST_JOINT + dof and time_limit > 0):
         return False
     if not (0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf):
         return False
@@ -62,8 +121,8 @@ def solve_one(
     return True
 
 
-@entry_point(IN_1D, IN_2D, IN_2D, _BOOL, _INT, _FLOAT, _FLOAT, _FLOAT, OUT_2D)
-def solve_rows(
+@entry_point(IN_1D, IN_2D, IN_2D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_2D)
+def _solve_rows(
     packed: Array,
     poses: Array,
     seeds: Array,
@@ -74,7 +133,6 @@ def solve_rows(
     deadline: float,
     results: Array,
 ) -> None:
-    """Solve checked poses independently, from one seed or a seed each."""
     model, approach = address(packed, 0), stack(PER_DRIVE)
     clear(approach, DRIVES * seeds.shape[1])
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
@@ -83,8 +141,8 @@ def solve_rows(
         search(model, goal, pose, seed, seeded, approach, deadline, address(results[row], 0))
 
 
-@entry_point(IN_1D, IN_2D, IN_1D, _INT, IN_2D, _INT, _FLOAT, _FLOAT, _FLOAT, _FLOAT, OUT_2D)
-def follow_rows(
+@entry_point(IN_1D, IN_2D, IN_1D, INT, IN_2D, INT, FLOAT, FLOAT, FLOAT, FLOAT, OUT_2D)
+def _follow_rows(
     packed: Array,
     poses: Array,
     posture: Array,
@@ -97,7 +155,6 @@ def follow_rows(
     deadline: float,
     results: Array,
 ) -> int:
-    """Continue from the joints in the first result row, aiming `finer` times the tolerances."""
     model, preferred = address(packed, 0), address(posture, 0)
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     aim = make_goal(model, mode, finer * position_tolerance, finer * orientation_tolerance)

@@ -6,10 +6,9 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
 from crisp_ik.engine.forward.kernel_sum import inner
 from crisp_ik.engine.inverse.descent import NO_WRAP, THOROUGH, descend
+from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
-    ORIENTATION_ERROR,
-    POSITION_ERROR,
     STATUS,
     Goal,
     from_pose,
@@ -106,33 +105,24 @@ def follow(
             earlier = address(results[row - 2], FIRST_JOINT)
             _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
         approach = address(approaches[row], 0)
-        descend(packed, aim, target, approach, THOROUGH, NO_WRAP, result)
+        met = descend(packed, aim, target, approach, THOROUGH, NO_WRAP, q, result)
+        solved = judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, result)
 
         jump, last_stride = 0.0, stride
         for joint in range(dof):
             jump = max(jump, abs(q[joint] - previous[joint]))
         whip = max(whip + jump - _USUAL_GAIN * stride, 0.0)
-        status = Status.SOLVED.value
         if not trusted:
-            status = Status.OUTSIDE_TRAINING_DATA.value
-        elif not _is_within(goal, result):
-            status = Status.UNREACHABLE.value
-        elif jump > max(_MOST_JUMP, 15.0 * stride):
-            status = Status.BRANCH_FLIP.value
-        elif whip > _MOST_WHIP:
-            status = Status.SINGULAR.value
-        elif row % 64 == 63 and monotonic() > deadline:
-            status = Status.TIMED_OUT.value
-        result[STATUS] = status
-        if status != Status.SOLVED.value:
+            result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
+        elif solved and jump > max(_MOST_JUMP, 15.0 * stride):
+            result[STATUS] = Status.BRANCH_FLIP.value
+        elif solved and whip > _MOST_WHIP:
+            result[STATUS] = Status.SINGULAR.value
+        elif solved and row % 64 == 63 and monotonic() > deadline:
+            result[STATUS] = Status.TIMED_OUT.value
+        if result[STATUS] != Status.SOLVED.value:
             return row
     return len(poses)
-
-
-@inlined
-def _is_within(goal: Goal, result: Array) -> bool:
-    close = result[POSITION_ERROR] <= goal.position_tolerance
-    return close and result[ORIENTATION_ERROR] <= goal.orientation_tolerance
 
 
 @inlined

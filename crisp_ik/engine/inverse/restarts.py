@@ -14,7 +14,7 @@ from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.forward.kernel_sum import squared_distances
 from crisp_ik.engine.inverse.step import TURN
 from crisp_ik.engine.jit import address, compiled, inlined, stack
-from crisp_ik.engine.packed import Sections, section, size
+from crisp_ik.engine.packed import START_EXTRAS, START_KEY_SIZE, STARTS, Sections, section, size
 from crisp_ik.engine.rigid import (
     IDENTITY,
     Transform,
@@ -26,8 +26,6 @@ from crisp_ik.engine.rigid import (
     unrotate,
 )
 
-STARTS = 512
-_KEY_SIZE = 5
 # The direction of the last axis counts as much as this fraction of the arm's length.
 _DIRECTION_WEIGHT = 0.15
 
@@ -67,10 +65,12 @@ def _wrist(packed: Array, target: Transform) -> tuple[Transform, float]:
 @compiled
 def rank_starts(packed: Array, target: Transform, distances: Array) -> None:
     """How far each start in the table is from the target."""
-    wrist, key = _wrist(packed, target)[0], stack(_KEY_SIZE)
+    wrist, key = _wrist(packed, target)[0], stack(START_KEY_SIZE)
     key[0], key[1] = wrist[3][0], wrist[3][2]
     key[2], key[3], key[4] = scale(wrist[2], _DIRECTION_WEIGHT * section(packed, keys.LENGTH)[0])
-    squared_distances(key, _KEY_SIZE, section(packed, keys.START_KEYS), STARTS, STARTS, distances)
+    squared_distances(
+        key, START_KEY_SIZE, section(packed, keys.START_KEYS), STARTS, STARTS, distances
+    )
 
 
 @compiled
@@ -81,7 +81,7 @@ def take_best_start(packed: Array, target: Transform, distances: Array, q: Array
         if distances[index] < least:
             best, least = index, distances[index]
     distances[best] = math.inf
-    start = address(section(packed, keys.START_JOINTS), best * (dof + 4))
+    start = address(section(packed, keys.START_JOINTS), best * (dof + START_EXTRAS))
     for joint in range(dof):
         q[joint] = start[joint]
     wrist, bearing = _wrist(packed, target)
@@ -107,4 +107,4 @@ def take_any_start(packed: Array, attempt: int, q: Array) -> None:
     """Put a start into `q` that does not depend on the target."""
     dof = size(packed, keys.PRISMATIC)
     for joint in range(dof):
-        q[joint] = section(packed, keys.START_JOINTS)[attempt * (dof + 4) + joint]
+        q[joint] = section(packed, keys.START_JOINTS)[attempt * (dof + START_EXTRAS) + joint]

@@ -15,6 +15,8 @@ class Status(IntEnum):
     BRANCH_FLIP = 5
     SINGULAR = 6
     NOT_ATTEMPTED = 7
+    START_OUTSIDE_LIMITS = 8
+    TOO_FAR = 9
 
     def __str__(self) -> str:
         return self.name.lower()
@@ -37,4 +39,6 @@ _REASONS = {
     Status.BRANCH_FLIP: "needs a branch flip: the arm cannot get there from the pose before it",
     Status.SINGULAR: "crosses a singularity too fast: the joints would whip round",
     Status.NOT_ATTEMPTED: "was not attempted, because an earlier pose failed",
+    Status.START_OUTSIDE_LIMITS: "cannot be approached: the arm stands outside its joint limits",
+    Status.TOO_FAR: "has no solution near enough to the arm's joints",
 }

@@ -85,10 +85,24 @@ def turns_freely(packed: Array, joint: int) -> bool:
 
 
 @inlined
+def bring_inside(packed: Array, q: Array, near: Array) -> None:
+    """Clamp `q`. A joint that turns freely takes its allowed turn nearest to `near`."""
+    for joint in range(size(packed, PRISMATIC)):
+        lower, upper, angle = section(packed, LOWER)[joint], section(packed, UPPER)[joint], q[joint]
+        if turns_freely(packed, joint):
+            angle -= TURN * np.rint((angle - near[joint]) / TURN)
+            angle += TURN * ((angle < lower) - (angle > upper))
+        q[joint] = min(max(angle, lower), upper)
+
+
+@inlined
 def take_step(
     packed: Array, q: Array, columns: Array, error: Array, damping: float, may_wrap: np.bool_
 ) -> None:
-    """Move `q`. Joints that would pass a limit stop there, and the others make up for them."""
+    """Move `q`. Joints that would pass a limit stop there, and the others make up for them.
+
+    With `may_wrap`, joints that turn freely pass their limits, for `bring_inside` to put back.
+    """
     dof, lower, upper = size(packed, PRISMATIC), section(packed, LOWER), section(packed, UPPER)
     step = stack(MAX_JOINTS)
     for last_pass in range(2):

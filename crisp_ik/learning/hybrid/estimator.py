@@ -9,10 +9,11 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.deflection import first_harmonic
 from crisp_ik.engine.forward.kernel_sum import KERNELS
 from crisp_ik.engine.forward.predict import geometry_sections, predict
-from crisp_ik.engine.forward.sensitivity import sensitivity_rows
+from crisp_ik.engine.forward.sensitivity import sensitivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +85,8 @@ class Hybrid:
 
     def sensitivity(self, joints: Array, approach: Array) -> Array:
         """The measured point's twist per parameter: (n, 6, parameters)."""
-        columns = np.empty((len(joints), 6, self.parameter_count))
-        sensitivity_rows(
-            self._packed, np.ascontiguousarray(joints), approach.astype(float), columns
-        )
-        return columns
+        return sensitivity(self._packed, joints, approach)
 
     @cached_property
-    def _packed(self) -> Array:
-        return keys.pack(geometry_sections(self.chain, np.eye(4), np.eye(4)) | self.sections())
+    def _packed(self) -> Packed:
+        return Packed(geometry_sections(self.chain, np.eye(4), np.eye(4)) | self.sections())

@@ -1,0 +1,106 @@
+"""What stands between Python and compiled code, which never checks an index itself."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array, as_floats
+from crisp_ik.engine import packed as keys
+from crisp_ik.engine.forward.deflection import MAX_HARMONICS, first_harmonic
+from crisp_ik.engine.forward.kernel_sum import MAX_ANCHORS, MEAN_JOINTS
+from crisp_ik.errors import ShapeError
+from crisp_ik.limits import MAX_JOINTS
+
+_CACHE_LINE = 8  # floats
+_NAMES = {
+    key: name.lower().replace("_", " ")
+    for name, key in vars(keys).items()
+    if name.isupper() and isinstance(key, int) and key < keys.SECTION_COUNT and "START_" not in name
+} | {keys.START_JOINTS: "start joints", keys.START_KEYS: "start keys"}
+
+
+def shaped(values: ArrayLike, shape: tuple[int | None, ...], what: str) -> Array:
+    """`values` as contiguous floats, if they have `shape`. None there allows any length."""
+    array = as_floats(values, what)
+    if array.shape != shape and (
+        array.ndim != len(shape)
+        or any(wanted not in (None, got) for wanted, got in zip(shape, array.shape, strict=True))
+    ):
+        raise ShapeError(what, array.shape, shape)
+    return array
+
+
+class Packed:
+    """A model whose sections have been found to fit each other, as one read-only `array`."""
+
+    def __init__(self, sections: keys.Sections) -> None:
+        flat = {key: as_floats(values, _NAMES[key]).ravel() for key, values in sections.items()}
+        self._sizes = {key: len(flat.get(key, ())) for key in range(keys.SECTION_COUNT)}
+        self.dof = self._sizes[keys.PRISMATIC]
+        self.parameter_count = 6 * (self.dof + 1) + self._sizes[keys.TERMS]
+        self._check_geometry()
+        self._check_estimator(int(np.count_nonzero(flat.get(keys.KERNEL_SCALE, ()))))
+        self.array = _laid_out(flat)
+
+    def require(self, *needed: int) -> Array:
+        """The array, for compiled code that reads these optional sections."""
+        for key in needed:
+            if not self._sizes[key]:
+                raise ShapeError(f"the model's {_NAMES[key]}", (0,), (None,))
+        return self.array
+
+    def _check_geometry(self) -> None:
+        self._expect(keys.PRISMATIC, min(max(self.dof, 1), MAX_JOINTS))
+        self._expect(keys.FRAMES, 12 * (self.dof + 1))
+        self._expect(keys.BASE_IN_FRAME, 12)
+        self._expect(keys.MARKER_IN_LINK, 12)
+        self._expect(keys.LENGTH, 1)
+        if self._sizes[keys.START_JOINTS]:
+            self._expect(keys.START_JOINTS, keys.STARTS * (self.dof + keys.START_EXTRAS))
+            self._expect(keys.START_KEYS, keys.STARTS * keys.START_KEY_SIZE)
+            self._expect(keys.LOWER, self.dof)
+            self._expect(keys.UPPER, self.dof)
+
+    def _check_estimator(self, features: int) -> None:
+        dof, sizes = self.dof, self._sizes
+        centres = sizes[keys.CENTRES] // max(features, 1)
+        self._expect(keys.CENTRES, centres * features)
+        if sizes[keys.TRUST]:
+            self._expect(keys.TRUST, 8)
+            self._expect(keys.TERMS, 0)
+            self._expect(keys.KERNEL_KIND, 1)
+            self._expect(keys.KERNEL_SCALE, 12, 3)
+            self._expect(keys.WEIGHTS, max(centres, 1) * (MEAN_JOINTS + dof))
+            self._expect(keys.CENTRES, max(centres, 1) * max(features, 1))
+        elif sizes[keys.TERMS]:
+            harmonics = (sizes[keys.TERMS] // dof - first_harmonic(dof)) // 2
+            width = first_harmonic(dof) + 2 * min(max(harmonics, 0), MAX_HARMONICS)
+            self._expect(keys.TERMS, dof * width)
+            self._expect(keys.PHASE_RATE, dof)
+            self._expect(keys.MASS_SHARE, dof)
+            self._expect(keys.KERNEL_SCALE, 2 * dof)
+            self._expect(keys.WEIGHTS, 3 * centres, 6 * centres)
+            self._expect(keys.ANCHORS, 2 * dof * min(sizes[keys.ANCHORS] // (2 * dof), MAX_ANCHORS))
+            draws = sizes[keys.PLAUSIBLE_ERRORS] // self.parameter_count
+            self._expect(keys.PLAUSIBLE_ERRORS, draws * self.parameter_count)
+            for key in (keys.KERNEL_KIND, keys.ERROR_FLOOR, keys.KERNEL_SPREAD, keys.ANCHOR_RADIUS):
+                self._expect(key, 1)
+
+    def _expect(self, key: int, *allowed: int) -> None:
+        if self._sizes[key] not in allowed:
+            raise ShapeError(f"the model's {_NAMES[key]}", (self._sizes[key],), allowed[:1])
+
+
+def _laid_out(flat: dict[int, Array]) -> Array:
+    """The header, then each section on a cache line of its own."""
+    header = np.zeros((keys.SECTION_COUNT, 2))
+    end = header.size
+    for key, values in flat.items():
+        start = end + -end % _CACHE_LINE
+        header[key], end = (start, values.size), start + values.size
+    storage = np.zeros(end + _CACHE_LINE)
+    packed = storage[-storage.ctypes.data // 8 % _CACHE_LINE :][:end]
+    packed[: header.size] = header.ravel()
+    for key, values in flat.items():
+        packed[int(header[key, 0]) :][: values.size] = values
+    packed.flags.writeable = False
+    return packed
