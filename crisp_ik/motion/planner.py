@@ -12,9 +12,12 @@ from crisp_ik.engine.inverse.follow import TURN_RADIUS
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
+from crisp_ik.motion.gate import ArmState, admit
+from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.line import Line
+from crisp_ik.motion.shortening import thinned
 from crisp_ik.motion.straying import straying_steps
-from crisp_ik.motion.timing import MotionLimits, joint_move, time_path
+from crisp_ik.motion.timing import MOVE_STEPS, joint_move, time_path
 from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path, settle_path
@@ -25,6 +28,8 @@ DEFAULT_LINE_TOLERANCE = 2e-4
 _STEP, _FINE_STEP = 0.04, 0.001
 # The path is solved this far inside the limits, since a spline overshoots a little.
 _LIMIT_MARGIN = 1e-4
+# A real arm can rest this far past a limit (rad or m). The move to the first pose brings it back.
+_PAST_A_LIMIT = 0.01
 _COLLISION_STEP = 0.02
 _OTHER_STARTS = 8
 _MOST_ROUNDS = 20
@@ -76,10 +81,11 @@ class MotionPlanner:
         limits: MotionLimits,
         options: Options,
         line_tolerance: float,
+        max_swing: float,
         is_clear: IsClear | None,
     ) -> None:
         self._solver, self._limits, self._options = solver, limits, options
-        self._tolerance, self._is_clear = line_tolerance, is_clear
+        self._tolerance, self._max_swing, self._is_clear = line_tolerance, max_swing, is_clear
         self._deadline, self._radius = options.deadline(), TURN_RADIUS * solver.length
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
@@ -88,9 +94,11 @@ class MotionPlanner:
         require_at_most(
             length, MAX_PATH_IN_ARM_LENGTHS, "arm lengths in this path (is it in metres?)"
         )
-        if start is not None:
-            start = np.clip(start, self._solver.lower, self._solver.upper)
+        steps = line.count_steps(_STEP * self._solver.length)
+        require_at_most(steps, MAX_PATH_STEPS, "steps along this path")
         try:
+            if start is not None:
+                self._require_inside_limits(start)
             trajectory = self._along(line, start)
         except _Refused as refusal:
             index, total = line.waypoint_at(refusal.place), len(waypoints)
@@ -98,18 +106,32 @@ class MotionPlanner:
             where = f"the line to pose {index}" if between else f"pose {index}"
             message = f"{where} of {total} {refusal.reason}; {index / total:.0%} solved"
             return Motion(refusal.status, message, failed_index=index, fraction=index / total)
-        path_start = 0
-        if start is not None and np.abs(start - trajectory.positions[0]).max() > 1e-8:
-            approach = joint_move(
-                start, trajectory.positions[0], self._limits, self._solver.forward
-            )
-            trajectory, path_start = approach.then(trajectory), len(approach.times) - 1
+        path_start, first = 0, trajectory.positions[0]
+        allowed = self._tolerance / 10 / self._solver.length
+        trajectory = thinned(trajectory, MAX_PATH_STEPS - MOVE_STEPS, allowed, self._limits)
+        if start is not None and np.abs(start - first).max() > 1e-9:
+            approach = joint_move(start, first, self._limits, self._solver.forward)
+            trajectory, path_start = approach.then(trajectory), MOVE_STEPS
+        admit(
+            trajectory, 0.0, ArmState.at_rest(0.0, first if start is None else start), self._limits
+        )
         return Motion(
             Status.SOLVED,
             f"planned {len(waypoints)} poses in a motion of {trajectory.duration:.2f} s",
             trajectory,
             path_start,
         )
+
+    def _require_inside_limits(self, start: Array) -> None:
+        robot = self._limits.robot
+        past = np.maximum(robot.lower - start, start - robot.upper)
+        for joint in np.flatnonzero(past > _PAST_A_LIMIT)[:1]:
+            raise _Refused(
+                Status.START_OUTSIDE_LIMITS,
+                0.0,
+                f"cannot be approached: {robot.joint_names[joint]} is at {start[joint]:g}, outside "
+                f"its limits {robot.lower[joint]:g} to {robot.upper[joint]:g}",
+            )
 
     def _along(self, line: Line, start: Array | None) -> Trajectory:
         coarse, fine = _STEP * self._solver.length, _FINE_STEP * self._solver.length
@@ -125,10 +147,8 @@ class MotionPlanner:
         """Solve from the first pose's nearest solution; from others only if that one collides."""
         if start is not None and self._is_clear and not self._is_clear(start):
             raise _Refused(Status.IN_COLLISION, 0.0, _STANDS_IN_COLLISION)
-        seed, count = None if start is None else start[None], _OTHER_STARTS if self._is_clear else 1
-        pose, options = line.at(np.zeros(1)), self._time_left(0.0)
         refusals = []
-        for first in self._solver.distinct(pose, seed, count, options, self._is_clear):
+        for first in self._first_rows(line.at(np.zeros(1)), start):
             try:
                 return self._from_start(line, step, start, first)
             except _Refused as refusal:
@@ -136,6 +156,31 @@ class MotionPlanner:
                 if refusal.status != Status.IN_COLLISION:
                     break
         raise max(refusals, key=lambda refusal: refusal.place)
+
+    def _first_rows(self, pose: Array, start: Array | None) -> Array:
+        """Solutions of the first pose, nearest first, that swing no joint too far."""
+        seed, count = None if start is None else start[None], _OTHER_STARTS if self._is_clear else 1
+        rows = self._solver.first_of_path(pose, seed, self._time_left(0.0), self._is_clear, count)
+        if start is None or rows[0, STATUS]:
+            return rows
+        swings = np.abs(rows[:, FIRST_JOINT:] - start)
+        if swings[0].max() <= self._max_swing:
+            return rows[swings.max(axis=1) <= self._max_swing]
+        # The nearest solution is not always the one whose largest swing is least.
+        lower = np.maximum(self._solver.lower, start - self._max_swing)
+        upper = np.minimum(self._solver.upper, start + self._max_swing)
+        if (lower <= upper).all():
+            bounded = self._solver.narrowed(lower, upper)
+            rows = bounded.first_of_path(pose, seed, self._time_left(0.0), self._is_clear, count)
+            if not rows[0, STATUS]:
+                return rows
+        name = self._limits.robot.joint_names[swings[0].argmax()]
+        raise _Refused(
+            Status.TOO_FAR,
+            0.0,
+            f"would swing {name} by {swings[0].max():.3g}, over the max_swing of "
+            f"{self._max_swing:g}",
+        )
 
     def _from_start(self, line: Line, step: float, start: Array | None, first: Array) -> _Solved:
         joints, is_clear = _require_solved(first[None], np.zeros(1))[0], self._is_clear

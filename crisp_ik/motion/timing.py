@@ -2,49 +2,28 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
-from crisp_ik.errors import InputError
+from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.trajectory import Trajectory
 
-# A URDF has no acceleration limits. This one, in rad/s^2 or m/s^2, is gentle for most arms.
-DEFAULT_ACCELERATION = 4.0
 # Motion is planned with this share of the acceleration limit, which leaves room to brake anywhere.
 _PLANNED_SHARE = 0.85
 _SHORTEST_STEP = 0.002  # s
 _GRID_STEP = 0.003  # m
+MOVE_STEPS = 32
 Forward = Callable[[Array], Array]
-
-
-@dataclass(frozen=True, eq=False)
-class MotionLimits:
-    """Per joint in rad/s and rad/s^2 (or m), and for the tip in m/s."""
-
-    velocity: Array
-    acceleration: Array
-    tip_speed: float = math.inf
-
-    def __post_init__(self) -> None:
-        for name in ("velocity", "acceleration"):
-            values = getattr(self, name)
-            if not np.all((values > 0) & np.isfinite(values)):
-                raise InputError(
-                    f"{name} limits must be positive and finite, not {values.tolist()}"
-                )
-        if not self.tip_speed >= 1e-5:
-            raise InputError(f"tip_speed must be at least 0.00001 m/s, not {self.tip_speed}")
 
 
 def joint_move(start: Array, end: Array, limits: MotionLimits, forward: Forward) -> Trajectory:
     """From rest to rest along the straight line in joint space."""
-    progress = np.linspace(0, 1, 33)[:, None]
+    progress = np.linspace(0, 1, MOVE_STEPS + 1)[:, None]
     positions = start + (end - start) * progress**2 * (3 - 2 * progress)
     positions[-1] = end
-    shortest = 32 * _SHORTEST_STEP
+    shortest = MOVE_STEPS * _SHORTEST_STEP
     velocities = (end - start) * 6 * progress * (1 - progress) / shortest
     return _within(Trajectory(shortest * progress[:, 0], positions, velocities), limits, forward)
 

@@ -25,6 +25,18 @@ def extremes(spline: PPoly) -> tuple[Array, Array]:
     return values.min(axis=0), values.max(axis=0)
 
 
+def cubic_peaks(
+    shift: Array, first: Array, last: Array, span: Array | float
+) -> tuple[Array, Array]:
+    """Top speed and acceleration of cubics that cover `shift` in `span`, between two velocities."""
+    mean = shift / span
+    opening, closing = 2 * (3 * mean - 2 * first - last), 2 * (first + 2 * last - 3 * mean)
+    turns = opening * closing < 0  # The acceleration changes sign, so the speed peaks inside.
+    inside = first + 0.5 * turns * opening**2 / np.where(turns, opening - closing, 1.0)
+    speed = np.maximum(np.maximum(np.abs(first), np.abs(last)), np.abs(inside))
+    return speed, np.maximum(np.abs(opening), np.abs(closing)) / span
+
+
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     """Positions and velocities at increasing times (s), joined by cubics."""
@@ -67,46 +79,54 @@ class Trajectory:
             np.concatenate([self.velocities, later.velocities[1:]]),
         )
 
+    def delayed(self, seconds: float) -> "Trajectory":
+        """The same motion, with each point `seconds` later."""
+        return Trajectory(np.round(self.times + seconds, 9), self.positions, self.velocities)
+
+    def points(self, which: Array | slice) -> "Trajectory":
+        """The motion through some of the points, at their own times."""
+        return Trajectory(self.times[which], self.positions[which], self.velocities[which])
+
+    def reach(self) -> tuple[Array, Array]:
+        """Each joint's lowest and highest position, between the points too."""
+        lowest, highest = extremes(self._spline)
+        return lowest.min(axis=0), highest.max(axis=0)
+
     def is_inside(self, lower: Array, upper: Array) -> bool:
         """Whether every position is, between the points too."""
-        lowest, highest = extremes(self._spline)
+        lowest, highest = self.reach()
         return bool((lowest >= lower - 1e-9).all() and (highest <= upper + 1e-9).all())
+
+    def step_peaks(self) -> tuple[Array, Array]:
+        """Each joint's greatest speed and acceleration from each point to the next."""
+        shifts, spans = np.diff(self.positions, axis=0), np.diff(self.times)[:, None]
+        return cubic_peaks(shifts, self.velocities[:-1], self.velocities[1:], spans)
 
     def peaks(self) -> tuple[Array, Array]:
         """Each joint's greatest speed and acceleration, between the points too."""
-        cubic, square, linear, _ = self._spline.c
-        spans = np.diff(self.times)[:, None]
-        vertex = np.clip(
-            np.divide(-square, 3 * cubic, out=np.zeros_like(cubic), where=cubic != 0), 0, spans
-        )
-        speeds = np.vstack([self.velocities, (3 * cubic * vertex + 2 * square) * vertex + linear])
-        accelerations = np.vstack([2 * square, 6 * cubic * spans + 2 * square])
-        return np.abs(speeds).max(axis=0), np.abs(accelerations).max(axis=0)
+        speeds, accelerations = self.step_peaks()
+        return speeds.max(axis=0), accelerations.max(axis=0)
 
-    def braked(self, start: float, acceleration: Array) -> "Trajectory":
+    def braked(self, start: float, acceleration: Array, rate: float = 1.0) -> "Trajectory":
         """Keep to the path from time `start`, and stop as soon as `acceleration` allows.
 
-        Time 0 of the result is `start`. The clock is slowed step by step, each time by as much as
-        keeps the cubic between two points inside the limits; not slowing it always does.
+        Time 0 of the result is `start`, which is passed at `rate` times the planned speed. The
+        clock is slowed step by step, each time by as much as keeps the cubic between two points
+        inside the limits; not slowing it always does.
         """
         start = float(np.clip(start, 0.0, self.duration))
-        clock, rate = start, 1.0
-        times, positions, velocities = [0.0], [self.at(start)], [self.at(start, 1)]
+        clock, stride = start, _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)
+        times, positions, velocities = [0.0], [self.at(start)], [rate * self.at(start, 1)]
         while rate > 0 and clock < self.duration - 1e-6:
             next_point = self.times[
                 np.searchsorted(self.times, clock + 1e-3, "right").clip(max=len(self.times) - 1)
             ]
-            later = (
-                next_point if next_point - clock < 1.5 * _BRAKING_STEP else clock + _BRAKING_STEP
-            )
+            later = next_point if next_point - clock < 1.5 * stride else clock + stride
             rates = np.linspace(0, rate, 200)[:, None]
             spans = np.round(2 * (later - clock) / (rate + rates), 9)
             position, ends = self.at(later), rates * self.at(later, 1)
-            mean = (position - positions[-1]) / spans
-            first, last = 3 * mean - 2 * velocities[-1] - ends, 3 * mean - velocities[-1] - 2 * ends
-            allowed = (
-                2 * np.maximum(np.abs(first), np.abs(last)) <= 0.995 * acceleration * spans
-            ).all(axis=1)
+            needed = cubic_peaks(position - positions[-1], velocities[-1], ends, spans)[1]
+            allowed = (needed <= 0.995 * acceleration).all(axis=1)
             choice = int(allowed.argmax()) if allowed.any() else -1
             clock, rate = later, float(rates[choice, 0])
             times.append(times[-1] + float(spans[choice, 0]))

@@ -72,8 +72,10 @@ def test_a_free_axis_does_not_turn_with_the_waypoints(nominal):
 
 def test_the_spare_joint_does_not_drift_over_loops(nominal):
     loop = circle(PANDA_WORK_POSE, 0.15, 101)[:-1]
-    joints = nominal.solve_path(np.tile(loop, (50, 1)), PANDA_HOME).joints
-    assert np.abs(joints[::100] - joints[0]).max() < 2e-3
+    answers = nominal.solve_path(poses := np.tile(loop, (50, 1)), PANDA_HOME)
+    assert answers.ok.all()
+    assert worst_miss(nominal.robot.forward(answers.joints), poses) < 1.001e-6
+    assert np.abs(answers.joints[::100] - answers.joints[0]).max() < 2e-3
 
 
 def test_the_spare_joint_moves_away_from_a_limit(nominal, panda):

@@ -1,0 +1,166 @@
+"""Random runs of the following logic against a modelled controller: part of `make safety`."""
+
+import argparse
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import crisp_ik
+from benchmarks.modelled_controller import CYCLE, ModelledController
+from benchmarks.output import print_hardware, print_table
+from benchmarks.paths import random_motion
+from crisp_ik.arrays import Array, blocks
+from crisp_ik.data.shapes import circle
+from crisp_ik.motion.controller import Tolerances
+from crisp_ik.motion.follower import Follower, parts_for
+from crisp_ik.motion.limits import MotionLimits
+from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.readings import Readings
+from crisp_ik.motion.trajectory import Trajectory
+
+EVENTS = ("none", "cancel", "replace", "stray", "silence", "inactive")
+_UPDATE = 0.01
+_TOLERANCES = Tolerances(start_timeout=3.0, pause_timeout=3.0)
+
+
+class Cancelled(Exception):
+    pass
+
+
+class Bench:
+    """An arm at rest at `joints`, with the IK node's default limits."""
+
+    def __init__(self, robot: crisp_ik.Robot, joints: Array, by_action: bool = False) -> None:
+        self.limits, self.readings = MotionLimits.of(robot, robot.velocity / 2), Readings(robot)
+        self.controller = ModelledController(joints, self.readings, by_action)
+
+    def start(self, trajectory: Trajectory, tolerances: Tolerances = _TOLERANCES) -> Follower:
+        controller = self.controller
+        controller.run(0.1)
+        parts = parts_for(controller, trajectory, self.limits)
+        return Follower(
+            parts, self.limits, tolerances, controller, self.readings, lambda: controller.time
+        )
+
+    def finish(self, follower: Follower) -> BaseException | None:
+        while not follower.done:
+            self.controller.run(_UPDATE)
+            follower.update(self.controller.time)
+        return follower.fault
+
+    def share_of_velocity_limit(self) -> float:
+        """Of the largest step from one cycle's command to the next."""
+        steps = np.abs(np.diff(self.controller.commanded, axis=0))
+        return float((steps / CYCLE / self.limits.velocity).max())
+
+    def share_of_acceleration_limit(self) -> float:
+        changes = np.abs(np.diff(self.controller.commanded, 2, axis=0))
+        return float((changes / CYCLE**2 / self.limits.acceleration).max())
+
+
+def farthest(points: Array, path: Array) -> float:
+    """The largest joint difference between any of the points and the lines through `path`."""
+    gaps = (points[rows] - nearest_on_path(points[rows], path) for rows in blocks(len(points), 64))
+    return float(max(np.abs(gap).max() for gap in gaps))
+
+
+@dataclass
+class Outcome:
+    event: str
+    succeeded: bool
+    falsely: bool
+    velocity: float
+    acceleration: float  # 0 where the slider moved, which jolts the arm by itself
+    off_path: float
+
+
+def _plan(model: crisp_ik.Model, rng: np.random.Generator, start: Array | None) -> Trajectory:
+    """A smooth random path, or a closed circle of 0.2 to 30 mm."""
+    robot = model.robot
+    while True:
+        joints = random_motion(robot, rng)
+        if start is not None:
+            joints = np.clip(start + (joints - joints[0]) / 2, robot.lower, robot.upper)
+        poses = model.forward(joints)
+        if rng.random() < 0.3:
+            radius = 10 ** rng.uniform(-3.7, -1.5)
+            poses = circle(poses[0] - [radius, 0, 0, 0, 0, 0, 0], radius, 40)
+        motion = model.plan(
+            poses, joints[0] if start is None else start, velocity=robot.velocity / 2
+        )
+        if motion.trajectory is not None:
+            return motion.trajectory
+
+
+def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
+    rng = np.random.default_rng(seed)
+    event, trajectory = EVENTS[seed % len(EVENTS)], _plan(model, rng, None)
+    bench = Bench(model.robot, trajectory.positions[0], by_action=rng.random() < 0.5)
+    controller, when = bench.controller, rng.uniform(0, 1.1) * trajectory.duration
+    controller.bridges_from_measured, controller.active = rng.random() < 0.5, event != "inactive"
+    late = rng.choice([0.002, 0.02, 0.06])
+    controller.state_delay = lambda: rng.uniform(0.5, 1) * late
+    controller.command_delay = lambda: rng.uniform(0, 0.02)
+    follower = bench.start(trajectory)
+    slides = rng.uniform(0, trajectory.duration, rng.choice([0, 1, 3]))
+    # Nothing can know of a change that comes once the joint states have stopped.
+    for moment in slides[slides < when - 0.1] if event == "silence" else slides:
+        speed = rng.choice([0.0, 0.2, 0.5, 0.9, 1.0])
+        controller.after(moment, partial(setattr, controller, "speed", speed))
+        if speed == 0 and event != "silence":
+            controller.after(moment + rng.uniform(0.1, 2), partial(setattr, controller, "speed", 1))
+    if event in ("cancel", "replace"):
+        controller.after(when, lambda: follower.stop(Cancelled()))
+    elif event == "stray":
+        controller.after(when, lambda: controller.publish(model.robot.random_joints(1, rng)[0]))
+    elif event == "silence":
+        controller.after(when, partial(setattr, controller, "silent", True))
+    succeeded = bench.finish(follower) is None
+    course = trajectory.at(np.linspace(0, trajectory.duration, 400))
+    driven = np.array(controller.commanded)
+    falsely = succeeded and farthest(course[::8], driven) > min(
+        1.5e-3, np.ptp(course, axis=0).max() / 2
+    )
+    controller.run(0.3)
+    controller.speed = 1.0 if event != "silence" else controller.speed
+    controller.run(1.0)
+    off_path = farthest(np.array(controller.commanded)[::4], course)
+    if event == "replace":
+        controller.run(2.5)
+        succeeded = bench.finish(bench.start(_plan(model, rng, controller.commanded[-1]))) is None
+    acceleration = 0.0 if len(slides) else bench.share_of_acceleration_limit()
+    return Outcome(
+        event, succeeded, falsely, bench.share_of_velocity_limit(), acceleration, off_path
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    count, model = parser.parse_args().runs, crisp_ik.Model.nominal(crisp_ik.Robot.panda())
+    outcomes = [random_run(model, seed) for seed in range(count)]
+    print_hardware()
+
+    def row(event: str) -> list[object]:
+        own = [outcome for outcome in outcomes if outcome.event == event]
+        counts = Counter(name for o in own for name in ("succeeded", "falsely") if getattr(o, name))
+        worst = np.max([(o.velocity, o.acceleration, o.off_path) for o in own], axis=0)
+        shares = f"{worst[0]:.1%}", f"{worst[1]:.0%}"
+        return [event, len(own), counts["succeeded"], counts["falsely"], *shares, 1e3 * worst[2]]
+
+    header = [
+        "Event",
+        "Runs",
+        "Succeeded",
+        "Falsely",
+        "Velocity",
+        "Acceleration",
+        "Off path (mrad)",
+    ]
+    print_table(f"{count:,} random runs; the worst share of each limit", header, map(row, EVENTS))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,88 @@
+"""Where an arm is on its trajectory, found from its joint states and not from the clock."""
+
+from collections import deque
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.motion.readings import Reading
+from crisp_ik.motion.trajectory import Trajectory
+
+_RATE_TIME = 0.04  # s over which the rate is measured
+_PROBES = 33
+# Where a path passes a point twice, this much of the travel from the expected place counts as miss.
+_SURPRISE = 0.05
+_NO_TRAVEL = 1e-6
+
+
+class Progress:
+    """`place` is a time of the trajectory, and only grows. `rate` is how fast, from 0 to 1.
+
+    The trajectory's time 0 is due at `start`. Until the arm shows otherwise, the rate is 1.
+    """
+
+    def __init__(self, trajectory: Trajectory, start: float, reading: Reading) -> None:
+        self.trajectory, self.reading, self._start = trajectory, reading, start
+        self.place, self.rate = 0.0, 1.0
+        self.errors: Array = np.zeros_like(reading.joints)  # of the reading, from its place
+        count = len(trajectory.times)
+        self._times = np.interp(np.arange(2 * count - 1) / 2, np.arange(count), trajectory.times)
+        steps = np.linalg.norm(np.diff(trajectory.at(self._times), axis=0), axis=1)
+        self._travel = np.append(0, steps.cumsum())
+        self._trail = deque([(start, 0.0)])
+
+    def locate(self, reading: Reading) -> tuple[float, Array]:
+        """The place nearest to a reading among those the arm can have reached, and the errors."""
+        path, elapsed = self.trajectory, reading.stamp - self.reading.stamp
+        # The arm's own displacement opens the search too, or a corner that it cut would stall it.
+        moved = 3 * np.linalg.norm(reading.joints - path.at(self.place))
+        by_travel = np.interp(self._travel_at(self.place) + moved, self._travel, self._times)
+        last = min(max(self.place + 1.2 * elapsed, by_travel), path.duration)
+        places = np.linspace(self.place, last, _PROBES)
+        corners = path.at(places)
+        spans, offsets = np.diff(corners, axis=0), reading.joints - corners[:-1]
+        shares = np.clip(np.sum(offsets * spans, 1) / (np.sum(spans**2, 1) + 1e-300), 0, 1)
+        errors, places = offsets - shares[:, None] * spans, places[:-1] + shares * np.diff(places)
+        expected = self._travel_at(self.place + self.rate * elapsed * (self.place > 0))
+        surprise = _SURPRISE * np.abs(self._travel_at(places) - expected)
+        best = int(np.argmin(np.linalg.norm(errors, axis=1) + surprise))
+        return float(places[best]), errors[best]
+
+    def advance(self, reading: Reading, place: float, errors: Array) -> None:
+        """Accept what `locate` found."""
+        self.reading, self.place, self.errors = reading, place, errors
+        if reading.stamp < self._start + _RATE_TIME / 2:
+            return
+        while len(self._trail) > 1 and reading.stamp - self._trail[1][0] >= _RATE_TIME:
+            self._trail.popleft()
+        then, earlier = self._trail[0]
+        self.rate = float(np.clip((place - earlier) / (reading.stamp - then), 0, 1))
+        self._trail.append((reading.stamp, place))
+
+    def place_at(self, time: float) -> float:
+        """Where the arm will be if its rate holds."""
+        return self.place + self.rate * (time - max(self.reading.stamp, self._start))
+
+    @property
+    def travel(self) -> float:
+        """The length of the whole path in joint space."""
+        return float(self._travel[-1])
+
+    @property
+    def travel_left(self) -> float:
+        return self.travel - float(self._travel_at(self.place))
+
+    @property
+    def gaps_to_end(self) -> Array:
+        return np.abs(self.reading.joints - self.trajectory.positions[-1])
+
+    def has_arrived(self, tolerance: float, share: float) -> bool:
+        """Whether the arm is within `tolerance` of the end, and came along the path to get there.
+
+        A closed or tiny path ends where it starts, so `share` of it must be behind the arm.
+        """
+        allowed = min(np.sqrt(len(self.errors)) * tolerance, (1 - share) * self.travel) + _NO_TRAVEL
+        return bool(self.gaps_to_end.max() <= tolerance and self.travel_left <= allowed)
+
+    def _travel_at(self, places: Array | float) -> Array:
+        return np.asarray(np.interp(places, self._times, self._travel))
