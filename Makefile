@@ -5,7 +5,7 @@ SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find action crisp_ik models msg resource srv -type f ! -name '*.pyc')
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 
-.PHONY: demo test lint models accuracy bench paper paper-quick soak
+.PHONY: demo test lint models accuracy bench paper paper-quick safety soak
 
 demo: .venv/ros.installed
 	$(BIN)/crisp-ik demo
@@ -35,6 +35,10 @@ paper: .venv/ros.installed .venv/test.installed
 
 paper-quick: .venv/ros.installed .venv/test.installed
 	$(BIN)/python -m benchmarks.paper --quick --pictures build/paper
+
+safety: .venv/ros.installed
+	$(BIN)/python -m benchmarks.answers
+	$(BIN)/python -m benchmarks.following
 
 soak: .venv/ros.installed
 	$(BIN)/python -m benchmarks.soak

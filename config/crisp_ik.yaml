@@ -16,11 +16,16 @@
     # Planning a path
     line_tolerance: 0.0002
     tip_speed: 0.0
+    max_swing: 0.0
     velocity_scale: 0.5
     acceleration_limits: [4.0]
 
-    # Watching the arm
+    # Commanding and watching the arm
+    controller: panda_arm_controller
+    controller_interface: auto
     tracking_tolerance: 0.1
     goal_tolerance: 0.001
     goal_timeout: 2.0
     joint_state_timeout: 0.5
+    start_timeout: 8.0
+    pause_timeout: 30.0

@@ -21,8 +21,9 @@ def if_installed(package: str, **node_arguments: object) -> Action:
 
 
 def robot_description(urdf: str) -> dict[str, ParameterValue]:
+    # RViz would load the collision meshes too, and the Panda's name a texture that does not exist.
+    text = with_mesh_paths(urdf, as_uris=True, without="collision")
     # As a plain value the URDF would be parsed as YAML, and a colon in it could break that.
-    text = with_mesh_paths(urdf, as_uris=True)
     return {"robot_description": ParameterValue(text, value_type=str)}
 
 

@@ -6,18 +6,14 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from crisp_ik.ros.names import SIMULATED_CONTROLLER, trajectory_topic
 from launch import LaunchDescription
 
-# Launch argument: the node's own name for it, the default, and what it is.
+# Names of the node that a launch argument of the same name remaps.
 NAMES = {
-    "trajectory_topic": (
-        "panda_arm_controller/joint_trajectory",
-        "joint_trajectory_controller/joint_trajectory",
-        "The controller's command topic.",
-    ),
-    "joint_states": ("joint_states", "joint_states", "The arm's joint states."),
-    "compute_ik": ("compute_ik", "compute_ik", "Rename this to run beside move_group."),
-    "compute_fk": ("compute_fk", "compute_fk", "Rename this to run beside move_group."),
+    "joint_states": "The arm's joint states.",
+    "compute_ik": "Rename this to run beside move_group.",
+    "compute_fk": "Rename this to run beside move_group.",
 }
 
 
@@ -36,16 +32,30 @@ def generate_launch_description() -> LaunchDescription:
                 default_value=str(parameters),
                 description="The IK node's parameters.",
             ),
+            DeclareLaunchArgument(
+                "controller",
+                default_value="joint_trajectory_controller",
+                description="The controller's name. Its action and its topic are found from it.",
+            ),
+            DeclareLaunchArgument(
+                "trajectory_topic",
+                default_value=[LaunchConfiguration("controller"), "/joint_trajectory"],
+                description="The controller's command topic, if it has an unusual name.",
+            ),
             *(
-                DeclareLaunchArgument(name, default_value=default, description=text)
-                for name, (_, default, text) in NAMES.items()
+                DeclareLaunchArgument(name, default_value=name, description=text)
+                for name, text in NAMES.items()
             ),
             Node(
                 package="crisp_ik",
                 executable="ik_node",
                 parameters=[LaunchConfiguration("params_file"), overrides],
                 remappings=[
-                    (own, LaunchConfiguration(name)) for name, (own, _, _) in NAMES.items()
+                    (
+                        trajectory_topic(SIMULATED_CONTROLLER),
+                        LaunchConfiguration("trajectory_topic"),
+                    ),
+                    *((name, LaunchConfiguration(name)) for name in NAMES),
                 ],
                 output="screen",
             ),

@@ -16,16 +16,18 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     keep_discovery_local()
     require_ros()
-    print(
-        "Starting the nodes. The first start compiles the solver, which takes a while.",
-        file=sys.stderr,
-    )
     from tqdm import tqdm
 
     from crisp_ik.arrays import rms
     from crisp_ik.data.shapes import PANDA_WORK_POSE, spiral
+    from crisp_ik.plots.figure import format_of, save
+
+    format_of(arguments.picture)
+    print(
+        "Starting the nodes. The first start compiles the solver, which takes a while.",
+        file=sys.stderr,
+    )
     from crisp_ik.plots.demo import NAMES, demo_figure
-    from crisp_ik.plots.figure import save
     from crisp_ik.ros.clients.demo import METHODS, follow_with_each_model
 
     path = spiral(PANDA_WORK_POSE)

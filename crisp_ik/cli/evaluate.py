@@ -23,6 +23,8 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.model import load
     from crisp_ik.trainer.evaluation import evaluate, evaluate_fixed_points
 
+    if arguments.report:
+        options.require_picture(arguments.report, arguments.model, arguments.data)
     model = load(arguments.model)
     measured = options.measurements_of(arguments, model.robot)
     if isinstance(measured, list):

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from crisp_ik.cli import options
 from crisp_ik.errors import RosError
+from crisp_ik.ros.names import require_ros_name
 from crisp_ik.ros.process import require_ros, ros_running
 
 
@@ -22,6 +23,13 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--frame", default="", help="of the poses (default: the base)")
     parser.add_argument("--tip-speed", type=float, default=0.1, metavar="M/S", help="default: 0.1")
     parser.add_argument(
+        "--max-swing",
+        type=float,
+        default=0.0,
+        metavar="RADIANS",
+        help="refuse a path whose first pose needs a joint to move further than this",
+    )
+    parser.add_argument(
         "--avoid-collisions", action="store_true", help="refuse a path that collides"
     )
     parser.add_argument("--plan-only", action="store_true", help="check the path, but do not move")
@@ -36,18 +44,23 @@ def run(arguments: Namespace) -> None:
     require_ros()
     from tqdm import tqdm
 
+    from crisp_ik.arrays import require_positive
     from crisp_ik.data import shapes
     from crisp_ik.data.table import read_poses
     from crisp_ik.ros.clients.client import Client, path_goal
 
+    require_ros_name(arguments.node, "--node")
     if arguments.path in ("spiral", "circle"):
+        require_positive(arguments.radius, "--radius")
         poses = getattr(shapes, arguments.path)(
             arguments.centre or shapes.PANDA_WORK_POSE, arguments.radius
         )
     else:
+        options.warn_unused(arguments, "a table of poses", "--centre")
         poses = read_poses(arguments.path, options.table_format_of(arguments))
     goal = path_goal(poses, arguments.frame)
     goal.plan_only, goal.tip_speed = arguments.plan_only, arguments.tip_speed
+    goal.max_swing = arguments.max_swing
     goal.options.avoid_collisions = arguments.avoid_collisions
     with ros_running(arguments.ros):
         client = Client("crisp_ik_follow", arguments.node)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields, replace
 from pathlib import Path
@@ -16,12 +17,25 @@ if TYPE_CHECKING:
     from crisp_ik.description.robot import Robot
     from crisp_ik.sim.collision import CollisionChecker
 
+_TABLE_FLAGS = ("--columns", "--prefix", "--length-unit", "--joint-unit", "--angle-unit", "--euler")
+
 
 def whole_number(text: str) -> int:
     """An argument type for integers from zero up."""
     if int(text) < 0:
         raise ValueError(text)
     return int(text)
+
+
+def given(arguments: Namespace, *flags: str) -> list[str]:
+    """Those of the flags that the user gave a value."""
+    return [flag for flag in flags if getattr(arguments, flag[2:].replace("-", "_"))]
+
+
+def warn_unused(arguments: Namespace, context: str, *flags: str) -> None:
+    """No option is ignored in silence."""
+    for flag in given(arguments, *flags):
+        print(f"Warning: {flag} has no effect with {context}", file=sys.stderr)
 
 
 def add_robot(parser: ArgumentParser) -> None:
@@ -71,13 +85,13 @@ def add_table_format(parser: ArgumentParser) -> None:
 
 def table_format_of(arguments: Namespace) -> TableFormat:
     columns = {}
-    for pair in (pair for given in arguments.columns for pair in given.split(",")):
+    for pair in (pair for pairs in arguments.columns for pair in pairs.split(",")):
         key, _, name = pair.partition("=")
         if not name:
             raise InputError(f"--columns takes KEY=NAME pairs, not {pair!r}")
         columns[key.strip()] = name.strip()
-    given = {item.name: getattr(arguments, item.name) for item in fields(TableFormat)}
-    return replace(TableFormat(**given), columns=columns)
+    values = {item.name: getattr(arguments, item.name) for item in fields(TableFormat)}
+    return replace(TableFormat(**values), columns=columns)
 
 
 def add_measurements(parser: ArgumentParser) -> None:
@@ -117,8 +131,10 @@ def measurements_of(arguments: Namespace, robot: "Robot") -> "Table | list[Array
     if Path(arguments.data).is_dir() or Path(arguments.data).suffix in (".bag", ".db3", ".mcap"):
         from crisp_ik.data.bag import read_bag
 
+        warn_unused(arguments, "a bag", *_TABLE_FLAGS)
         table = read_bag(arguments.data, robot, arguments.joint_topic, arguments.pose_topic)
         return replace(table, poses=table.poses[:, :3]) if arguments.position_only else table
+    warn_unused(arguments, "a table", "--joint-topic", "--pose-topic")
     return read_table(arguments.data, robot, table_format_of(arguments))
 
 
@@ -156,3 +172,11 @@ def require_output(path: str, *inputs: str | None) -> None:
         target.resolve().parent, os.W_OK
     ):
         raise WriteError(f"cannot write {path}: its folder is missing or read-only")
+
+
+def require_picture(path: str, *inputs: str | None) -> None:
+    """`require_output`, and a format that can be drawn."""
+    from crisp_ik.plots.figure import format_of
+
+    format_of(path)
+    require_output(path, *inputs)

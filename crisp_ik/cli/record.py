@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 from crisp_ik.cli import options
 from crisp_ik.errors import CollisionShapeError, InputError
+from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name, trajectory_topic
 from crisp_ik.ros.process import require_ros, ros_running
 
 
@@ -25,9 +26,14 @@ def configure(parser: ArgumentParser) -> None:
         metavar="TOPIC",
         help="PoseStamped or PointStamped (default: the simulator's)",
     )
-    parser.add_argument(
-        "--trajectory-topic", metavar="TOPIC", help="of the controller (default: the simulator's)"
+    command = parser.add_mutually_exclusive_group()
+    command.add_argument(
+        "--controller",
+        default=SIMULATED_CONTROLLER,
+        metavar="NAME",
+        help="the joint trajectory controller (default: the simulator's)",
     )
+    command.add_argument("--trajectory-topic", metavar="TOPIC", help="instead: its command topic")
     parser.add_argument(
         "--velocity-scale",
         type=float,
@@ -52,11 +58,12 @@ def run(arguments: Namespace) -> int:
     from crisp_ik.arrays import require_positive
     from crisp_ik.data.logbook import Logbook
     from crisp_ik.data.table import read_joints
-    from crisp_ik.motion.planner import move_is_clear
-    from crisp_ik.motion.timing import MotionLimits
-    from crisp_ik.ros.arm import TRAJECTORY_TOPIC
+    from crisp_ik.motion.limits import MotionLimits
     from crisp_ik.ros.clients.recorder import Recorder
 
+    for option in ("--pose-topic", "--controller", "--trajectory-topic"):
+        if (name := getattr(arguments, option[2:].replace("-", "_"))) is not None:
+            require_ros_name(name, option)
     options.require_output(arguments.output, arguments.configurations, arguments.urdf)
     robot = options.robot_of(arguments)
     configurations = read_joints(arguments.configurations, robot)
@@ -67,6 +74,7 @@ def run(arguments: Namespace) -> int:
             f"--velocity-scale is above 0 and at most 1, not {arguments.velocity_scale}"
         )
     limits = MotionLimits(
+        robot,
         arguments.velocity_scale * robot.velocity,
         robot.per_joint(arguments.acceleration, "--acceleration"),
     )
@@ -76,19 +84,22 @@ def run(arguments: Namespace) -> int:
         raise InputError(f"{error}; if the moves are safe, use --ignore-collisions") from error
 
     remap = (
-        ["--ros-args", "-r", f"{TRAJECTORY_TOPIC}:={arguments.trajectory_topic}"]
+        [
+            "--ros-args",
+            "-r",
+            f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}",
+        ]
         if arguments.trajectory_topic
         else []
     )
     with ros_running([*remap, *arguments.ros]):
-        recorder = Recorder(robot, arguments.pose_topic, limits, arguments.settle)
+        recorder = Recorder(limits, arguments.controller, arguments.pose_topic, arguments.settle)
         logbook, skipped = Logbook(arguments.output, robot, recorder.oriented), 0
         for number, joints in enumerate(configurations, 1):
             if logbook.claim(joints):
                 continue
             outcome = "skipped: the move to it would collide"
-            if checker is None or move_is_clear(recorder.joints(), joints, checker.is_clear):
-                recorder.move_to(joints)
+            if recorder.move_to(joints, None if checker is None else checker.is_clear):
                 outcome = "skipped: no pose arrived"
                 if (row := recorder.measure()) is not None:
                     logbook.add(*row)

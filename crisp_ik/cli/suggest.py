@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from crisp_ik.cli import options
-from crisp_ik.errors import CollisionShapeError
+from crisp_ik.errors import CollisionShapeError, InputError
 
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
@@ -32,6 +32,8 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.trainer.suggestion import suggest
 
     options.require_output(arguments.output, arguments.model, arguments.urdf)
+    if arguments.model and (flags := options.given(arguments, "--urdf", "--tip", "--base")):
+        raise InputError(f"{flags[0]} cannot go with a model, which has its own arm")
     model = None if arguments.model is None else load(arguments.model)
     robot = options.robot_of(arguments) if model is None else model.geometry
     data = None if model is None else model.contents.data

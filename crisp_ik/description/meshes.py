@@ -11,13 +11,16 @@ from crisp_ik.errors import CollisionShapeError
 
 
 def with_mesh_paths(
-    urdf: str, folder: str = "", *, as_uris: bool = False, visuals: bool = True
+    urdf: str, folder: str = "", *, as_uris: bool = False, without: str | None = None
 ) -> str:
-    """The URDF with absolute mesh paths: file:// URIs for RViz, plain paths for PyBullet."""
+    """The URDF with absolute mesh paths: file:// URIs for RViz, plain paths for PyBullet.
+
+    `without` is "visual" or "collision", to leave those shapes out.
+    """
     root = parse_xml(urdf)
     for link in root.findall("link"):
-        for visual in [] if visuals else link.findall("visual"):
-            link.remove(visual)
+        for unwanted in link.findall(without) if without else ():
+            link.remove(unwanted)
         for collision in link.findall("collision"):
             collision.attrib.pop("concave", None)  # PyBullet never sees two such meshes touch.
         for mesh in link.iter("mesh"):

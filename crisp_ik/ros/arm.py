@@ -1,59 +1,56 @@
-"""The arm as a node knows it: joint states in, trajectories out."""
+"""The arm as a node knows it: its joint states, and the ways to its controller."""
 
 import math
 import time
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import chain, repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.arrays import Array
-from crisp_ik.motion.trajectory import Trajectory
-from crisp_ik.ros.codes import Code, Refusal
-from crisp_ik.ros.messages import seconds_of, stamp_at, trajectory_message
+from crisp_ik.description.robot import Robot
+from crisp_ik.errors import MotionError, StaleStateError
+from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
+from crisp_ik.ros.messages import seconds_of
+from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
+from crisp_ik.ros.topic_controller import Messages, TopicController
 
-TRAJECTORY_TOPIC = "panda_arm_controller/joint_trajectory"
-# Only the newest state matters, and best effort matches publishers of either reliability.
-NEWEST = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
-# A trajectory starts this long after it is sent, so that the controller has it by then.
-_LEAD, _LEAD_A_POINT = 0.05, 2e-5
-_MOST_CLOCK_GAP = 1.0
+if TYPE_CHECKING:
+    from crisp_ik.ros.action_controller import ActionController
+
+# Old states are of little use, and best effort matches publishers of either reliability.
+NEWEST = QoSProfile(depth=30, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MOST_JOINTS_REMEMBERED = 1000
-
-
-class Reading(NamedTuple):
-    joints: Array
-    stamp: float  # on the ROS clock
-    age: float  # seconds of wall time since the oldest of the joints was heard of
-
-
-class _Command(NamedTuple):
-    trajectory: Trajectory
-    started: float
-    joint_names: Sequence[str]
-    acceleration: Array
+# A controller's topic can be discovered a moment before its action.
+_ACTION_DISCOVERY_TIME = 1.5
 
 
 class Arm:
-    def __init__(self, node: Node) -> None:
-        self._clock = node.get_clock()
-        self._heard: dict[str, tuple[float, float, float]] = {}
-        self._command: _Command | None = None
+    """`controller` is the name of the joint trajectory controller."""
+
+    def __init__(self, node: Node, controller: str = SIMULATED_CONTROLLER) -> None:
+        self._clock, self._born = node.get_clock(), time.monotonic()
+        self._heard: dict[str, tuple[float, float, float, float]] = {}
         self._last_joints: tuple[object, object, Array | None] = None, None, None
-        self._publisher = node.create_publisher(JointTrajectory, TRAJECTORY_TOPIC, 10)
+        self._watchers: dict[Readings, tuple[str, ...]] = {}
+        self.messages = Messages()
+        self._topic = TopicController(node, trajectory_topic(controller), self.messages)
+        self._action: ActionController | None = None
+        if find_spec("control_msgs"):
+            from crisp_ik.ros import action_controller
+
+            name = action_beside(self._topic.name)
+            self._action = action_controller.ActionController(node, name, self.messages)
         self._states = node.create_subscription(JointState, "joint_states", self._on_state, NEWEST)
 
     def now(self) -> float:
         return self._clock.now().nanoseconds * 1e-9
-
-    def _controller_time(self, joint_names: Sequence[str]) -> float:
-        """Never before the arm's last stamp: a controller jumps into a motion begun in its past."""
-        now, reading = self.now(), self.reading(joint_names)
-        return reading.stamp if reading and 0 < reading.stamp - now < _MOST_CLOCK_GAP else now
 
     @property
     def positions(self) -> dict[str, float]:
@@ -70,78 +67,66 @@ class Arm:
         return joints
 
     def reading(self, joint_names: Sequence[str]) -> Reading | None:
+        """The last state heard, believable or not. It is as old as its oldest joint."""
         heard = self._heard
         try:
-            joints, stamps, received = zip(*[heard[name] for name in joint_names], strict=True)
+            joints, speeds, stamps, received = zip(
+                *[heard[name] for name in joint_names], strict=True
+            )
         except KeyError:
             return None
-        return Reading(np.array(joints), min(stamps), time.monotonic() - min(received))
+        velocity = np.array(speeds) if math.isfinite(sum(speeds)) else None
+        return Reading(np.array(joints), min(stamps), min(received), velocity)
 
-    def not_ready(self, joint_names: Sequence[str], timeout: float) -> Refusal | None:
-        """Why the arm cannot be commanded now, if it cannot."""
-        reading = self.reading(joint_names)
+    @contextmanager
+    def watched(self, robot: Robot) -> Iterator[Readings]:
+        """Every reading of the robot's joints from now on. Motion relies on these alone."""
+        readings = Readings(robot)
+        self._watchers[readings] = robot.joint_names
+        try:
+            yield readings
+        finally:
+            del self._watchers[readings]
+
+    def standing(self, readings: Readings, timeout: float) -> Array:
+        """Where the arm stands still, by readings at most `timeout` old. Else it raises why not."""
+        reading = readings.latest
         if reading is None or reading.age > timeout:
-            return Refusal(
-                Code.ROBOT_STATE_STALE,
-                f"no recent joint states of the arm on {self._states.topic_name}",
-            )
-        if not -_MOST_CLOCK_GAP < (gap := self.now() - reading.stamp) < _MOST_CLOCK_GAP + timeout:
-            return Refusal(
-                Code.ROBOT_STATE_STALE,
+            raise StaleStateError(f"no recent joint states of the arm on {self._states.topic_name}")
+        if not -MOST_CLOCK_GAP < (gap := self.now() - reading.stamp) < MOST_CLOCK_GAP + timeout:
+            raise StaleStateError(
                 f"joint states are stamped {abs(gap):.1f} s {'behind' if gap > 0 else 'ahead of'} "
-                "this node's clock; synchronise the clocks, or set use_sim_time",
+                "this node's clock; synchronise the clocks, or set use_sim_time"
             )
-        if self._publisher.get_subscription_count() == 0:
-            return Refusal(
-                Code.CONTROL_FAILED, f"no controller listens on {self._publisher.topic_name}"
-            )
-        return None
+        if readings.disagreement is not None and readings.in_doubt:
+            raise MotionError(readings.disagreement.describe(self._watchers[readings]))
+        if not readings.is_still():
+            raise MotionError("the arm does not stand still; is something else commanding it?")
+        return reading.joints
 
-    @property
-    def moving(self) -> bool:
-        """Whether the last command is still running. A clock that jumped back ends it."""
-        if (command := self._command) is None:
-            return False
-        elapsed = self._controller_time(command.joint_names) - command.started
-        return -5.0 < elapsed < command.trajectory.duration
-
-    def send(self, trajectory: Trajectory, message: JointTrajectory, acceleration: Array) -> float:
-        """Publish a trajectory and return its start time. `acceleration` is for braking it."""
-        lead = _LEAD + _LEAD_A_POINT * len(message.points)
-        started = self._controller_time(message.joint_names) + lead
-        self._publish(_Command(trajectory, started, message.joint_names, acceleration), message)
-        return started
-
-    def brake(self) -> None:
-        """Stop along the path that the arm is on."""
-        if self._command is None or not self.moving:
-            return
-        trajectory, started, names, acceleration = self._command
-        # The new trajectory begins in the past, so that it equals the old one when it takes over.
-        elapsed = self._controller_time(names) - started
-        join, react = max(elapsed - _LEAD, 0.0), elapsed + _LEAD
-        if react <= 0.01:
-            self.hold(trajectory.positions[0])
-        elif react < trajectory.duration - 0.01:
-            stopping = trajectory.between(join, react).then(trajectory.braked(react, acceleration))
-            self._publish(_Command(stopping, started + join, names, acceleration))
-
-    def hold(self, joints: Array) -> None:
-        """Stay at `joints`, for an arm that is not where its trajectory says."""
-        if (command := self._command) is not None:
-            now = self._controller_time(command.joint_names)
-            self._publish(command._replace(trajectory=Trajectory.holding(joints, 0.2), started=now))
-
-    def _publish(self, command: _Command, message: JointTrajectory | None = None) -> None:
-        message = message or trajectory_message(command.trajectory, command.joint_names)
-        self._command, message.header.stamp = command, stamp_at(command.started)
-        self._publisher.publish(message)
+    def controller(self, interface: str = "auto") -> "TopicController | ActionController":
+        """By "action", by "topic", or with "auto" by the action if there is one. Else it raises."""
+        chosen: TopicController | ActionController = self._topic
+        if interface == "action" and self._action is None:
+            raise MotionError("the controller's action needs control_msgs, which is not installed")
+        if interface != "topic" and self._action is not None:
+            too_early = time.monotonic() < self._born + _ACTION_DISCOVERY_TIME
+            if interface == "action" or too_early or self._action.absence() is None:
+                chosen = self._action
+        if (absence := chosen.absence()) is not None:
+            raise MotionError(absence)
+        return chosen
 
     def _on_state(self, message: JointState) -> None:
         # Some arms publish their joints and their gripper in separate messages.
         stamp, received = seconds_of(message.header.stamp) or self.now(), time.monotonic()
-        pairs = zip(message.name, message.position, strict=False)
+        speeds = chain(message.velocity, repeat(math.nan))
         heard = {
-            name: (position, stamp, received) for name, position in pairs if math.isfinite(position)
+            name: (position, speed, stamp, received)
+            for name, position, speed in zip(message.name, message.position, speeds, strict=False)
+            if math.isfinite(position)
         }
         self._heard = self._heard | heard if len(self._heard) < _MOST_JOINTS_REMEMBERED else heard
+        for readings, names in self._watchers.items():
+            if not heard.keys().isdisjoint(names) and (reading := self.reading(names)):
+                readings.add(reading)

@@ -12,8 +12,11 @@ _OF_STATUS = {
     Status.SOLVED: Code.SUCCESS,
     Status.TIMED_OUT: Code.TIMED_OUT,
     Status.IN_COLLISION: Code.GOAL_IN_COLLISION,
+    Status.START_OUTSIDE_LIMITS: Code.INVALID_ROBOT_STATE,
 }
 _OF_ERROR = (
+    (errors.StaleStateError, Code.ROBOT_STATE_STALE),
+    (errors.MotionError, Code.CONTROL_FAILED),
     (errors.FrameError, Code.FRAME_TRANSFORM_FAILURE),
     (errors.LinkError, Code.INVALID_LINK_NAME),
     (errors.JointError, Code.INVALID_ROBOT_STATE),

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.sim.bullet import BulletRobot, pybullet
@@ -11,10 +12,14 @@ STEP, _FRAME = 0.002, 0.03  # s
 
 
 class SimulatedArm:
-    """Joints outside the chain, such as fingers, hold their rest position."""
+    """Joints outside the chain, such as fingers, hold their rest position.
+
+    `speed` slows the motion as a teach pendant's slider does, down to a pause at 0.
+    """
 
     def __init__(self, robot: Robot, joints: ArrayLike, gui: bool = False) -> None:
         self.robot, self.time = robot, 0.0
+        self.commands = 0  # trajectories taken so far
         self._bullet = BulletRobot(robot)
         self._client, self._body = self._bullet.client, self._bullet.body
         self._client.setGravity(0, 0, -9.81)
@@ -29,7 +34,7 @@ class SimulatedArm:
         self.joint_names = list(positions)
         self._bullet.place(positions)
         self._drive(self.joint_names, list(positions.values()), [0.0] * len(positions))
-        self._trajectory, self._started = Trajectory.holding(start), 0.0
+        self.speed, self._trajectory, self._place = 1.0, Trajectory.holding(start), 1.0
 
     def follow(self, trajectory: Trajectory, started: float) -> None:
         """Replace the current motion with one whose time 0 is `started`.
@@ -38,24 +43,37 @@ class SimulatedArm:
         """
         now = self.time - started
         if now < trajectory.times[0] or len(trajectory.times) == 1:
-            elapsed = self.time - self._started
             trajectory = Trajectory(
                 np.append(min(now, trajectory.times[0] - STEP), trajectory.times),
-                np.vstack([self._trajectory.at(elapsed), trajectory.positions]),
-                np.vstack([self._trajectory.at(elapsed, 1), trajectory.velocities]),
+                np.vstack([self._trajectory.at(self._place), trajectory.positions]),
+                np.vstack([self._trajectory.at(self._place, 1), trajectory.velocities]),
             )
-        self._trajectory, self._started = trajectory, started
+        self._trajectory, self._place = trajectory, now
+        self.commands += 1
+
+    @property
+    def command(self) -> Array:
+        """Where the motors are being sent."""
+        return self._trajectory.at(self._place)
+
+    @property
+    def has_finished(self) -> bool:
+        return self._place >= self._trajectory.duration
+
+    def hold(self) -> None:
+        self._trajectory = Trajectory.holding(self.command)
 
     def advance(self, steps: int) -> None:
         # PyBullet adds the position error's share to the target velocity. Aiming at where the joint
         # should be before the step, with the velocity that covers the step, leaves no lag.
-        positions = self._trajectory.at(self.time - self._started + STEP * np.arange(steps + 1))
+        positions = self._trajectory.at(self._place + self.speed * STEP * np.arange(steps + 1))
         for position, velocity in zip(
             positions[:-1].tolist(), (np.diff(positions, axis=0) / STEP).tolist(), strict=True
         ):
             self._drive(list(self.robot.joint_names), position, velocity)
             self._client.stepSimulation()
         self.time += steps * STEP
+        self._place += self.speed * steps * STEP
         if self._window is not None and abs(self.time - self._drawn) > _FRAME:
             self._window.place(dict(zip(self.joint_names, self.joint_states()[0], strict=True)))
             self._drawn = self.time

@@ -57,7 +57,8 @@ class BulletRobot:
     def __init__(self, robot: Robot, gui: bool = False, visuals: bool = False) -> None:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise CrispError("the simulator's window needs a display, but DISPLAY is not set")
-        self._urdf = with_mesh_paths(robot.urdf, robot.folder, visuals=gui or visuals)
+        without = None if gui or visuals else "visual"
+        self._urdf = with_mesh_paths(robot.urdf, robot.folder, without=without)
         with tempfile.TemporaryDirectory() as folder:
             path, log = Path(folder, "robot.urdf"), Path(folder, "log")
             path.write_text(self._urdf, encoding="utf-8")

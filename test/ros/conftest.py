@@ -3,10 +3,8 @@ import pytest
 pytest.importorskip("crisp_ik.srv", reason="the ROS interfaces are not built")
 rclpy = pytest.importorskip("rclpy")
 
-from rig import Rig  # noqa: E402
+from rig import TRAJECTORY_TOPIC, Rig  # noqa: E402
 from trajectory_msgs.msg import JointTrajectory  # noqa: E402
-
-from crisp_ik.ros.arm import TRAJECTORY_TOPIC  # noqa: E402
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -21,10 +19,10 @@ def _ros(nominal):
 def system(tmp_path_factory):
     """Both nodes, shared by a file's tests."""
     with Rig(tmp_path_factory.mktemp("nodes")) as running:
-        # Not in every rig: a node takes any listener on this topic for its controller.
+        # These tests read the commands, so they go by topic even where the action is installed.
         running.commands = running.listen(JointTrajectory, TRAJECTORY_TOPIC)
         running.start_simulator()
-        running.start_solver()
+        running.start_solver(controller_interface="topic")
         yield running
 
 

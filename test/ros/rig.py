@@ -25,6 +25,7 @@ from crisp_ik.ros.process import parameter_arguments
 from crisp_ik.srv import SolveIK
 
 Code = SolveIK.Response
+TRAJECTORY_TOPIC = "panda_arm_controller/joint_trajectory"
 _numbers = itertools.count()
 
 
@@ -147,11 +148,14 @@ class Rig:
             setattr(request.options, name, value)
         return self.call(SolveIK, "crisp_ik/solve", request)
 
-    def set_parameter(self, name, value):
+    def set_parameter(self, name, value, node="crisp_ik"):
         request = SetParameters.Request(
             parameters=[Parameter(name, value=value).to_parameter_msg()]
         )
-        return self.call(SetParameters, "crisp_ik/set_parameters", request).results[0]
+        return self.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+    def set_speed(self, scaling):
+        assert self.set_parameter("speed_scaling", scaling, "panda_sim").successful
 
     def send(self, poses, frame="", avoid_collisions=False, **fields):
         """A goal's handle, with its `feedback` so far and the `outcome` to come."""

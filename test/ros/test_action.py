@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from helpers import CRISP_IK, worst_miss
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from rig import Code
+from rig import TRAJECTORY_TOPIC, Code
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -14,7 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from crisp_ik import limits
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.motion.line import nearest_on_path
-from crisp_ik.ros.arm import TRAJECTORY_TOPIC
+from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.messages import pose_message, pose_values, seconds_of, stamp_at, trajectory_of
 from crisp_ik.srv import SolveIKBatch
 
@@ -76,11 +75,7 @@ def test_the_true_tip_follows_a_path(system, panda):
         list(state.position[:7]) for state in system.states
     ]
 
-    markers = system.listen(
-        MarkerArray,
-        "crisp_ik/markers",
-        QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL),
-    )
+    markers = system.listen(MarkerArray, "crisp_ik/markers", LATCHED)
     system.wait(lambda: markers)
     drawn = {
         marker.ns: np.array([(p.x, p.y, p.z) for p in marker.points])
@@ -111,6 +106,7 @@ def test_plan_only_moves_nothing(system, panda):
             Code.INVALID_GOAL_CONSTRAINTS,
             "pose 1: the orientation",
         ),
+        ([(0, 0.4, 0.4, 1, 0, 0, 0)], {"max_swing": 0.1}, Code.NO_IK_SOLUTION, "would swing"),
         ([NEARBY], {"frame": "moon"}, Code.FRAME_TRANSFORM_FAILURE, "'moon'"),
         ([NEARBY], {"tip_speed": -1.0}, Code.INVALID_GOAL_CONSTRAINTS, "tip_speed"),
         (
@@ -164,28 +160,63 @@ def test_cancel_brakes_on_the_path_even_beside_a_large_request(system, panda):
 
 
 def test_a_new_goal_replaces_the_old(system):
-    old = system.start_moving(LONG, 0.1)
-    assert system.follow([NEARBY]).code == Code.SUCCESS
+    # The old goal is long enough to be still running, however late the new one comes.
+    old = system.start_moving(LONG, 0.03, tip_speed=0.1)
+    result = system.follow([NEARBY])
+    assert result.code == Code.SUCCESS, result.message
     assert "replaced" in system.result_of(old.outcome).result.message
-    system.pause(0.1)
-    assert worst_miss(system.tip, NEARBY) < 1e-4
+    system.wait(lambda: worst_miss(system.tip, NEARBY) < 1e-4)
 
 
-def test_an_arm_that_falls_behind_is_told_to_hold(system, panda):
-    handle = system.start_moving(LONG, 0.1)
+def test_a_plan_during_a_motion_leaves_its_markers(system):
+    markers = system.listen(MarkerArray, "crisp_ik/markers", LATCHED)
+    handle = system.start_moving(LONG, 0.03, tip_speed=0.1)
+    system.wait(lambda: markers and len(markers[-1].markers[0].points) == len(LONG))
+    markers.clear()
+    assert system.follow([NEARBY, PANDA_WORK_POSE], plan_only=True).code == Code.SUCCESS
+    system.pause(0.3)
+    handle.cancel_goal_async()
+    system.result_of(handle.outcome)
+    assert all(len(message.markers[0].points) == len(LONG) for message in markers)
+
+
+def test_an_arm_that_something_else_stops_ends_the_goal(system, panda):
+    system.set_parameter("pause_timeout", 1.0)
+    publisher = system.node.create_publisher(JointTrajectory, TRAJECTORY_TOPIC, 1)
+    system.wait(lambda: publisher.get_subscription_count() == 2)
+    handle = system.start_moving(LONG, 0.1, tip_speed=0.2)
     stuck = JointTrajectory(
         joint_names=panda.joint_names,
         points=[JointTrajectoryPoint(positions=system.joints.tolist())],
     )
     stuck.points[0].time_from_start.nanosec = 300_000_000
-    publisher = system.node.create_publisher(JointTrajectory, TRAJECTORY_TOPIC, 1)
-    system.wait(lambda: publisher.get_subscription_count() == 2)
     publisher.publish(stuck)
     result = system.result_of(handle.outcome).result
+    system.set_parameter("pause_timeout", 30.0)
     assert result.code == Code.CONTROL_FAILED
-    assert "fell behind" in result.message
+    assert "told to hold" in result.message
     assert_at_rest(system)
-    assert np.allclose(system.commands[-1].points[-1].positions, system.joints, atol=1e-4)
+
+
+def test_a_stray_joint_state_brakes_on_the_path(system, panda):
+    publisher = system.node.create_publisher(JointState, "joint_states", 1)
+    system.wait(lambda: publisher.get_subscription_count() == 2)
+    handle = system.start_moving(LONG, 0.1, tip_speed=0.2)
+    while not handle.outcome.done():  # Joint states are best-effort, so one alone could be lost.
+        publisher.publish(JointState(name=panda.joint_names, position=panda.middle.tolist()))
+        system.pause(0.5)
+    result = handle.outcome.result().result
+    assert result.code == Code.CONTROL_FAILED
+    assert "joint states disagree" in result.message
+    assert_at_rest(system)
+    assert worst_gap_to_the_circle(system, result) < 2e-3
+
+
+def test_a_bad_parameter_is_refused_when_it_is_set(system):
+    answer = system.set_parameter("acceleration_limits", [1.0, 2.0, 3.0])
+    assert not answer.successful
+    assert "must hold 7 values" in answer.reason
+    assert system.follow([NEARBY], plan_only=True).code == Code.SUCCESS
 
 
 def test_the_simulator_ignores_a_bad_trajectory(system):

@@ -129,3 +129,18 @@ def test_record_refuses_joints_outside_the_limits_before_anything_moves(cli, pan
     assert "row 2: panda_joint1 is 2.9973, outside" in cli(
         "record", "wanted.csv", "-o", "data.csv", code=1
     )
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (("follow", "circle", "--node", "crisp-ik"), "--node: 'crisp-ik' is not a ROS name"),
+        (("record", "a", "-o", "b", "--pose-topic", "/tracker-1/pose"), "--pose-topic: '/track"),
+        (("record", "a", "-o", "b", "--controller", "1st"), "--controller: '1st'"),
+        (("demo", "--picture", "x.gif"), "must end in .png, .jpg"),
+        (("suggest", shipped_model("hybrid"), "--urdf", "a", "-o", "b"), "--urdf cannot go with"),
+    ],
+)
+def test_a_bad_option_is_refused_at_once_in_one_line(cli, words, complaint):
+    (line,) = cli(*words, code=1).splitlines()
+    assert complaint in line

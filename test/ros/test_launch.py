@@ -6,6 +6,7 @@ import runpy
 import shutil
 import signal
 import subprocess
+from importlib.util import find_spec
 
 import pytest
 from ament_index_python import get_packages_with_prefixes
@@ -71,6 +72,15 @@ def test_serve_takes_any_model_and_controller(tmp_path):
         assert "/compute_ik" not in dict(rig.node.get_service_names_and_types())
 
 
+def test_serve_finds_a_controller_by_its_name(tmp_path):
+    with Rig(tmp_path, "/") as rig:
+        launch(rig, "serve.launch.py", f"model:={shipped_model('urdf')}", "controller:=scaled")
+        rig.wait(lambda: rig.node.count_publishers("/scaled/joint_trajectory") == 1)
+        if find_spec("control_msgs"):
+            status = "/scaled/follow_joint_trajectory/_action/status"
+            rig.wait(lambda: rig.node.count_subscribers(status) == 1)
+
+
 def test_the_description_reaches_robot_state_publisher_as_a_string():
     from launch_ros.utilities import evaluate_parameters, normalize_parameters
 
@@ -82,5 +92,5 @@ def test_the_description_reaches_robot_state_publisher_as_a_string():
     (parameters,) = evaluate_parameters(LaunchContext(), normalize_parameters([description(urdf)]))
     meshes = re.findall(r'filename="file://([^"]+)"', parameters["robot_description"])
     assert "paint: white" in parameters["robot_description"]
-    assert len(meshes) == 22
+    assert len(meshes) == 11
     assert all(map(os.path.isfile, meshes))

@@ -45,6 +45,10 @@ class Client:
         if not done():
             raise RosError(f"waited {timeout:g} s for {what} in vain")
 
+    def see_through(self, done: Callable[[], bool], poll: float = 0.1) -> None:
+        """Spin until `done`, even after Ctrl-C."""
+        self._spinner.until(done, poll)
+
     def connect(self, timeout: float) -> None:
         self.wait(
             lambda: self._action.server_is_ready() and self._loader.service_is_ready(),

@@ -32,12 +32,13 @@ class Backend:
     """A request takes `model` once and keeps it, since another may be loaded at any moment."""
 
     def __init__(self, node: Node) -> None:
-        self._server = ParameterServer(node)
+        self._server = ParameterServer(node, lambda new: _require_fit(new, self.model))
         if not self.parameters.model:
             raise InputError(
                 "the parameter `model` must name a model file; `crisp-ik train` writes one"
             )
-        self.arm, self.frames, self.statistics = Arm(node), Frames(node), Statistics()
+        self.arm = Arm(node, self.parameters.controller)
+        self.frames, self.statistics = Frames(node), Statistics()
         self._previous: tuple[Model, Array] | None = None
         self._checker: tuple[object, Any] | None = None
         self.load(self.parameters.model)
@@ -50,7 +51,7 @@ class Backend:
         """Serve another model, once it has proved that it can answer."""
         model = load(os.path.expanduser(path))
         robot = model.robot
-        robot.per_joint(self.parameters.acceleration_limits, "the parameter acceleration_limits")
+        _require_fit(self.parameters, model)
         pose = robot.forward(robot.middle)
         model.solve(pose, frame=robot.base, link=robot.tip).uncertainty()
         self.model, self.model_path = model, path
@@ -139,3 +140,7 @@ class Backend:
             self._previous = model, best.joints
         self.statistics.add(1, ok, ok and extrapolated, time.perf_counter() - began)
         return solutions, expected, extrapolated
+
+
+def _require_fit(parameters: Parameters, model: Model) -> None:
+    model.robot.per_joint(parameters.acceleration_limits, "the parameter acceleration_limits")

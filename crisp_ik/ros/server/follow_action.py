@@ -14,8 +14,12 @@ from sensor_msgs.msg import JointState
 
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array
+from crisp_ik.errors import MotionError
+from crisp_ik.motion.controller import Controller
+from crisp_ik.motion.follower import Follower, parts_for
+from crisp_ik.motion.limits import MotionLimits
+from crisp_ik.motion.readings import Readings
 from crisp_ik.motion.trajectory import Trajectory
-from crisp_ik.ros.arm import Reading
 from crisp_ik.ros.codes import Code, Refusal, code_of_status, outcome_of
 from crisp_ik.ros.messages import stamp_at
 from crisp_ik.ros.server.backend import Backend
@@ -90,81 +94,60 @@ class FollowAction:
             start = reading.joints if request.start is None and reading else request.start
             await self._plan(request, start, result, pause)
             return
-        self._newest = number
+        self._newest = max(self._newest, number)
         while self._driving:
             await pause()
         self._driving = True
         try:
-            await self._drive(goal, request, result, pause)
-        except Exception:
-            self._arm.brake()
-            await self._come_to_rest(request)
-            raise
+            with self._arm.watched(request.model.robot) as readings:
+                await self._drive(goal, request, readings, result, pause)
         finally:
             self._driving = False
 
     async def _drive(
-        self, goal: ServerGoalHandle, request: PathRequest, result: FollowPath.Result, pause: Pause
-    ) -> None:
-        start = await self._standstill(request, pause)
-        trajectory = await self._plan(request, start, result, pause)
-        if np.abs((await self._standstill(request, pause)) - start).max() > _STANDING_STILL:
-            raise Refusal(
-                Code.CONTROL_FAILED,
-                "the arm moved while the path was planned; is something else commanding it?",
-            )
-        if np.abs(trajectory.positions[0] - start).max() > request.parameters.tracking_tolerance:
-            raise Refusal(
-                Code.INVALID_ROBOT_STATE, "the arm stands outside the joint limits of the model"
-            )
-        started = self._arm.send(trajectory, result.trajectory, request.acceleration)
-        await self._watch(goal, request, trajectory, started, result.path_start, pause)
-        result.message = f"followed {len(request.targets)} poses in {trajectory.duration:.2f} s"
-
-    async def _watch(
         self,
         goal: ServerGoalHandle,
         request: PathRequest,
-        trajectory: Trajectory,
-        started: float,
-        path_start: int,
+        readings: Readings,
+        result: FollowPath.Result,
         pause: Pause,
     ) -> None:
-        """Return once the arm has arrived; raise if it will not."""
-        parameters, names = request.parameters, request.model.robot.joint_names
-        next_feedback, silent_ticks = 0.0, 0
-        while True:
-            await pause()
-            reading = self._arm.reading(names)
-            # After a stall of this very thread, the waiting states get a tick's time to be read.
-            silent = reading is None or reading.age > parameters.joint_state_timeout
-            silent_ticks = silent_ticks + 1 if silent else 0
-            if reading is None or silent_ticks > 2:
-                raise Refusal(
-                    Code.ROBOT_STATE_STALE,
-                    "joint states stopped; the arm was told to stop and hold",
-                )
-            elapsed = reading.stamp - started
-            errors = np.abs(reading.joints - trajectory.at(elapsed))
-            arrived = elapsed >= trajectory.duration and errors.max() <= parameters.goal_tolerance
-            if arrived or time.monotonic() > next_feedback:
-                next_feedback = time.monotonic() + _FEEDBACK_PERIOD
-                goal.publish_feedback(
-                    _feedback(names, reading, elapsed / trajectory.duration, errors)
-                )
-            if elapsed >= trajectory.times[path_start]:
-                self._markers.extend(request, reading.joints, flush=arrived)
-            if arrived:
-                return
-            late = self._arm.now() - started > trajectory.duration + parameters.goal_timeout
-            if late or errors.max() > parameters.tracking_tolerance:
-                self._arm.hold(reading.joints)
-                fault = "did not arrive" if late else "fell behind"
-                raise Refusal(
-                    Code.CONTROL_FAILED,
-                    f"the arm {fault}: {names[errors.argmax()]} is {errors.max():.4f} from the "
-                    "trajectory; it was told to hold",
-                )
+        limits, names = request.limits, request.model.robot.joint_names
+        start, controller = await self._ready(request, readings, pause)
+        trajectory = await self._plan(request, start, result, pause)
+        parts = await self._work(lambda: self._prepared(controller, trajectory, limits), pause)
+        if np.abs((await self._ready(request, readings, pause))[0] - start).max() > _STANDING_STILL:
+            raise MotionError(
+                "the arm moved while the path was planned; is something else commanding it?"
+            )
+        tolerances = request.parameters.tolerances
+        follower = Follower(parts, limits, tolerances, controller, readings, self._arm.now)
+        result.trajectory.header.stamp = stamp_at(follower.started)
+        path_begins, next_feedback = trajectory.times[result.path_start] / trajectory.duration, 0.0
+        while not follower.done:
+            try:
+                await (pause() if follower.fault is None else self._tick())
+                follower.update(time.monotonic())
+                if follower.done or time.monotonic() > next_feedback:
+                    next_feedback = time.monotonic() + _FEEDBACK_PERIOD
+                    goal.publish_feedback(_feedback(names, follower))
+                if follower.fault is None and follower.fraction >= path_begins:
+                    self._markers.extend(request, follower.progress.reading.joints, follower.done)
+            except Exception as error:  # Whatever ends the goal, the arm is stopped first.
+                if follower.fault is not None:
+                    raise follower.fault from error
+                follower.stop(error)
+        if follower.fault is not None:
+            raise follower.fault
+        result.message = _success(request, follower)
+
+    def _prepared(
+        self, controller: Controller, trajectory: Trajectory, limits: MotionLimits
+    ) -> list[Trajectory]:
+        parts = parts_for(controller, trajectory, limits)
+        for part in parts:
+            self._arm.messages.prepare(part, limits.robot.joint_names)
+        return parts
 
     async def _plan(
         self, request: PathRequest, start: Array | None, result: FollowPath.Result, pause: Pause
@@ -174,38 +157,25 @@ class FollowAction:
         result.fraction = motion.fraction
         result.path_start = motion.path_start
         result.failed_index = -1 if motion.failed_index is None else motion.failed_index
-        self._markers.show(request, motion.failed_index)
+        if not (request.plan_only and self._driving):
+            self._markers.show(request, motion.failed_index)
         if motion.trajectory is None:
             raise Refusal(code_of_status(motion.status), motion.message)
         return motion.trajectory
 
-    async def _standstill(self, request: PathRequest, pause: Pause) -> Array:
-        """The joints, once the arm is listening and two fresh states agree."""
-        names, patience = request.model.robot.joint_names, time.monotonic() + _DISCOVERY_TIME
-        earlier = None
+    async def _ready(
+        self, request: PathRequest, readings: Readings, pause: Pause
+    ) -> tuple[Array, Controller]:
+        """The joints and the controller, once the arm stands still and can be commanded."""
+        parameters, patience = request.parameters, time.monotonic() + _DISCOVERY_TIME
         while True:
-            refusal = self._arm.not_ready(names, request.parameters.joint_state_timeout)
-            reading = self._arm.reading(names)
-            if refusal is None and reading is not None:
-                earlier = earlier or reading
-                if reading.stamp - earlier.stamp > 0.03:
-                    if np.abs(reading.joints - earlier.joints).max() < _STANDING_STILL / 5:
-                        return reading.joints
-                    earlier = reading
-            if time.monotonic() > patience:
-                raise refusal or Refusal(
-                    Code.CONTROL_FAILED,
-                    "the arm does not stand still; is something else commanding it?",
-                )
+            try:
+                joints = self._arm.standing(readings, parameters.joint_state_timeout)
+                return joints, self._arm.controller(parameters.controller_interface)
+            except MotionError:
+                if time.monotonic() > patience:
+                    raise
             await pause()
-
-    async def _come_to_rest(self, request: PathRequest) -> None:
-        """Wait out the braking, unless the arm has gone silent."""
-        while self._arm.moving:
-            reading = self._arm.reading(request.model.robot.joint_names)
-            if reading is None or reading.age > request.parameters.joint_state_timeout:
-                return
-            await self._tick()
 
     async def _work(self, job: Callable[[], T], pause: Pause) -> T:
         future = self._workers.submit(job)
@@ -218,11 +188,18 @@ class FollowAction:
         return future.result()
 
 
-def _feedback(
-    names: tuple[str, ...], reading: Reading, progress: float, errors: Array
-) -> FollowPath.Feedback:
-    actual = JointState(name=list(names), position=reading.joints.tolist())
-    actual.header.stamp = stamp_at(reading.stamp)
-    return FollowPath.Feedback(
-        progress=min(max(progress, 0.0), 1.0), actual=actual, tracking_error=float(errors.max())
-    )
+def _feedback(names: tuple[str, ...], follower: Follower) -> FollowPath.Feedback:
+    progress = follower.progress
+    actual = JointState(name=list(names), position=progress.reading.joints.tolist())
+    actual.header.stamp = stamp_at(progress.reading.stamp)
+    error = float(np.abs(progress.errors).max())
+    return FollowPath.Feedback(progress=follower.fraction, actual=actual, tracking_error=error)
+
+
+def _success(request: PathRequest, follower: Follower) -> str:
+    progress = follower.progress
+    seconds, gap = progress.reading.stamp - follower.started, progress.gaps_to_end.max()
+    message = f"followed {len(request.targets)} poses in {seconds:.2f} s"
+    if gap > request.parameters.goal_tolerance:
+        message += f"; the arm settled {gap:.4f} from the end, which its controller accepts"
+    return message

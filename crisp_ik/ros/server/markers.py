@@ -3,31 +3,23 @@
 import time
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import ColorRGBA, Header
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
 from crisp_ik.arrays import Array
+from crisp_ik.ros.markers import LATCHED, marker
 from crisp_ik.ros.server.path_request import PathRequest
 
 _MOST_POINTS, _PERIOD = 1000, 0.25
-# Namespace: shape, size in m, colour.
-_STYLES = {
-    "target": (Marker.LINE_STRIP, 0.001, (0.2, 0.6, 1.0)),
-    "followed": (Marker.LINE_STRIP, 0.0015, (1.0, 0.6, 0.1)),
-    "failed": (Marker.SPHERE_LIST, 0.02, (1.0, 0.1, 0.1)),
-}
 
 
 class Markers:
     """The followed path is the model's estimate from the joint states."""
 
     def __init__(self, node: Node) -> None:
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(MarkerArray, "~/markers", latched)
-        self._points: dict[str, list[Point]] = {name: [] for name in _STYLES}
+        self._publisher = node.create_publisher(MarkerArray, "~/markers", LATCHED)
+        self._points: dict[str, list[Point]] = {}
         self._pending: list[Array] = []
         self._published = 0.0
 
@@ -56,20 +48,8 @@ class Markers:
             self._publish(request)
 
     def _publish(self, request: PathRequest) -> None:
-        markers = [
-            Marker(
-                header=Header(frame_id=request.model.robot.base),
-                ns=name,
-                type=shape,
-                action=Marker.ADD
-                if len(self._points[name]) > (shape == Marker.LINE_STRIP)
-                else Marker.DELETE,
-                scale=Vector3(x=size, y=size, z=size),
-                color=ColorRGBA(r=red, g=green, b=blue, a=1.0),
-                points=self._points[name],
-            )
-            for name, (shape, size, (red, green, blue)) in _STYLES.items()
-        ]
+        frame = request.model.robot.base
+        markers = [marker(name, frame, points) for name, points in self._points.items()]
         self._publisher.publish(MarkerArray(markers=markers))
         self._published = time.monotonic()
 

@@ -1,6 +1,7 @@
 """The IK node's parameters: each is declared, described and validated here, once."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -11,9 +12,17 @@ from rclpy.parameter import Parameter
 
 from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_REQUEST_SECONDS
+from crisp_ik.motion.controller import Tolerances
+from crisp_ik.motion.limits import DEFAULT_ACCELERATION
 from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE
-from crisp_ik.motion.timing import DEFAULT_ACCELERATION
+from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name
 from crisp_ik.solving.options import DEFAULT_TOLERANCE
+
+_CHOICES = {
+    "seed_source": ("joint_states", "previous"),
+    "controller_interface": ("auto", "action", "topic"),
+}
+_READ_ONLY = ("model", "controller")
 
 
 def _about(description: str, low: float = 1e-12, high: float = 1e3) -> dict[str, Any]:
@@ -24,6 +33,15 @@ def _about(description: str, low: float = 1e-12, high: float = 1e3) -> dict[str,
 class Parameters:
     model: str = field(
         default="", metadata=_about("The model file to serve at start; ~/load_model replaces it.")
+    )
+    controller: str = field(
+        default=SIMULATED_CONTROLLER, metadata=_about("The joint trajectory controller's name.")
+    )
+    controller_interface: str = field(
+        default="auto",
+        metadata=_about(
+            "How to command it: action, topic, or auto for the action if there is one."
+        ),
     )
     seed_source: str = field(
         default="joint_states",
@@ -60,6 +78,10 @@ class Parameters:
     tip_speed: float = field(
         default=0.0, metadata=_about("Default tip speed limit in m/s; 0 for none.", 0.0)
     )
+    max_swing: float = field(
+        default=0.0,
+        metadata=_about("Default bound on a joint's move to a path's first pose; 0 for none.", 0.0),
+    )
     velocity_scale: float = field(
         default=0.5, metadata=_about("Share of the URDF's joint velocity limits to use.", 1e-3, 1.0)
     )
@@ -68,24 +90,40 @@ class Parameters:
         metadata=_about("In rad/s^2: one for all joints, or one each.", 1e-3),
     )
     tracking_tolerance: float = field(
-        default=0.1,
-        metadata=_about("A goal aborts if a joint is this far from the trajectory, in rad."),
+        default=Tolerances.tracking_tolerance,
+        metadata=_about("A goal aborts if a joint is this far from the path, in rad."),
     )
     goal_tolerance: float = field(
-        default=1e-3,
+        default=Tolerances.goal_tolerance,
         metadata=_about("The arm has arrived when each joint is this near the end, in rad."),
     )
     goal_timeout: float = field(
-        default=2.0,
+        default=Tolerances.goal_timeout,
         metadata=_about("How long after the trajectory's end it may take to arrive, in s."),
     )
     joint_state_timeout: float = field(
-        default=0.5, metadata=_about("A goal aborts after this long without joint states, in s.")
+        default=Tolerances.joint_state_timeout,
+        metadata=_about("A goal aborts after this long without joint states, in s."),
+    )
+    start_timeout: float = field(
+        default=Tolerances.start_timeout,
+        metadata=_about("How long the arm may take to start, unless a controller accepted, in s."),
+    )
+    pause_timeout: float = field(
+        default=Tolerances.pause_timeout,
+        metadata=_about("How long the arm may be paused on a path, in s.", high=1e6),
     )
 
+    @property
+    def tolerances(self) -> Tolerances:
+        names = {item.name for item in fields(Tolerances)} & {item.name for item in fields(self)}
+        return Tolerances(**{name: getattr(self, name) for name in names})
+
     def __post_init__(self) -> None:
-        if self.seed_source not in ("joint_states", "previous"):
-            raise InputError(f"seed_source is joint_states or previous, not {self.seed_source!r}")
+        require_ros_name(self.controller, "the parameter controller")
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} is {' or '.join(choices)}, not {getattr(self, name)!r}")
         for item in fields(self):
             value, (low, high) = getattr(self, item.name), item.metadata["range"]
             if isinstance(value, str | bool):
@@ -98,13 +136,16 @@ class Parameters:
 
 
 class ParameterServer:
-    """`current` is replaced whole when a parameter is set, so a request sees one consistent set."""
+    """`current` is replaced whole when a parameter is set, so a request sees one consistent set.
 
-    def __init__(self, node: Node) -> None:
-        values = {}
+    `check` raises an InputError for new values that do not fit the rest of the node.
+    """
+
+    def __init__(self, node: Node, check: Callable[[Parameters], None]) -> None:
+        self._check, values = check, {}
         for item in fields(Parameters):
             descriptor = ParameterDescriptor(
-                description=item.metadata["description"], read_only=item.name == "model"
+                description=item.metadata["description"], read_only=item.name in _READ_ONLY
             )
             default = list(item.default) if isinstance(item.default, tuple) else item.default
             try:
@@ -118,11 +159,13 @@ class ParameterServer:
 
     def _on_set(self, changes: list[Parameter]) -> SetParametersResult:
         try:
-            self.current = replace(
+            changed = replace(
                 self.current, **{c.name: _frozen(c.value) for c in changes if c.name in self._names}
             )
+            self._check(changed)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self.current = changed
         return SetParametersResult(successful=True)
 
 

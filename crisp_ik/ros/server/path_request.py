@@ -10,9 +10,9 @@ from crisp_ik import limits
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array, require_positive
 from crisp_ik.errors import InputError
+from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planner import Motion
 from crisp_ik.poses import as_poses
-from crisp_ik.ros.messages import trajectory_message
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.solving.options import Options
 
@@ -22,7 +22,8 @@ class PathRequest:
 
     def __init__(self, backend: Backend, goal: FollowPath.Goal) -> None:
         model, parameters = backend.model, backend.parameters
-        self.model, self.parameters = model, parameters
+        self.model, self.parameters, self.plan_only = model, parameters, goal.plan_only
+        self._messages = backend.arm.messages
         if not goal.path.poses:
             raise InputError("the path is empty: it has no poses")
         limits.require_at_most(len(goal.path.poses), limits.MAX_REQUEST_POSES, "poses in the path")
@@ -37,8 +38,10 @@ class PathRequest:
             )
         self.targets = as_poses(np.concatenate(parts))
         self.start = backend.seed(model, goal.start, "start") if len(goal.start.position) else None
-        self.acceleration = model.robot.per_joint(
-            parameters.acceleration_limits, "the parameter acceleration_limits"
+        self.limits = MotionLimits.of(
+            model.robot,
+            model.robot.velocity * parameters.velocity_scale,
+            parameters.acceleration_limits,
         )
         self._options = backend.options(model, goal.options, limits.MAX_REQUEST_SECONDS)
         self.link = self._options["link"]
@@ -48,6 +51,7 @@ class PathRequest:
         for name, default in (
             ("tip_speed", parameters.tip_speed or math.inf),
             ("line_tolerance", parameters.line_tolerance),
+            ("max_swing", parameters.max_swing or math.inf),
         ):
             if getattr(goal, name):
                 require_positive(getattr(goal, name), name)
@@ -57,15 +61,14 @@ class PathRequest:
     def plan(self, start: Array | None) -> tuple[Motion, JointTrajectory]:
         """The message is empty if the motion is refused."""
         robot = self.model.robot
-        velocity = robot.velocity * self.parameters.velocity_scale
         motion = self.model.plan(
             self.targets,
             start,
-            velocity=velocity,
-            acceleration=self.acceleration,
+            velocity=self.limits.velocity,
+            acceleration=self.limits.acceleration,
             is_clear=self._is_clear,
             **self._options,
         )
         if motion.trajectory is None:
             return motion, JointTrajectory()
-        return motion, trajectory_message(motion.trajectory, robot.joint_names)
+        return motion, self._messages.prepare(motion.trajectory, robot.joint_names)

@@ -1,9 +1,10 @@
 """The simulator node: the true Panda in PyBullet, behind a controller's topics."""
 
 import time
+from importlib.util import find_spec
 
 from geometry_msgs.msg import PoseStamped
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
@@ -12,9 +13,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.description.robot import PANDA_HOME, Robot
 from crisp_ik.errors import InputError
-from crisp_ik.ros.arm import TRAJECTORY_TOPIC
 from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
+from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
 from crisp_ik.ros.process import stop_event
+from crisp_ik.ros.simulator.trail import Trail
 from crisp_ik.ros.spinning import Spinner
 from crisp_ik.sim.arm import STEP, SimulatedArm
 
@@ -30,6 +32,11 @@ class PandaSim(Node):
         gui = self.declare_parameter(
             "gui", False, ParameterDescriptor(description="Open PyBullet's window.", read_only=True)
         )
+        slider = ParameterDescriptor(
+            description="As a teach pendant's slider: 1 is full speed, and 0 pauses the arm.",
+            floating_point_range=[FloatingPointRange(from_value=0.0, to_value=1.0)],
+        )
+        self.declare_parameter("speed_scaling", 1.0, slider)
         self._owns_clock = self.get_parameter("use_sim_time").value
         self._arm = SimulatedArm(Robot.panda(), PANDA_HOME, gui=gui.value)
         self._epoch = time.time() if self._owns_clock else 0.0
@@ -39,7 +46,14 @@ class PandaSim(Node):
         self._clock_topic = (
             self.create_publisher(ClockMessage, "/clock", 10) if self._owns_clock else None
         )
-        self.create_subscription(JointTrajectory, TRAJECTORY_TOPIC, self._on_trajectory, 10)
+        self._trail = Trail(self, self._arm.robot.base)
+        commands = self.create_subscription(
+            JointTrajectory, trajectory_topic(SIMULATED_CONTROLLER), self._on_trajectory, 10
+        )
+        if find_spec("control_msgs"):
+            from crisp_ik.ros.simulator.action import ControllerAction
+
+            self._action = ControllerAction(self, action_beside(commands.topic_name), self._arm)
         self.create_timer(_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
@@ -57,6 +71,7 @@ class PandaSim(Node):
             steps = _MOST_STEPS_AT_ONCE
         if steps < 1:
             return
+        arm.speed = self.get_parameter("speed_scaling").value
         arm.advance(steps)
         stamp, (positions, velocities, efforts) = stamp_at(arm.time), arm.joint_states()
         if self._clock_topic is not None:
@@ -66,7 +81,9 @@ class PandaSim(Node):
         )
         state.header.stamp = stamp
         self._states.publish(state)
-        self._tip.publish(pose_message(arm.tip_pose(), arm.robot.base, stamp))
+        tip = arm.tip_pose()
+        self._tip.publish(pose_message(tip, arm.robot.base, stamp))
+        self._trail.extend(tip[:3], arm.time)
 
 
 def run() -> None:
