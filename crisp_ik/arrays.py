@@ -15,13 +15,15 @@ def as_floats(values: ArrayLike, what: str) -> Array:
     try:
         return np.ascontiguousarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must be an array of numbers: {error}") from error
+        raise InputError(f"{what} must be an array of numbers: {error}", argument=what) from error
 
 
 def require_positive(value: float, what: str) -> None:
     """Refuse zero, negative numbers, NaN and infinity."""
     if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
-        raise InputError(f"{what} must be a positive, finite number, not {value!r}")
+        raise InputError(
+            f"{what} must be a positive, finite number, not {value!r}", argument=what, value=value
+        )
 
 
 def blocks(count: int, size: int = 2048) -> list[slice]:
@@ -32,3 +34,8 @@ def blocks(count: int, size: int = 2048) -> list[slice]:
 def rms(values: ArrayLike) -> float:
     """Root mean square."""
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def some_rows(count: int, most: int, seed: int = 0) -> Array:
+    """At most `most` row numbers, drawn at random, in order."""
+    return np.sort(np.random.default_rng(seed).permutation(count)[:most])

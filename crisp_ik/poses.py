@@ -17,13 +17,14 @@ def as_poses(poses: ArrayLike, what: str = "pose") -> Array:
     """Checked rows with unit quaternions, (n, 7); or (n, 3) where only positions were given."""
     values = as_floats(poses, what)
     if values.size == 0:
-        raise InputError(f"no {what} was given: the list is empty")
+        raise InputError(f"no {what} was given: the list is empty", argument=what)
     if values.shape[-2:] == (4, 4) and values.ndim <= 3:
         return to_poses(_checked_matrices(values.reshape(-1, 4, 4), what))
     if values.ndim > 2 or values.shape[-1] not in (3, 7):
         raise InputError(
             f"a {what} is (x, y, z, qx, qy, qz, qw), (x, y, z) or a 4x4 matrix, "
-            f"not an array of shape {values.shape}"
+            f"not an array of shape {values.shape}",
+            argument=what,
         )
     rows = np.array(values, ndmin=2)
     for row, column in np.argwhere(~(np.abs(rows) < LARGEST_VALUE))[:1]:
@@ -118,3 +119,17 @@ def pose_errors(actual: Array, wanted: Array) -> tuple[Array, Array]:
         return distance, np.full_like(distance, np.nan)
     first, second = (Rotation.from_quat(np.array(poses[..., 3:])) for poses in (actual, wanted))
     return distance, np.asarray((first.inv() * second).magnitude())
+
+
+def twist_per_local_change(matrices: Array) -> Array:
+    """(n, 6, 6): each pose's shift and turn, per shift and turn along its own axes."""
+    twists = np.zeros((len(matrices), 6, 6))
+    twists[:, :3, :3] = twists[:, 3:, 3:] = matrices[:, :3, :3]
+    return twists
+
+
+def twist_per_frame_change(matrices: Array) -> Array:
+    """(n, 6, 6): each pose's shift and turn, per shift and turn of the frame that they are in."""
+    twists = np.tile(np.eye(6), (len(matrices), 1, 1))
+    twists[:, :3, 3:] = np.cross(matrices[:, None, :3, 3], np.eye(3))
+    return twists

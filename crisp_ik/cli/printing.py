@@ -41,10 +41,7 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
     ]
     if data is None or fitted is None:
         return text[0]
-    kind = (
-        "poses" if data.oriented else "positions" if data.points is None else "fixed-point readings"
-    )
-    text.append(f"Trained on {len(data):,} {kind}")
+    text.append(f"Trained on {len(data):,} {data.noun}")
     if isinstance(fitted, Crisp):
         fit = "exact" if fitted.exact else f"{len(fitted.centres)} Nystrom centres"
         text.append(

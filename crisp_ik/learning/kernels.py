@@ -7,8 +7,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 from scipy.spatial.distance import cdist
 
-from crisp_ik.arrays import Array
-from crisp_ik.measurements.rows import some_rows
+from crisp_ik.arrays import Array, some_rows
 
 
 def kernel_matrix(kind: str, first: Array, second: Array) -> Array:

@@ -7,7 +7,6 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.registration import median_miss
-from crisp_ik.measurements.rows import Measurements
 
 
 def require_joint_units(robot: Robot, joints: Array) -> None:
@@ -27,17 +26,14 @@ def require_joint_units(robot: Robot, joints: Array) -> None:
         raise DataError(
             f"{robot.joint_names[joint]} is {joints[row, joint]:g} in data row {row + 1}, far "
             f"outside its limits {robot.lower[joint]:g} to {robot.upper[joint]:g}. If the joints "
-            f"are in {hint}"
+            f"are in {hint}",
+            joint=robot.joint_names[joint],
         )
 
 
-def require_plausible_units(robot: Robot, data: Measurements) -> None:
+def require_plausible_spread(robot: Robot, joints: Array, positions: Array) -> None:
     """Compare how widely the measured points and the URDF's points are spread."""
-    require_joint_units(robot, data.joints)
-    if data.poses is None:
-        return
-    measured = _spread(data.poses[:, :3])
-    believed = _spread(robot.chain.forward(data.joints)[:, :3, 3])
+    measured, believed = _spread(positions), _spread(robot.chain.forward(joints)[:, :3, 3])
     if measured > 5 * believed and measured > 0.2 * robot.chain.length:
         advice = (
             "If the positions are in millimetres, use --length-unit mm; also check --joint-unit"
@@ -52,10 +48,9 @@ def require_plausible_units(robot: Robot, data: Measurements) -> None:
     )
 
 
-def require_agreement(chain: Chain, data: Measurements, predicted: Array) -> None:
+def require_agreement(chain: Chain, poses: Array, predicted: Array) -> None:
     """Refuse data that the URDF misses by far more than any arm's error, frames allowed for."""
-    assert data.poses is not None
-    distance, angle = median_miss(predicted, data.poses)
+    distance, angle = median_miss(predicted, poses)
     if distance > 0.12 * chain.length:
         raise DataError(
             f"the URDF misses the measured positions by {distance:.3g} m in any frame. Check "

@@ -4,10 +4,9 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from crisp_ik.arrays import Array
+from crisp_ik.arrays import Array, some_rows
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
-from crisp_ik.measurements.rows import Measurements, some_rows
 from crisp_ik.poses import pose_difference, rigid, rotation_of, to_matrices
 
 _FEWEST_POSES, _FEWEST_POSITIONS = 3, 5
@@ -20,23 +19,21 @@ def median_miss(predicted: Array, poses: Array) -> tuple[float, float]:
     return float(distance), float(angle) if poses.shape[1] == 7 else 0.0
 
 
-def is_roughly_aligned(chain: Chain, data: Measurements) -> bool:
+def is_roughly_aligned(chain: Chain, joints: Array, poses: Array) -> bool:
     """Whether the measurements could be of the chain's end, in its base frame."""
-    assert data.poses is not None
-    distance, angle = median_miss(chain.forward(data.joints), data.poses)
+    distance, angle = median_miss(chain.forward(joints), poses)
     return distance < 0.25 * chain.length and angle < 0.5
 
 
-def register(chain: Chain, data: Measurements) -> tuple[Array, Array]:
+def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
     """The base in the instrument's frame, and the marker in the chain's end: 4x4 each."""
-    data = data.take(some_rows(len(data), 300))
-    assert data.poses is not None
-    if len(data) < (fewest := _FEWEST_POSES if data.oriented else _FEWEST_POSITIONS):
+    rows, oriented = some_rows(len(joints), 300), poses.shape[1] == 7
+    if len(rows) < (fewest := _FEWEST_POSES if oriented else _FEWEST_POSITIONS):
         raise DataError(
             f"the measurements are not in the base frame, and finding the instrument's frame takes "
-            f"at least {fewest} rows, not {len(data)}"
+            f"at least {fewest} rows, not {len(rows)}"
         )
-    ends, measured = chain.forward(data.joints), to_matrices(data.poses)
+    ends, measured = chain.forward(joints[rows]), to_matrices(poses[rows])
     points, measured_turns = measured[:, :3, 3], rotation_of(measured)
 
     def marker_turns(base_turn: Rotation) -> Rotation:
@@ -47,7 +44,7 @@ def register(chain: Chain, data: Measurements) -> tuple[Array, Array]:
         shifts = base_turn.apply(ends[:, :3, 3] + ends[:, :3, :3] @ x[6:]) + x[3:6] - points
         # Where the tool never turned, the marker's place is open: prefer it at the tip.
         parts = [shifts.ravel(), 1e-2 * x[6:]]
-        if data.oriented:
+        if oriented:
             turns = marker_turns(base_turn).as_matrix()
             parts.append(0.05 * chain.length * (turns - np.median(turns, axis=0)).ravel())
         return np.concatenate(parts)
@@ -62,7 +59,7 @@ def register(chain: Chain, data: Measurements) -> tuple[Array, Array]:
     best = min(fits, key=lambda fit: fit.cost).x
     base_turn = Rotation.from_rotvec(best[:3])
     marker_turn = None
-    if data.oriented:
+    if oriented:
         typical = np.median(marker_turns(base_turn).as_matrix(), axis=0)
         marker_turn = Rotation.align_vectors(typical.T, np.eye(3))[0]
     return rigid(best[3:6], base_turn), rigid(best[6:], marker_turn)

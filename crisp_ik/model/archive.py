@@ -35,7 +35,9 @@ def read_archive(path: PathLike, name: str, newest: int) -> tuple[dict[str, Any]
     try:
         with open(path, "rb") as stream:
             if stream.read(2) != b"PK":
-                raise ModelFileError(f"{path} is not a crisp_ik model: it is not an .npz file")
+                raise ModelFileError(
+                    f"{path} is not a crisp_ik model: it is not an .npz file", path=path
+                )
             with zipfile.ZipFile(stream) as archive:
                 _check_sizes(archive, os.fstat(stream.fileno()).st_size, path)
                 header = _read_header(archive, path, name, newest)
@@ -44,12 +46,17 @@ def read_archive(path: PathLike, name: str, newest: int) -> tuple[dict[str, Any]
                     for m in archive.infolist()
                 }
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-        raise ModelFileError(f"cannot open the model file {path}: {error.strerror}") from error
+        raise ModelFileError(
+            f"cannot open the model file {path}: {error.strerror}", path=path
+        ) from error
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError) as error:
-        raise ModelFileError(f"the model file {path} is damaged or cut short: {error}") from error
+        raise ModelFileError(
+            f"the model file {path} is damaged or cut short: {error}", path=path
+        ) from error
     if not np.array_equal(arrays.pop("checksum", np.empty(0)), _checksum(arrays)):
         raise ModelFileError(
-            f"the model file {path} was altered after it was saved: its checksum is wrong"
+            f"the model file {path} was altered after it was saved: its checksum is wrong",
+            path=path,
         )
     del arrays["header"]
     return header, arrays
@@ -80,14 +87,17 @@ def _read_header(
     if "header.npy" in archive.namelist():
         header = json.loads(_read_array(archive, archive.getinfo("header.npy")).tobytes())
     if not isinstance(header, dict) or header.get("format") != name:
-        raise ModelFileError(f"{path} is not a crisp_ik model: it has no crisp_ik header")
+        raise ModelFileError(
+            f"{path} is not a crisp_ik model: it has no crisp_ik header", path=path
+        )
     version = header.get("version")
     if not isinstance(version, int) or version < 1:
         raise ValueError(f"its format version is {version!r}")
     if version > newest:
         raise ModelFileError(
             f"{path} has format version {version}, from a newer crisp_ik; this one reads up to "
-            f"version {newest}. Upgrade crisp_ik"
+            f"version {newest}. Upgrade crisp_ik",
+            path=path,
         )
     return header
 

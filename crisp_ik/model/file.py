@@ -15,8 +15,9 @@ from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.frames import Setup
-from crisp_ik.measurements.rows import Measurements
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.kinds import KINDS
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.archive import read_archive, write_archive
 
 FORMAT, VERSION = "crisp_ik model", 1
@@ -60,6 +61,8 @@ def write_model(path: PathLike, contents: Contents) -> None:
         "joint_names": robot.joint_names,
         "summary": asdict(contents.summary),
     }
+    if contents.data is not None:
+        header["kind"] = contents.data.name
     arrays = _robot_arrays(robot)
     for name in ("setup", "estimator", "data"):
         if (part := getattr(contents, name)) is not None:
@@ -87,15 +90,22 @@ def read_model(path: PathLike) -> Contents:
             Robot(**header["robot"]),
             Setup(**part("setup")),
             _ESTIMATORS[header["method"]](**part("estimator")) if trained else None,
-            Measurements(**part("data")) if trained else None,
+            _kind_of(header, arrays)(**part("data")) if trained else None,
             Summary(**header["summary"]),
         )
         _check(contents, arrays)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise ModelFileError(
-            f"the model file {path} is damaged: {type(error).__name__}: {error}"
+            f"the model file {path} is damaged: {type(error).__name__}: {error}", path=path
         ) from error
     return contents
+
+
+def _kind_of(header: dict[str, Any], arrays: dict[str, Array]) -> type[Measurements]:
+    if "kind" not in header:  # The first files did not name it.
+        width = arrays["data.poses"].shape[1] if "data.poses" in arrays else 0
+        header["kind"] = {7: "pose", 3: "point", 0: "fixed point"}[width]
+    return {kind.name: kind for kind in KINDS}[header["kind"]]
 
 
 def _robot_arrays(robot: Robot) -> dict[str, Array]:
@@ -124,8 +134,7 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
         return shapes
     rows, centres = max(len(data), 1), len(fit.centres)
     shapes |= {"data.joints": (rows, dof), "data.approach": (rows, DRIVES * dof)}
-    if isinstance(fit, Crisp) or data.points is None:
-        shapes["data.poses"] = (rows, 7 if data.oriented else 3)
+    shapes |= {f"data.{key}": shape for key, shape in data.shapes().items()}
     if not fit.scale.any():
         raise ValueError("estimator.scale is all zero")
     own: dict[str, tuple[int, ...]]

@@ -16,7 +16,8 @@ from crisp_ik.engine.inverse.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSI
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.files import PathLike
 from crisp_ik.learning.crisp.estimator import Crisp
-from crisp_ik.learning.hybrid.frames import Setup
+from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.file import Contents, read_model, write_model
 from crisp_ik.model.queries import Queries
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION, MotionLimits
@@ -84,7 +85,8 @@ class Model:
         )[:1]:
             raise JointError(
                 f"the range asked of {self.robot.joint_names[joint]} leaves nothing of its limits, "
-                f"{self.lower[joint]:g} to {self.upper[joint]:g}"
+                f"{self.lower[joint]:g} to {self.upper[joint]:g}",
+                joint=self.robot.joint_names[joint],
             )
         return Model(self.contents, narrow)
 
@@ -99,7 +101,7 @@ class Model:
         """The predicted real pose, (7,) or (n, 7). Rows in time order get their backlash too."""
         rows, solver = self.robot.as_joints(joints), self._queries.solver(frame, link)
         estimator, data = self.contents.estimator, self.contents.data
-        if isinstance(estimator, Crisp) and data is not None:
+        if isinstance(estimator, Crisp) and isinstance(data, Points):
             matrices = self._queries.restate(
                 estimator.forward(self._queries.chain, data, rows), frame, link
             )
@@ -116,7 +118,7 @@ class Model:
     def alpha(self, pose: ArrayLike) -> Array:
         """The paper's alpha(x): each training sample's weight for a pose. For crisp models."""
         estimator, data = self.contents.estimator, self.contents.data
-        if not isinstance(estimator, Crisp) or data is None or data.poses is None:
+        if not (isinstance(estimator, Crisp) and isinstance(data, Points)):
             raise InputError(f"only a crisp model has weights on poses; this one is {self.method}")
         return estimator.alpha(
             self._queries.prepare(pose, Options(), single=True)[1][0], data.poses

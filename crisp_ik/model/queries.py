@@ -16,6 +16,7 @@ from crisp_ik.engine.inverse.restarts import start_table
 from crisp_ik.errors import FrameError, InputError, LinkError
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.measurements.point import Points
 from crisp_ik.model.file import Contents
 from crisp_ik.poses import as_poses, to_matrices, to_poses
 from crisp_ik.solving.options import Options
@@ -73,8 +74,7 @@ class Queries:
     def _sampled_orientation(self, targets: Array, options: Options) -> Array:
         """That of the sample nearest to each target."""
         data = self._contents.data
-        assert data is not None
-        assert data.poses is not None
+        assert isinstance(data, Points)
         known = self.restate(to_matrices(data.poses), options.frame, options.link)
         return to_poses(known[cKDTree(known[:, :3, 3]).query(targets[:, :3])[1]])[:, 3:]
 
@@ -84,11 +84,13 @@ class Queries:
         frame, link = frame or setup.frame, link or setup.marker
         if frame not in self.frames:
             raise FrameError(
-                f"unknown frame {frame!r}; the frames fixed to the base are {listed(self.frames)}"
+                f"unknown frame {frame!r}; the frames fixed to the base are {listed(self.frames)}",
+                frame=frame,
             )
         if link not in self.links:
             raise LinkError(
-                f"link {link!r} is not fixed to the tip; those that are: {listed(self.links)}"
+                f"link {link!r} is not fixed to the tip; those that are: {listed(self.links)}",
+                link=link,
             )
         marker_in_link = np.linalg.inv(self.links[link]) @ setup.marker_in_tip
         return np.linalg.inv(self.frames[frame]), marker_in_link

@@ -1,20 +1,22 @@
 """Scoring a model, and its URDF, against measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crisp_ik.arrays import Array, rms
+from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.engine.chain import Chain
 from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.frames import geometry_groups
-from crisp_ik.measurements.plausibility import require_agreement, require_plausible_units
-from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.measurements.fixed_point import FixedPoints
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.plausibility import require_agreement
+from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.model import Model
-from crisp_ik.poses import pose_errors, to_matrices, to_poses
+from crisp_ik.poses import to_matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +57,19 @@ def evaluate(
     model: Model, joints: ArrayLike, poses: ArrayLike, time_ordered: bool = False
 ) -> Evaluation:
     """Compare predictions with measured poses or positions that the model was not trained on."""
-    data = Measurements.of_poses(model.robot, joints, poses, time_ordered)
-    require_plausible_units(model.robot, data)
+    data = poses_or_points(model.robot, joints, poses, time_ordered)
+    data.require_plausible(model.robot)
     if model.method == "hybrid" and model.contents.data is not None:
         # A model learned from positions knows nothing of how the marker is turned.
-        checked = (
-            data
-            if model.contents.data.oriented
-            else replace(data, poses=np.asarray(data.poses)[:, :3])
-        )
+        checked = data.poses if model.contents.data.oriented else data.poses[:, :3]
         require_agreement(model.robot.chain, checked, to_matrices(model.forward(data.joints)))
     return score(model, data)
 
 
 def evaluate_fixed_points(model: Model, readings: Sequence[ArrayLike]) -> Evaluation:
     """How far each predicted point lies from the mean of its fixed point's rows."""
-    data = Measurements.of_fixed_points(model.robot, readings)
-    require_plausible_units(model.robot, data)
+    data = FixedPoints.of(model.robot, readings)
+    data.require_plausible(model.robot)
     return score(model, data)
 
 
@@ -80,17 +78,12 @@ def score(model: Model, data: Measurements) -> Evaluation:
     setup, fitted = model.contents.setup, model.contents.estimator
     in_base = model.robot.chain.forward(data.joints) @ setup.marker_in_tip
     if isinstance(fitted, Hybrid):
-        by_model = to_poses(setup.base_in_frame @ fitted.forward(data.joints, data.approach))
+        by_model = setup.base_in_frame @ fitted.forward(data.joints, data.approach)
     else:
-        by_model = model.forward(data.joints)
-
-    def errors(predicted: Array) -> tuple[Array, Array]:
-        measured = data.point_means(predicted[:, :3]) if data.poses is None else data.poses
-        return pose_errors(predicted, measured)
-
-    by_urdf = to_poses(setup.base_in_frame @ _placed_urdf(model).forward(data.joints))
-    expected = model.expected_error(data.joints)
-    return Evaluation(in_base[:, :3, 3], *errors(by_urdf), *errors(by_model), expected)
+        by_model = to_matrices(model.forward(data.joints))
+    by_urdf = setup.base_in_frame @ _placed_urdf(model).forward(data.joints)
+    errors = *data.errors(by_urdf, setup.unknowns), *data.errors(by_model, setup.unknowns)
+    return Evaluation(in_base[:, :3, 3], *errors, model.expected_error(data.joints))
 
 
 def _placed_urdf(model: Model) -> Chain:
@@ -104,12 +97,12 @@ def _placed_urdf(model: Model) -> Chain:
     )
     if data is None or not unknown:
         return chain
-    rows = setup.in_base(data.take(some_rows(len(data), 1000)))
+    rows = data.take(some_rows(len(data), 1000)).in_base(setup)
     groups = [
         group
         for group in geometry_groups(robot, rows, 0.03, links=False)
         if group.name.startswith(unknown)
     ]
-    fit = Calibration(Hybrid.of_chain(robot, chain, 0), rows, groups)
-    fit.converge(rows)
+    fit = Calibration(Hybrid.of_chain(robot, chain, 0), [rows], groups)
+    fit.converge([rows])
     return fit.model.chain

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crisp_ik.arrays import rms
+from crisp_ik.arrays import rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.frames import geometry_groups
-from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.model import Model
 from crisp_ik.poses import pose_errors
 
@@ -34,13 +34,13 @@ def export_urdf(model: Model) -> Export:
     joints = data.joints[some_rows(len(data), 2000)]
     marker = model.contents.setup.marker_in_tip
     # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
-    wanted = Measurements.of_poses(robot, joints, model.forward(joints, frame=robot.base))
+    wanted = poses_or_points(robot, joints, model.forward(joints, frame=robot.base))
     groups = geometry_groups(robot, wanted, 0.03, links=True)
     if robot.tip == robot.joints[-1].child:
         # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.
         groups = [group for group in groups if not group.name.startswith("tool")]
-    fit = Calibration(Hybrid.of_chain(robot, robot.chain.extended(marker), 0), wanted, groups)
-    fit.converge(wanted)
+    fit = Calibration(Hybrid.of_chain(robot, robot.chain.extended(marker), 0), [wanted], groups)
+    fit.converge([wanted])
     fitted = robot.with_chain(fit.model.chain.extended(np.linalg.inv(marker)))
     tips = model.forward(joints, frame=robot.base, link=robot.tip)
     return Export(

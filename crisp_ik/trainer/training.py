@@ -8,24 +8,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.learning.crisp.fit import CrispSettings, fit_crisp, require_room
 from crisp_ik.learning.hybrid.fit import HybridSettings, fit_hybrid
-from crisp_ik.learning.hybrid.frames import Setup
 from crisp_ik.learning.hybrid.uncertainty import undetermined
 from crisp_ik.learning.threads import one_blas_pool
-from crisp_ik.measurements.plausibility import require_plausible_units
+from crisp_ik.measurements.fixed_point import FixedPoints
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.measurements.registration import is_roughly_aligned
-from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.file import Contents, Summary
 from crisp_ik.trainer.evaluation import score
 
 Settings = CrispSettings | HybridSettings
 _SETTINGS: dict[str, type[Settings]] = {"crisp": CrispSettings, "hybrid": HybridSettings}
-_FEWEST_ROWS_TO_HOLD_OUT, _MOST_HELD_OUT = 10, 1000
 # With this many rows a second fit gains nothing, so the model is the one that was scored.
 _ROWS_FOR_ONE_FIT = 20_000
 
@@ -45,7 +45,7 @@ def train(
     `time_ordered` says that the rows are in the order measured, so that backlash can be learned.
     `settings` are the fields of `HybridSettings` or `CrispSettings`.
     """
-    data = Measurements.of_poses(robot, joints, poses, time_ordered)
+    data = poses_or_points(robot, joints, poses, time_ordered)
     return _train(robot, data, _settings(method, settings), progress)
 
 
@@ -61,7 +61,7 @@ def train_fixed_points(
 
     `readings` has one array for each point. `distances` maps pairs of their indices to metres.
     """
-    data = Measurements.of_fixed_points(robot, readings, distances)
+    data = FixedPoints.of(robot, readings, distances)
     if settings.get("frame"):
         raise InputError("fixed points have no measurement frame, so `frame` cannot be given")
     return _train(robot, data, _settings("hybrid", settings), progress)
@@ -77,10 +77,10 @@ def _settings(method: str, given: dict[str, Any]) -> Settings:
 
 
 def _train(robot: Robot, data: Measurements, settings: Settings, progress: bool) -> Model:
-    require_plausible_units(robot, data)
+    data.require_plausible(robot)
     if isinstance(settings, CrispSettings):
         require_room(len(data), settings)
-    held = _held_out(data)
+    held = data.held_out()
     kept = np.delete(np.arange(len(data)), held)
     exact = isinstance(settings, CrispSettings) and settings.exact
     one_fit = len(held) == 0 or (len(data) >= _ROWS_FOR_ONE_FIT and not exact)
@@ -103,16 +103,6 @@ def _train(robot: Robot, data: Measurements, settings: Settings, progress: bool)
     )
 
 
-def _held_out(data: Measurements) -> Array:
-    """A sixth of the rows; or of the fixed points, since rows of one point are much alike."""
-    if data.points is not None:
-        points = data.points.max() + 1
-        chosen = some_rows(points, max(points // 6, 1), seed=2) if points > 2 else np.empty(0)
-        return np.flatnonzero(np.isin(data.points, chosen))
-    count = min(len(data) // 6, _MOST_HELD_OUT) if len(data) >= _FEWEST_ROWS_TO_HOLD_OUT else 0
-    return some_rows(len(data), count, seed=2)
-
-
 def _fit(
     robot: Robot, data: Measurements, settings: Settings, report: Callable[[float], Any]
 ) -> Contents:
@@ -133,13 +123,9 @@ def _notes(
     )
     if isinstance(settings, HybridSettings):
         notes += undetermined(robot, data)
-    elif not is_roughly_aligned(robot.chain, data):
+    elif isinstance(data, Points) and not is_roughly_aligned(robot.chain, data.joints, data.poses):
         notes.append(
             "the measurements are far from the URDF's tip, but crisp takes them as the tip in the "
             "base frame; the hybrid method finds an instrument's frame and marker"
         )
-    if data.distances is not None and len(data.distances) == 0:
-        notes.append(
-            "no distance between points was given, so the arm's overall size stays the URDF's"
-        )
-    return notes
+    return notes + data.notes()

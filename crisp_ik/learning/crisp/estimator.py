@@ -11,7 +11,7 @@ from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.forward.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
 from crisp_ik.learning.kernels import kernel_matrix
-from crisp_ik.measurements.rows import Measurements
+from crisp_ik.measurements.point import Points
 from crisp_ik.poses import from_columns, to_columns, to_matrices
 
 
@@ -65,12 +65,11 @@ class Crisp:
         sums = kernel_matrix(self.kernel, self.features(matrices), self.centres) @ self.weights
         return mean_pose(sums, URDF_POSE), mean_pose(sums, MEASURED_POSE)
 
-    def forward(self, chain: Chain, data: Measurements, joints: Array) -> Array:
+    def forward(self, chain: Chain, data: Points, joints: Array) -> Array:
         """The real poses that this estimator maps to the URDF's poses of `joints`.
 
         Where there is none near the samples, the nearest sample's error stands in.
         """
-        assert data.poses is not None
         nearest = cKDTree(data.joints, balanced_tree=False).query(joints)[1]
         believed = chain.forward(joints)
         start = self._moved(
@@ -104,9 +103,8 @@ def pose_features(matrices: Array, oriented: bool) -> Array:
     return to_columns(matrices) if oriented else matrices[:, :3, 3]
 
 
-def outputs_of(chain: Chain, data: Measurements) -> Array:
+def outputs_of(chain: Chain, data: Points) -> Array:
     """For each sample: one, the URDF's pose, the measured pose, and the joints."""
-    assert data.poses is not None
     believed, measured = to_columns(chain.forward(data.joints)), to_columns(to_matrices(data.poses))
     return np.column_stack([np.ones(len(data)), believed, measured, data.joints])
 

@@ -7,14 +7,15 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_solve
 from scipy.linalg.blas import dtrsm
 
-from crisp_ik.arrays import Array, blocks, require_positive, rms
+from crisp_ik.arrays import Array, blocks, require_positive, rms, some_rows
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.forward.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.crisp.estimator import Crisp, mean_pose, outputs_of, pose_features
 from crisp_ik.learning.kernels import NystromBasis, kernel_matrix
 from crisp_ik.limits import require_memory
-from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.point import Points
 from crisp_ik.poses import pose_difference, to_columns, to_matrices
 
 _WIDTHS_IN_SPREADS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
@@ -74,7 +75,7 @@ def fit_crisp(
     chain: Chain, data: Measurements, settings: CrispSettings, report: Callable[[float], None]
 ) -> Crisp:
     """Fit on all of `data`. `report` is told the fraction of the work that is done."""
-    if data.poses is None or len(data) < 4:
+    if not isinstance(data, Points) or len(data) < 4:
         raise DataError("the crisp method needs at least 4 rows with measured poses")
     require_room(len(data), settings)
     measured = to_matrices(data.poses)

@@ -1,5 +1,6 @@
 """Gauss-Newton on the hybrid model's parameters, with outlying rows weighted down."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,70 +17,93 @@ from crisp_ik.learning.hybrid.evidence import (
     columns_of,
     maximise_evidence,
 )
+from crisp_ik.learning.hybrid.setup_fit import SetupFit
 from crisp_ik.learning.kernels import NystromBasis
-from crisp_ik.measurements.rows import Measurements
-from crisp_ik.poses import pose_difference, rigid, to_matrices
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.poses import rigid
 
+# The rows of each set-up, with anything measured in an instrument's frame moved to the base's.
+Data = Sequence[Measurements]
 # Degrees of freedom of the Student-t noise model: the fewer, the less a far-off row counts.
 _STUDENT_FREEDOM = 5.0
-_DISTANCE_NOISE = 2e-5
 
 
 class Calibration:
-    """The current estimate. Measured poses must already be in the base frame.
+    """The current estimate. The set-ups' parameters follow the model's in `values`.
 
-    With fixed points, each point's three coordinates follow the model's parameters.
+    `markers` has, for each set-up after the first, a guess of its marker in the first one's.
     """
 
-    def __init__(self, start: Hybrid, data: Measurements, groups: list[Group]) -> None:
+    def __init__(
+        self, start: Hybrid, data: Data, groups: list[Group], markers: Sequence[Array] = ()
+    ) -> None:
         self.start = self.model = start
-        self.kinds = 2 if data.oriented else 1
-        self.groups = groups
-        self.values = np.zeros(start.parameter_count)
+        self.groups, self.values = groups, np.zeros(start.parameter_count)
+        self.setups: list[SetupFit] = []
+        for rows, marker in zip(data, [None, *markers], strict=True):
+            setup = SetupFit(rows, start.chain.forward(rows.joints), len(self.values), marker)
+            self.setups.append(setup)
+            self.groups = self.groups + setup.groups
+            self.values = np.append(self.values, np.zeros(len(setup.columns)))
+        self.channels = 1 + max(setup.channels.max() for setup in self.setups)
         self.basis: NystromBasis | None = None
-        self.kernel_values: Array = np.empty((0, 3 * self.kinds))
-        if data.points is not None:
-            self._add_points(data)
-        typical = np.median(np.abs(self.misses(data)), axis=(0, 2))
-        self.noise = np.maximum(1.5 * typical, ASSUMED_NOISE[: self.kinds])
-        self.kernel_spread = self.noise
+        self.kernel_values: Array = np.empty((0, 3 * self.channels))
+        self.noise: Array = np.ones(self.channels)
+        typical = [np.median(np.abs(sizes)) for sizes in self.by_channel(self.misses(data))]
+        self.noise = np.maximum(1.5 * np.array(typical), ASSUMED_NOISE[: self.channels])
+        self.kernel_spread, self.fitted_share = self.noise, 0.0
 
-    def misses(self, data: Measurements) -> Array:
-        """Measured minus predicted: (n, kinds, 3)."""
-        predicted = self.model.forward(data.joints, data.approach)
-        if data.poses is None:
-            return (self._points[data.points] - predicted[:, :3, 3])[:, None]
-        return pose_difference(predicted, to_matrices(data.poses)).reshape(-1, 2, 3)[
-            :, : self.kinds
+    def misses(self, data: Data) -> list[Array]:
+        """Each set-up's residuals."""
+        return [self._misses(setup, rows) for setup, rows in zip(self.setups, data, strict=True)]
+
+    def by_channel(self, misses: list[Array]) -> list[Array]:
+        """All residuals of each channel, brought to the noise level of that channel."""
+        pairs = [
+            (miss / setup.ratios[setup.group_of], setup.channels[setup.group_of])
+            for setup, miss in zip(self.setups, misses, strict=True)
         ]
+        pooled = (
+            np.concatenate([miss[:, channels == channel].ravel() for miss, channels in pairs])
+            for channel in range(self.channels)
+        )
+        return [values[np.isfinite(values)] for values in pooled]
 
-    def kernel_part(self, data: Measurements) -> Array:
-        """What the kernel adds to each prediction: (n, kinds, 3)."""
-        return (self._embed(data) @ self.kernel_values).reshape(-1, self.kinds, 3)
+    def noise_of(self, setup: SetupFit) -> Array:
+        """The standard deviation of each of a set-up's groups of residuals."""
+        return self.noise[setup.channels] * setup.ratios
+
+    def kernel_part(self, rows: Measurements) -> Array:
+        """The shift, and perhaps the turn, that the kernel adds to each prediction."""
+        return self._embed(rows) @ self.kernel_values
 
     def use_kernel(self, scale: Array, basis: NystromBasis) -> None:
         """Start a new kernel term from zero."""
         self.start, self.basis = replace(self.start, scale=scale), basis
-        self.kernel_values = np.zeros((len(basis), 3 * self.kinds))
+        self.kernel_values = np.zeros((len(basis), 3 * self.channels))
         self._rebuild()
 
-    def row_weights(self, data: Measurements) -> Array:
-        surprise = np.sum((self.misses(data) / self.noise[:, None]) ** 2, axis=(1, 2))
-        return (_STUDENT_FREEDOM + 3 * self.kinds) / (_STUDENT_FREEDOM + surprise)
+    def row_weights(self, data: Data) -> list[Array]:
+        weights = []
+        for setup, miss in zip(self.setups, self.misses(data), strict=True):
+            surprise = np.nansum((miss / self.noise_of(setup)[setup.group_of]) ** 2, axis=1)
+            seen = np.isfinite(miss).sum(axis=1)
+            weights.append((_STUDENT_FREEDOM + seen) / (_STUDENT_FREEDOM + surprise))
+        return weights
 
-    def improve(
-        self, data: Measurements, weights: Array | None = None, prune: bool = False
-    ) -> None:
+    def improve(self, data: Data, prune: bool = False) -> None:
         """One step, with the variances learned anew."""
-        self.accept(self.solve(self.linearise(data, weights), prune))
+        self.accept(self.solve(self.linearise(data), prune))
+        self._balance_noise(data)
 
-    def converge(self, data: Measurements) -> None:
+    def converge(self, data: Data) -> None:
         """Step until the predictions stop changing."""
         for _ in range(40):
             before = self.misses(data)
             self.improve(data)
-            change = np.abs(self.misses(data) - before).max(axis=(0, 2))
-            if np.all(change < 0.02 * np.maximum(self.noise, LEAST_NOISE)):
+            changes = [new - old for new, old in zip(self.misses(data), before, strict=True)]
+            largest = [np.abs(change).max() for change in self.by_channel(changes)]
+            if np.all(largest < 0.02 * np.maximum(self.noise, LEAST_NOISE)):
                 break
 
     def solve(self, equations: Equations, prune: bool = False) -> Posterior:
@@ -88,6 +112,7 @@ class Calibration:
     def accept(self, posterior: Posterior) -> None:
         self.groups, self.noise = posterior.groups, posterior.noise
         self.kernel_spread, self.kernel_values = posterior.kernel_spread, posterior.kernel_values
+        self.fitted_share = posterior.fitted_share
         self.values = np.zeros_like(self.values)
         self.values[columns_of(self.groups)] = posterior.values
         if self.basis is not None:
@@ -96,26 +121,34 @@ class Calibration:
             )
         self._rebuild()
 
-    def linearise(self, data: Measurements, weights: Array | None = None) -> Equations:
+    def linearise(self, data: Data, weights: list[Array] | None = None) -> Equations:
         """The normal equations for the parameters themselves, not for a step from them."""
-        columns, centres, kinds = columns_of(self.groups), len(self.kernel_values), self.kinds
-        roots = np.sqrt(self.row_weights(data) if weights is None else weights)
+        columns, centres, channels = columns_of(self.groups), len(self.kernel_values), self.channels
         # The last column is the right-hand side, so one product gives every sum.
         width = len(columns) + 1
-        gram, cross = np.zeros((kinds, width, width)), np.zeros((kinds, 3, centres, width))
-        kernel_gram = np.zeros((centres, centres))
-        for rows in blocks(len(data)):
-            part = data.take(rows)
-            design, embedded = self._design(part, columns), self._embed(part)
-            explained = design[..., :-1] @ self.values[columns]
-            explained += (embedded @ self.kernel_values).T.reshape(explained.shape)
-            design[..., -1] = self.misses(part).transpose(1, 2, 0) + explained
-            design *= roots[rows, None]
-            embedded *= roots[rows, None]
-            for kind, stacked in enumerate(design.reshape(kinds, -1, width)):
-                gram[kind] += stacked.T @ stacked
-            kernel_gram += embedded.T @ embedded
-            cross += embedded.T @ design
+        gram, cross = np.zeros((channels, width, width)), np.zeros((channels, 3, centres, width))
+        kernel_gram, counts = np.zeros((channels, centres, centres)), np.zeros(channels)
+        weights = self.row_weights(data) if weights is None else weights
+        for setup, rows, row_weights in zip(self.setups, data, weights, strict=True):
+            for block in blocks(len(rows), 12288 // max(len(setup.group_of), 6)):
+                part, roots = rows.take(block), np.sqrt(row_weights[block, None])
+                design, seen = self._design(setup, part, columns)
+                embedded = self._embed(part) if rows.is_twist else np.empty((len(part), 0))
+                if embedded.size:
+                    design[..., -1] += (embedded @ self.kernel_values[:, : len(design)]).T
+                design *= roots
+                embedded *= roots
+                own_gram = embedded.T @ embedded
+                for group, (channel, ratio) in enumerate(
+                    zip(setup.channels, setup.ratios, strict=True)
+                ):
+                    own = slice(*np.searchsorted(setup.group_of, [group, group + 1]))
+                    stacked = design[own].reshape(-1, width)
+                    gram[channel] += stacked.T @ stacked / ratio**2
+                    counts[channel] += seen[own].sum()
+                    if embedded.size:
+                        kernel_gram[channel] += own_gram / ratio**2
+                        cross[channel] += embedded.T @ design[own] / ratio**2
         known, known_values = self._known(data)
         known = known[:, columns]
         return Equations(
@@ -125,31 +158,55 @@ class Calibration:
             kernel_gram=kernel_gram,
             cross=cross[..., :-1].copy(),
             kernel_moment=cross[..., -1],
-            rows=len(data),
+            counts=counts,
             columns=columns,
             current=self.values[columns],
             known_gram=known.T @ known,
             known_moment=known.T @ known_values,
         )
 
-    def _design(self, data: Measurements, columns: Array) -> Array:
-        """(kinds, 3, n, columns + 1), the last column unset."""
-        design = np.empty((3 * self.kinds, len(data), len(columns) + 1))
-        # Small pieces stay in the cache, and most of each is thrown away.
-        for rows in blocks(len(data), 64):
-            full = self.model.sensitivity(data.joints[rows], data.approach[rows])[
-                :, : 3 * self.kinds
-            ]
-            if data.points is not None:
-                own_point = np.eye(len(self._points))[data.points[rows]]
-                full = np.concatenate([full, -np.kron(own_point[:, None], np.eye(3))], axis=2)
-            design[:, rows, :-1] = full.take(columns, axis=2).transpose(1, 0, 2)
-        return design.reshape(self.kinds, 3, len(data), -1)
+    def _misses(self, setup: SetupFit, rows: Measurements) -> Array:
+        poses = setup.poses(self.model.forward(rows.joints, rows.approach), self.values)
+        return rows.residuals(poses, setup.unknowns(self.values))
 
-    def _embed(self, data: Measurements) -> Array:
+    def _design(self, setup: SetupFit, rows: Measurements, columns: Array) -> tuple[Array, Array]:
+        """(r, n, columns + 1), ending with what the parameters must explain; and what was seen."""
+        design = np.zeros((len(setup.group_of), len(rows), len(columns) + 1))
+        ends = self.model.forward(rows.joints, rows.approach)
+        of_arm = np.flatnonzero(columns < self.start.parameter_count)
+        of_setup = np.flatnonzero(np.isin(columns, setup.columns))
+        # Small pieces stay in the cache, and most of each is thrown away.
+        for block in blocks(len(rows), 64):
+            by_arm = self.model.sensitivity(rows.joints[block], rows.approach[block])
+            by_arm, by_own = setup.jacobian(
+                rows.take(block), ends[block], by_arm.take(columns[of_arm], axis=2), self.values
+            )
+            design[:, block, of_arm] = by_arm.transpose(1, 0, 2)
+            design[:, block, of_setup] = by_own.transpose(1, 0, 2)
+        misses = rows.residuals(setup.poses(ends, self.values), setup.unknowns(self.values)).T
+        design[..., -1] = misses + design[..., :-1] @ self.values[columns]
+        design[np.isnan(misses)] = 0.0
+        return design, np.isfinite(misses)
+
+    def _balance_noise(self, data: Data) -> None:
+        """Where groups of residuals share a channel, let each have its own part of its noise."""
+        channels = np.concatenate([setup.channels for setup in self.setups])
+        if len(channels) == self.channels:
+            return
+        each = zip(self.setups, self.misses(data), self.row_weights(data), strict=True)
+        measured = [
+            setup.measured_noise(miss, weights, self.fitted_share) for setup, miss, weights in each
+        ]
+        units = [np.array([noise.unit for noise in setup.noises]) for setup in self.setups]
+        levels = np.maximum(np.concatenate(measured) / np.concatenate(units), LEAST_NOISE)
+        self.noise = np.exp(np.bincount(channels, np.log(levels)) / np.bincount(channels))
+        for setup, noise, unit in zip(self.setups, measured, units, strict=True):
+            setup.ratios = np.maximum(noise, LEAST_NOISE * unit) / self.noise[setup.channels]
+
+    def _embed(self, rows: Measurements) -> Array:
         if self.basis is None:
-            return np.empty((len(data), 0))
-        return self.basis.embed(self.start.phases(data.joints) * self.start.scale)
+            return np.empty((len(rows), 0))
+        return self.basis.embed(self.start.phases(rows.joints) * self.start.scale)
 
     def _rebuild(self) -> None:
         split, end = 6 * len(self.start.frames), self.start.parameter_count
@@ -161,38 +218,15 @@ class Calibration:
             weights = self.basis.kernel_weights(self.kernel_values)
             self.model = replace(self.model, centres=self.basis.centres, weights=weights)
 
-    @property
-    def _points(self) -> Array:
-        return self.values[self.start.parameter_count :].reshape(-1, 3)
-
-    def _add_points(self, data: Measurements) -> None:
-        assert data.points is not None
-        points = np.zeros((data.points.max() + 1, 3))
-        points[data.points] = data.point_means(self.start.chain.forward(data.joints)[:, :3, 3])
-        columns = len(self.values) + np.arange(points.size)
-        self.values = np.concatenate([self.values, points.ravel()])
-        self.groups = [*self.groups, Group("fixed points", columns, 10.0, fixed=True)]
-
-    def _known(self, data: Measurements) -> tuple[Array, Array]:
-        """Rows for the known distances between fixed points, and for the arm's overall size."""
-        if data.points is None or data.distances is None:
-            return np.empty((0, len(self.values))), np.empty(0)
-        rows, values = [], []
-        for first, second, metres in data.distances:
-            if np.isin((first, second), data.points).all():
-                along = self._points[int(first)] - self._points[int(second)]
-                row = np.zeros_like(self._points)
-                row[[int(first), int(second)]] = np.outer(
-                    (1, -1), along / (np.linalg.norm(along) + 1e-12)
-                )
-                rows.append(np.append(np.zeros(self.start.parameter_count), row) / _DISTANCE_NOISE)
-                values.append(metres / _DISTANCE_NOISE)
-        # A smaller arm scatters less about any point, so without a distance the fit would shrink
-        # it.
+    def _known(self, data: Data) -> tuple[Array, Array]:
+        """Equations whose noise is known: the set-ups' own, and one on the arm's overall size."""
+        known = [
+            s.constraints(rows, self.values) for s, rows in zip(self.setups, data, strict=True)
+        ]
         links = np.einsum("kij,ki->kj", self.start.frames[:, :3, :3], self.start.frames[:, :3, 3])
         growth = np.zeros((len(links), 6))
         growth[1:-1, :3] = links[1:-1] / (np.sum(links[1:-1] ** 2) + 1e-12)
-        rows.append(
-            np.pad(growth.ravel(), (0, len(self.values) - growth.size)) / (3e-3 if rows else 1e-5)
-        )
-        return np.array(rows), np.array([*values, 0.0])
+        growth /= max(rows.size_slack for rows in data)
+        size = np.pad(growth.ravel(), (0, len(self.values) - growth.size))
+        coefficients, values = zip(*known, (size[None], np.zeros(1)), strict=True)
+        return np.concatenate(coefficients), np.concatenate(values)

@@ -39,13 +39,13 @@ class Equations:
     The kernel adds its own coefficients to each of the three axes of either.
     """
 
-    gram: Array  # (kinds, p, p)
-    moment: Array  # (kinds, p)
-    square: Array  # (kinds,)
-    kernel_gram: Array  # (m, m)
-    cross: Array  # (kinds, 3, m, p)
-    kernel_moment: Array  # (kinds, 3, m)
-    rows: int
+    gram: Array  # (channels, p, p)
+    moment: Array  # (channels, p)
+    square: Array  # (channels,)
+    kernel_gram: Array  # (channels, m, m)
+    cross: Array  # (channels, 3, m, p)
+    kernel_moment: Array  # (channels, 3, m)
+    counts: Array  # (channels,): of residuals
     columns: Array  # the parameter that each of the p stands for
     current: Array  # their values at the point of linearisation
     known_gram: Array  # (p, p): observations whose noise is known, already divided by it
@@ -54,7 +54,7 @@ class Equations:
     def with_centres(self, count: int) -> "Equations":
         return replace(
             self,
-            kernel_gram=self.kernel_gram[:count, :count],
+            kernel_gram=self.kernel_gram[:, :count, :count],
             cross=self.cross[:, :, :count],
             kernel_moment=self.kernel_moment[:, :, :count],
         )
@@ -65,13 +65,13 @@ class Posterior:
     """The most probable parameters, and the variances that were learned with them."""
 
     groups: list[Group]
-    noise: Array  # standard deviation per axis, for each kind
+    noise: Array  # standard deviation per axis, for each channel
     kernel_spread: Array
     values: Array  # of `columns_of(groups)`
-    kernel_values: Array  # (m, 3 kinds)
+    kernel_values: Array  # (m, 3 channels)
     log_evidence: float
-    freedom: float  # effective number of parameters
-    kernel_freedom: float  # the same for the kernel on one axis of position
+    fitted_share: float  # the effective number of parameters, per residual
+    kernel_share: float  # the part of that which is the kernel's
 
 
 def columns_of(groups: list[Group]) -> Array:
@@ -100,10 +100,12 @@ def maximise_evidence(
     prune: bool = False,
 ) -> Posterior:
     """Alternate between the parameters and their variances until the evidence stops rising."""
-    strengths, rotation = np.linalg.eigh(equations.kernel_gram)
+    grams = equations.kernel_gram
+    alike = np.array_equal(grams[0], grams[-1])  # Then one decomposition serves both channels.
+    strengths, rotation = np.linalg.eigh(grams[:1] if alike else grams)
     kernel = (
         np.maximum(strengths, 0),
-        rotation.T @ equations.cross,
+        rotation.transpose(0, 2, 1)[:, None] @ equations.cross,
         equations.kernel_moment @ rotation,
     )
     previous = -np.inf
@@ -118,7 +120,9 @@ def maximise_evidence(
             previous = -np.inf
         elif settled and turn >= 2 * prune:
             break
-    return replace(posterior, kernel_values=rotation @ posterior.kernel_values)
+    in_eigenbasis = posterior.kernel_values.T.reshape(equations.kernel_moment.shape)
+    kernel_values = (in_eigenbasis @ rotation.transpose(0, 2, 1)).reshape(3 * len(noise), -1).T
+    return replace(posterior, kernel_values=kernel_values)
 
 
 def _positions(equations: Equations, groups: list[Group]) -> Array:
@@ -135,7 +139,7 @@ def _update(
 ) -> tuple[Posterior, Array]:
     """One round. Also returns what each group adds to the log evidence."""
     strengths, cross, kernel_moment = kernel
-    kinds, active = len(noise), _positions(equations, groups)
+    channels, active = len(noise), _positions(equations, groups)
     cross = cross[..., active]
     # The kernel's coefficients are eliminated first: in its eigenbasis their block is diagonal.
     ridge = (noise / kernel_spread) ** 2
@@ -158,12 +162,12 @@ def _update(
     misfit = np.maximum(
         misfit - np.sum(kernel_values * left_for_kernel, axis=(1, 2)) - ridge * kernel_square, 0
     )
-    kernel_freedom = 3 * shrink @ strengths
+    kernel_freedom = 3 * np.sum(shrink * strengths, axis=1)
 
     log_evidence = -0.5 * (
         np.sum(misfit / noise**2 + kernel_square / kernel_spread**2)
         + (equations.known_gram @ everything - 2 * equations.known_moment) @ everything
-        + 6 * equations.rows * np.log(noise).sum()
+        + 2 * equations.counts @ np.log(noise)
         - 3 * np.log(shrink * ridge[:, None]).sum()
         + log_determinant
     )
@@ -178,20 +182,21 @@ def _update(
         optional = group.usual is None and not group.fixed
         gains.append(_gain(own, own_covariance) if optional else np.inf)
 
-    spare = np.maximum(3 * equations.rows - freedom / kinds - kernel_freedom, 0)
+    share, kernel_share = freedom / equations.counts.sum(), kernel_freedom[0] / equations.counts[0]
+    spare = np.maximum(equations.counts * (1 - share) - kernel_freedom, 0)
     assumed = np.maximum(5 - spare, 0)
-    noise = np.sqrt((misfit + assumed * ASSUMED_NOISE[:kinds] ** 2) / (spare + assumed))
-    if len(strengths):
+    noise = np.sqrt((misfit + assumed * ASSUMED_NOISE[:channels] ** 2) / (spare + assumed))
+    if strengths.size:
         kernel_spread = np.clip(np.sqrt(kernel_square / (kernel_freedom + 1e-12)), 1e-8, 0.02)
     posterior = Posterior(
         updated,
         np.maximum(noise, LEAST_NOISE),
         kernel_spread,
         values,
-        kernel_values.reshape(3 * kinds, -1).T,
+        kernel_values.reshape(3 * channels, -1).T,
         float(log_evidence),
-        freedom,
-        kernel_freedom[0] / 3,
+        share + kernel_share,
+        kernel_share,
     )
     return posterior, np.array(gains)
 

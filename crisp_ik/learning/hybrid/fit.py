@@ -1,22 +1,23 @@
 """Fitting the hybrid model: frames, geometry, physical terms, then a kernel on what is left."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crisp_ik.arrays import Array
+from crisp_ik.arrays import Array, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
-from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.calibration import Calibration, Data
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.evidence import LEAST_NOISE, Equations, Posterior
-from crisp_ik.learning.hybrid.frames import Setup, find_setup, geometry_groups
+from crisp_ik.learning.hybrid.frames import find_setup, geometry_groups
 from crisp_ik.learning.hybrid.length_scales import learn_scale
-from crisp_ik.learning.hybrid.uncertainty import outliers_of, with_uncertainty
+from crisp_ik.learning.hybrid.uncertainty import are_outliers, with_uncertainty
 from crisp_ik.learning.kernels import NystromBasis
-from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.setup import Setup
 
 TERMS = ("frames", "geometry", "physical", "all")
 # Which terms to keep, and the kernel's length scales, are learned on this many rows.
@@ -58,28 +59,28 @@ def fit_hybrid(
     """Fit on all rows. `report` is told the fraction of the work that is done."""
     search_rows = some_rows(len(measured), _SEARCH_ROWS)
     setup = find_setup(robot, measured.take(search_rows), settings.frame, settings.marker)
-    data = setup.in_base(measured)
-    subset = data.take(search_rows)
+    data = [measured.in_base(setup)]
+    subset, count = [data[0].take(search_rows)], len(measured)
     report(0.1)
 
     stage = TERMS.index(settings.terms)
     chain = robot.chain.extended(setup.marker_in_tip)
-    start = Hybrid.of_chain(robot, chain, priors.harmonics_for(len(data)))
-    fit = Calibration(start, subset, geometry_groups(robot, data, 0.03, links=stage > 0))
+    start = Hybrid.of_chain(robot, chain, priors.harmonics_for(count))
+    fit = Calibration(start, subset, geometry_groups(robot, data[0], 0.03, links=stage > 0))
     fit.converge(subset)
     geometry = len(fit.groups)
     report(0.2)
 
-    enough_rows = 3 * fit.kinds * len(data) >= 6 * (robot.dof + 1)
+    enough_rows = sum(map(len, fit.by_channel(fit.misses(subset)))) >= 6 * (robot.dof + 1)
     if stage > 1 and enough_rows and fit.noise.max() > 1.5 * LEAST_NOISE:
         size = max(3 * fit.noise[0] / chain.length, 0.3 * fit.noise[-1])
         physical = priors.physical_groups(
-            start, robot.joint_names, len(data), size, bool(data.approach.any())
+            start, robot.joint_names, count, size, any(rows.approach.any() for rows in data)
         )
         fit.groups += physical
         fit.improve(subset, prune=True)
         report(0.3)
-        if stage > 2:
+        if stage > 2 and any(rows.is_twist for rows in data):
             _add_kernel(fit, subset, report)
         # Terms that were lost in the error so far get a second chance.
         kept = {group.name for group in fit.groups}
@@ -92,19 +93,28 @@ def fit_hybrid(
     fit.accept(posterior := fit.solve(equations))
     terms = [group.name for group in fit.groups[geometry:]]
     model = with_uncertainty(fit, equations, posterior, data)
-    return HybridFit(model, setup, outliers_of(fit.misses(data)), fit.noise, terms)
+    setup = replace(setup, unknowns=fit.setups[0].unknowns(fit.values))
+    return HybridFit(model, setup, np.flatnonzero(are_outliers(fit, data)[0]), fit.noise, terms)
 
 
-def _add_kernel(fit: Calibration, data: Measurements, report: Callable[[float], None]) -> None:
+def _add_kernel(fit: Calibration, data: Data, report: Callable[[float], None]) -> None:
     """Twice, since the first scales come from what the other terms took without a kernel."""
-    phases, scale = fit.start.phases(data.joints), None
+
+    teachers = [index for index, rows in enumerate(data) if rows.is_twist]
+
+    def of_twists(parts: list[Array]) -> Array:
+        return np.concatenate([parts[index] for index in teachers])
+
+    phases, scale = of_twists([fit.start.phases(rows.joints) for rows in data]), None
     for done in (0.5, 0.7):
         weights, misses = fit.row_weights(data), fit.misses(data)
-        clean = np.delete(
-            np.arange(len(data)), outliers_of(misses) if scale is None else weights < 0.1
+        left = np.concatenate(
+            [misses[i][:, :3] + fit.kernel_part(data[i])[:, :3] for i in teachers]
         )
-        rows = clean[some_rows(len(clean), _SCALE_ROWS)]
-        scale = learn_scale(phases[rows], (misses + fit.kernel_part(data))[rows, 0], scale)
+        doubtful = of_twists(are_outliers(fit, data)) if scale is None else of_twists(weights) < 0.1
+        clean = np.flatnonzero(~doubtful)
+        chosen = clean[some_rows(len(clean), _SCALE_ROWS)]
+        scale = learn_scale(phases[chosen], left[chosen], scale)
         used = np.where(scale < _IDLE_SCALE * scale.max(), 0.0, scale)
         fit.use_kernel(
             used, NystromBasis.choose("gaussian", phases[clean] * used, _MOST_CENTRES, 1e-9)
@@ -119,7 +129,7 @@ def _fewest_centres(fit: Calibration, equations: Equations) -> Posterior:
     best = fit.solve(equations)
     if fit.basis is None:
         return best
-    slack = _WORTHWHILE * 3 * fit.kinds * equations.rows
+    slack = _WORTHWHILE * equations.counts.sum()
     for count in [0, *fit.basis.sizes()[:-1]]:
         smaller = fit.solve(equations.with_centres(count))
         # The length scales were fitted too, which the evidence does not charge for.

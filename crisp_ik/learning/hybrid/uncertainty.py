@@ -6,11 +6,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
 
-from crisp_ik.arrays import Array, rms
+from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.engine.forward.deflection import first_harmonic
-from crisp_ik.learning.hybrid.calibration import Calibration
+from crisp_ik.learning.hybrid.calibration import Calibration, Data
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.evidence import (
     LEAST_NOISE,
@@ -19,22 +19,25 @@ from crisp_ik.learning.hybrid.evidence import (
     columns_of,
     precision_of,
 )
-from crisp_ik.measurements.rows import Measurements, some_rows
+from crisp_ik.measurements.kind import Measurements
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
 _DRAWS, _ANCHORS = 16, 256
 _OUTLIER_IN_MEDIANS = 6.0
 
 
-def outliers_of(misses: Array) -> Array:
-    """Rows that miss by far more than is usual, in position or in orientation."""
-    sizes = np.linalg.norm(misses, axis=2)
-    usual = np.maximum(np.median(sizes, axis=0), 2 * LEAST_NOISE)
-    return np.flatnonzero((sizes > _OUTLIER_IN_MEDIANS * usual).any(axis=1))
+def are_outliers(fit: Calibration, data: Data) -> list[Array]:
+    """For each set-up, which rows miss by far more than is usual, in any group of residuals."""
+    masks = []
+    for setup, miss in zip(fit.setups, fit.misses(data), strict=True):
+        sizes = np.sqrt(setup.sums(miss**2) / np.maximum(setup.sums(np.isfinite(miss)), 1))
+        usual = np.maximum(np.median(sizes, axis=0), 1.2 * LEAST_NOISE * setup.ratios)
+        masks.append((sizes > _OUTLIER_IN_MEDIANS * usual).any(axis=1))
+    return masks
 
 
 def with_uncertainty(
-    fit: Calibration, equations: Equations, posterior: Posterior, data: Measurements
+    fit: Calibration, equations: Equations, posterior: Posterior, data: Data
 ) -> Hybrid:
     """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
     model, columns = fit.model, columns_of(fit.groups)
@@ -53,14 +56,16 @@ def with_uncertainty(
     term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
 
     # Training rows are missed by less than new ones will be, by as much as the fit could bend.
-    misses = fit.misses(data)
-    usual = np.sqrt(3) * rms(np.delete(misses, outliers_of(misses), axis=0)[:, 0])
-    kernel_share = posterior.kernel_freedom / len(data)
-    share = posterior.freedom / (3 * fit.kinds * len(data)) + kernel_share
+    misses = [
+        miss[~bad] for miss, bad in zip(fit.misses(data), are_outliers(fit, data), strict=True)
+    ]
+    usual = np.sqrt(3) * rms(fit.by_channel(misses)[0])
+    share, kernel_share = posterior.fitted_share, posterior.kernel_share
     floor = max(usual / np.sqrt(1 - min(share, 0.9)), np.sqrt(3) * fit.noise[0]) * np.sqrt(
         1 + kernel_share
     )
-    anchors, radius = _anchors(model.phases(data.joints[some_rows(len(data), 4000)]))
+    joints = np.concatenate([rows.joints for rows in data])
+    anchors, radius = _anchors(model.phases(joints[some_rows(len(joints), 4000)]))
     return replace(
         model,
         terms=model.terms[:, :width],

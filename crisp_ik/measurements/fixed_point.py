@@ -1,0 +1,103 @@
+"""Joints read with the tool held at fixed points of unknown place, as a ball is in a socket."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array, require_positive, some_rows
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.forward.approach import unknown_approach
+from crisp_ik.errors import DataError
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise
+
+_DISTANCE_NOISE = 2e-5  # m
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPoints(Measurements):
+    """The unknowns are the three coordinates of each point."""
+
+    points: Array  # for each row, the number of its point
+    distances: Array  # rows of (point, point, metres)
+
+    name, noun, row_fields = "fixed point", "fixed-point readings", ("points",)
+    is_twist = True
+
+    @classmethod
+    def of(
+        cls,
+        robot: Robot,
+        readings: Sequence[ArrayLike],
+        distances: Mapping[tuple[int, int], float] | None = None,
+    ) -> "FixedPoints":
+        """From one array of joint readings for each point."""
+        groups = [robot.as_joints(rows, f"fixed point {i}") for i, rows in enumerate(readings)]
+        if not groups or min(map(len, groups)) < 2:
+            raise DataError("each fixed point needs at least two rows of joint readings")
+        for (first, second), metres in (distances or {}).items():
+            require_positive(metres, f"the distance between points {first} and {second}")
+            if first == second or not (0 <= first < len(groups) and 0 <= second < len(groups)):
+                raise DataError(
+                    f"a distance joins two different points from 0 to {len(groups) - 1}, "
+                    f"not {first} and {second}"
+                )
+        joints = np.concatenate(groups)
+        points = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
+        known = np.array([(*pair, metres) for pair, metres in (distances or {}).items()])
+        return cls(joints, unknown_approach(joints), points, known.reshape(-1, 3))
+
+    @property
+    def noise(self) -> tuple[Noise, ...]:
+        return (Noise(3, POSITION),)
+
+    def first_guess(self, poses: Array) -> tuple[Array, Array]:
+        means = self._means(poses).ravel()
+        return means, np.full(len(means), 10.0)
+
+    def residuals(self, poses: Array, unknowns: Array) -> Array:
+        return unknowns.reshape(-1, 3)[self.points] - poses[:, :3, 3]
+
+    def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
+        return -np.kron(np.eye(len(unknowns) // 3)[self.points][:, None], np.eye(3))
+
+    def constraints(self, unknowns: Array) -> tuple[Array, Array]:
+        places = unknowns.reshape(-1, 3)
+        known = self.distances[np.isin(self.distances[:, :2], self.points).all(axis=1)]
+        first, second = known[:, :2].astype(int).T
+        lengths = np.linalg.norm(along := places[first] - places[second], axis=1)
+        signs = np.eye(len(places))[first] - np.eye(len(places))[second]
+        jacobian = signs[:, :, None] * (along / (lengths[:, None] + 1e-12))[:, None]
+        jacobian = jacobian.reshape(len(known), len(unknowns))
+        return (known[:, 2] - lengths) / _DISTANCE_NOISE, jacobian / _DISTANCE_NOISE
+
+    @property
+    def size_slack(self) -> float:
+        # A smaller arm scatters less about any point, so with no distance the fit would shrink it.
+        return 3e-3 if np.isin(self.distances[:, :2], self.points).all(axis=1).any() else 1e-5
+
+    def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
+        """The scatter about each point's own mean, which holds for points that are new too."""
+        distances = np.linalg.norm(self.residuals(poses, self._means(poses)), axis=1)
+        return distances, np.full(len(self), np.nan)
+
+    def held_out(self) -> Array:
+        """Whole points, since the rows of one point are much alike."""
+        count = self.points.max() + 1
+        chosen = some_rows(count, max(count // 6, 1) * (count > 2), seed=2)
+        return np.flatnonzero(np.isin(self.points, chosen))
+
+    def notes(self) -> list[str]:
+        open_size = (
+            "no distance between points was given, so the arm's overall size stays the URDF's"
+        )
+        return [] if len(self.distances) else [open_size]
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"points": (len(self),), "distances": (len(self.distances), 3)}
+
+    def _means(self, poses: Array) -> Array:
+        sums = np.zeros((self.points.max() + 1, 3))
+        np.add.at(sums, self.points, poses[:, :3, 3])
+        return sums / np.maximum(np.bincount(self.points), 1)[:, None]

@@ -1,0 +1,50 @@
+"""The position of one marker, as a laser tracker gives it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise
+from crisp_ik.measurements.plausibility import require_agreement, require_plausible_spread
+from crisp_ik.measurements.registration import is_roughly_aligned, register
+from crisp_ik.measurements.setup import Setup
+from crisp_ik.poses import pose_errors, to_poses, transform_poses
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Measurements):
+    poses: Array  # (n, 3)
+
+    name, noun, row_fields = "point", "positions", ("poses",)
+    has_frame = is_twist = True
+
+    @property
+    def noise(self) -> tuple[Noise, ...]:
+        return (Noise(3, POSITION),)
+
+    def residuals(self, poses: Array, unknowns: Array) -> Array:
+        return self.poses - poses[:, :3, 3]
+
+    def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
+        return pose_errors(to_poses(poses), self.poses)
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"poses": (len(self), 7 if self.oriented else 3)}
+
+    def located(self, robot: Robot, declared: Setup) -> Setup:
+        chain = robot.chain.extended(declared.marker_in_tip)
+        if is_roughly_aligned(chain, self.joints, self.in_base(declared).poses):
+            return declared
+        base_in_frame, marker_in_tip = register(robot.chain, self.joints, self.poses)
+        chain = robot.chain.extended(marker_in_tip)
+        require_agreement(chain, self.poses, base_in_frame @ chain.forward(self.joints))
+        return replace(declared, base_in_frame=base_in_frame, marker_in_tip=marker_in_tip)
+
+    def in_base(self, setup: Setup) -> "Points":
+        return replace(self, poses=transform_poses(np.linalg.inv(setup.base_in_frame), self.poses))
+
+    def require_plausible(self, robot: Robot) -> None:
+        super().require_plausible(robot)
+        require_plausible_spread(robot, self.joints, self.poses[:, :3])
