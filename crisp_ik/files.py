@@ -46,7 +46,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             shutil.copymode(target, draft)
         os.replace(draft, target)
     except OSError as error:
-        raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
+        raise WriteError(f"cannot write {path}: {error.strerror or error}", path=path) from error
     finally:
         if draft is not None:
             with suppress(OSError):

@@ -23,7 +23,9 @@ MAX_PATH_IN_ARM_LENGTHS = 200
 def require_at_most(amount: float, limit: float, what: str) -> None:
     """Refuse an input that is over a limit."""
     if amount > limit:
-        raise LimitError(f"{what}: {amount:,} is over the limit of {limit:,}")
+        raise LimitError(
+            f"{what}: {amount:,} is over the limit of {limit:,}", amount=amount, limit=limit
+        )
 
 
 def require_memory(needed_bytes: float, what: str, advice: str) -> None:
@@ -37,5 +39,7 @@ def require_memory(needed_bytes: float, what: str, advice: str) -> None:
     if needed_bytes > free:
         raise LimitError(
             f"{what} needs {needed_bytes / 1e9:.1f} GB of memory and {free / 1e9:.1f} GB is free; "
-            f"{advice}"
+            f"{advice}",
+            amount=needed_bytes,
+            limit=free,
         )

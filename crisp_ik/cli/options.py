@@ -163,15 +163,15 @@ def require_output(path: str, *inputs: str | None) -> None:
     """Find out before the work, not after it, that its result cannot be saved."""
     target = Path(path)
     if target.is_dir():
-        raise WriteError(f"cannot write {path}: it is a folder")
+        raise WriteError(f"cannot write {path}: it is a folder", path=path)
     if target.is_file() and any(
         name and os.path.exists(name) and target.samefile(name) for name in inputs
     ):
-        raise WriteError(f"will not write {path}: it is also an input")
+        raise WriteError(f"will not write {path}: it is also an input", path=path)
     if (target.is_file() or not target.exists()) and not os.access(
         target.resolve().parent, os.W_OK
     ):
-        raise WriteError(f"cannot write {path}: its folder is missing or read-only")
+        raise WriteError(f"cannot write {path}: its folder is missing or read-only", path=path)
 
 
 def require_picture(path: str, *inputs: str | None) -> None:

@@ -38,7 +38,7 @@ def read_bag(
     except CrispError:
         raise
     except Exception as error:  # Each storage format's library has errors of its own.
-        raise DataError(f"cannot read the bag {path}: {error}") from error
+        raise DataError(f"cannot read the bag {path}: {error}", path=path) from error
     if len(frames) > 1:
         raise DataError(
             f"the poses on {pose_topic} are in several frames: {listed(sorted(frames))}"
@@ -54,7 +54,8 @@ def read_bag(
         raise DataError(
             f"{path}: no pose was measured while the arm stood still for {STILL_TIME} s. Joint "
             f"states run from {joints[0, 0]:.1f} to {joints[-1, 0]:.1f} s, and poses from "
-            f"{poses[0, 0]:.1f} to {poses[-1, 0]:.1f} s"
+            f"{poses[0, 0]:.1f} to {poses[-1, 0]:.1f} s",
+            path=path,
         )
     table = np.array(rows)
     return Table(table[:, : robot.dof], table[:, robot.dof :], frame=frames.pop() or None)

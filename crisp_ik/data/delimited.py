@@ -41,7 +41,7 @@ class Delimited:
                 pieces = iter(lambda: stream.read(1 << 20), b"")
                 self._raw = b"".join(islice(pieces, limits.MAX_TABLE_BYTES // (1 << 20) + 2))
         except OSError as error:
-            raise DataError(f"cannot read {path}: {error.strerror}") from error
+            raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
         limits.require_at_most(len(self._raw), limits.MAX_TABLE_BYTES, f"bytes in {path}")
         lines = max(self._raw.count(b"\n"), self._raw.count(b"\r")) - 1
         limits.require_at_most(lines, limits.MAX_TABLE_ROWS, f"rows in {path}")
@@ -58,7 +58,7 @@ class Delimited:
                 if any(found) and (value := score(found)) > best:
                     best, cells, self._separator, self._start = value, found, separator, number
         if cells is None:
-            raise DataError(f"{self.path} is empty")
+            raise DataError(f"{self.path} is empty", path=self.path)
         return cells
 
     def rows(self, skip_first: bool) -> Iterator[tuple[int, list[str]]]:
@@ -77,21 +77,31 @@ class Delimited:
                 if "".join(cells).strip(" \t\x1a\xa0") and not _COMMENT.match(cells[0]):
                     yield number, cells
         except csv.Error as error:
-            raise DataError(f"{self.path}, line {first + reader.line_num}: {error}") from error
+            raise DataError(
+                f"{self.path}, line {first + reader.line_num}: {error}", path=self.path
+            ) from error
 
     def number(self, cell: str, line: int, column: str) -> float:
         """A finite number. A file must keep to one decimal mark, so 1,234 is never a guess."""
         value, mark = parse_number(cell)
         if not abs(value) < 1e9:
             found = f"{cell.strip()[:40]!r}, not a usable number" if cell.strip() else "empty"
-            raise DataError(f"{self.path}, line {line}: {column} is {found}")
+            raise DataError(
+                f"{self.path}, line {line}: {column} is {found}",
+                path=self.path,
+                line=line,
+                column=column,
+            )
         if mark:
             self._decimal_mark = self._decimal_mark or (mark, line)
             if mark != self._decimal_mark[0]:
                 raise DataError(
                     f"{self.path}, line {line}: {column} is {cell.strip()!r}, but line "
                     f"{self._decimal_mark[1]} has {self._decimal_mark[0]!r} as its decimal mark; "
-                    "use one mark and no thousands separators"
+                    "use one mark and no thousands separators",
+                    path=self.path,
+                    line=line,
+                    column=column,
                 )
         return value
 
@@ -101,7 +111,8 @@ class Delimited:
         for number, line in enumerate(iter(lambda: text.readline(most + 1), ""), 1):
             if len(line) > most:
                 raise LimitError(
-                    f"{self.path}: the characters in line {number} are over the limit of {most:,}"
+                    f"{self.path}: the characters in line {number} are over the limit of {most:,}",
+                    limit=most,
                 )
             yield line
 
@@ -141,7 +152,9 @@ def _encoding_of(head: bytes, path: PathLike) -> str:
     if head.count(0) > len(head) / 3 and 0 in (head[::2].count(0), head[1::2].count(0)):
         return "utf-16-le" if head[1::2].count(0) else "utf-16-be"
     if 0 in head:
-        raise DataError(f"{path} is not a text table; from a spreadsheet, save it as CSV")
+        raise DataError(
+            f"{path} is not a text table; from a spreadsheet, save it as CSV", path=path
+        )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

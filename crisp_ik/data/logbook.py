@@ -25,7 +25,8 @@ class Logbook:
         if content and not (content.startswith(header) and content.endswith(b"\n")):
             raise DataError(
                 f"{path} exists, but is not a whole recording of this arm and topic; choose "
-                "another output"
+                "another output",
+                path=path,
             )
         self._earlier = (
             read_joints(path, robot) if len(content) > len(header) else np.empty((0, robot.dof))
@@ -58,4 +59,6 @@ class Logbook:
                     raise OSError("the disk is full")
                 os.fsync(stream.fileno())
         except OSError as error:
-            raise WriteError(f"cannot write {self._path}: {error.strerror or error}") from error
+            raise WriteError(
+                f"cannot write {self._path}: {error.strerror or error}", path=self._path
+            ) from error

@@ -119,7 +119,7 @@ class _Reader:
             advice = (
                 f", or exactly the {len(joint_names)} joints' columns" if header_optional else ""
             )
-            raise DataError(f"{path} needs a header that names its columns{advice}")
+            raise DataError(f"{path} needs a header that names its columns{advice}", path=path)
         self._header = Header(
             cells if self._has_header else list(joint_names), joint_names, table_format
         )
@@ -139,7 +139,8 @@ class _Reader:
         if present[:1] == [ANGLES] and not self._format.euler:
             raise DataError(
                 f"{self._path}: say what rx, ry and rz are with --euler: XYZ (intrinsic), xyz "
-                "(extrinsic), another order, or rotvec; or leave them out with --position-only"
+                "(extrinsic), another order, or rotvec; or leave them out with --position-only",
+                path=self._path,
             )
         return [*POSITION, *(present[0] if present else ANGLES if self._format.euler else ())]
 
@@ -147,7 +148,7 @@ class _Reader:
         try:
             self._columns = {quantity: self._header.columns(quantity) for quantity in quantities}
         except DataError as error:
-            raise DataError(f"{self._path}: {error}") from None
+            raise DataError(f"{self._path}: {error}", path=self._path) from None
         used = list({c.index: c for columns in self._columns.values() for c in columns}.values())
         values, lines, header = array("d"), array("q"), self._header.cells
         last = max(column.index for column in used)
@@ -157,7 +158,9 @@ class _Reader:
             if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
                 raise DataError(
                     f"{self._path}, line {line}: {len(cells)} cells, where the table has "
-                    f"{len(header)} columns"
+                    f"{len(header)} columns",
+                    path=self._path,
+                    line=line,
                 )
             if not lines and self._is_unit_row(cells, used):
                 self._units = {column.index: unit_of(cells[column.index]) for column in used}
@@ -165,7 +168,7 @@ class _Reader:
                 values.extend(self._text.number(cells[c.index], line, c.name) for c in used)
                 lines.append(line)
         if not lines:
-            raise DataError(f"{self._path} has a header but no rows")
+            raise DataError(f"{self._path} has a header but no rows", path=self._path)
         self.lines, table = np.array(lines), np.frombuffer(values).reshape(len(lines), -1)
         self._values = {column.index: table[:, place] for place, column in enumerate(used)}
 
@@ -182,7 +185,11 @@ class _Reader:
                 [sum(self._values[c.index] for c in self._columns[q]) for q in QUATERNION]
             )
             for row in np.flatnonzero(np.linalg.norm(quaternions, axis=1) < 1e-6)[:1]:
-                raise DataError(f"{self._path}, line {self.lines[row]}: the quaternion is zero")
+                raise DataError(
+                    f"{self._path}, line {self.lines[row]}: the quaternion is zero",
+                    path=self._path,
+                    line=int(self.lines[row]),
+                )
             return np.hstack([positions, quaternions])
         for kind in (ANGLES, ROLL_PITCH_YAW):
             if kind[0] in self._columns:
@@ -195,7 +202,9 @@ class _Reader:
         for row, axis in np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)[:1]:
             raise DataError(
                 f"{self._path}, line {self.lines[row]}: {kind[axis]} is {angles[row, axis]:g} "
-                "rad, over a turn. If the angles are in degrees, use --angle-unit deg"
+                "rad, over a turn. If the angles are in degrees, use --angle-unit deg",
+                path=self._path,
+                line=int(self.lines[row]),
             )
         if order == "rotvec":
             return Rotation.from_rotvec(angles)
@@ -212,12 +221,16 @@ class _Reader:
             if stated and stated not in units:
                 raise DataError(
                     f"{self._path}: the column {column.name!r} is in {stated}, which does not "
-                    f"measure {quantity}"
+                    f"measure {quantity}",
+                    path=self._path,
+                    column=column.name,
                 )
             if stated and given not in (None, stated):
                 raise DataError(
                     f"{self._path}: the column {column.name!r} is in {stated}, but --{kind}-unit "
-                    f"says {given}"
+                    f"says {given}",
+                    path=self._path,
+                    column=column.name,
                 )
             total += self._values[column.index] * units.get(stated or given, 1.0)
         return total

@@ -94,7 +94,9 @@ class Robot:
             where = what if len(rows) == 1 else f"{what}, row {row}"
             raise JointError(
                 f"{where}: {self.joint_names[column]} is {rows[row, column]}; "
-                f"it must be finite and below {LARGEST_VALUE:g}"
+                f"it must be finite and below {LARGEST_VALUE:g}",
+                joint=self.joint_names[column],
+                value=rows[row, column],
             )
         return rows
 
@@ -102,7 +104,9 @@ class Robot:
         for row, joint in np.argwhere((joints < self.lower) | (joints > self.upper))[:1]:
             raise JointError(
                 f"{what}, data row {row + 1}: {self.joint_names[joint]} is {joints[row, joint]:g}, "
-                f"outside its limits {self.lower[joint]:g} to {self.upper[joint]:g}"
+                f"outside its limits {self.lower[joint]:g} to {self.upper[joint]:g}",
+                joint=self.joint_names[joint],
+                value=joints[row, joint],
             )
 
     def per_joint(self, values: ArrayLike, what: str, finite: bool = True) -> Array:
@@ -166,17 +170,21 @@ def finite_span(lower: Array, upper: Array) -> tuple[Array, Array]:
 
 def _require_usable(joint: Joint) -> None:
     if joint.kind not in SINGLE_AXIS:
-        raise UrdfError(f"joint {joint.name!r} is {joint.kind}, which a chain cannot hold")
+        raise UrdfError(
+            f"joint {joint.name!r} is {joint.kind}, which a chain cannot hold", joint=joint.name
+        )
     if joint.mimics is not None:
         raise UrdfError(
             f"joint {joint.name!r} is a mimic of {joint.mimics!r}; "
-            "mimic joints between base and tip are not supported"
+            "mimic joints between base and tip are not supported",
+            joint=joint.name,
         )
     if np.isnan(joint.lower):
-        raise UrdfError(f"{joint.kind} joint {joint.name!r} has no <limit>")
+        raise UrdfError(f"{joint.kind} joint {joint.name!r} has no <limit>", joint=joint.name)
     if joint.lower > joint.upper:
         raise UrdfError(
-            f"joint {joint.name!r}: the lower limit {joint.lower} is above the upper {joint.upper}"
+            f"joint {joint.name!r}: the lower limit {joint.lower} is above the upper {joint.upper}",
+            joint=joint.name,
         )
 
 

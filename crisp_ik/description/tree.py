@@ -57,7 +57,7 @@ class Tree:
         self._fixed_joints_at: dict[str, list[Joint]] = defaultdict(list)
         for joint in map(_read_joint, root.findall("joint")):
             if joint.name in self.joints:
-                raise UrdfError(f"the URDF has two joints named {joint.name!r}")
+                raise UrdfError(f"the URDF has two joints named {joint.name!r}", joint=joint.name)
             if joint.child in self._joint_above:
                 raise UrdfError(f"link {joint.child!r} is the child of two joints")
             self.joints[joint.name] = self._joint_above[joint.child] = joint
@@ -126,7 +126,7 @@ def listed(names: Iterable[str], most: int = 40) -> str:
 def _read_joint(element: Element) -> Joint:
     name, kind = element.get("name", ""), element.get("type", "")
     if kind not in (*SINGLE_AXIS, "fixed", "floating", "planar"):
-        raise UrdfError(f"joint {name!r} has the unknown type {kind!r}")
+        raise UrdfError(f"joint {name!r} has the unknown type {kind!r}", joint=name)
 
     def text(tag: str, attribute: str) -> str | None:
         child = element.find(tag)
@@ -143,13 +143,14 @@ def _read_joint(element: Element) -> Joint:
         unusable = math.isnan if tag == "limit" else lambda value: not math.isfinite(value)
         if len(values) != len(default) or any(map(unusable, values)):
             raise UrdfError(
-                f"joint {name!r}: <{tag} {attribute}={written!r}> must be {len(default)} number(s)"
+                f"joint {name!r}: <{tag} {attribute}={written!r}> must be {len(default)} number(s)",
+                joint=name,
             )
         return values
 
     axis = np.array(numbers("axis", "xyz", 1.0, 0.0, 0.0))
     if kind in SINGLE_AXIS and not axis.any():
-        raise UrdfError(f"joint {name!r} has a zero axis")
+        raise UrdfError(f"joint {name!r} has a zero axis", joint=name)
     missing = math.nan if element.find("limit") is None else 0.0
     lower, upper = numbers("limit", "lower", missing)[0], numbers("limit", "upper", missing)[0]
     rotation = Rotation.from_euler("xyz", numbers("origin", "rpy", 0.0, 0.0, 0.0))

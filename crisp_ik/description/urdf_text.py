@@ -38,7 +38,7 @@ def read_description(path: PathLike) -> str:
         with open(path, "rb") as stream:
             raw = stream.read(limits.MAX_URDF_BYTES + 1)
     except OSError as error:
-        raise UrdfError(f"cannot read the URDF {path}: {error.strerror}") from error
+        raise UrdfError(f"cannot read the URDF {path}: {error.strerror}", path=path) from error
     limits.require_at_most(len(raw), limits.MAX_URDF_BYTES, f"bytes in {path}")
     text = _decode(raw, path)
     root = parse_xml(text)
@@ -55,7 +55,9 @@ def _decode(raw: bytes, path: PathLike) -> str:
     try:
         text = raw.decode(encoding).lstrip()
     except (UnicodeError, LookupError) as error:
-        raise UrdfError(f"{path} is not {encoding} text ({error}); save it as UTF-8") from error
+        raise UrdfError(
+            f"{path} is not {encoding} text ({error}); save it as UTF-8", path=path
+        ) from error
     # From here on the text is stored and written as UTF-8.
     return (
         text if encoding.lower().startswith("utf-8") else _DECLARED_ENCODING.sub(r"\1utf-8", text)
@@ -69,11 +71,12 @@ def _expand_xacro(path: PathLike) -> str:
         run = subprocess.run(command, capture_output=True, timeout=limits.MAX_XACRO_SECONDS)
     except subprocess.TimeoutExpired as error:
         raise LimitError(
-            f"expanding {path} took over the limit of {limits.MAX_XACRO_SECONDS} s"
+            f"expanding {path} took over the limit of {limits.MAX_XACRO_SECONDS} s",
+            limit=limits.MAX_XACRO_SECONDS,
         ) from error
     if run.returncode != 0:
         reason = run.stderr.decode(errors="replace").strip()[-500:]
-        raise UrdfError(f"xacro cannot expand {path}: {reason}")
+        raise UrdfError(f"xacro cannot expand {path}: {reason}", path=path)
     return run.stdout.decode()
 
 

@@ -57,7 +57,10 @@ def admit(trajectory: Trajectory, start: float, arm: ArmState, limits: MotionLim
     def require(values: Array, bounds: Array | float, complaint: str) -> None:
         bounds = np.broadcast_to(bounds, values.shape)
         for joint in np.flatnonzero(values > bounds + _ROUNDING)[:1]:
-            raise MotionError(f"{names[joint]} {complaint.format(values[joint], bounds[joint])}")
+            raise MotionError(
+                f"{names[joint]} {complaint.format(values[joint], bounds[joint])}",
+                joint=names[joint],
+            )
 
     whole, arm_time = trajectory, arm.time - start
     if arm_time < trajectory.times[0]:

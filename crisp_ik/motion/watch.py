@@ -43,7 +43,8 @@ class Watch:
                     joint = int(np.abs(errors).argmax())
                     raise MotionError(
                         f"the arm left the path: {names[joint]} is {abs(errors[joint]):.4f} from "
-                        "it, over the parameter tracking_tolerance; it was told to hold"
+                        "it, over the parameter tracking_tolerance; it was told to hold",
+                        joint=names[joint],
                     )
                 continue
             strays, self._off_path = self._off_path, []

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from crisp_ik.arrays import some_rows
 from crisp_ik.engine.forward.deflection import first_harmonic
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.measurements.rows import some_rows
 from crisp_ik.model import Model
 from crisp_ik.plots.figure import COLOURS, as_text
 from crisp_ik.poses import rotation_of

@@ -53,10 +53,13 @@ def named_positions(state: JointState, robot: Robot, what: str) -> dict[str, flo
         if name not in robot.tree.joints:
             raise JointError(
                 f"{what} names the unknown joint {name[:200]!r}; the arm's are "
-                f"{listed(robot.joint_names)}"
+                f"{listed(robot.joint_names)}",
+                joint=name,
             )
         if not abs(position) < 1e9:
-            raise JointError(f"{what}: {name} is {position}, not a usable number")
+            raise JointError(
+                f"{what}: {name} is {position}, not a usable number", joint=name, value=position
+            )
     return positions
 
 

@@ -22,5 +22,6 @@ def require_ros_name(name: str, what: str) -> None:
     if not _NAME.fullmatch(name) or len(name) > 200:
         raise InputError(
             f"{what}: {name!r} is not a ROS name. Its parts, between slashes, have only letters, "
-            "digits and underscores, and do not start with a digit"
+            "digits and underscores, and do not start with a digit",
+            argument=what,
         )

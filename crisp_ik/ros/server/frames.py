@@ -41,5 +41,6 @@ class Frames:
                 p, q = found.translation, found.rotation
                 return to_matrices(np.array([p.x, p.y, p.z, q.x, q.y, q.z, q.w]))
         raise FrameError(
-            f"unknown frame {frame[:200]!r}: the model has {listed(model.frames)}, and {reason}"
+            f"unknown frame {frame[:200]!r}: the model has {listed(model.frames)}, and {reason}",
+            frame=frame,
         )

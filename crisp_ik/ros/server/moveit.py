@@ -101,7 +101,8 @@ class MoveItServices:
                 in_base = root_in_base @ robot.tree.link_in_root(link, state)
             else:
                 raise LinkError(
-                    f"unknown link {link[:200]!r}; the URDF has {listed(robot.tree.links)}"
+                    f"unknown link {link[:200]!r}; the URDF has {listed(robot.tree.links)}",
+                    link=link,
                 )
             poses.append(
                 pose_message(to_poses(base_in_frame @ in_base), header.frame_id, header.stamp)
@@ -115,7 +116,8 @@ class MoveItServices:
             p, q = transform.translation, transform.rotation
             if any((p.x, p.y, p.z, q.x, q.y, q.z)):
                 raise JointError(
-                    f"multi_dof_joint_state moves {name!r}, but only a fixed base is supported"
+                    f"multi_dof_joint_state moves {name!r}, but only a fixed base is supported",
+                    joint=name,
                 )
         given = named_positions(state.joint_state, model.robot, "robot_state")
         return model.robot.tree.complete(self._backend.arm.positions | given)

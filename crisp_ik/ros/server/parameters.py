@@ -131,7 +131,8 @@ class Parameters:
             numbers = (value or (math.nan,)) if isinstance(value, tuple) else (value,)
             if not all(low <= number <= high for number in numbers):
                 raise InputError(
-                    f"the parameter {item.name} must be from {low:g} to {high:g}, not {value}"
+                    f"the parameter {item.name} must be from {low:g} to {high:g}, not {value}",
+                    value=value,
                 )
 
 
