@@ -12,6 +12,7 @@ from benchmarks.independent import model_forward
 from benchmarks.output import print_hardware, print_table
 from crisp_ik.arrays import Array
 from crisp_ik.poses import pose_errors
+from crisp_ik.solving.options import SHORT_ARM_TOLERANCE
 
 TOLERANCE = 1e-6
 # The route, the model that answered, then a row each of targets, joints and verdicts.
@@ -88,8 +89,11 @@ def answers_of(model: crisp_ik.Model, count: int, rng: np.random.Generator) -> I
 
 def false_successes(model: crisp_ik.Model, targets: Array, joints: Array, ok: Array) -> int:
     inside = ((joints >= model.lower) & (joints <= model.upper)).all(axis=1)
-    misses = np.maximum(*pose_errors(model_forward(model, joints), targets))
-    return int(np.sum(ok & ~(inside & (misses <= 1.001 * TOLERANCE))))
+    distance, angle = pose_errors(model_forward(model, joints), targets)
+    allowed = TOLERANCE if model.robot.dof >= 6 else SHORT_ARM_TOLERANCE
+    return int(
+        np.sum(ok & ~(inside & (distance <= 1.001 * TOLERANCE) & (angle <= 1.001 * allowed)))
+    )
 
 
 def main() -> None:

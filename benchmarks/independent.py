@@ -20,7 +20,8 @@ def link_poses(robot: Robot, joints: Array) -> dict[str, Array]:
     for joint in robot.tree.path(robot.tip, robot.base):
         poses[joint.child] = poses[joint.parent] @ joint.origin
         if joint.kind != "fixed":
-            positions = joints[:, robot.joint_names.index(joint.name)]
+            leader, multiplier, offset = robot.tree.leader_of(joint)
+            positions = joints[:, robot.joint_names.index(leader.name)] * multiplier + offset
             poses[joint.child] = poses[joint.child] @ _moved(
                 joint.axis, positions, joint.kind == "prismatic"
             )
@@ -36,6 +37,7 @@ def model_forward(model: Model, joints: Array) -> Array:
     fit = model.contents.estimator
     if not isinstance(fit, Hybrid):
         return urdf_forward(model.robot, joints)
+    positions_of_joints, joints = joints, fit.chain.axis_positions(joints)
     frames = [np.tile(fit.frames[0], (len(joints), 1, 1))]
     for positions, sliding, frame in zip(joints.T, fit.prismatic, fit.frames[1:], strict=True):
         frames.append(frames[-1] @ _moved(np.eye(3)[2], positions, sliding) @ frame)
@@ -58,7 +60,9 @@ def model_forward(model: Model, joints: Array) -> Array:
         turn = bend + error[:, None] * axis * (not fit.prismatic[j])
         twist += np.hstack([np.cross(turn, lever) + error[:, None] * axis * fit.prismatic[j], turn])
     for centre, weights in zip(fit.centres, fit.weights, strict=True):
-        closeness = np.exp(-np.sum((fit.phases(joints) * fit.scale - centre) ** 2, axis=1))
+        closeness = np.exp(
+            -np.sum((fit.phases(positions_of_joints) * fit.scale - centre) ** 2, axis=1)
+        )
         twist[:, : len(weights)] += np.outer(closeness, weights)
     turn = Rotation.from_quat(np.column_stack([twist[:, 3:], np.full(len(joints), 2.0)]))
     real = rigid(origins[-1] + twist[:, :3], turn * Rotation.from_matrix(frames[-1][:, :3, :3]))

@@ -50,6 +50,7 @@ def read_table(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN)
 
 
 def read_poses(path: PathLike, table_format: TableFormat = _PLAIN) -> Array:
+    """Poses alone."""
     reader = _Reader(path, (), table_format)
     reader.read(reader.pose_quantities())
     return reader.poses()
@@ -173,7 +174,7 @@ class _Reader:
         self._values = {column.index: table[:, place] for place, column in enumerate(used)}
 
     def joints(self, robot: Robot) -> Array:
-        pairs = zip(robot.joint_names, robot.chain.prismatic, strict=True)
+        pairs = zip(robot.joint_names, robot.prismatic, strict=True)
         return np.column_stack(
             [self._in_si(name, "length" if sliding else "joint") for name, sliding in pairs]
         )

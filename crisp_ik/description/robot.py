@@ -1,7 +1,9 @@
 """A serial arm as its URDF describes it."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik import limits
 from crisp_ik.arrays import Array, as_floats
+from crisp_ik.description.joint_limits import JointLimits, Overrides, read_joint_limits
+from crisp_ik.description.options import RobotOptions
+from crisp_ik.description.srdf import Srdf
+from crisp_ik.description.tips import obvious_ends
 from crisp_ik.description.tree import SINGLE_AXIS, Joint, Tree
 from crisp_ik.description.urdf_text import read_description, with_origins
 from crisp_ik.engine.chain import Chain
@@ -18,45 +24,149 @@ from crisp_ik.poses import LARGEST_VALUE, rigid, to_poses
 
 # Franka's "ready" posture: elbow up, tool pointing down.
 PANDA_HOME = (0.0, -np.pi / 4, 0.0, -3 * np.pi / 4, 0.0, np.pi / 2, np.pi / 4)
+_PANDA_JOINTS = tuple(f"panda_joint{number}" for number in range(1, 8))
 # For joints whose URDF gives no velocity limit, in rad/s or m/s.
 FALLBACK_VELOCITY = 0.5
 
 
 class Robot:
-    """The chain from `base` to `tip` of a URDF, in metres and radians.
+    """The chain of joints from `base` to `tip` of a URDF. Units are metres and radians.
 
-    `folder` is where the URDF's relative mesh paths start.
+    Joints are always in order from the base. A mimic joint follows its leader, and is left out of
+    every array. Most programs call `from_urdf`, not this constructor.
+
+    Args:
+        urdf: The text of a plain URDF.
+        tip: The link that IK places. By default, the SRDF group's, or the obvious one.
+        base: Where the chain starts. By default, the SRDF group's base, or the root link.
+        folder: Where relative mesh paths start, and where packages are looked for.
+        package_paths: Further folders that are, or hold, ROS packages.
+        srdf: The text of MoveIt's SRDF for this robot.
+        group: A group of the SRDF, which gives `base` and `tip`.
+        joint_limits: By joint name, any of `min_position`, `max_position`, `max_velocity` and
+            `max_acceleration`.
+
+    Attributes:
+        dof (int): The number of free joints.
+        joint_names (tuple[str, ...]): Their names.
+        lower (Array): Each joint's lowest position, (dof,): the tighter of `<limit>` and
+            `<safety_controller>`. Infinite for a continuous joint.
+        upper (Array): Each joint's highest position.
+        velocity (Array): Each joint's velocity limit, or 0.5 where none is given.
+        acceleration (Array): Each joint's acceleration limit. Infinite where none is given.
+
+    Raises:
+        UrdfError: If the text is not a URDF, or has no usable chain between those links.
     """
 
-    def __init__(self, urdf: str, tip: str, base: str | None = None, folder: str = "") -> None:
-        self.urdf, self.tip, self.folder = urdf, tip, folder
-        self.tree = Tree(urdf)
+    def __init__(
+        self,
+        urdf: str,
+        tip: str | None = None,
+        base: str | None = None,
+        folder: str = "",
+        *,
+        package_paths: Sequence[str] = (),
+        srdf: str | None = None,
+        group: str | None = None,
+        joint_limits: Overrides | None = None,
+    ) -> None:
+        self.urdf, self.folder, self.package_paths = urdf, folder, tuple(package_paths)
+        self.tree, self.srdf, self.joint_limits = Tree(urdf), srdf, joint_limits or {}
+        self.semantics = None if srdf is None else Srdf(srdf, self.tree)
+        if group and self.semantics is None:
+            raise UrdfError(f"the group {group!r} needs an SRDF; give one with --srdf")
+        if self.semantics is not None and group:
+            ends = self.semantics.group(group)
+            base, tip = base or ends[0], tip or ends[1]
+        elif not tip:
+            usual_base, tip = obvious_ends(self.tree, self.semantics)
+            base = base or usual_base
+        self.tip: str = tip
         self._path = self.tree.path(tip, base)
-        self.joints = [joint for joint in self._path if joint.kind != "fixed"]
-        if not self.joints:
+        self.axes = [joint for joint in self._path if joint.kind != "fixed"]
+        if not self.axes:
             raise UrdfError(f"no joint moves between {base or 'the root'} and the tip {tip!r}")
-        limits.require_at_most(len(self.joints), limits.MAX_JOINTS, "moving joints in the chain")
-        for joint in self.joints:
-            _require_usable(joint)
-        self.base = self._path[0].parent
-        self.dof = len(self.joints)
+        limits.require_at_most(len(self.axes), limits.MAX_JOINTS, "moving joints in the chain")
+        drives = [self.tree.leader_of(axis) for axis in self.axes]
+        self.joints = list(dict.fromkeys(leader for leader, _, _ in drives))
+        self.base, self.dof = self._path[0].parent, len(self.joints)
         self.joint_names = tuple(joint.name for joint in self.joints)
-        self.lower = np.array([joint.lower for joint in self.joints])
-        self.upper = np.array([joint.upper for joint in self.joints])
-        self.velocity = np.array(
-            [j.velocity if 0 < j.velocity < np.inf else FALLBACK_VELOCITY for j in self.joints]
-        )
-        self.chain = _chain_of(self._path)
+        self.axis_names = tuple(joint.name for joint in self.axes)  # mimic joints too
+        self.prismatic = np.array([joint.kind == "prismatic" for joint in self.joints])
+        self.lower, self.upper, velocity, self.acceleration = np.array(
+            [self._limits_of(joint) for joint in self.joints]
+        ).T.copy()
+        self.velocity = np.where(np.isfinite(velocity), velocity, FALLBACK_VELOCITY)
+        coupling = [(self.joints.index(leader), *rest) for leader, *rest in drives]
+        self.chain = _chain_of(self._path, coupling if self.joints != self.axes else [])
 
     @classmethod
-    def from_urdf(cls, path: PathLike, tip: str, base: str | None = None) -> "Robot":
-        """Read a URDF or xacro file. The base defaults to the root link."""
-        return cls(read_description(path), tip, base, str(Path(path).resolve().parent))
+    def from_urdf(
+        cls,
+        path: PathLike,
+        tip: str | None = None,
+        base: str | None = None,
+        *,
+        xacro_args: Mapping[str, object] | None = None,
+        package_paths: Sequence[PathLike] = (),
+        srdf: PathLike | None = None,
+        group: str | None = None,
+        joint_limits: PathLike | None = None,
+    ) -> "Robot":
+        """Read a robot from a URDF or xacro file.
+
+        Args:
+            path: The file.
+            tip: The link that IK places. By default, the SRDF group's, or the obvious one.
+            base: Where the chain starts. By default, the SRDF group's base, or the root link.
+            xacro_args: Values for the xacro's arguments, by name.
+            package_paths: Folders that are, or hold, the ROS packages that it names. A sourced
+                workspace, and packages above and beside the file, are found without them.
+            srdf: MoveIt's SRDF file, for its groups and the links that may touch.
+            group: A group of the SRDF, which gives `base` and `tip`.
+            joint_limits: MoveIt's joint_limits.yaml.
+
+        Returns:
+            The chain from the base to the tip.
+
+        Raises:
+            UrdfError: If a file cannot be read, an argument or package is missing, or the tip is
+                not obvious. The message says what to give.
+            LimitError: If a file is too large, or takes too long to expand.
+        """
+        source = RobotOptions(tip, base, xacro_args or {}, package_paths, srdf, group, joint_limits)
+        return cls.from_options(source.read(path), source, str(Path(path).resolve().parent))
+
+    @classmethod
+    def from_options(cls, urdf: str, options: RobotOptions, folder: str = "") -> "Robot":
+        """As `from_urdf`, for a URDF that is already text."""
+        limits_file, srdf = options.joint_limits, options.srdf
+        return cls(
+            urdf,
+            options.tip,
+            options.base,
+            folder,
+            package_paths=options.folders,
+            srdf=None if srdf is None else options.read(srdf, "SRDF"),
+            group=options.group,
+            joint_limits=read_joint_limits(limits_file, Tree(urdf).joints) if limits_file else None,
+        )
 
     @classmethod
     def panda(cls) -> "Robot":
-        """The Franka Emika Panda, from `panda_link0` to `panda_grasptarget`."""
+        """Return the Franka Emika Panda, from `panda_link0` to `panda_grasptarget`."""
         return cls(read_description(shipped("resource/panda.urdf")), "panda_grasptarget")
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What the constructor needs to make this robot again."""
+        names = ("urdf", "tip", "base", "folder", "package_paths", "srdf", "joint_limits")
+        return {name: getattr(self, name) for name in names}
+
+    def changed(self, **arguments: Any) -> "Robot":
+        """A copy with some of `arguments` replaced."""
+        return Robot(**self.arguments | arguments)
 
     def __repr__(self) -> str:
         return f"<Robot {self.tree.name}: {self.dof} joints from {self.base} to {self.tip}>"
@@ -78,8 +188,27 @@ class Robot:
         middle.flags.writeable = False
         return middle
 
+    @property
+    def home(self) -> Array:
+        """The SRDF's posture "ready" or "home", or zero; or the middle if zero is out of range."""
+        postures = {} if self.semantics is None else self.semantics.postures()
+        named = postures.get("ready") or postures.get("home") or {}
+        if not named and self.joint_names == _PANDA_JOINTS:
+            named = dict(zip(_PANDA_JOINTS, PANDA_HOME, strict=True))
+        if not named and ((self.lower > 0) | (self.upper < 0)).any():
+            return self.middle
+        return np.clip([named.get(name, 0.0) for name in self.joint_names], self.lower, self.upper)
+
     def random_joints(self, count: int, rng: np.random.Generator | int = 0) -> Array:
-        """Configurations drawn uniformly inside the limits."""
+        """Draw configurations uniformly inside the limits.
+
+        Args:
+            count: How many.
+            rng: A random generator, or the seed of one.
+
+        Returns:
+            Joint positions, (count, dof).
+        """
         return np.random.default_rng(rng).uniform(*self.span, size=(count, self.dof))
 
     def as_joints(self, joints: ArrayLike, what: str = "joints") -> Array:
@@ -117,29 +246,59 @@ class Robot:
         return each
 
     def forward(self, joints: ArrayLike) -> Array:
-        """The tip's pose in the base frame, (7,) or (n, 7)."""
+        """Compute where the URDF puts the tip.
+
+        Args:
+            joints: Joint positions, (dof,) or (n, dof).
+
+        Returns:
+            The tip's pose in the base frame as (x, y, z, qx, qy, qz, qw): (7,) or (n, 7).
+
+        Raises:
+            JointError: If the shape is wrong, or a value is not finite.
+        """
         poses = to_poses(self.chain.forward(self.as_joints(joints)))
         return poses[0] if np.ndim(joints) == 1 else poses
 
     def jacobian(self, joints: ArrayLike) -> Array:
-        """Linear, then angular, tip velocity in the base frame: (6, dof) or (n, 6, dof)."""
+        """Compute how the tip moves with each joint.
+
+        Args:
+            joints: Joint positions, (dof,) or (n, dof).
+
+        Returns:
+            The tip's linear, then angular, velocity in the base frame for a unit velocity of each
+            joint: (6, dof) or (n, 6, dof).
+
+        Raises:
+            JointError: If the shape is wrong, or a value is not finite.
+        """
         jacobians = self.chain.jacobian(self.as_joints(joints))
         return jacobians[0] if np.ndim(joints) == 1 else jacobians
 
     def biased(self, joint_bias: ArrayLike = 0.0, link_bias: float = 0.0, seed: int = 0) -> "Robot":
-        """A copy with a wrong URDF, as in the CRiSP paper.
+        """Make a copy with a wrong URDF, as in the CRiSP paper, to stand in for a real arm.
 
-        `joint_bias` (rad; one value, or one a joint) is added to the joint positions. `link_bias`
-        (m) is added to each coordinate of each moving joint's origin, with random signs.
+        Args:
+            joint_bias: Added to the joint positions, in radians: one value, or one for each joint.
+            link_bias: Added to each coordinate of each moving joint's origin with a random sign,
+                in metres.
+            seed: Of those signs.
+
+        Returns:
+            The changed robot.
+
+        Raises:
+            InputError: If a bias is not finite, or has the wrong shape.
         """
-        offsets = self.per_joint(joint_bias, "joint_bias")
+        offsets = self.chain.gearing @ self.per_joint(joint_bias, "joint_bias")
         if not np.isfinite(link_bias):
             raise InputError(f"link_bias must be finite, not {link_bias}")
-        shifts = link_bias * np.random.default_rng(seed).choice([-1.0, 1.0], (self.dof, 3))
+        shifts = link_bias * np.random.default_rng(seed).choice([-1.0, 1.0], (len(self.axes), 3))
         return self._with_origins(
             {
                 joint.name: rigid(shift) @ joint.transform(offset)
-                for joint, offset, shift in zip(self.joints, offsets, shifts, strict=True)
+                for joint, offset, shift in zip(self.axes, offsets, shifts, strict=True)
             }
         )
 
@@ -151,15 +310,35 @@ class Robot:
         """
         changes = np.linalg.inv(self.chain.frames) @ chain.frames
         origins = {}
-        for joint, change in zip(self.joints, changes[:-1], strict=True):
-            z_to_axis = _z_to(joint.axis)
+        for joint, change in zip(self.axes, changes[:-1], strict=True):
+            z_to_axis = z_to(joint.axis)
             origins[joint.name] = joint.origin @ z_to_axis @ change @ z_to_axis.T
         if (last := self._path[-1]).kind == "fixed":
             origins[last.name] = last.origin @ changes[-1]
         return self._with_origins(origins)
 
     def _with_origins(self, origins: dict[str, Array]) -> "Robot":
-        return Robot(with_origins(self.urdf, origins), self.tip, self.base, self.folder)
+        return self.changed(urdf=with_origins(self.urdf, origins))
+
+    def _limits_of(self, joint: Joint) -> JointLimits:
+        _require_usable(joint)
+        if joint.mimics is not None:
+            raise UrdfError(
+                f"joint {joint.name!r} is a mimic of {joint.mimics!r}, which is no moving joint",
+                joint=joint.name,
+            )
+        own = JointLimits.of(joint, self.joint_limits)
+        for axis in self.axes:
+            leader, multiplier, offset = self.tree.leader_of(axis)
+            if leader is joint and axis is not joint:
+                _require_usable(axis)
+                own = own.narrowed_by(JointLimits.of(axis, self.joint_limits), multiplier, offset)
+        if own.lower > own.upper:
+            raise UrdfError(
+                f"joint {joint.name!r}: the lower limit {own.lower} is above the upper {own.upper}",
+                joint=joint.name,
+            )
+        return own
 
 
 def finite_span(lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -173,22 +352,11 @@ def _require_usable(joint: Joint) -> None:
         raise UrdfError(
             f"joint {joint.name!r} is {joint.kind}, which a chain cannot hold", joint=joint.name
         )
-    if joint.mimics is not None:
-        raise UrdfError(
-            f"joint {joint.name!r} is a mimic of {joint.mimics!r}; "
-            "mimic joints between base and tip are not supported",
-            joint=joint.name,
-        )
-    if np.isnan(joint.lower):
+    if np.isnan(joint.lower) and joint.mimics is None:
         raise UrdfError(f"{joint.kind} joint {joint.name!r} has no <limit>", joint=joint.name)
-    if joint.lower > joint.upper:
-        raise UrdfError(
-            f"joint {joint.name!r}: the lower limit {joint.lower} is above the upper {joint.upper}",
-            joint=joint.name,
-        )
 
 
-def _z_to(axis: Array) -> Array:
+def z_to(axis: Array) -> Array:
     """A 4x4 rotation that takes the z axis to `axis`."""
     normal = np.array([-axis[1], axis[0], 0.0])
     sine = np.linalg.norm(normal)
@@ -196,13 +364,13 @@ def _z_to(axis: Array) -> Array:
     return rigid(np.zeros(3), Rotation.from_rotvec(turn))
 
 
-def _chain_of(path: list[Joint]) -> Chain:
+def _chain_of(path: list[Joint], coupling: Sequence[Sequence[float]]) -> Chain:
     frames, prismatic = [np.eye(4)], []
     for joint in path:
         frames[-1] = frames[-1] @ joint.origin
         if joint.kind != "fixed":
-            z_to_axis = _z_to(joint.axis)
+            z_to_axis = z_to(joint.axis)
             frames[-1] = frames[-1] @ z_to_axis
             frames.append(z_to_axis.T)
             prismatic.append(joint.kind == "prismatic")
-    return Chain(np.array(frames), np.array(prismatic))
+    return Chain(np.array(frames), np.array(prismatic), np.reshape(coupling, (-1, 3)))

@@ -29,6 +29,8 @@ class Joint:
     axis: Array
     lower: float
     upper: float
+    soft_lower: float  # of <safety_controller>; infinite if it gives none
+    soft_upper: float
     velocity: float
     mimics: str | None
     multiplier: float
@@ -102,8 +104,24 @@ class Tree:
         full = {j.name: positions.get(j.name, min(max(0.0, j.lower), j.upper)) for j in moving}
         for joint in moving:
             if joint.mimics in full:
-                full[joint.name] = full[joint.mimics] * joint.multiplier + joint.offset
+                leader, multiplier, offset = self.leader_of(joint)
+                full[joint.name] = full[leader.name] * multiplier + offset
         return full
+
+    def leader_of(self, joint: Joint) -> tuple[Joint, float, float]:
+        """The free joint that drives a joint, perhaps itself; the multiplier; and the offset."""
+        leader, multiplier, offset = joint, 1.0, 0.0
+        for _ in self.joints:
+            if leader.mimics is None:
+                return leader, multiplier, offset
+            above = self.joints.get(leader.mimics)
+            if above is None or above.kind not in SINGLE_AXIS:
+                return leader, multiplier, offset
+            multiplier, offset = multiplier * leader.multiplier, offset + multiplier * leader.offset
+            leader = above
+        raise UrdfError(
+            f"the mimic joints that {joint.name!r} follows form a loop", joint=joint.name
+        )
 
     def link_in_root(self, link: str, positions: Mapping[str, float]) -> Array:
         """The 4x4 pose of any link, by the URDF alone."""
@@ -140,7 +158,11 @@ def _read_joint(element: Element) -> Joint:
             values = [float(word) for word in written.split()]
         except ValueError:
             values = []
-        unusable = math.isnan if tag == "limit" else lambda value: not math.isfinite(value)
+        unusable = (
+            math.isnan
+            if tag in ("limit", "safety_controller")
+            else lambda value: not math.isfinite(value)
+        )
         if len(values) != len(default) or any(map(unusable, values)):
             raise UrdfError(
                 f"joint {name!r}: <{tag} {attribute}={written!r}> must be {len(default)} number(s)",
@@ -153,6 +175,12 @@ def _read_joint(element: Element) -> Joint:
         raise UrdfError(f"joint {name!r} has a zero axis", joint=name)
     missing = math.nan if element.find("limit") is None else 0.0
     lower, upper = numbers("limit", "lower", missing)[0], numbers("limit", "upper", missing)[0]
+    soft = [
+        numbers("safety_controller", f"soft_{side}_limit", none)[0]
+        for side, none in (("lower", -math.inf), ("upper", math.inf))
+    ]
+    if kind == "continuous" or soft[0] >= soft[1]:  # Some exporters write zeros for "none".
+        soft = [-math.inf, math.inf]
     rotation = Rotation.from_euler("xyz", numbers("origin", "rpy", 0.0, 0.0, 0.0))
     return Joint(
         name=name,
@@ -163,6 +191,8 @@ def _read_joint(element: Element) -> Joint:
         axis=axis / (np.linalg.norm(axis) or 1.0),
         lower=-math.inf if kind == "continuous" else lower,
         upper=math.inf if kind == "continuous" else upper,
+        soft_lower=soft[0],
+        soft_upper=soft[1],
         velocity=numbers("limit", "velocity", math.nan)[0],
         mimics=text("mimic", "joint"),
         multiplier=numbers("mimic", "multiplier", 1.0)[0],

@@ -3,8 +3,7 @@
 import codecs
 import math
 import re
-import subprocess
-import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -13,38 +12,43 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik import limits
 from crisp_ik.arrays import Array
-from crisp_ik.errors import LimitError, UrdfError
+from crisp_ik.description.expansion import expand_xacro
+from crisp_ik.errors import UrdfError
 from crisp_ik.files import PathLike
 
-_RUN_XACRO = f"""
-import sys
-del sys.path[0]
-import resource, xacro
-if sys.platform == "linux":
-    resource.setrlimit(resource.RLIMIT_AS, ({limits.MAX_XACRO_BYTES},) * 2)
-try:
-    sys.stdout.buffer.write(xacro.process_file(sys.argv[1]).toprettyxml("  ").encode())
-except (Exception, MemoryError) as error:
-    sys.exit(f"{{type(error).__name__}}: {{error}}")
-"""
 _START_TAG = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*>""")
 _ATTRIBUTE = re.compile(rb"""\s+([^\s=]+)\s*=\s*(?:"[^"]*"|'[^']*')""")
 _DECLARED_ENCODING = re.compile(r"""^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)""")
 
 
-def read_description(path: PathLike) -> str:
-    """The URDF in a file. A xacro file is expanded."""
+def read_text(path: PathLike, what: str) -> str:
+    """A description's file, of a bounded size, in the encoding that it declares."""
     try:
         with open(path, "rb") as stream:
             raw = stream.read(limits.MAX_URDF_BYTES + 1)
     except OSError as error:
-        raise UrdfError(f"cannot read the URDF {path}: {error.strerror}", path=path) from error
+        raise UrdfError(f"cannot read the {what} {path}: {error.strerror}", path=path) from error
     limits.require_at_most(len(raw), limits.MAX_URDF_BYTES, f"bytes in {path}")
-    text = _decode(raw, path)
-    root = parse_xml(text)
+    return _decode(raw, path)
+
+
+def read_description(
+    path: PathLike,
+    xacro_args: Mapping[str, object] | None = None,
+    package_paths: Sequence[str] = (),
+    what: str = "URDF",
+) -> str:
+    """The XML in a URDF or SRDF file. A xacro file is expanded."""
+    text = read_text(path, what)
+    try:
+        root = parse_xml(text)
+    except UrdfError as error:
+        raise UrdfError(f"{path}: {error}".replace("the URDF", f"the {what}"), path=path) from None
     uses_xacro = any(element.tag.startswith("xacro:") for element in root.iter())
-    uses_xacro |= "xmlns:xacro" in root.attrib and "${" in text
-    return _expand_xacro(path) if uses_xacro or Path(path).suffix == ".xacro" else text
+    uses_xacro |= "xmlns:xacro" in root.attrib and ("${" in text or "$(" in text)
+    if uses_xacro or Path(path).suffix == ".xacro":
+        return expand_xacro(path, text, xacro_args or {}, package_paths)
+    return text
 
 
 def _decode(raw: bytes, path: PathLike) -> str:
@@ -62,22 +66,6 @@ def _decode(raw: bytes, path: PathLike) -> str:
     return (
         text if encoding.lower().startswith("utf-8") else _DECLARED_ENCODING.sub(r"\1utf-8", text)
     )
-
-
-def _expand_xacro(path: PathLike) -> str:
-    # Macros can recurse or multiply without bound, so they run in a process with limits.
-    command = [sys.executable, "-c", _RUN_XACRO, str(path)]
-    try:
-        run = subprocess.run(command, capture_output=True, timeout=limits.MAX_XACRO_SECONDS)
-    except subprocess.TimeoutExpired as error:
-        raise LimitError(
-            f"expanding {path} took over the limit of {limits.MAX_XACRO_SECONDS} s",
-            limit=limits.MAX_XACRO_SECONDS,
-        ) from error
-    if run.returncode != 0:
-        reason = run.stderr.decode(errors="replace").strip()[-500:]
-        raise UrdfError(f"xacro cannot expand {path}: {reason}", path=path)
-    return run.stdout.decode()
 
 
 def parse_xml(text: str) -> ElementTree.Element:

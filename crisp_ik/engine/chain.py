@@ -1,6 +1,7 @@
 """The geometry of a serial chain, reduced to what forward kinematics needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,15 +18,40 @@ class Chain:
     """The end pose is frames[0] Z(q[0]) frames[1] ... Z(q[-1]) frames[-1].
 
     Z turns about, or slides along, the z axis. Fixed joints and other axes are folded into the
-    frames.
+    frames. Where mimic joints tie axes together, `coupling` has a row for each axis: the number of
+    the free joint that drives it, a multiplier and an offset. Otherwise it has no rows.
     """
 
     frames: Array
     prismatic: Array
+    coupling: Array = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def axes(self) -> int:
+        return len(self.prismatic)
 
     @property
     def dof(self) -> int:
-        return len(self.prismatic)
+        return int(self.coupling[:, 0].max()) + 1 if len(self.coupling) else self.axes
+
+    @cached_property
+    def gearing(self) -> Array:
+        """How far each axis moves for a unit of each joint: (axes, dof)."""
+        if not len(self.coupling):
+            return np.eye(self.axes)
+        return np.eye(self.dof)[self.coupling[:, 0].astype(int)] * self.coupling[:, 1:2]
+
+    @property
+    def periodic(self) -> Array:
+        """For each joint, whether a whole turn of it leaves every axis as it was."""
+        gearing = self.gearing
+        return ~((gearing != 0) & self.prismatic[:, None] | (gearing != np.rint(gearing))).any(
+            axis=0
+        )
+
+    def axis_positions(self, joints: Array) -> Array:
+        """Of each axis, (n, axes), for configurations (n, dof)."""
+        return joints @ self.gearing.T + self.coupling[:, 2] if len(self.coupling) else joints
 
     @property
     def length(self) -> float:
@@ -42,17 +68,20 @@ class Chain:
         axes, origins = placed[..., AXIS : AXIS + 3], placed[..., ORIGIN : ORIGIN + 3]
         sliding = self.prismatic[:, None]
         linear = np.where(sliding, axes, np.cross(axes, ends[:, None, :3, 3] - origins))
-        return np.concatenate([linear, axes * ~sliding], axis=2).transpose(0, 2, 1)
+        return np.concatenate([linear, axes * ~sliding], axis=2).transpose(0, 2, 1) @ self.gearing
 
     def extended(self, tool: Array) -> "Chain":
         """The chain that ends at `tool`, a 4x4 pose relative to this chain's end."""
-        return Chain(np.concatenate([self.frames[:-1], self.frames[-1:] @ tool]), self.prismatic)
+        return replace(self, frames=np.concatenate([self.frames[:-1], self.frames[-1:] @ tool]))
 
     def _place(self, joints: Array) -> tuple[Array, Array]:
         joints = shaped(joints, (None, self.dof), "joints")
-        frames = to_columns(shaped(self.frames, (self.dof + 1, 4, 4), "the chain's frames")).ravel()
-        prismatic = shaped(self.prismatic, (self.dof,), "the chain's joint types")
-        ends, placed = np.empty((len(joints), 12)), np.empty((len(joints), self.dof, PLACED))
+        joints = shaped(self.axis_positions(joints), (None, self.axes), "the chain's coupling")
+        frames = to_columns(
+            shaped(self.frames, (self.axes + 1, 4, 4), "the chain's frames")
+        ).ravel()
+        prismatic = shaped(self.prismatic, (self.axes,), "the chain's joint types")
+        ends, placed = np.empty((len(joints), 12)), np.empty((len(joints), self.axes, PLACED))
         _place_rows(frames, prismatic, joints, ends, placed)
         return from_columns(ends), placed
 

@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, as_floats
 from crisp_ik.engine import packed as keys
+from crisp_ik.engine.forward.approach import DRIVES, drives_of_axes
 from crisp_ik.engine.forward.deflection import MAX_HARMONICS, first_harmonic
 from crisp_ik.engine.forward.kernel_sum import MAX_ANCHORS, MEAN_JOINTS
-from crisp_ik.errors import ShapeError
+from crisp_ik.errors import InputError, ShapeError
 from crisp_ik.limits import MAX_JOINTS
 
 _CACHE_LINE = 8  # floats
@@ -35,10 +36,13 @@ class Packed:
     def __init__(self, sections: keys.Sections) -> None:
         flat = {key: as_floats(values, _NAMES[key]).ravel() for key, values in sections.items()}
         self._sizes = {key: len(flat.get(key, ())) for key in range(keys.SECTION_COUNT)}
-        self.dof = self._sizes[keys.PRISMATIC]
-        self.parameter_count = 6 * (self.dof + 1) + self._sizes[keys.TERMS]
+        self.dof, self.axes = self._sizes[keys.PERIODIC], self._sizes[keys.PRISMATIC]
+        self.parameter_count = 6 * (self.axes + 1) + self._sizes[keys.TERMS]
         self._check_geometry()
         self._check_estimator(int(np.count_nonzero(flat.get(keys.KERNEL_SCALE, ()))))
+        self._coupling = flat.get(keys.COUPLING, np.empty(0)).reshape(-1, 3)
+        if not np.isin(self._coupling[:, 0], np.arange(self.dof)).all():
+            raise InputError("an axis of the model follows a joint that it does not have")
         self.array = _laid_out(flat)
 
     def require(self, *needed: int) -> Array:
@@ -48,9 +52,19 @@ class Packed:
                 raise ShapeError(f"the model's {_NAMES[key]}", (0,), (None,))
         return self.array
 
+    def approach(self, of_joints: Array, rows: int) -> Array:
+        """A checked approach of the joints, as compiled code takes it: of the axes."""
+        approach = shaped(of_joints, (rows, DRIVES * self.dof), "approach")
+        return (
+            approach @ drives_of_axes(self._coupling, self.dof) if len(self._coupling) else approach
+        )
+
     def _check_geometry(self) -> None:
-        self._expect(keys.PRISMATIC, min(max(self.dof, 1), MAX_JOINTS))
-        self._expect(keys.FRAMES, 12 * (self.dof + 1))
+        self._expect(keys.PRISMATIC, min(max(self.axes, 1), MAX_JOINTS))
+        self._expect(keys.COUPLING, 0, 3 * self.axes)
+        coupled = self._sizes[keys.COUPLING] > 0
+        self._expect(keys.PERIODIC, min(max(self.dof, 1), self.axes) if coupled else self.axes)
+        self._expect(keys.FRAMES, 12 * (self.axes + 1))
         self._expect(keys.BASE_IN_FRAME, 12)
         self._expect(keys.MARKER_IN_LINK, 12)
         self._expect(keys.LENGTH, 1)
@@ -61,7 +75,7 @@ class Packed:
             self._expect(keys.UPPER, self.dof)
 
     def _check_estimator(self, features: int) -> None:
-        dof, sizes = self.dof, self._sizes
+        axes, sizes = self.axes, self._sizes
         centres = sizes[keys.CENTRES] // max(features, 1)
         self._expect(keys.CENTRES, centres * features)
         if sizes[keys.TRUST]:
@@ -69,17 +83,19 @@ class Packed:
             self._expect(keys.TERMS, 0)
             self._expect(keys.KERNEL_KIND, 1)
             self._expect(keys.KERNEL_SCALE, 12, 3)
-            self._expect(keys.WEIGHTS, max(centres, 1) * (MEAN_JOINTS + dof))
+            self._expect(keys.WEIGHTS, max(centres, 1) * (MEAN_JOINTS + self.dof))
             self._expect(keys.CENTRES, max(centres, 1) * max(features, 1))
         elif sizes[keys.TERMS]:
-            harmonics = (sizes[keys.TERMS] // dof - first_harmonic(dof)) // 2
-            width = first_harmonic(dof) + 2 * min(max(harmonics, 0), MAX_HARMONICS)
-            self._expect(keys.TERMS, dof * width)
-            self._expect(keys.PHASE_RATE, dof)
-            self._expect(keys.MASS_SHARE, dof)
-            self._expect(keys.KERNEL_SCALE, 2 * dof)
+            harmonics = (sizes[keys.TERMS] // axes - first_harmonic(axes)) // 2
+            width = first_harmonic(axes) + 2 * min(max(harmonics, 0), MAX_HARMONICS)
+            self._expect(keys.TERMS, axes * width)
+            self._expect(keys.PHASE_RATE, axes)
+            self._expect(keys.MASS_SHARE, axes)
+            self._expect(keys.KERNEL_SCALE, 2 * axes)
             self._expect(keys.WEIGHTS, 3 * centres, 6 * centres)
-            self._expect(keys.ANCHORS, 2 * dof * min(sizes[keys.ANCHORS] // (2 * dof), MAX_ANCHORS))
+            self._expect(
+                keys.ANCHORS, 2 * axes * min(sizes[keys.ANCHORS] // (2 * axes), MAX_ANCHORS)
+            )
             draws = sizes[keys.PLAUSIBLE_ERRORS] // self.parameter_count
             self._expect(keys.PLAUSIBLE_ERRORS, draws * self.parameter_count)
             for key in (keys.KERNEL_KIND, keys.ERROR_FLOOR, keys.KERNEL_SPREAD, keys.ANCHOR_RADIUS):

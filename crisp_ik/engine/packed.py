@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import address, inlined
 
-SECTION_COUNT = 22
+SECTION_COUNT = 24
 (
     # Every model
     FRAMES,  # the chain, from the base to the link being solved for
-    PRISMATIC,
+    PRISMATIC,  # one for each axis
+    COUPLING,  # absent if each axis is a joint of its own; see `Chain`
+    PERIODIC,  # one for each joint: whether a whole turn of it changes nothing
     LOWER,
     UPPER,
     BASE_IN_FRAME,  # the base in the frame that targets are given in
@@ -55,3 +57,9 @@ def section(packed: Array, key: int) -> Array:
 def size(packed: Array, key: int) -> int:
     """How many numbers a section holds."""
     return int(packed[2 * key + 1])
+
+
+@inlined
+def joint_count(packed: Array) -> int:
+    """The free joints. With mimic joints, the chain has more axes than that."""
+    return size(packed, PERIODIC)

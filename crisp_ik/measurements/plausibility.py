@@ -13,14 +13,14 @@ def require_joint_units(robot: Robot, joints: Array) -> None:
     """Refuse joint values that are far outside the limits, as degrees read as radians are."""
     lower = np.where(np.isfinite(robot.lower), robot.lower, -8 * np.pi)
     upper = np.where(np.isfinite(robot.upper), robot.upper, 8 * np.pi)
-    slack = np.where(robot.chain.prismatic, 0.5 * (upper - lower), 2 * np.pi)
+    slack = np.where(robot.prismatic, 0.5 * (upper - lower), 2 * np.pi)
     wild = (joints < lower - slack) | (joints > upper + slack)
     # A joint without limits may truly have wound up, so it counts only if all joints are such.
     limited = np.isfinite(robot.lower)
     for row, joint in np.argwhere(wild & (limited | ~limited.any()))[:1]:
         hint = (
             "millimetres, use --length-unit mm"
-            if robot.chain.prismatic[joint]
+            if robot.prismatic[joint]
             else "degrees, use --joint-unit deg"
         )
         raise DataError(

@@ -20,8 +20,9 @@ from crisp_ik.measurements.kinds import KINDS
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.archive import read_archive, write_archive
 
-FORMAT, VERSION = "crisp_ik model", 1
+FORMAT, VERSION = "crisp_ik model", 2
 _ESTIMATORS: dict[str, type[Crisp] | type[Hybrid]] = {"crisp": Crisp, "hybrid": Hybrid}
+_KINDS = {kind.name: kind for kind in KINDS}
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def write_model(path: PathLike, contents: Contents) -> None:
         "version": VERSION,
         "written_by": __version__,
         "method": contents.method,
-        "robot": {"urdf": robot.urdf, "tip": robot.tip, "base": robot.base, "folder": robot.folder},
+        "robot": robot.arguments,
         "joint_names": robot.joint_names,
         "summary": asdict(contents.summary),
     }
@@ -85,12 +86,14 @@ def read_model(path: PathLike) -> Contents:
         }
 
     try:
+        if header["version"] == 1:
+            _migrate_from_1(header, arrays)
         trained = header["method"] != "nominal"
         contents = Contents(
             Robot(**header["robot"]),
             Setup(**part("setup")),
             _ESTIMATORS[header["method"]](**part("estimator")) if trained else None,
-            _kind_of(header, arrays)(**part("data")) if trained else None,
+            _KINDS[header["kind"]](**part("data")) if trained else None,
             Summary(**header["summary"]),
         )
         _check(contents, arrays)
@@ -101,16 +104,25 @@ def read_model(path: PathLike) -> Contents:
     return contents
 
 
-def _kind_of(header: dict[str, Any], arrays: dict[str, Array]) -> type[Measurements]:
-    if "kind" not in header:  # The first files did not name it.
-        width = arrays["data.poses"].shape[1] if "data.poses" in arrays else 0
-        header["kind"] = {7: "pose", 3: "point", 0: "fixed point"}[width]
-    return {kind.name: kind for kind in KINDS}[header["kind"]]
+def _migrate_from_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Version 1 did not name the kind of its rows, and its limits were those of <limit> alone."""
+    width = arrays["data.poses"].shape[1] if "data.poses" in arrays else 0
+    header["kind"] = {7: "pose", 3: "point", 0: "fixed point"}[width]
+    ranges = zip(header["joint_names"], arrays["robot.lower"], arrays["robot.upper"], strict=True)
+    header["robot"]["joint_limits"] = {
+        name: {"min_position": float(lower), "max_position": float(upper)}
+        for name, lower, upper in ranges
+        if np.isfinite([lower, upper]).any()
+    }
 
 
 def _robot_arrays(robot: Robot) -> dict[str, Array]:
     """For readers that do not parse the URDF."""
-    chain = {"frames": robot.chain.frames, "prismatic": robot.chain.prismatic}
+    chain = {
+        "frames": robot.chain.frames,
+        "prismatic": robot.chain.prismatic,
+        "coupling": robot.chain.coupling,
+    }
     limits = {"lower": robot.lower, "upper": robot.upper, "velocity": robot.velocity}
     return {f"robot.{key}": value for key, value in (chain | limits).items()}
 
@@ -149,17 +161,20 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
             "trust": (8,),
         }
     else:
-        harmonics = int(np.clip((fit.terms.shape[1] - first_harmonic(dof)) // 2, 0, MAX_HARMONICS))
+        axes = contents.robot.chain.axes
+        if not np.array_equal(fit.coupling, contents.robot.chain.coupling):
+            raise ValueError("estimator.coupling is not that of the URDF's mimic joints")
+        harmonics = int(np.clip((fit.terms.shape[1] - first_harmonic(axes)) // 2, 0, MAX_HARMONICS))
         own = {
-            "frames": (dof + 1, 4, 4),
-            "prismatic": (dof,),
-            "phase_rate": (dof,),
-            "mass_share": (dof,),
-            "terms": (dof, first_harmonic(dof) + 2 * harmonics),
-            "scale": (2 * dof,),
-            "centres": (centres, 2 * dof),
+            "frames": (axes + 1, 4, 4),
+            "prismatic": (axes,),
+            "phase_rate": (axes,),
+            "mass_share": (axes,),
+            "terms": (axes, first_harmonic(axes) + 2 * harmonics),
+            "scale": (2 * axes,),
+            "centres": (centres, 2 * axes),
             "weights": (centres, 6 if fit.weights.shape[1] == 6 else 3),
             "plausible_errors": (len(fit.plausible_errors), fit.parameter_count),
-            "anchors": (min(len(fit.anchors), MAX_ANCHORS), 2 * dof),
+            "anchors": (min(len(fit.anchors), MAX_ANCHORS), 2 * axes),
         }
     return shapes | {f"estimator.{key}": shape for key, shape in own.items()}

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import predict
 from crisp_ik.engine.forward.sensitivity import uncertainty
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSITION_ONLY
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSITION_ONLY, STATUS
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.files import PathLike
 from crisp_ik.learning.crisp.estimator import Crisp
@@ -20,27 +19,49 @@ from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.file import Contents, read_model, write_model
 from crisp_ik.model.queries import Queries
-from crisp_ik.motion.limits import DEFAULT_ACCELERATION, MotionLimits
+from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
 from crisp_ik.poses import to_poses
+from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.path import follow_path
 from crisp_ik.solving.solution import Solution, Solutions
-from crisp_ik.solving.solver import IsClear
 
 _FLOAT = np.dtype(np.float64)
 
 
 def load(path: PathLike) -> "Model":
-    """Open a model file. It needs no other file, and never runs code."""
+    """Open a model file. It needs no other file, and never runs code.
+
+    Args:
+        path: A file that `Model.save` or `crisp-ik train` wrote, in this release or an earlier one.
+
+    Returns:
+        The model.
+
+    Raises:
+        ModelFileError: If the file is missing, damaged, not a model, or from a newer release.
+    """
     return Model(read_model(path))
 
 
 class Model:
     """An arm's kinematics, as measured. Safe to query from several threads.
 
-    Poses are of the measured point (`link`) in the measured frame (`frame`), unless a query names
-    another of `links` or `frames`. `**options` are those of `solve`.
+    Get one from `train`, `load` or `Model.nominal`. A pose is (x, y, z, qx, qy, qz, qw) in metres,
+    or a 4x4 matrix. It is of the point that was measured, in the frame that it was measured in,
+    unless a query names another `link` or `frame`.
+
+    Attributes:
+        method (str): "hybrid", "crisp", or "nominal" for the URDF alone.
+        robot (Robot): The arm as its URDF describes it.
+        summary (Summary): What training found.
+        frame (str): The name of the frame that was measured in.
+        link (str): The name of the point that was measured.
+        frames (dict[str, Array]): Each frame that a query may name, with its 4x4 pose in the base.
+        links (dict[str, Array]): Each link that a query may name, with its 4x4 pose in the tip.
+        lower (Array): The lowest position that an answer gives each joint, (dof,).
+        upper (Array): The highest.
     """
 
     def __init__(self, contents: Contents, limits: tuple[Array, Array] | None = None) -> None:
@@ -53,10 +74,16 @@ class Model:
         self.frames, self.links = self._queries.frames, self._queries.links
         self._solver = self._queries.solver(None, None)
         self._uncertainty = self._uncertainty_rows  # Bound once, not on every query.
+        # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
+        self._default_goal = Options().for_arm(self.robot.dof).goal
 
     @classmethod
     def nominal(cls, robot: Robot) -> "Model":
-        """The URDF alone."""
+        """Make a model of the URDF alone, for ordinary IK with no training.
+
+        Args:
+            robot: The arm.
+        """
         return cls(Contents(robot, Setup.plain(robot)))
 
     def __repr__(self) -> str:
@@ -72,11 +99,29 @@ class Model:
         )
 
     def save(self, path: PathLike) -> None:
-        """Write one .npz. If that fails, a previous file at `path` is left whole."""
+        """Write the model to one file.
+
+        Args:
+            path: Where; by custom it ends in .npz.
+
+        Raises:
+            WriteError: If that fails. A previous file at `path` is left whole.
+        """
         write_model(path, self.contents)
 
     def within(self, lower: ArrayLike, upper: ArrayLike) -> "Model":
-        """A view of this model that solves inside narrower joint limits. It saves without them."""
+        """Return a view of this model that solves inside narrower joint limits.
+
+        Args:
+            lower: Lowest position of each joint, in radians or metres: one value, or (dof,).
+            upper: Highest position of each joint. Values past the model's limits are clipped.
+
+        Returns:
+            The view. Saving it saves the model without these limits.
+
+        Raises:
+            JointError: If a range is empty, or the shape is wrong.
+        """
         lower = self.robot.per_joint(lower, "the lower limits", finite=False)
         upper = self.robot.per_joint(upper, "the upper limits", finite=False)
         narrow = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
@@ -98,7 +143,20 @@ class Model:
         link: str | None = None,
         time_ordered: bool = False,
     ) -> Array:
-        """The predicted real pose, (7,) or (n, 7). Rows in time order get their backlash too."""
+        """Predict where the real arm is for given joint positions.
+
+        Args:
+            joints: In radians or metres, (dof,) or (n, dof).
+            frame: One of `frames`, to give the poses in.
+            link: One of `links`, to give the poses of.
+            time_ordered: The arm passed through the rows in this order, so backlash is included.
+
+        Returns:
+            Poses as (x, y, z, qx, qy, qz, qw): (7,) or (n, 7).
+
+        Raises:
+            InputError: If the joints are malformed, or the frame or link is unknown.
+        """
         rows, solver = self.robot.as_joints(joints), self._queries.solver(frame, link)
         estimator, data = self.contents.estimator, self.contents.data
         if isinstance(estimator, Crisp) and isinstance(data, Points):
@@ -111,12 +169,32 @@ class Model:
         return to_poses(matrices[0] if np.ndim(joints) == 1 else matrices)
 
     def expected_error(self, joints: ArrayLike) -> Array:
-        """RMS distance in metres by which the real arm should miss `forward`, for each row."""
+        """Estimate how far the real arm is from what `forward` predicts.
+
+        Args:
+            joints: In radians or metres, (dof,) or (n, dof).
+
+        Returns:
+            The RMS distance in metres: one number, or (n,). NaN for the URDF alone.
+
+        Raises:
+            JointError: If the joints are malformed.
+        """
         errors = self._uncertainty(self.robot.as_joints(joints))[:, 0]
         return errors[0] if np.ndim(joints) == 1 else errors
 
     def alpha(self, pose: ArrayLike) -> Array:
-        """The paper's alpha(x): each training sample's weight for a pose. For crisp models."""
+        """Compute the CRiSP paper's alpha(x).
+
+        Args:
+            pose: One pose, in the base frame.
+
+        Returns:
+            The weight of each training sample in the answer for that pose.
+
+        Raises:
+            InputError: If this is not a `crisp` model, or the pose is malformed.
+        """
         estimator, data = self.contents.estimator, self.contents.data
         if not (isinstance(estimator, Crisp) and isinstance(data, Points)):
             raise InputError(f"only a crisp model has weights on poses; this one is {self.method}")
@@ -130,37 +208,66 @@ class Model:
         seed: ArrayLike | None = None,
         *,
         position_tolerance: float = DEFAULT_TOLERANCE,
-        orientation_tolerance: float = DEFAULT_TOLERANCE,
+        orientation_tolerance: float | None = None,
         position_only: bool = False,
         free_axis: bool = False,
         time_limit: float = math.inf,
         frame: str | None = None,
         link: str | None = None,
+        is_clear: IsClear | None = None,
     ) -> Solution:
-        """Joints that reach `pose`, from `seed` first. `solving.options.Options` has the units."""
+        """Find joint positions that put the real arm at a pose.
+
+        Args:
+            pose: (x, y, z, qx, qy, qz, qw) or a 4x4 matrix. (x, y, z) asks for the position only.
+            seed: Joint positions to search from, (dof,). By default, the middle of the limits.
+            position_tolerance: The distance that counts as reached, in metres.
+            orientation_tolerance: The angle that counts as reached, in radians. By default 1e-6;
+                but an arm of under six joints comes as near as it can, up to 0.1.
+            position_only: Ignore the orientation.
+            free_axis: Accept any rotation about the link's z axis.
+            time_limit: Seconds to search for. Without one, a query always gives the same answer.
+            frame: One of `frames`, that the pose is in.
+            link: One of `links`, to put at the pose.
+            is_clear: A function of the joints that can veto a solution, such as a
+                `CollisionChecker`'s.
+
+        Returns:
+            The answer. A pose that cannot be reached is a status there, not an error.
+
+        Raises:
+            InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
+        """
         solver = (
             self._solver if frame is None and link is None else self._queries.solver(frame, link)
         )
         mode = POSITION_ONLY if position_only else FREE_AXIS if free_axis else FULL_POSE
+        flags, _, angle = self._default_goal
+        if orientation_tolerance is not None or position_only:
+            flags, angle = (
+                0,
+                DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance,
+            )
         row = np.empty(FIRST_JOINT + solver.dof)
         # Compiled code checks the usual input. What it declines is converted or explained below.
         try:
             target = np.ascontiguousarray(pose, _FLOAT)
             is_matrix = target.shape == (4, 4)
-            if not (mode and self._queries.needs_orientation) and solver.solve_one(
+            answered = not (mode and self._queries.needs_orientation) and solver.solve_one(
                 target.ravel() if is_matrix else target,
                 is_matrix,
                 solver.middle if seed is None else np.ascontiguousarray(seed, _FLOAT),
                 seed is not None,
-                mode,
+                mode + flags,
                 position_tolerance,
-                orientation_tolerance,
+                angle,
                 time_limit,
                 row,
-            ):
-                return Solution(row, self._uncertainty)
+            )
         except (TypeError, ValueError):
-            pass
+            answered = False
+        if answered and (is_clear is None or row[STATUS] or is_clear(row[FIRST_JOINT:])):
+            return Solution(row, self._uncertainty)
         asked = Options(
             position_tolerance,
             orientation_tolerance,
@@ -171,7 +278,11 @@ class Model:
             link,
         )
         solver, targets, options = self._queries.prepare(pose, asked, single=True)
-        return Solution(solver.many(targets, self._seeds(seed, 1), options)[0], self._uncertainty)
+        if answered and is_clear is not None:
+            row = solver.first_clear(targets[0], row, options.goal, options.deadline(), is_clear)
+        else:
+            row = solver.many(targets, self._seeds(seed, 1), options, 1, is_clear)[0]
+        return Solution(row, self._uncertainty, is_clear)
 
     def solve_many(
         self,
@@ -180,14 +291,49 @@ class Model:
         *,
         threads: int | None = None,
         is_clear: IsClear | None = None,
-        **options: Any,
+        position_tolerance: float = DEFAULT_TOLERANCE,
+        orientation_tolerance: float | None = None,
+        position_only: bool = False,
+        free_axis: bool = False,
+        time_limit: float = math.inf,
+        frame: str | None = None,
+        link: str | None = None,
     ) -> Solutions:
-        """Each pose on its own, from one seed or a seed each. Threads default to the cores."""
-        solver, targets, checked = self._queries.prepare(poses, Options(**options))
+        """Solve many poses, each on its own.
+
+        Args:
+            poses: (n, 7), (n, 4, 4), or (n, 3) for positions only.
+            seeds: One seed for all poses, (dof,), or a seed for each, (n, dof).
+            threads: How many to use. By default, one for each core.
+            is_clear: As in `solve`.
+            position_tolerance: As in `solve`.
+            orientation_tolerance: As in `solve`.
+            position_only: As in `solve`.
+            free_axis: As in `solve`.
+            time_limit: Seconds for the whole call.
+            frame: As in `solve`.
+            link: As in `solve`.
+
+        Returns:
+            An answer for each pose.
+
+        Raises:
+            InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
+        """
+        asked = Options(
+            position_tolerance,
+            orientation_tolerance,
+            position_only,
+            free_axis,
+            time_limit,
+            frame,
+            link,
+        )
+        solver, targets, checked = self._queries.prepare(poses, asked)
         if threads is not None:
             require_positive(threads, "threads")
         rows = solver.many(targets, self._seeds(seeds, len(targets)), checked, threads, is_clear)
-        return Solutions(rows, self._uncertainty)
+        return Solutions(rows, self._uncertainty, is_clear)
 
     def solve_all(
         self,
@@ -196,17 +342,50 @@ class Model:
         *,
         count: int = 8,
         is_clear: IsClear | None = None,
-        **options: Any,
+        position_tolerance: float = DEFAULT_TOLERANCE,
+        orientation_tolerance: float | None = None,
+        position_only: bool = False,
+        free_axis: bool = False,
+        time_limit: float = math.inf,
+        frame: str | None = None,
+        link: str | None = None,
     ) -> Solutions:
-        """Up to `count` distinct solutions that `is_clear` accepts, nearest to the seed first.
+        """Find several different solutions of one pose.
 
-        If there is none, the one row says why.
+        Args:
+            pose: As in `solve`.
+            seed: The answers come in order of their distance from these joints, (dof,).
+            count: How many at most. Two count as different if a joint differs by 0.2.
+            is_clear: As in `solve`.
+            position_tolerance: As in `solve`.
+            orientation_tolerance: As in `solve`.
+            position_only: As in `solve`.
+            free_axis: As in `solve`.
+            time_limit: Seconds for the whole call.
+            frame: As in `solve`.
+            link: As in `solve`.
+
+        Returns:
+            The solutions that were found. If there are none, one answer that says why.
+
+        Raises:
+            InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
         """
+        asked = Options(
+            position_tolerance,
+            orientation_tolerance,
+            position_only,
+            free_axis,
+            time_limit,
+            frame,
+            link,
+        )
         require_positive(count, "count")
-        solver, targets, checked = self._queries.prepare(pose, Options(**options), single=True)
+        solver, targets, checked = self._queries.prepare(pose, asked, single=True)
         return Solutions(
             solver.distinct(targets, self._seeds(seed, 1), count, checked, is_clear),
             self._uncertainty,
+            is_clear,
         )
 
     def solve_path(
@@ -215,14 +394,48 @@ class Model:
         seed: ArrayLike | None = None,
         *,
         is_clear: IsClear | None = None,
-        **options: Any,
+        position_tolerance: float = DEFAULT_TOLERANCE,
+        orientation_tolerance: float | None = None,
+        position_only: bool = False,
+        free_axis: bool = False,
+        time_limit: float = math.inf,
+        frame: str | None = None,
+        link: str | None = None,
     ) -> Solutions:
-        """Each pose from the previous solution, on one branch. It stops at the first failure."""
-        solver, targets, checked = self._queries.prepare(poses, Options(**options), path=True)
+        """Solve poses in order, each from the one before, so that the joints never jump.
+
+        Args:
+            poses: (n, 7), (n, 4, 4), or (n, 3) for positions only.
+            seed: Where the arm is, (dof,). The first pose gets its nearest solution.
+            is_clear: As in `solve`. It is asked at the poses, not between them.
+            position_tolerance: As in `solve`.
+            orientation_tolerance: As in `solve`.
+            position_only: As in `solve`.
+            free_axis: As in `solve`.
+            time_limit: Seconds for the whole call.
+            frame: As in `solve`.
+            link: As in `solve`.
+
+        Returns:
+            An answer for each pose. Those after the first failure are `NOT_ATTEMPTED`.
+
+        Raises:
+            InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
+        """
+        asked = Options(
+            position_tolerance,
+            orientation_tolerance,
+            position_only,
+            free_axis,
+            time_limit,
+            frame,
+            link,
+        )
+        solver, targets, checked = self._queries.prepare(poses, asked, path=True)
         start = self._seeds(seed, 1)
         first = solver.first_of_path(targets[:1], start, checked, is_clear, 1)[0]
         rows = follow_path(solver, targets, first, start, checked, is_clear)[0]
-        return Solutions(rows, self._uncertainty)
+        return Solutions(rows, self._uncertainty, is_clear)
 
     def plan(
         self,
@@ -230,19 +443,55 @@ class Model:
         start: ArrayLike | None = None,
         *,
         velocity: ArrayLike | None = None,
-        acceleration: ArrayLike = DEFAULT_ACCELERATION,
+        acceleration: ArrayLike | None = None,
         tip_speed: float = math.inf,
         line_tolerance: float = DEFAULT_LINE_TOLERANCE,
         max_swing: float = math.inf,
         is_clear: IsClear | None = None,
-        **options: Any,
+        position_tolerance: float = DEFAULT_TOLERANCE,
+        orientation_tolerance: float | None = None,
+        position_only: bool = False,
+        free_axis: bool = False,
+        time_limit: float = math.inf,
+        frame: str | None = None,
+        link: str | None = None,
     ) -> Motion:
-        """A timed motion from `start` to the first pose, then in straight lines through the rest.
+        """Plan a timed motion: a joint move to the first pose, then straight lines through the
+        rest.
 
-        `velocity` (by default the URDF's) and `acceleration` are one limit, or one a joint.
-        `max_swing` bounds how far any joint may move on the way to the first pose.
+        Args:
+            poses: (n, 7), (n, 4, 4), or (n, 3) for positions only.
+            start: Where the arm stands, (dof,). Without it, the motion begins at the first pose.
+            velocity: Joint limits in rad/s or m/s: one value, or (dof,). By default, the robot's.
+            acceleration: Likewise in rad/s^2 or m/s^2. By default the robot's, or 4 if it has none.
+            tip_speed: The limit for the link's speed, in m/s.
+            line_tolerance: How far the link may leave the lines between the poses, in metres.
+            max_swing: How far any joint may move on the way to the first pose.
+            is_clear: As in `solve`. It is asked along the whole motion.
+            position_tolerance: As in `solve`.
+            orientation_tolerance: As in `solve`.
+            position_only: As in `solve`.
+            free_axis: As in `solve`.
+            time_limit: Seconds for the whole call.
+            frame: As in `solve`.
+            link: As in `solve`.
+
+        Returns:
+            The motion, from rest to rest and inside every limit; or the reason that there is none.
+
+        Raises:
+            InputError: If an argument is malformed, or the path is over the size limits.
         """
-        solver, targets, checked = self._queries.prepare(poses, Options(**options), path=True)
+        asked = Options(
+            position_tolerance,
+            orientation_tolerance,
+            position_only,
+            free_axis,
+            time_limit,
+            frame,
+            link,
+        )
+        solver, targets, checked = self._queries.prepare(poses, asked, path=True)
         require_positive(line_tolerance, "line_tolerance")
         if max_swing != math.inf:
             require_positive(max_swing, "max_swing")

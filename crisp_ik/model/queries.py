@@ -31,6 +31,10 @@ class Queries:
         robot, setup, estimator = contents.robot, contents.setup, contents.estimator
         # 4x4 poses: of each frame in the base, and of each link in the tip.
         self.frames = robot.tree.fixed_to(robot.base)
+        if robot.semantics is not None and robot.root in self.frames:
+            self.frames = (
+                dict.fromkeys(robot.semantics.fixed_frames, self.frames[robot.root]) | self.frames
+            )
         self.frames[setup.frame] = np.linalg.inv(setup.base_in_frame)
         self.links = robot.tree.fixed_to(robot.tip) | {setup.marker: setup.marker_in_tip}
         self.chain = estimator.chain if isinstance(estimator, Hybrid) else robot.chain
@@ -69,7 +73,7 @@ class Queries:
                 )
             if solver.dof >= 6:
                 options = replace(options, position_only=False, free_axis=False)
-        return solver, targets, options
+        return solver, targets, options.for_arm(solver.dof)
 
     def _sampled_orientation(self, targets: Array, options: Options) -> Array:
         """That of the sample nearest to each target."""

@@ -64,7 +64,7 @@ def _errors(panel: Axes, evaluation: Evaluation) -> None:
 def _origins(shifts: Axes, turns: Axes, model: Model, fitted: Hybrid) -> None:
     nominal = model.robot.chain.extended(model.contents.setup.marker_in_tip)
     changes = np.linalg.inv(nominal.frames) @ fitted.frames
-    names = [*map(as_text, model.robot.joint_names), "tool"]
+    names = [*map(as_text, model.robot.axis_names), "tool"]
     for panel, values, title, unit in (
         (shifts, 1e3 * changes[:, :3, 3], "Shift of each joint's origin", "mm"),
         (
@@ -83,10 +83,10 @@ def _origins(shifts: Axes, turns: Axes, model: Model, fitted: Hybrid) -> None:
 
 def _harmonics(panel: Axes, model: Model, fitted: Hybrid) -> None:
     assert model.contents.data is not None
-    for joint, name in enumerate(model.robot.joint_names):
-        measured = model.contents.data.joints[:, joint]
+    for joint, name in enumerate(model.robot.axis_names):
+        measured = fitted.chain.axis_positions(model.contents.data.joints)[:, joint]
         positions = np.linspace(measured.min(), measured.max(), 600)
-        sines, cosines = fitted.terms[joint, first_harmonic(model.robot.dof) :].reshape(-1, 2).T
+        sines, cosines = fitted.terms[joint, first_harmonic(fitted.chain.axes) :].reshape(-1, 2).T
         phases = np.outer(positions * fitted.phase_rate[joint], np.arange(1, len(sines) + 1))
         panel.plot(
             positions,

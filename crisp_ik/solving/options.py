@@ -2,12 +2,14 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from crisp_ik.arrays import require_positive
-from crisp_ik.engine.inverse.goal import FREE_AXIS, FULL_POSE, POSITION_ONLY
+from crisp_ik.engine.inverse.goal import FREE_AXIS, FULL_POSE, NEAREST, POSITION_ONLY
 
 DEFAULT_TOLERANCE = 1e-6
+# By default an arm of fewer than six joints comes as near in orientation as it can, up to this.
+SHORT_ARM_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -15,18 +17,26 @@ class Options:
     """What counts as reaching a target, and how long to try."""
 
     position_tolerance: float = DEFAULT_TOLERANCE  # m
-    orientation_tolerance: float = DEFAULT_TOLERANCE  # rad
+    orientation_tolerance: float | None = None  # rad; `for_arm` fills in the default
     position_only: bool = False
     free_axis: bool = False  # any rotation about the link's z axis will do
     time_limit: float = math.inf  # seconds, for the whole call
     frame: str | None = None  # by default, the frame that was measured in
     link: str | None = None  # by default, the point that was measured
+    nearest: bool = False  # see `engine.inverse.goal.NEAREST`
 
     def __post_init__(self) -> None:
         require_positive(self.position_tolerance, "position_tolerance")
-        require_positive(self.orientation_tolerance, "orientation_tolerance")
+        if self.orientation_tolerance is not None:
+            require_positive(self.orientation_tolerance, "orientation_tolerance")
         if self.time_limit != math.inf:
             require_positive(self.time_limit, "time_limit")
+
+    def for_arm(self, dof: int) -> "Options":
+        """With the orientation tolerance that suits the arm, unless one was given."""
+        if self.orientation_tolerance is not None or dof >= 6 or self.position_only:
+            return self
+        return replace(self, orientation_tolerance=SHORT_ARM_TOLERANCE, nearest=True)
 
     @property
     def mode(self) -> int:
@@ -35,7 +45,8 @@ class Options:
     @property
     def goal(self) -> tuple[int, float, float]:
         """Mode and tolerances, as compiled code takes them."""
-        return self.mode, float(self.position_tolerance), float(self.orientation_tolerance)
+        angle = self.orientation_tolerance or DEFAULT_TOLERANCE
+        return self.mode + NEAREST * self.nearest, float(self.position_tolerance), float(angle)
 
     def deadline(self) -> float:
         """When a call that starts now must end, on `time.monotonic`."""

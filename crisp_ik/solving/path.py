@@ -10,8 +10,9 @@ from crisp_ik.engine.inverse.entry import follow_rows
 from crisp_ik.engine.inverse.follow import COAST, LEAN, SETTLE, STEP
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
+from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
-from crisp_ik.solving.solver import IsClear, Solver
+from crisp_ik.solving.solver import Solver
 
 _OTHER_POSTURES = 24
 # Stopping anywhere inside the tolerance would make the joint path rough, so it is solved to this.

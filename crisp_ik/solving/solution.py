@@ -9,6 +9,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.errors import InputError
+from crisp_ik.solving.clearance import Clearance, IsClear
 
 # Maps configurations (n, dof) to rows of expected error and remoteness from the samples.
 Uncertainty = Callable[[Array], Array]
@@ -18,22 +19,26 @@ _STATUSES = np.array(list(Status), dtype=object)
 class Solution:
     """One answer. If it is not `ok`, `joints` is the closest miss: do not move an arm there."""
 
-    __slots__ = ("_row", "_uncertainty")
+    __slots__ = ("_is_clear", "_row", "_uncertainty")
 
-    def __init__(self, row: Array, uncertainty: Uncertainty) -> None:
-        self._row, self._uncertainty = row, uncertainty
+    def __init__(
+        self, row: Array, uncertainty: Uncertainty, is_clear: IsClear | None = None
+    ) -> None:
+        self._row, self._uncertainty, self._is_clear = row, uncertainty, is_clear
 
     @property
     def ok(self) -> bool:
+        """Whether the target is solved. The answer itself is true or false likewise."""
         return not self._row.item(STATUS)
 
     @property
     def status(self) -> Status:
+        """How the query ended."""
         return _STATUSES[int(self._row.item(STATUS))]
 
     @property
     def joints(self) -> Array:
-        """Always inside the limits."""
+        """Joint positions in radians or metres, (dof,). Always inside the limits."""
         return self._row[FIRST_JOINT:]
 
     @property
@@ -63,12 +68,10 @@ class Solution:
 
     def describe(self) -> str:
         """The status and the residual, in words that can follow "the pose"."""
-        if self.status not in (Status.UNREACHABLE, Status.TIMED_OUT):
-            return self.status.reason
-        return (
-            f"{self.status.reason} (closest miss: {1e3 * self.position_error:.3g} mm, "
-            f"{self.orientation_error:.3g} rad)"
-        )
+        words = self.status.reason_for(self.position_error, self.orientation_error)
+        if self.status == Status.IN_COLLISION and self._is_clear is not None:
+            words += Clearance(self._is_clear).at(self.joints) or ""
+        return words
 
     def __bool__(self) -> bool:
         return self.ok
@@ -81,10 +84,18 @@ class Solutions:
     """Many answers: the fields of `Solution`, as arrays.
 
     An integer index gives one `Solution`. A slice, a mask or a list of indices gives `Solutions`.
+
+    Attributes:
+        ok (Array): Whether each target is solved, (n,).
+        joints (Array): Joint positions, (n, dof). A row that is not ok is only the closest miss.
+        position_error (Array): Metres left between the model's pose and each target, (n,).
+        orientation_error (Array): Radians left, (n,).
     """
 
-    def __init__(self, rows: Array, uncertainty: Uncertainty) -> None:
-        self._rows, self._uncertainty = rows, uncertainty
+    def __init__(
+        self, rows: Array, uncertainty: Uncertainty, is_clear: IsClear | None = None
+    ) -> None:
+        self._rows, self._uncertainty, self._is_clear = rows, uncertainty, is_clear
         self.ok: Array = rows[:, STATUS] == Status.SOLVED.value
         self.joints: Array = rows[:, FIRST_JOINT:]
         self.position_error: Array = rows[:, POSITION_ERROR]
@@ -92,22 +103,27 @@ class Solutions:
 
     @property
     def status(self) -> Array:
+        """The `Status` of each query, (n,)."""
         return _STATUSES[self._rows[:, STATUS].astype(int)]
 
     @property
     def expected_error(self) -> Array:
+        """RMS distance in metres by which the real arm should miss each target, (n,)."""
         return self.uncertainty()[0]
 
     @property
     def extrapolated(self) -> Array:
+        """Whether each answer is far from the model's samples, (n,)."""
         return self.uncertainty()[1]
 
     def uncertainty(self) -> tuple[Array, Array]:
+        """`expected_error` and `extrapolated`, for the price of one."""
         expected, remoteness = self._uncertainty(np.ascontiguousarray(self.joints)).T
         return expected, remoteness > 1
 
     @property
     def first_failure(self) -> int | None:
+        """The index of the first answer that is not ok, or None."""
         return None if self.ok.all() else int(self.ok.argmin())
 
     def __len__(self) -> int:
@@ -123,7 +139,7 @@ class Solutions:
         rows = self._rows[index]
         if rows.ndim > 2:
             raise InputError(f"{index!r} is not an index of Solutions")
-        return (Solution if rows.ndim == 1 else Solutions)(rows, self._uncertainty)
+        return (Solution if rows.ndim == 1 else Solutions)(rows, self._uncertainty, self._is_clear)
 
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))

@@ -2,32 +2,31 @@
 
 import os
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.checks import Packed
-from crisp_ik.engine.forward.approach import unknown_approach
+from crisp_ik.engine.forward.approach import DRIVES, unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
 from crisp_ik.engine.forward.predict import predict
-from crisp_ik.engine.inverse.entry import single_solver, solve_rows
+from crisp_ik.engine.inverse.entry import Asked, single_solver, solve_rows
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
+from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
-
-IsClear = Callable[[Array], bool]
 
 _FEWEST_POSES_A_THREAD = 250
 # Two solutions are distinct if some joint differs by this much.
 _DISTINCT = 0.2
 # An answer with every joint this near to the seed is taken as the nearest.
 _NEAR = 0.15
-_SCATTERED_SEEDS, _CANDIDATES = 48, 8
+_SCATTERED_SEEDS, _CANDIDATES, _CLEAR_ATTEMPTS = 48, 8, 128
 # Each round moves the candidates this share of the way to the seed, and solves them again.
 _PULLS = (0.5, 0.5, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.0)
 
@@ -42,11 +41,11 @@ class Solver:
         self.lower, self.upper = np.asarray(sections[keys.LOWER]), np.asarray(sections[keys.UPPER])
         self.length = float(np.asarray(sections[keys.LENGTH]))
         self.dof = len(self.lower)
-        self.starts = np.asarray(sections[keys.START_JOINTS])[:, : self.dof]
-        terms = np.asarray(sections.get(keys.TERMS, np.zeros((self.dof, FIRST_OFFSET))))
-        self.backlash = terms[:, BACKLASH:FIRST_OFFSET].ravel()
-        sliding = np.asarray(sections[keys.PRISMATIC])
-        self._turns_freely = (self.upper - self.lower >= TURN) & ~sliding
+        self.starts = np.asarray(sections[keys.START_JOINTS])[:, : self.dof].copy()
+        terms = np.asarray(sections.get(keys.TERMS, np.zeros((self.packed.axes, FIRST_OFFSET))))
+        drives = np.abs(self.packed.approach(np.eye(DRIVES * self.dof), DRIVES * self.dof))
+        self.backlash = drives @ np.abs(terms[:, BACKLASH:FIRST_OFFSET].ravel())
+        self._turns_freely = (self.upper - self.lower >= TURN) & np.asarray(sections[keys.PERIODIC])
         limited = np.isfinite(self.upper - self.lower)
         self.middle = np.clip(np.zeros(self.dof), self.lower, self.upper)
         self.middle[limited] = (self.lower[limited] + self.upper[limited]) / 2
@@ -87,15 +86,36 @@ class Solver:
                 rows = np.concatenate(list(pool.map(work, parts)))
         else:
             rows = work(slice(None))
-        for index in np.flatnonzero(rows[:, STATUS] == Status.SOLVED.value) if is_clear else ():
-            if (left := deadline - time.monotonic()) <= 0:
-                rows[index, STATUS] = Status.TIMED_OUT.value
-                continue
-            seed = None if seeds is None else starts[index % len(starts)][None]
-            rows[index] = self.distinct(
-                poses[index][None], seed, 1, replace(options, time_limit=left), is_clear
-            )[0]
+        if is_clear is not None:
+            for index in np.flatnonzero(rows[:, STATUS] == Status.SOLVED.value):
+                row = rows[index]
+                if len(rows) > 1 and time.monotonic() > deadline:
+                    row[STATUS] = Status.TIMED_OUT.value
+                elif not is_clear(row[FIRST_JOINT:]):
+                    row[:] = self.first_clear(poses[index], row, options.goal, deadline, is_clear)
         return rows
+
+    def first_clear(
+        self, pose: Array, row: Array, asked: Asked, deadline: float, is_clear: IsClear
+    ) -> Array:
+        """For a pose (7,) whose solved row `is_clear` has vetoed: a row it accepts, or a failure.
+
+        Seeds spread out from the vetoed joints, so a near answer tends to come first.
+        """
+        other, row[STATUS] = np.empty_like(row), Status.IN_COLLISION.value
+        for seed in chain(row[FIRST_JOINT:] + self._scatter, self.starts[:_CLEAR_ATTEMPTS]):
+            if (left := deadline - time.monotonic()) <= 0:
+                row[STATUS] = Status.TIMED_OUT.value
+                break
+            answered = self.solve_one(pose, False, seed, True, *asked, left, other)
+            if answered and not other[STATUS] and is_clear(other[FIRST_JOINT:]):
+                return other
+        return row
+
+    @cached_property
+    def _scatter(self) -> Array:
+        directions = np.random.default_rng(0).normal(size=(_SCATTERED_SEEDS // 4, self.dof))
+        return directions * np.linspace(0.5, 1.5, len(directions))[:, None]
 
     def first_of_path(
         self,

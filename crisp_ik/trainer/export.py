@@ -1,18 +1,20 @@
 """Writing what a hybrid model learned of the geometry back into the user's URDF."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import rms, some_rows
 from crisp_ik.description.robot import Robot
+from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.frames import geometry_groups
 from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.model import Model
-from crisp_ik.poses import pose_errors
+from crisp_ik.poses import pose_errors, rigid, rotation_of
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,42 @@ def export_urdf(model: Model) -> Export:
     # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
     wanted = poses_or_points(robot, joints, model.forward(joints, frame=robot.base))
     groups = geometry_groups(robot, wanted, 0.03, links=True)
-    if robot.tip == robot.joints[-1].child:
+    if robot.tip == robot.axes[-1].child:
         # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.
         groups = [group for group in groups if not group.name.startswith("tool")]
     fit = Calibration(Hybrid.of_chain(robot, robot.chain.extended(marker), 0), [wanted], groups)
     fit.converge([wanted])
-    fitted = robot.with_chain(fit.model.chain.extended(np.linalg.inv(marker)))
+    fitted = robot.with_chain(
+        _sparing_branches(robot, fit.model.chain.extended(np.linalg.inv(marker)))
+    )
     tips = model.forward(joints, frame=robot.base, link=robot.tip)
     return Export(
         fitted, *(rms(pose_errors(arm.forward(joints), tips)[0]) for arm in (robot, fitted))
     )
+
+
+def _sparing_branches(robot: Robot, chain: Chain) -> Chain:
+    """The same motion of the tip, with links that carry other branches moved as little as can be.
+
+    A shift along a joint's axis, or a turn about it, can stand before the joint or after it, and
+    the tip's measurements cannot tell which. Put after it, it leaves the branches where they were.
+    """
+    tree, frames = robot.tree, chain.frames.copy()
+    on_chain = set(tree.path(robot.tip))
+    beyond_tip = {
+        j for j in tree.joints.values() if robot.tip in [a.parent for a in tree.path(j.child)]
+    }
+    carriers = {joint.parent for joint in set(tree.joints.values()) - on_chain - beyond_tip}
+    branching = [
+        i for i, axis in enumerate(robot.axes) if carriers & tree.fixed_to(axis.child).keys()
+    ]
+    movable = len(robot.axes) - (robot.tip == robot.axes[-1].child)
+    for index in range(min(max(branching, default=-1) + 1, movable)):
+        change = np.linalg.inv(robot.chain.frames[index]) @ frames[index]
+        shift = change[:3, :3].T @ change[:3, 3] * (1.0 if chain.prismatic[index] else (0, 0, 1))
+        free = rigid(shift, Rotation.from_rotvec(rotation_of(change).as_rotvec() * (0, 0, 1)))
+        frames[index], frames[index + 1] = (
+            frames[index] @ np.linalg.inv(free),
+            free @ frames[index + 1],
+        )
+    return replace(chain, frames=frames)

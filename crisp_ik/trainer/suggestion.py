@@ -34,8 +34,8 @@ def suggest(
     require_positive(count, "count")
     require_at_most(count, MAX_SUGGESTIONS, "configurations to suggest")
     model = Hybrid.of_chain(robot, robot.chain, 2)
-    groups = priors.end_groups(robot.dof, 0.01) + priors.link_groups(robot.dof)
-    groups += priors.physical_groups(model, robot.joint_names, 0, 3e-4, backlash=False)
+    groups = priors.end_groups(robot.chain.axes, 0.01) + priors.link_groups(robot.chain.axes)
+    groups += priors.physical_groups(model, robot.axis_names, 0, 3e-4, backlash=False)
     spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
     noise = np.repeat(ASSUMED_NOISE, 3)[: 3 if position_only else 6]
 

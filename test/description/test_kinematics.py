@@ -91,7 +91,8 @@ def test_an_axis_keeps_its_sign_and_is_normalised(axis):
 @pytest.mark.parametrize(
     ("joint", "complaint"),
     [
-        (("revolute", LIMIT + '<mimic joint="j1"/>'), "'j2' is a mimic of 'j1'"),
+        (("revolute", LIMIT + '<mimic joint="j9"/>'), "'j2' is a mimic of 'j9'"),
+        (("revolute", LIMIT + '<mimic joint="j2"/>'), "form a loop"),
         (("floating", ""), "'j2' is floating"),
         (("hinge", ""), "unknown type 'hinge'"),
         (("revolute", ""), "'j2' has no <limit>"),

@@ -21,7 +21,7 @@ def test_every_success_is_inside_limits_and_tolerance(seed, dof, position_only):
     reachable = urdf_forward(robot, robot.random_joints(15, seed))
     targets = np.vstack([reachable, reachable[:5] + [0.05, 0, 0, 0, 0, 0, 0]])
     answers = Model.nominal(robot).solve_many(
-        targets, robot.random_joints(20, 1), position_only=position_only
+        targets, robot.random_joints(20, 1), position_only=position_only, orientation_tolerance=1e-6
     )
     assert answers.ok[:15].all()
     assert ((answers.joints >= robot.lower) & (answers.joints <= robot.upper)).all()
@@ -131,7 +131,8 @@ def test_a_free_joint_takes_its_allowed_turn_nearest_the_seed(joint, seed, turns
 def test_a_rounded_pose_on_a_short_arm(panda, tip):
     robot = Robot(panda.urdf, tip)
     model, rounded = Model.nominal(robot), robot.forward(robot.random_joints(1, 3)[0]).round(3)
-    strict = model.solve(rounded)
+    assert model.solve(rounded).ok
+    strict = model.solve(rounded, orientation_tolerance=1e-6)
     assert strict.status == Status.UNREACHABLE
     assert 1e-6 < max(strict.position_error, strict.orientation_error) < 3e-3
     assert model.solve(rounded, position_tolerance=2e-3, orientation_tolerance=5e-3).ok

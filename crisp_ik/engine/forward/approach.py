@@ -35,6 +35,14 @@ def approach_along(joints: Array, start: Array, backlash: Array) -> Array:
     return approach
 
 
+def drives_of_axes(coupling: Array, dof: int) -> Array:
+    """The matrix from the joints' drives to those of coupled axes, which have no differentials."""
+    matrix = np.zeros((DRIVES * dof, DRIVES * len(coupling)))
+    rows, columns = DRIVES * coupling[:, 0].astype(int), DRIVES * np.arange(len(coupling))
+    matrix[rows, columns] = np.sign(coupling[:, 1])
+    return matrix
+
+
 def _drive_steps(joints: Array, start: Array) -> Array:
     own = np.diff(joints, axis=0, prepend=np.atleast_2d(start))
     drives = np.zeros((*own.shape, DRIVES))

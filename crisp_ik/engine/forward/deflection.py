@@ -21,6 +21,7 @@ from crisp_ik.engine.forward.placing import (
 from crisp_ik.engine.jit import address, compiled, inlined, stack
 from crisp_ik.engine.packed import (
     CENTRES,
+    COUPLING,
     FRAMES,
     MARKER_IN_LINK,
     MASS_SHARE,
@@ -68,9 +69,22 @@ def first_harmonic(dof: int) -> int:
 
 
 @inlined
+def axis_position(packed: Array, q: Array, axis: int) -> float:
+    if not size(packed, COUPLING):
+        return q[axis]
+    joint, multiplier, offset = read_vector(section(packed, COUPLING), 3 * axis)
+    return q[int(joint)] * multiplier + offset
+
+
+@inlined
 def place(packed: Array, q: Array, placed: Array) -> Transform:
     """`place_chain` for a packed model."""
     frames, prismatic = section(packed, FRAMES), section(packed, PRISMATIC)
+    if size(packed, COUPLING):
+        positions = stack(MAX_JOINTS)
+        for axis in range(size(packed, PRISMATIC)):
+            positions[axis] = axis_position(packed, q, axis)
+        q = positions
     return place_chain(size(packed, PRISMATIC), frames, prismatic, q, placed)
 
 
@@ -95,7 +109,9 @@ def fill_phases(packed: Array, q: Array, placed: Array, phases: Array) -> None:
     for joint in range(size(packed, PRISMATIC)):
         sine, cosine = placed[PLACED * joint + SINE], placed[PLACED * joint + COSINE]
         if section(packed, PRISMATIC)[joint]:
-            sine, cosine = sincos(q[joint] * section(packed, PHASE_RATE)[joint])
+            sine, cosine = sincos(
+                axis_position(packed, q, joint) * section(packed, PHASE_RATE)[joint]
+            )
         phases[2 * joint], phases[2 * joint + 1] = sine, cosine
 
 

@@ -6,7 +6,6 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.checks import Packed, shaped
-from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PLACED_CHAIN, deflection, place
 from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, address, entry_point, stack
 from crisp_ik.engine.packed import section, size
@@ -19,6 +18,8 @@ def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array)
     return {
         keys.FRAMES: to_columns(chain.extended(np.linalg.inv(marker_in_link)).frames),
         keys.PRISMATIC: chain.prismatic,
+        keys.COUPLING: chain.coupling,
+        keys.PERIODIC: chain.periodic,
         keys.LENGTH: chain.length,
         keys.BASE_IN_FRAME: to_columns(base_in_frame),
         keys.MARKER_IN_LINK: to_columns(marker_in_link),
@@ -28,7 +29,7 @@ def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array)
 def predict(model: Packed, joints: Array, approach: Array) -> Array:
     """The link's poses in the target frame, (n, 4, 4)."""
     joints = shaped(joints, (None, model.dof), "joints")
-    approach = shaped(approach, (len(joints), DRIVES * model.dof), "approach")
+    approach = model.approach(approach, len(joints))
     columns = np.empty((len(joints), 12))
     _predict_rows(model.array, joints, approach, columns)
     return from_columns(columns)

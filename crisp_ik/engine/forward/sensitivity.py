@@ -63,7 +63,7 @@ _MOST_COLUMNS = 6 * (6 + MAX_JOINTS * (6 + first_harmonic(MAX_JOINTS) + 2 * MAX_
 def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
     """The marker's twist per parameter for each row: (n, 6, parameters)."""
     joints = shaped(joints, (None, model.dof), "joints")
-    approach = shaped(approach, (len(joints), DRIVES * model.dof), "approach")
+    approach = model.approach(approach, len(joints))
     columns = np.empty((len(joints), 6, model.parameter_count))
     _sensitivity_rows(model.require(keys.TERMS), joints, approach, columns)
     return columns

@@ -16,7 +16,7 @@ from crisp_ik.engine.inverse.goal import (
 )
 from crisp_ik.engine.inverse.step import bring_inside, fill_jacobian, take_step, turns_freely
 from crisp_ik.engine.jit import address, compiled, stack
-from crisp_ik.engine.packed import CENTRES, LENGTH, PRISMATIC, TERMS, section, size
+from crisp_ik.engine.packed import CENTRES, LENGTH, TERMS, joint_count, section, size
 from crisp_ik.engine.rigid import (
     Transform,
     angle_of_chord,
@@ -68,7 +68,7 @@ def descend(
     renew_below = math.inf if patience == MEASURE else _CONVERGING * area
     best, idle, steps = math.inf, 0, 0
     wraps = False
-    for joint in range(size(packed, PRISMATIC)):
+    for joint in range(joint_count(packed)):
         wraps |= turns_freely(packed, joint)
     while True:
         # Wrapping comes before measuring, so nothing has to touch the joints afterwards.

@@ -35,7 +35,7 @@ from crisp_ik.engine.jit import (
     monotonic,
     stack,
 )
-from crisp_ik.engine.packed import PRISMATIC, START_JOINTS, size
+from crisp_ik.engine.packed import PRISMATIC, START_JOINTS, joint_count, size
 from crisp_ik.poses import LARGEST_VALUE
 
 # The mode, the position tolerance and the orientation tolerance.
@@ -78,7 +78,7 @@ def follow_rows(
     """
     poses = shaped(poses, (max(len(poses), 1), 7), "poses")
     posture = shaped(posture, (model.dof,), "posture")
-    approaches = shaped(approaches, (len(poses), DRIVES * model.dof), "approach")
+    approaches = model.approach(approaches, len(poses))
     rows = np.full((len(poses), FIRST_JOINT + model.dof), np.nan)
     rows[:, STATUS] = Status.NOT_ATTEMPTED.value
     rows[:, FIRST_JOINT:] = shaped(guesses, (len(poses), model.dof), "joints")
@@ -100,7 +100,7 @@ def _solve_one(
     time_limit: float,
     result: Array,
 ) -> bool:
-    model, dof, approach = address(packed, 0), size(packed, PRISMATIC), stack(PER_DRIVE)
+    model, dof, approach = address(packed, 0), joint_count(packed), stack(PER_DRIVE)
     if len(pose) == 7:
         target, valid = from_pose(pose), is_pose(pose)
     elif len(pose) == 16 and is_matrix:
@@ -111,7 +111,7 @@ def _solve_one(
         return False
     if not (0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf):
         return False
-    clear(approach, DRIVES * dof)
+    clear(approach, DRIVES * size(packed, PRISMATIC))
     for joint in range(dof):
         if not abs(seed[joint]) < LARGEST_VALUE:
             return False
@@ -134,7 +134,7 @@ def _solve_rows(
     results: Array,
 ) -> None:
     model, approach = address(packed, 0), stack(PER_DRIVE)
-    clear(approach, DRIVES * seeds.shape[1])
+    clear(approach, DRIVES * size(packed, PRISMATIC))
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     for row in range(len(poses)):
         pose, seed = from_pose(poses[row]), address(seeds[row % len(seeds)], 0)

@@ -15,11 +15,20 @@ from crisp_ik.engine.inverse.goal import (
     in_base,
     miss,
 )
+from crisp_ik.engine.inverse.nearest import descend_nearest
 from crisp_ik.engine.inverse.retarget import retarget
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import damped_solve, fill_jacobian
 from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
-from crisp_ik.engine.packed import LENGTH, LOWER, PRISMATIC, TRUST, UPPER, section, size
+from crisp_ik.engine.packed import (
+    LENGTH,
+    LOWER,
+    TRUST,
+    UPPER,
+    joint_count,
+    section,
+    size,
+)
 from crisp_ik.engine.rigid import Transform, norm
 from crisp_ik.limits import MAX_JOINTS
 
@@ -49,7 +58,7 @@ def _stride(packed: Array, mode: int, start: Transform, end: Transform) -> float
 @compiled
 def _adjust_posture(packed: Array, goal: Goal, q: Array, posture: Array, most: float) -> None:
     """Move `q` toward `posture` and away from its limits, without moving the tip."""
-    dof, lower, upper = size(packed, PRISMATIC), section(packed, LOWER), section(packed, UPPER)
+    dof, lower, upper = joint_count(packed), section(packed, LOWER), section(packed, UPPER)
     placed, columns, tip_motion = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
     pull, stiffness, visible = stack(MAX_JOINTS), stack(MAX_JOINTS), stack(MAX_JOINTS)
     fill_jacobian(packed, goal, placed, place(packed, q, placed), columns)
@@ -88,7 +97,7 @@ def follow(
     results: Array,
 ) -> int:
     """Solve each row to `aim`, and accept it within `goal`. Returns how many rows are solved."""
-    dof, typical = size(packed, PRISMATIC), stack(MAX_JOINTS)
+    dof, typical = joint_count(packed), stack(MAX_JOINTS)
     last_pose, last_stride, whip = in_base(packed, from_pose(poses[0])), 0.0, 0.0
     for row in range(len(poses)):
         result = address(results[row], 0)
@@ -105,7 +114,10 @@ def follow(
             earlier = address(results[row - 2], FIRST_JOINT)
             _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
         approach = address(approaches[row], 0)
-        met = descend(packed, aim, target, approach, THOROUGH, NO_WRAP, q, result)
+        if goal.nearest:
+            met = descend_nearest(packed, aim, target, approach, NO_WRAP, q, result)
+        else:
+            met = descend(packed, aim, target, approach, THOROUGH, NO_WRAP, q, result)
         solved = judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, result)
 
         jump, last_stride = 0.0, stride
@@ -127,6 +139,6 @@ def follow(
 
 @inlined
 def _coast(packed: Array, q: Array, earlier: Array, share: float) -> None:
-    for joint in range(size(packed, PRISMATIC)):
+    for joint in range(joint_count(packed)):
         onward = q[joint] + share * (q[joint] - earlier[joint])
         q[joint] = min(max(onward, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])

@@ -11,7 +11,7 @@ from crisp_ik.engine.inverse.goal import (
 )
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.jit import address, inlined
-from crisp_ik.engine.packed import LOWER, PRISMATIC, UPPER, section, size
+from crisp_ik.engine.packed import LOWER, UPPER, joint_count, section
 from crisp_ik.engine.rigid import Transform
 
 
@@ -36,7 +36,7 @@ def judge(
     # Written so that NaN fails every test.
     passed = result[POSITION_ERROR] <= goal.position_tolerance
     passed &= result[ORIENTATION_ERROR] <= goal.orientation_tolerance
-    for joint in range(size(packed, PRISMATIC)):
+    for joint in range(joint_count(packed)):
         passed &= section(packed, LOWER)[joint] <= q[joint] <= section(packed, UPPER)[joint]
     result[STATUS] = Status.SOLVED.value if passed else failure
     return passed

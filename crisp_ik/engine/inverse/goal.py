@@ -24,6 +24,9 @@ from crisp_ik.engine.rigid import (
 from crisp_ik.poses import LARGEST_VALUE, SHORTEST_QUATERNION
 
 FULL_POSE, POSITION_ONLY, FREE_AXIS = range(3)
+# Added to a mode: meet the position, and come as near in orientation as the arm allows. The
+# orientation tolerance then only bounds what is accepted.
+NEAREST = 4
 # A result row is these three numbers, then the joints.
 STATUS, POSITION_ERROR, ORIENTATION_ERROR, FIRST_JOINT = range(4)
 # One radian of error counts like this fraction of the arm's length. Measured to converge fastest.
@@ -37,6 +40,7 @@ class Goal(NamedTuple):
     position_tolerance: float
     orientation_tolerance: float
     metres_per_radian: float
+    nearest: bool
 
 
 @inlined
@@ -44,7 +48,14 @@ def make_goal(packed: Array, mode: int, position_tolerance: float, angle_toleran
     # An arm that cannot meet both exactly should miss on the side with the looser tolerance.
     leaning = min(max(position_tolerance / angle_tolerance, 1e-3), 1e2)
     weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
-    return Goal(mode, position_tolerance, angle_tolerance, weight)
+    return Goal(mode % NEAREST, position_tolerance, angle_tolerance, weight, mode >= NEAREST)
+
+
+@inlined
+def exact_goal(packed: Array, goal: Goal, leaning: float) -> Goal:
+    """The goal with no slack in orientation. A radian counts `leaning` times as much as usual."""
+    weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
+    return Goal(goal.mode, goal.position_tolerance, goal.position_tolerance, weight, False)
 
 
 @inlined

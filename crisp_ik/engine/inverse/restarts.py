@@ -14,7 +14,15 @@ from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.forward.kernel_sum import squared_distances
 from crisp_ik.engine.inverse.step import TURN
 from crisp_ik.engine.jit import address, compiled, inlined, stack
-from crisp_ik.engine.packed import START_EXTRAS, START_KEY_SIZE, STARTS, Sections, section, size
+from crisp_ik.engine.packed import (
+    START_EXTRAS,
+    START_KEY_SIZE,
+    STARTS,
+    Sections,
+    joint_count,
+    section,
+    size,
+)
 from crisp_ik.engine.rigid import (
     IDENTITY,
     Transform,
@@ -53,8 +61,8 @@ def start_table(chain: Chain, lower: Array, upper: Array) -> Sections:
 @inlined
 def _wrist(packed: Array, target: Transform) -> tuple[Transform, float]:
     """The last joint's frame, seen from the first joint turned to face it; and that bearing."""
-    frames, dof = section(packed, keys.FRAMES), size(packed, keys.PRISMATIC)
-    wrist_in_link = relative(read_transform(frames, 12 * dof), IDENTITY)
+    frames, axes = section(packed, keys.FRAMES), size(packed, keys.PRISMATIC)
+    wrist_in_link = relative(read_transform(frames, 12 * axes), IDENTITY)
     wrist = relative(read_transform(frames, 0), compose(target, wrist_in_link))
     x, y = wrist[3][0] + 1e-12, wrist[3][1]
     radius = math.sqrt(x * x + y * y)
@@ -76,7 +84,7 @@ def rank_starts(packed: Array, target: Transform, distances: Array) -> None:
 @compiled
 def take_best_start(packed: Array, target: Transform, distances: Array, q: Array) -> None:
     """Put the best start that is left into `q`, turned toward the target."""
-    dof, best, least = size(packed, keys.PRISMATIC), 0, math.inf
+    dof, best, least = joint_count(packed), 0, math.inf
     for index in range(STARTS):
         if distances[index] < least:
             best, least = index, distances[index]
@@ -92,7 +100,7 @@ def take_best_start(packed: Array, target: Transform, distances: Array, q: Array
 
 @inlined
 def _turn(packed: Array, q: Array, joint: int, angle: float) -> None:
-    if section(packed, keys.PRISMATIC)[joint]:
+    if not section(packed, keys.PERIODIC)[joint]:
         return
     lower, upper = section(packed, keys.LOWER)[joint], section(packed, keys.UPPER)[joint]
     wanted = q[joint] + angle
@@ -105,6 +113,6 @@ def _turn(packed: Array, q: Array, joint: int, angle: float) -> None:
 @inlined
 def take_any_start(packed: Array, attempt: int, q: Array) -> None:
     """Put a start into `q` that does not depend on the target."""
-    dof = size(packed, keys.PRISMATIC)
+    dof = joint_count(packed)
     for joint in range(dof):
         q[joint] = section(packed, keys.START_JOINTS)[attempt * (dof + START_EXTRAS) + joint]

@@ -10,7 +10,7 @@ from crisp_ik.engine.forward.kernel_sum import (
     add_kernel_sum,
 )
 from crisp_ik.engine.jit import clear, compiled, inlined, stack
-from crisp_ik.engine.packed import section, size
+from crisp_ik.engine.packed import joint_count, section, size
 from crisp_ik.engine.rigid import (
     IDENTITY,
     Transform,
@@ -61,7 +61,7 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
 
     Also fills in the alpha-weighted mean of the samples' joints.
     """
-    dof, trust = size(packed, keys.PRISMATIC), section(packed, keys.TRUST)
+    dof, trust = joint_count(packed), section(packed, keys.TRUST)
     marker_in_link = read_transform(section(packed, keys.MARKER_IN_LINK), 0)
     asked = compose(target, marker_in_link)
     features, sums = stack(12), stack(_MOST_OUTPUTS)

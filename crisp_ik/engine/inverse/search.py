@@ -14,11 +14,20 @@ from crisp_ik.engine.inverse.goal import (
     Goal,
     in_base,
 )
+from crisp_ik.engine.inverse.nearest import descend_nearest
 from crisp_ik.engine.inverse.restarts import rank_starts, take_any_start, take_best_start
 from crisp_ik.engine.inverse.retarget import retarget
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.jit import address, compiled, copy, inlined, monotonic, stack
-from crisp_ik.engine.packed import LOWER, PRISMATIC, STARTS, TRUST, UPPER, section, size
+from crisp_ik.engine.packed import (
+    LOWER,
+    STARTS,
+    TRUST,
+    UPPER,
+    joint_count,
+    section,
+    size,
+)
 from crisp_ik.engine.rigid import Transform
 from crisp_ik.limits import MAX_JOINTS
 
@@ -27,6 +36,9 @@ RESULT_SIZE = FIRST_JOINT + MAX_JOINTS
 # After this many restarts near the target, the rest are spread over the whole joint space.
 _RANKED_RESTARTS = 64
 _RESTARTS = 256
+# A short arm keeps its seed's posture if that leaves no more than calibration does (rad).
+# Otherwise it compares at least this many restarts, unless one is exact.
+_NEAR_ENOUGH, _SAME_POSTURE, _RESTARTS_TO_COMPARE = 0.02, 0.3, 32
 # A seed further from zero than this, in rad or m, leaves too few digits to meet a tolerance.
 _LARGEST_SEED = 1e4
 
@@ -43,7 +55,7 @@ def search(
     result: Array,
 ) -> None:
     """Fill a result row. On failure it holds the closest configuration that was found."""
-    dof, q, home = size(packed, PRISMATIC), address(result, FIRST_JOINT), stack(MAX_JOINTS)
+    dof, q, home = joint_count(packed), address(result, FIRST_JOINT), stack(MAX_JOINTS)
     target, trusted = in_base(packed, pose), True
     if size(packed, TRUST):
         target, trusted = retarget(packed, target, home)
@@ -58,9 +70,18 @@ def search(
         descend(packed, goal, target, approach, MEASURE, NO_WRAP, home, result)
         result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
         return
-    met, failure = descend(packed, goal, target, approach, STEADY, WRAP, home, result), _UNREACHABLE
-    if not met:
-        met, failure = _restart(packed, goal, target, approach, deadline, home, result)
+    if goal.nearest:
+        met, failure = (
+            False,
+            _search_nearest(packed, goal, target, approach, deadline, home, result),
+        )
+    else:
+        met, failure = (
+            descend(packed, goal, target, approach, STEADY, WRAP, home, result),
+            _UNREACHABLE,
+        )
+        if not met:
+            met, failure = _restart(packed, goal, target, approach, deadline, home, result)
     judge(packed, goal, target, approach, met, failure, result)
 
 
@@ -75,7 +96,7 @@ def _restart(
     result: Array,
 ) -> tuple[bool, int]:
     """Whether a descent met the goal, and the status to give if none did."""
-    width, q = FIRST_JOINT + size(packed, PRISMATIC), address(result, FIRST_JOINT)
+    width, q = FIRST_JOINT + joint_count(packed), address(result, FIRST_JOINT)
     distances, closest, least = stack(STARTS), stack(RESULT_SIZE), math.inf
     copy(result, closest, width)
     rank_starts(packed, target, distances)
@@ -99,3 +120,48 @@ def _restart(
             return True, failure
     copy(closest, result, width)
     return descend(packed, goal, target, approach, THOROUGH, WRAP, home, result), failure
+
+
+@compiled
+def _search_nearest(
+    packed: Array,
+    goal: Goal,
+    target: Transform,
+    approach: Array,
+    deadline: float,
+    home: Array,
+    result: Array,
+) -> int:
+    """Leave the least orientation error found in `result`.
+
+    Returns the status if that is too much.
+    """
+    width, q = FIRST_JOINT + joint_count(packed), address(result, FIRST_JOINT)
+    distances, closest, least = stack(STARTS), stack(RESULT_SIZE), math.inf
+    failure = _UNREACHABLE
+    copy(result, closest, width)
+    for attempt in range(_RESTARTS):
+        met = descend_nearest(packed, goal, target, approach, WRAP, home, result)
+        # Whatever meets the position beats whatever does not.
+        missed = result[POSITION_ERROR] > goal.position_tolerance
+        cost = result[ORIENTATION_ERROR] + missed * (4.0 + 100.0 * result[POSITION_ERROR])
+        if cost < least:
+            least = cost
+            copy(result, closest, width)
+        settled = attempt >= _RESTARTS_TO_COMPARE and least <= goal.orientation_tolerance
+        by_the_seed = attempt == 0 and cost < _NEAR_ENOUGH
+        for joint in range(joint_count(packed)):
+            by_the_seed &= abs(q[joint] - home[joint]) < _SAME_POSTURE
+        if settled or (met and (by_the_seed or cost <= goal.position_tolerance)):
+            break
+        if deadline < math.inf and monotonic() > deadline:
+            failure = Status.TIMED_OUT.value
+            break
+        if attempt == 0:
+            rank_starts(packed, target, distances)
+        if attempt < _RANKED_RESTARTS and attempt % 2 == 0:
+            take_best_start(packed, target, distances, q)
+        else:
+            take_any_start(packed, attempt, q)
+    copy(closest, result, width)
+    return failure

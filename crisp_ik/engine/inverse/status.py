@@ -4,7 +4,20 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """Only `SOLVED` is a success. It prints as its name in lower case."""
+    """How a query ended. Only `SOLVED` is a success. It prints as its name in lower case.
+
+    Attributes:
+        SOLVED: The joints are inside the limits, and meet the target within the tolerances.
+        UNREACHABLE: No solution was found. That is strong evidence, but not a proof.
+        TIMED_OUT: The time limit ran out first.
+        OUTSIDE_TRAINING_DATA: A `crisp` model has no samples around this pose.
+        IN_COLLISION: Every solution that was found was vetoed by `is_clear`.
+        BRANCH_FLIP: On a path, the pose can be reached, but not smoothly from the one before.
+        SINGULAR: On a path, the joints would have to whip round to pass a singularity.
+        NOT_ATTEMPTED: On a path, an earlier pose failed.
+        START_OUTSIDE_LIMITS: A plan would have to start from joints that are past their limits.
+        TOO_FAR: Every solution moves a joint further than was allowed.
+    """
 
     SOLVED = 0
     UNREACHABLE = 1
@@ -29,7 +42,20 @@ class Status(IntEnum):
         """The status in words that can follow "the pose"."""
         return _REASONS[self]
 
+    def reason_for(self, position_error: float, orientation_error: float) -> str:
+        """`reason`, made exact by the closest miss in metres and radians."""
+        if self not in (Status.UNREACHABLE, Status.TIMED_OUT):
+            return self.reason
+        reason = self.reason
+        if self == Status.UNREACHABLE and position_error < _NEAR_MISS:
+            turned = orientation_error > _NEAR_TURN
+            reason = f"is unreachable {'in that orientation' if turned else 'within the tolerance'}"
+        return (
+            f"{reason} (closest miss: {1e3 * position_error:.3g} mm, {orientation_error:.3g} rad)"
+        )
 
+
+_NEAR_MISS, _NEAR_TURN = 0.005, 0.05  # m and rad
 _REASONS = {
     Status.SOLVED: "is solved",
     Status.UNREACHABLE: "is unreachable: outside the workspace or the joint limits",

@@ -5,10 +5,20 @@ import math
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS
 from crisp_ik.engine.forward.placing import joint_twist
 from crisp_ik.engine.inverse.goal import FREE_AXIS, POSITION_ONLY, Goal
-from crisp_ik.engine.jit import address, inlined, stack
-from crisp_ik.engine.packed import LOWER, PRISMATIC, UPPER, section, size
+from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, stack
+from crisp_ik.engine.packed import (
+    COUPLING,
+    LOWER,
+    PERIODIC,
+    PRISMATIC,
+    UPPER,
+    joint_count,
+    section,
+    size,
+)
 from crisp_ik.engine.rigid import Transform, add_scaled, dot, scale, write_vector
 from crisp_ik.limits import MAX_JOINTS
 
@@ -21,12 +31,27 @@ def fill_jacobian(
 ) -> None:
     """Six numbers a joint, weighted, without the rotations that the goal leaves free."""
     weight = 0.0 if goal.mode == POSITION_ONLY else goal.metres_per_radian
-    for joint in range(size(packed, PRISMATIC)):
-        linear, angular = joint_twist(placed, joint, section(packed, PRISMATIC)[joint], pose[3])
+    for axis in range(size(packed, PRISMATIC)):
+        linear, angular = joint_twist(placed, axis, section(packed, PRISMATIC)[axis], pose[3])
         if goal.mode == FREE_AXIS:
             angular = add_scaled(angular, pose[2], -dot(angular, pose[2]))
-        write_vector(columns, 6 * joint, linear)
-        write_vector(columns, 6 * joint + 3, scale(angular, weight))
+        write_vector(columns, 6 * axis, linear)
+        write_vector(columns, 6 * axis + 3, scale(angular, weight))
+    if size(packed, COUPLING):
+        _merge_columns(packed, columns)
+
+
+@compiled
+def _merge_columns(packed: Array, columns: Array) -> None:
+    """From a column for each axis to one for each joint."""
+    merged, coupling = stack(PER_JOINT_TWISTS), section(packed, COUPLING)
+    clear(merged, 6 * joint_count(packed))
+    for axis in range(size(packed, PRISMATIC)):
+        for i in range(6):
+            merged[6 * int(coupling[3 * axis]) + i] += (
+                coupling[3 * axis + 1] * columns[6 * axis + i]
+            )
+    copy(merged, columns, 6 * joint_count(packed))
 
 
 @inlined
@@ -81,13 +106,13 @@ def _eliminate(system: Array, pivot: int) -> None:
 def turns_freely(packed: Array, joint: int) -> bool:
     """Whether every angle of a joint is inside its limits, on some turn."""
     travel = section(packed, UPPER)[joint] - section(packed, LOWER)[joint]
-    return travel >= TURN and not section(packed, PRISMATIC)[joint]
+    return travel >= TURN and section(packed, PERIODIC)[joint] != 0
 
 
 @inlined
 def bring_inside(packed: Array, q: Array, near: Array) -> None:
     """Clamp `q`. A joint that turns freely takes its allowed turn nearest to `near`."""
-    for joint in range(size(packed, PRISMATIC)):
+    for joint in range(joint_count(packed)):
         lower, upper, angle = section(packed, LOWER)[joint], section(packed, UPPER)[joint], q[joint]
         if turns_freely(packed, joint):
             angle -= TURN * np.rint((angle - near[joint]) / TURN)
@@ -103,7 +128,7 @@ def take_step(
 
     With `may_wrap`, joints that turn freely pass their limits, for `bring_inside` to put back.
     """
-    dof, lower, upper = size(packed, PRISMATIC), section(packed, LOWER), section(packed, UPPER)
+    dof, lower, upper = joint_count(packed), section(packed, LOWER), section(packed, UPPER)
     step = stack(MAX_JOINTS)
     for last_pass in range(2):
         damped_solve(dof, columns, error, damping, step)

@@ -24,10 +24,11 @@ class Hybrid:
     prismatic: Array
     phase_rate: Array  # radians of phase per unit of joint travel
     mass_share: Array
-    terms: Array  # (dof, terms), laid out as `engine.forward.deflection` describes
+    terms: Array  # (axes, terms), laid out as `engine.forward.deflection` describes
     scale: Array  # turns `phases` into the kernel's input
-    centres: Array  # (m, 2 dof), scaled; m may be 0
+    centres: Array  # (m, 2 axes), scaled; m may be 0
     weights: Array  # (m, 3 or 6)
+    coupling: Array = field(default_factory=lambda: np.empty((0, 3)))  # as in `Chain`
     # What the expected error is made of
     plausible_errors: Array = field(default_factory=lambda: np.empty((0, 0)))
     anchors: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -39,21 +40,22 @@ class Hybrid:
     def of_chain(cls, robot: Robot, chain: Chain, harmonics: int) -> "Hybrid":
         """The model that predicts just what `chain` does."""
         lengths = np.linalg.norm(robot.chain.frames[1:, :3, 3], axis=1)
-        travel = np.maximum(np.diff(robot.span, axis=0)[0], 1e-3)
+        travel = np.maximum(np.abs(chain.gearing) @ np.diff(robot.span, axis=0)[0], 1e-3)
         return cls(
             frames=chain.frames,
             prismatic=chain.prismatic,
             phase_rate=np.where(chain.prismatic, np.pi / travel, 1.0),
             mass_share=lengths / robot.chain.length,
-            terms=np.zeros((robot.dof, first_harmonic(robot.dof) + 2 * harmonics)),
-            scale=np.ones(2 * robot.dof),
-            centres=np.empty((0, 2 * robot.dof)),
+            terms=np.zeros((chain.axes, first_harmonic(chain.axes) + 2 * harmonics)),
+            scale=np.ones(2 * chain.axes),
+            centres=np.empty((0, 2 * chain.axes)),
             weights=np.empty((0, 3)),
+            coupling=chain.coupling,
         )
 
-    @property
+    @cached_property
     def chain(self) -> Chain:
-        return Chain(self.frames, self.prismatic)
+        return Chain(self.frames, self.prismatic, self.coupling)
 
     @property
     def parameter_count(self) -> int:
@@ -76,8 +78,8 @@ class Hybrid:
         }
 
     def phases(self, joints: Array) -> Array:
-        """Sine and cosine of each joint in turn: (n, 2 dof)."""
-        angles = joints * self.phase_rate
+        """Sine and cosine of each axis in turn: (n, 2 axes)."""
+        angles = self.chain.axis_positions(joints) * self.phase_rate
         return np.stack([np.sin(angles), np.cos(angles)], axis=2).reshape(len(joints), -1)
 
     def forward(self, joints: Array, approach: Array) -> Array:

@@ -71,11 +71,11 @@ def fit_hybrid(
     geometry = len(fit.groups)
     report(0.2)
 
-    enough_rows = sum(map(len, fit.by_channel(fit.misses(subset)))) >= 6 * (robot.dof + 1)
+    enough_rows = sum(map(len, fit.by_channel(fit.misses(subset)))) >= 6 * (chain.axes + 1)
     if stage > 1 and enough_rows and fit.noise.max() > 1.5 * LEAST_NOISE:
         size = max(3 * fit.noise[0] / chain.length, 0.3 * fit.noise[-1])
         physical = priors.physical_groups(
-            start, robot.joint_names, count, size, any(rows.approach.any() for rows in data)
+            start, robot.axis_names, count, size, any(rows.approach.any() for rows in data)
         )
         fit.groups += physical
         fit.improve(subset, prune=True)

@@ -26,8 +26,8 @@ def geometry_groups(
     robot: Robot, data: Measurements, end_spread: float, links: bool
 ) -> list[Group]:
     """Rows without a frame say nothing of where the base is, so with them it stays put."""
-    ends = priors.end_groups(robot.dof, end_spread)[0 if data.has_frame else 2 :]
-    return ends + (priors.link_groups(robot.dof) if links else [])
+    ends = priors.end_groups(robot.chain.axes, end_spread)[0 if data.has_frame else 2 :]
+    return ends + (priors.link_groups(robot.chain.axes) if links else [])
 
 
 def find_setup(robot: Robot, data: Measurements, frame: str | None, marker: str | None) -> Setup:

@@ -104,7 +104,7 @@ def undetermined(robot: Robot, data: Measurements) -> list[str]:
     def determined(joints: Array) -> Array:
         """For each frame of the chain, how many of its parameters the rows determine."""
         columns = model.sensitivity(joints, unknown_approach(joints))[
-            :, :axes, : 6 * (robot.dof + 1)
+            :, :axes, : 6 * (robot.chain.axes + 1)
         ]
         _, strengths, directions = np.linalg.svd(
             columns.reshape(-1, columns.shape[2]), full_matrices=False
@@ -119,7 +119,7 @@ def undetermined(robot: Robot, data: Measurements) -> list[str]:
     knowable = determined(robot.random_joints(200))
     if known.sum() < knowable.sum() - 0.5:
         gaps = knowable - known
-        names = np.array([*robot.joint_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]
+        names = np.array([*robot.axis_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]
         notes.append(
             f"the {len(data)} rows determine {known.sum():.0f} of {knowable.sum():.0f} geometry "
             f"parameters; the rest, at {', '.join(names)}, are not determined and stay near the "

@@ -1,0 +1,106 @@
+"""A joint's limits: from the URDF, and from MoveIt's joint_limits.yaml."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import yaml
+
+from crisp_ik.description.tree import Joint, listed
+from crisp_ik.description.urdf_text import read_text
+from crisp_ik.errors import UrdfError
+from crisp_ik.files import PathLike
+
+# By joint, values for some of the keys below.
+Overrides = Mapping[str, Mapping[str, float]]
+_SWITCHES = {
+    "min_position": "has_position_limits",
+    "max_position": "has_position_limits",
+    "max_velocity": "has_velocity_limits",
+    "max_acceleration": "has_acceleration_limits",
+}
+
+
+class JointLimits(NamedTuple):
+    """Infinite where nothing gives one."""
+
+    lower: float
+    upper: float
+    velocity: float
+    acceleration: float
+
+    @classmethod
+    def of(cls, joint: Joint, overrides: Overrides) -> "JointLimits":
+        """An override replaces the soft limits, as in MoveIt, but never widens the hard ones."""
+        given = overrides.get(joint.name, {})
+        return cls(
+            max(joint.lower, given.get("min_position", joint.soft_lower)),
+            min(joint.upper, given.get("max_position", joint.soft_upper)),
+            given.get("max_velocity", joint.velocity if joint.velocity > 0 else math.inf),
+            given.get("max_acceleration", math.inf),
+        )
+
+    def narrowed_by(
+        self, follower: "JointLimits", multiplier: float, offset: float
+    ) -> "JointLimits":
+        """These limits, inside those of a mimic joint. A mimic without a range bounds nothing."""
+        if multiplier == 0:
+            return self
+        low, high = sorted(
+            ((follower.lower - offset) / multiplier, (follower.upper - offset) / multiplier)
+        )
+        if not max(low, self.lower) < min(high, self.upper):
+            low, high = self.lower, self.upper
+        return JointLimits(
+            max(self.lower, low),
+            min(self.upper, high),
+            min(self.velocity, follower.velocity / abs(multiplier)),
+            min(self.acceleration, follower.acceleration / abs(multiplier)),
+        )
+
+
+class _Loader(yaml.SafeLoader):
+    """With the tags for angles that xacro adds, which Universal Robots' files use."""
+
+
+_Loader.add_constructor("!degrees", lambda _, node: math.radians(float(node.value)))
+_Loader.add_constructor("!radians", lambda _, node: float(node.value))
+
+
+def read_joint_limits(
+    path: PathLike, joint_names: Mapping[str, object]
+) -> dict[str, dict[str, float]]:
+    """The limits that a joint_limits.yaml switches on, for those of its joints that are known."""
+    try:
+        entries = yaml.load(read_text(path, "joint limits"), _Loader)["joint_limits"]
+        overrides = {
+            name: {
+                key: float(entry[key])
+                for key, switch in _SWITCHES.items()
+                if key in entry and entry.get(switch, key.endswith("position"))
+            }
+            for name, entry in entries.items()
+            if name in joint_names
+        }
+    except UrdfError:
+        raise
+    except (
+        yaml.YAMLError,
+        RecursionError,
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+    ) as error:
+        raise UrdfError(
+            f"{path} is not a joint_limits.yaml as MoveIt reads it: {type(error).__name__}: "
+            f"{error}",
+            path=path,
+        ) from error
+    if not overrides:
+        raise UrdfError(f"{path} names none of the joints {listed(joint_names)}", path=path)
+    for name, values in overrides.items():
+        for key, value in values.items():
+            if math.isnan(value) or (value <= 0 and not key.endswith("position")):
+                raise UrdfError(f"{path}: {key} of {name} is {value}", path=path, joint=name)
+    return overrides

@@ -1,0 +1,1 @@
+"""Proving bodies apart by their convex hulls, so that few need an exact collision test."""
