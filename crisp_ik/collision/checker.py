@@ -1,101 +1,189 @@
-"""Collisions of an arm with itself and the floor, from the URDF's collision shapes."""
+"""Collisions of an arm with itself, a floor and obstacles."""
 
-import threading
-from collections.abc import Mapping
-from itertools import combinations
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
+from crisp_ik.collision.allowed import ALWAYS, BY_DESIGN, own_pairs
+from crisp_ik.collision.bodies import Obstacle, link_bodies
+from crisp_ik.collision.pairs import Pairs
+from crisp_ik.collision.shapes import Box
+from crisp_ik.collision.skeleton import Skeleton
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import CollisionShapeError
-from crisp_ik.poses import rigid, to_poses
-from crisp_ik.sim.bullet import BulletRobot, pybullet
+from crisp_ik.description.tree import listed
+from crisp_ik.engine.proximity.scene import BAD_JOINTS, NONE
+from crisp_ik.errors import CollisionShapeError, InputError, JointError
+from crisp_ik.limits import MAX_OBSTACLES, require_at_most
 
-_FLOOR_HALF_SIZE = (50.0, 50.0, 5.0)
+_FLOOR_SIZE = (100.0, 100.0, 10.0)
 
 
 class CollisionChecker:
-    """`floor` is a height in the base frame. Meshes count as their convex hulls.
+    """Checks an arm by its URDF's collision shapes. Safe to query from several threads.
 
-    Neighbouring links, and links that touch wherever the arm is, are allowed to touch.
+    Pass its `is_clear` to a `Model`. Moves are then checked along their whole length, not at
+    samples, and a refusal names the two bodies.
+
+    Args:
+        robot: The arm. For a trained model, give `model.geometry`.
+        floor: The height of a floor in the base frame, in metres. None for no floor.
+        obstacles: Other things in the cell, or held by the tool.
+        margin: The distance in metres that bodies must keep from each other.
+
+    Attributes:
+        allowed (dict[tuple[str, str], str]): The pairs of links that may touch, each with why.
+
+    Raises:
+        CollisionShapeError: If the moving links have no shapes, or a mesh cannot be read.
+        LinkError: If an obstacle is fixed to an unknown link.
     """
 
-    def __init__(self, robot: Robot, floor: float | None = None) -> None:
-        self._robot, self._lock = robot, threading.Lock()
-        self._bullet = BulletRobot(robot)
-        self._client, self._body = self._bullet.client, self._bullet.body
-        if unread := next(self._bullet.unread_collision_meshes(), None):
-            link, file = unread
-            raise CollisionShapeError(
-                f"PyBullet cannot read {file}, a collision mesh of {link}; "
-                "save it as binary STL, OBJ or COLLADA"
+    def __init__(
+        self,
+        robot: Robot,
+        floor: float | None = None,
+        *,
+        obstacles: Sequence[Obstacle] = (),
+        margin: float = 0.0,
+    ) -> None:
+        if not (0 <= margin < math.inf and math.isfinite(floor or 0)):
+            raise InputError(
+                f"the floor must be finite, and the margin zero or more, not {floor} and {margin}"
             )
-        self._shaped = [
-            link
-            for link, index in self._bullet.link_index.items()
-            if self._client.getCollisionShapeData(self._body, index)
-        ]
-        fixed = robot.tree.fixed_to(robot.base)
-        self._moving = [link for link in self._shaped if link not in fixed]
-        if not self._moving:
+        self._robot, self._margin, self._skeleton = robot, margin, Skeleton(robot)
+        self._bodies, self._others = link_bodies(robot), self._skeleton.others({})
+        if not any(self._skeleton.between(self._frame(body), 0) for body in self._bodies):
             raise CollisionShapeError(
                 f"the URDF of {robot.tree.name} has no collision shapes on its moving links"
             )
-        self._floor = None if floor is None else self._add_floor(floor)
-        self._pairs = [
-            pair for pair in combinations(self._shaped, 2) if not self._are_neighbours(*pair)
-        ]
-        touches = np.zeros(len(self._pairs))
-        for joints in robot.random_joints(100):
-            self._place(joints, {})
-            touches += [self._touch(*pair) for pair in self._pairs]
-        self._pairs = [pair for pair, count in zip(self._pairs, touches, strict=True) if count < 98]
+        self._link_count = len(self._bodies)
+        pairs, self.allowed = own_pairs(self._skeleton, self._bodies, margin)
+        self._pairs = Pairs(self._skeleton, self._bodies, pairs)
+        if floor is not None:
+            ground = Obstacle("the floor", Box(_FLOOR_SIZE), (0, 0, floor - _FLOOR_SIZE[2] / 2))
+            obstacles = [ground, *obstacles]
+        self._add(obstacles, margin, lambda *_: False)
+
+    def with_obstacles(
+        self,
+        obstacles: Sequence[Obstacle],
+        margin: float = 0.0,
+        may_touch: Callable[[str, str], bool] = lambda *_: False,
+    ) -> "CollisionChecker":
+        """Return a checker with further obstacles, without reading the arm's meshes again.
+
+        Args:
+            obstacles: What to add.
+            margin: The distance to keep from them in metres, if more than this checker's own.
+            may_touch: Given two names of links or obstacles, whether they are allowed to touch.
+        """
+        view = copy.copy(self)
+        view._add(obstacles, max(margin, self._margin), may_touch)
+        return view
+
+    def with_joints(self, others: Mapping[str, float]) -> "CollisionChecker":
+        """Return a checker with the joints outside the chain, such as fingers, placed.
+
+        Args:
+            others: Their positions by name. Those left out rest as near zero as they can.
+        """
+        view = copy.copy(self)
+        view._others = self._skeleton.others(others)
+        return view
 
     def collision(
-        self, joints: Array, others: Mapping[str, float] | None = None
+        self, joints: ArrayLike, others: Mapping[str, float] | None = None
     ) -> tuple[str, str] | None:
-        """Two things that touch, if any do. `others` places joints outside the chain."""
-        with self._lock:
-            self._place(joints, others or {})
-            for link in self._moving if self._floor is not None else ():
-                if self._client.getClosestPoints(
-                    self._body, self._floor, 0.0, self._bullet.link_index[link]
-                ):
-                    return link, "the floor"
-            return next((pair for pair in self._pairs if self._touch(*pair)), None)
+        """Find two bodies that touch.
 
-    def is_clear(self, joints: Array, others: Mapping[str, float] | None = None) -> bool:
+        Args:
+            joints: The chain's joint positions, (dof,).
+            others: Positions of joints outside the chain, by name.
+
+        Returns:
+            The names of two links or obstacles, or None if the arm is clear.
+
+        Raises:
+            JointError: If the joints have the wrong shape, or are not finite.
+        """
+        rest = self._skeleton.others(others) if others else self._others
+        try:  # Compiled code checks the usual input, and leaves the rest to be converted.
+            pair = self._pairs.first_doubt(joints, rest, 0)
+        except TypeError:
+            pair = BAD_JOINTS
+        if pair == NONE:
+            return None
+        if pair == BAD_JOINTS:
+            return self.collision(self._one(joints), others)
+        found = next(self._pairs.touching(np.asarray(joints), rest, pair), None)
+        return None if found is None else self._pairs.names(found)
+
+    def is_clear(self, joints: ArrayLike, others: Mapping[str, float] | None = None) -> bool:
+        """Return whether `collision` finds nothing, for the same arguments."""
         return self.collision(joints, others) is None
 
-    def _place(self, joints: Array, others: Mapping[str, float]) -> None:
-        own = dict(zip(self._robot.joint_names, map(float, joints), strict=True))
-        self._bullet.place(self._robot.tree.complete({**others, **own}))
+    def collision_between(self, start: ArrayLike, end: ArrayLike) -> tuple[str, str] | None:
+        """Find two bodies that touch anywhere on a straight move in joint space.
 
-    def _touch(self, first: str, second: str) -> bool:
-        index = self._bullet.link_index
-        return bool(
-            self._client.getClosestPoints(self._body, self._body, 0.0, index[first], index[second])
-        )
+        However thin an obstacle is, it is not missed. Coming within 0.05 mm may count as touching.
 
-    def _are_neighbours(self, first: str, second: str) -> bool:
-        """Whether no other solid part of the arm lies between two links."""
-        tree = self._robot.tree
-        between = set(tree.path(first)) ^ set(tree.path(second))
-        ends = tree.fixed_to(first).keys() | tree.fixed_to(second).keys()
-        passed = {
-            link
-            for joint in between
-            for end in (joint.parent, joint.child)
-            for link in tree.fixed_to(end)
-        }
-        chain_joints = sum(joint in self._robot.joints for joint in between)
-        return chain_joints == 0 or not (passed - ends).intersection(self._shaped)
+        Args:
+            start: The joint positions before the move, (dof,).
+            end: Those after it.
 
-    def _add_floor(self, height: float) -> int:
-        base = self._robot.tree.link_in_root(self._robot.base, {})
-        pose = to_poses(base @ rigid((0.0, 0.0, height - _FLOOR_HALF_SIZE[2]))).tolist()
-        shape = self._client.createCollisionShape(pybullet.GEOM_BOX, halfExtents=_FLOOR_HALF_SIZE)
-        return self._client.createMultiBody(
-            0, shape, basePosition=pose[:3], baseOrientation=pose[3:]
-        )
+        Returns:
+            The names of two links or obstacles, or None if the whole move is clear.
+
+        Raises:
+            JointError: If the joints have the wrong shape, or are not finite.
+        """
+        pair = self._pairs.first_touch(self._one(start), self._one(end), self._others)
+        return None if pair is None else self._pairs.names(pair)
+
+    @property
+    def checked(self) -> set[tuple[str, str]]:
+        """The pairs of links and obstacles that are tested."""
+        return set(map(self._pairs.names, range(len(self._pairs.pairs))))
+
+    def describe_inferred(self) -> str:
+        """Return a sentence on the links that may touch though nothing says so; empty if none."""
+        pairs = [
+            f"{a} and {b} ({why})"
+            for (a, b), why in self.allowed.items()
+            if why in (ALWAYS, BY_DESIGN)
+        ]
+        return f"These links are allowed to touch: {listed(pairs)}" if pairs else ""
+
+    def _one(self, joints: ArrayLike) -> Array:
+        rows = self._robot.as_joints(joints)
+        if len(rows) > 1:
+            raise JointError(f"one configuration was expected, not {len(rows)}")
+        return rows[0].copy()
+
+    def _frame(self, body: Obstacle) -> int:
+        return self._skeleton.place_of(body.link or self._robot.base)[0]
+
+    def _add(
+        self, obstacles: Sequence[Obstacle], margin: float, may_touch: Callable[[str, str], bool]
+    ) -> None:
+        known, bodies = len(self._bodies), [*self._bodies, *obstacles]
+        require_at_most(len(bodies) - self._link_count, MAX_OBSTACLES, "obstacles")
+        frames = [self._frame(body) for body in bodies]
+        apart = {(a, b) for a in set(frames) for b in set(frames) if self._skeleton.between(a, b)}
+        pairs = [
+            *self._pairs.pairs,
+            *(
+                (a, b, margin)
+                for b in range(known, len(bodies))
+                for a in range(b)
+                if (frames[a], frames[b]) in apart
+                and bodies[a].name not in bodies[b].may_touch
+                and bodies[b].name not in bodies[a].may_touch
+            ),
+        ]
+        kept = [pair for pair in pairs if not may_touch(bodies[pair[0]].name, bodies[pair[1]].name)]
+        self._bodies, self._pairs = bodies, Pairs(self._skeleton, bodies, kept)

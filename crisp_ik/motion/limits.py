@@ -28,11 +28,13 @@ class MotionLimits:
         cls,
         robot: Robot,
         velocity: ArrayLike | None = None,
-        acceleration: ArrayLike = DEFAULT_ACCELERATION,
+        acceleration: ArrayLike | None = None,
         tip_speed: float = math.inf,
     ) -> "MotionLimits":
-        """From one value for all joints, or one for each. The velocities default to the URDF's."""
+        """From one value for all joints, or one for each. Both default to the robot's own."""
         speeds = robot.velocity if velocity is None else robot.per_joint(velocity, "velocity")
+        if acceleration is None:
+            acceleration = np.nan_to_num(robot.acceleration, posinf=DEFAULT_ACCELERATION)
         return cls(robot, speeds, robot.per_joint(acceleration, "acceleration"), tip_speed)
 
     def __post_init__(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.follow import TURN_RADIUS
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
 from crisp_ik.motion.gate import ArmState, admit
@@ -19,9 +20,10 @@ from crisp_ik.motion.shortening import thinned
 from crisp_ik.motion.straying import straying_steps
 from crisp_ik.motion.timing import MOVE_STEPS, joint_move, time_path
 from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.solving.clearance import SAMPLE_STEP, Clearance, IsClear
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path, settle_path
-from crisp_ik.solving.solver import IsClear, Solver
+from crisp_ik.solving.solver import Solver
 
 DEFAULT_LINE_TOLERANCE = 2e-4
 # In arm lengths: the steps along the line.
@@ -30,7 +32,6 @@ _STEP, _FINE_STEP = 0.04, 0.001
 _LIMIT_MARGIN = 1e-4
 # A real arm can rest this far past a limit (rad or m). The move to the first pose brings it back.
 _PAST_A_LIMIT = 0.01
-_COLLISION_STEP = 0.02
 _OTHER_STARTS = 8
 _MOST_ROUNDS = 20
 _STANDS_IN_COLLISION = "cannot be approached: the arm is in collision where it stands"
@@ -40,17 +41,27 @@ _MOVE_COLLIDES = "cannot be approached: the move to it puts the arm in collision
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """A whole trajectory, or none and the reason."""
+    """What `Model.plan` returns: a whole trajectory, or none and the reason.
+
+    Attributes:
+        status: `SOLVED`, or why the path was refused.
+        message: The same in a sentence, with the pose and the joint or bodies at fault.
+        trajectory: The timed motion. None if the path was refused.
+        path_start: The index of the trajectory's point that is at the first pose.
+        failed_index: The index of the pose that was refused, if any.
+        fraction: The share of the poses that come before that one.
+    """
 
     status: Status
     message: str
     trajectory: Trajectory | None = None
-    path_start: int = 0  # the point at which the move to the first pose ends
-    failed_index: int | None = None  # the waypoint that could not be reached
-    fraction: float = 1.0  # of the waypoints, before that one
+    path_start: int = 0
+    failed_index: int | None = None
+    fraction: float = 1.0
 
     @property
     def ok(self) -> bool:
+        """Whether there is a trajectory."""
         return self.trajectory is not None
 
 
@@ -64,12 +75,6 @@ class _Solved(NamedTuple):
 class _Refused(Exception):
     def __init__(self, status: Status, place: float, reason: str | None = None) -> None:
         self.status, self.place, self.reason = status, place, reason or status.reason
-
-
-def move_is_clear(start: Array, end: Array, is_clear: IsClear) -> bool:
-    """Check the straight line in joint space."""
-    steps = int(np.abs(end - start).max() / _COLLISION_STEP) + 2
-    return all(map(is_clear, np.linspace(start, end, steps)))
 
 
 class MotionPlanner:
@@ -86,6 +91,7 @@ class MotionPlanner:
     ) -> None:
         self._solver, self._limits, self._options = solver, limits, options
         self._tolerance, self._max_swing, self._is_clear = line_tolerance, max_swing, is_clear
+        self._clearance = None if is_clear is None else Clearance(is_clear)
         self._deadline, self._radius = options.deadline(), TURN_RADIUS * solver.length
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
@@ -145,8 +151,8 @@ class MotionPlanner:
 
     def _from_some_start(self, line: Line, step: float, start: Array | None) -> _Solved:
         """Solve from the first pose's nearest solution; from others only if that one collides."""
-        if start is not None and self._is_clear and not self._is_clear(start):
-            raise _Refused(Status.IN_COLLISION, 0.0, _STANDS_IN_COLLISION)
+        if start is not None:
+            self._require_clear_move(start, start, 0.0, _STANDS_IN_COLLISION)
         refusals = []
         for first in self._first_rows(line.at(np.zeros(1)), start):
             try:
@@ -183,14 +189,14 @@ class MotionPlanner:
         )
 
     def _from_start(self, line: Line, step: float, start: Array | None, first: Array) -> _Solved:
-        joints, is_clear = _require_solved(first[None], np.zeros(1))[0], self._is_clear
-        if start is not None and is_clear and not move_is_clear(start, joints, is_clear):
-            raise _Refused(Status.IN_COLLISION, 0.0, _MOVE_COLLIDES)
+        joints, is_clear = self._require_solved(first[None], np.zeros(1))[0], self._is_clear
+        if start is not None:
+            self._require_clear_move(start, joints, 0.0, _MOVE_COLLIDES)
         lower, upper = self._solver.lower + _LIMIT_MARGIN, self._solver.upper - _LIMIT_MARGIN
         solver = self._solver.narrowed(np.minimum(lower, joints), np.maximum(upper, joints))
         places, options = line.steps(step), self._time_left(0.0)
         rows, approach = follow_path(solver, line.at(places), first, start, options, is_clear)
-        return _Solved(solver, places, _require_solved(rows, places), approach)
+        return _Solved(solver, places, self._require_solved(rows, places), approach)
 
     def _timed(self, line: Line, solved: _Solved) -> Trajectory:
         """Add points wherever the spline through the solutions strays, then time it."""
@@ -200,9 +206,7 @@ class MotionPlanner:
         # Added points need only be near the line, which lets it graze the edge of the workspace.
         near: dict[str, Any] = {
             "position_tolerance": max(self._options.position_tolerance, self._tolerance / 5),
-            "orientation_tolerance": max(
-                self._options.orientation_tolerance, self._tolerance / 5 / self._radius
-            ),
+            "orientation_tolerance": max(self._options.goal[2], self._tolerance / 5 / self._radius),
         }
         for _ in range(_MOST_ROUNDS):
             # Joint travel is part of the parameter, since at a singularity the tip stands still.
@@ -234,7 +238,7 @@ class MotionPlanner:
                 approach,
                 replace(self._time_left(trouble), **near),
             )
-            joints = _require_solved(rows, places)
+            joints = self._require_solved(rows, places)
         raise _Refused(Status.BRANCH_FLIP, trouble)
 
     def _require_clear(self, spline: CubicSpline, joints: Array, places: Array) -> None:
@@ -242,20 +246,26 @@ class MotionPlanner:
             return
         for index, step in enumerate(np.abs(np.diff(joints, axis=0)).max(axis=1)):
             self._time_left(places[index])
-            along = np.linspace(
-                spline.x[index], spline.x[index + 1], int(step / _COLLISION_STEP) + 2
-            )
-            if not all(map(self._is_clear, spline(along[1:]))):
-                raise _Refused(Status.IN_COLLISION, places[index + 1])
+            along = np.linspace(spline.x[index], spline.x[index + 1], int(step / SAMPLE_STEP) + 2)
+            for start, end in pairwise(spline(along)):
+                self._require_clear_move(start, end, places[index + 1], Status.IN_COLLISION.reason)
+
+    def _require_clear_move(self, start: Array, end: Array, place: float, reason: str) -> None:
+        if self._clearance and (contact := self._clearance.along(start, end)) is not None:
+            raise _Refused(Status.IN_COLLISION, place, reason + contact)
+
+    def _require_solved(self, rows: Array, places: Array) -> Array:
+        for index in np.flatnonzero(rows[:, STATUS])[:1]:
+            row = rows[index]
+            status = Status(int(row[STATUS]))
+            reason = status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR])
+            if status == Status.IN_COLLISION and self._clearance:
+                reason += self._clearance.at(row[FIRST_JOINT:]) or ""
+            raise _Refused(status, places[index], reason)
+        return rows[:, FIRST_JOINT:]
 
     def _time_left(self, place: float) -> Options:
         left = self._deadline - time.monotonic()
         if left <= 0:
             raise _Refused(Status.TIMED_OUT, place)
         return replace(self._options, time_limit=left)
-
-
-def _require_solved(rows: Array, places: Array) -> Array:
-    for index in np.flatnonzero(rows[:, STATUS])[:1]:
-        raise _Refused(Status(int(rows[index, STATUS])), places[index])
-    return rows[:, FIRST_JOINT:]

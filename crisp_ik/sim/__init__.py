@@ -1,1 +1,1 @@
-"""Everything that needs PyBullet: the simulated arm and collision checks."""
+"""Everything that needs PyBullet: the simulated arm, and pictures of it."""

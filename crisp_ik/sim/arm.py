@@ -1,23 +1,31 @@
 """A simulated arm with gravity and motors, which follows joint trajectories."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
+from crisp_ik.errors import JointError
 from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.poses import transform_poses
 from crisp_ik.sim.bullet import BulletRobot, pybullet
 
 STEP, _FRAME = 0.002, 0.03  # s
+# Many URDFs give no true masses or efforts, so the motors are as strong as they need to be.
+_FORCE = 1e6
 
 
 class SimulatedArm:
-    """Joints outside the chain, such as fingers, hold their rest position.
+    """Its controller has the chain's joints and `extra_joints`. Others mimic, or hold still.
 
     `speed` slows the motion as a teach pendant's slider does, down to a pause at 0.
     """
 
-    def __init__(self, robot: Robot, joints: ArrayLike, gui: bool = False) -> None:
+    def __init__(
+        self, robot: Robot, joints: ArrayLike, gui: bool = False, extra_joints: Sequence[str] = ()
+    ) -> None:
         self.robot, self.time = robot, 0.0
         self.commands = 0  # trajectories taken so far
         self._bullet = BulletRobot(robot)
@@ -32,8 +40,21 @@ class SimulatedArm:
         start = robot.as_joints(joints)[0]
         positions = robot.tree.complete(dict(zip(robot.joint_names, start, strict=True)))
         self.joint_names = list(positions)
+        self._indices = [self._bullet.joint_index[name] for name in positions]
         self._bullet.place(positions)
-        self._drive(self.joint_names, list(positions.values()), [0.0] * len(positions))
+        for name in (name for name in extra_joints if name not in positions):
+            raise JointError(f"the arm has no moving joint {name!r}", joint=name)
+        self.controlled = tuple(dict.fromkeys([*robot.joint_names, *extra_joints]))
+        start = np.array([positions[name] for name in self.controlled])
+        # Every joint of the tree is `_rest` plus `_gearing` times the controlled ones.
+        self._rest, *moved = (
+            np.array(
+                list(robot.tree.complete(dict(zip(self.controlled, row, strict=True))).values())
+            )
+            for row in np.eye(len(start) + 1, len(start), -1)
+        )
+        self._gearing = moved - self._rest
+        self._root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, positions))
         self.speed, self._trajectory, self._place = 1.0, Trajectory.holding(start), 1.0
 
     def follow(self, trajectory: Trajectory, started: float) -> None:
@@ -67,10 +88,11 @@ class SimulatedArm:
         # PyBullet adds the position error's share to the target velocity. Aiming at where the joint
         # should be before the step, with the velocity that covers the step, leaves no lag.
         positions = self._trajectory.at(self._place + self.speed * STEP * np.arange(steps + 1))
+        positions = positions @ self._gearing + self._rest
         for position, velocity in zip(
             positions[:-1].tolist(), (np.diff(positions, axis=0) / STEP).tolist(), strict=True
         ):
-            self._drive(list(self.robot.joint_names), position, velocity)
+            self._drive(position, velocity)
             self._client.stepSimulation()
         self.time += steps * STEP
         self._place += self.speed * steps * STEP
@@ -80,20 +102,21 @@ class SimulatedArm:
 
     def joint_states(self) -> tuple[list[float], list[float], list[float]]:
         """Position, velocity and effort of each of `joint_names`."""
-        states = self._client.getJointStates(
-            self._body, [self._bullet.joint_index[name] for name in self.joint_names]
-        )
+        states = self._client.getJointStates(self._body, self._indices)
         return [s[0] for s in states], [s[1] for s in states], [s[3] for s in states]
 
     def tip_pose(self) -> list[float]:
-        return self._bullet.link_pose(self.robot.tip)
+        """In the base frame."""
+        return transform_poses(
+            self._root_in_base, np.array(self._bullet.link_pose(self.robot.tip))
+        ).tolist()
 
-    def _drive(self, names: list[str], positions: list[float], velocities: list[float]) -> None:
+    def _drive(self, positions: list[float], velocities: list[float]) -> None:
         self._client.setJointMotorControlArray(
             self._body,
-            [self._bullet.joint_index[name] for name in names],
+            self._indices,
             pybullet.POSITION_CONTROL,
             targetPositions=positions,
             targetVelocities=velocities,
-            forces=[self._bullet.effort[name] for name in names],
+            forces=[_FORCE] * len(positions),
         )

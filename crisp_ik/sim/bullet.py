@@ -12,7 +12,6 @@ from pathlib import Path
 
 from crisp_ik.description.meshes import with_mesh_paths
 from crisp_ik.description.robot import Robot
-from crisp_ik.description.urdf_text import parse_xml
 from crisp_ik.errors import CollisionShapeError, CrispError
 from crisp_ik.files import PathLike
 
@@ -57,11 +56,11 @@ class BulletRobot:
     def __init__(self, robot: Robot, gui: bool = False, visuals: bool = False) -> None:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise CrispError("the simulator's window needs a display, but DISPLAY is not set")
-        without = None if gui or visuals else "visual"
-        self._urdf = with_mesh_paths(robot.urdf, robot.folder, without=without)
+        # Nothing here touches anything, so the collision shapes are never needed.
+        urdf = with_mesh_paths(robot, without=["collision", *["visual"] * (not (gui or visuals))])
         with tempfile.TemporaryDirectory() as folder:
             path, log = Path(folder, "robot.urdf"), Path(folder, "log")
-            path.write_text(self._urdf, encoding="utf-8")
+            path.write_text(urdf, encoding="utf-8")
             try:
                 with _DIVERTING, _diverted(1, log):
                     self.client = BulletClient(pybullet.GUI if gui else pybullet.DIRECT)
@@ -79,24 +78,6 @@ class BulletRobot:
         self.joint_index = {info[1].decode(): info[0] for info in details}
         self.link_index = {info[12].decode(): info[0] for info in details}
         self.link_index[robot.root] = -1
-        self.effort = {info[1].decode(): info[10] for info in details}
-
-    def unread_collision_meshes(self) -> Iterator[tuple[str, str]]:
-        """Links and files. PyBullet loads a robot without the meshes that it cannot read."""
-        for link in parse_xml(self._urdf).findall("link"):
-            name = link.attrib["name"]
-            index = self.link_index[name]
-            read = {
-                os.fsdecode(file)
-                for number, (_, _, kind, _, file, *_) in enumerate(
-                    self.client.getCollisionShapeData(self.body, index)
-                )
-                if kind == pybullet.GEOM_MESH
-                and self.client.getMeshData(self.body, index, collisionShapeIndex=number)[0]
-            }
-            for mesh in link.findall("collision/geometry/mesh"):
-                if mesh.attrib["filename"] not in read:
-                    yield name, mesh.attrib["filename"]
 
     def place(self, positions: dict[str, float]) -> None:
         """Put joints somewhere at once, without physics."""

@@ -5,8 +5,8 @@ from benchmarks import arms
 from crisp_ik import CollisionShapeError, Robot, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion.planner import move_is_clear
 from crisp_ik.sim.collision import CollisionChecker
+from crisp_ik.solving.clearance import move_is_clear
 
 FOLDED = np.array([0.0, 0.5, 0.0, -3.0, 0.0, 1.3, 0.0])
 

@@ -38,10 +38,10 @@ def test_meshes_load_from_any_folder(panda, tmp_path, name):
 
 def test_a_urdf_that_pybullet_refuses_is_reported_with_its_reason(tmp_path, capfd):
     (mesh := tmp_path / "shell.step").touch()
-    shape = f'<collision><geometry><mesh filename="{mesh}"/></geometry></collision>'
+    shape = f'<visual><geometry><mesh filename="{mesh}"/></geometry></visual>'
     urdf = chain_urdf(("revolute", LIMIT)).replace('name="l1"/>', f'name="l1">{shape}</link>')
     with pytest.raises(CollisionShapeError, match=r"invalid mesh filename extension.*l1"):
-        BulletRobot(Robot(urdf, "l1"))
+        BulletRobot(Robot(urdf, "l1"), visuals=True)
     assert capfd.readouterr().out == ""
 
 

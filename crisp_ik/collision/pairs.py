@@ -1,0 +1,109 @@
+"""A list of pairs of bodies: hulls rule most out in compiled code, and FCL tests the rest."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.collision.bodies import Obstacle
+from crisp_ik.collision.library import library
+from crisp_ik.collision.shapes import Mesh
+from crisp_ik.collision.skeleton import Skeleton
+from crisp_ik.engine.proximity.scene import NONE, Scene
+
+# Two bodies' numbers, and the distance to keep between them.
+Pair = tuple[int, int, float]
+# On a move, bodies this near (m) count as touching. Without it, a graze would take endless steps.
+_GRAZE = 5e-5
+
+
+class Pairs:
+    """Pairs are known by their number in `pairs`. Safe to query from several threads."""
+
+    def __init__(
+        self, skeleton: Skeleton, bodies: Sequence[Obstacle], pairs: Sequence[Pair]
+    ) -> None:
+        self._skeleton, self._bodies, self.pairs = skeleton, bodies, pairs
+        self._frames, self._poses, hulls = [], [], []
+        for body in bodies:
+            frame, link = skeleton.place_of(body.link or skeleton.robot.base)
+            pose = link @ body.matrix
+            self._frames.append(frame)
+            self._poses.append(pose[:3].T.copy())
+            hulls.append(
+                (frame, body.shape.corners @ pose[:3, :3].T + pose[:3, 3], body.shape.padding)
+            )
+        self._radii = [np.linalg.norm(hull, axis=1).max() + padding for _, hull, padding in hulls]
+        self._sizes = [np.linalg.norm(np.ptp(b.shape.corners, axis=0)) for b in bodies]
+        counts = skeleton.robot.dof, len(skeleton.other_names)
+        self._scene = Scene(
+            *counts, skeleton.drives, skeleton.origins, hulls, np.reshape(pairs, (-1, 3))
+        )
+        self.first_doubt = self._scene.first_doubt
+        self._fcl = library()
+        self._objects: dict[int, Any] = {}
+        self._lock, self._request = threading.Lock(), self._fcl.CollisionRequest()
+
+    def names(self, pair: int) -> tuple[str, str]:
+        first, second, _ = self.pairs[pair]
+        return self._bodies[first].name, self._bodies[second].name
+
+    def touching(self, joints: Array, others: Array, pair: int | None = None) -> Iterator[int]:
+        """The pairs that touch. `pair` is what `first_doubt` gave, if it has been asked."""
+        frames = self._scene.frames(joints, others)
+        pair = self.first_doubt(joints, others, 0) if pair is None else pair
+        while pair >= 0:
+            if self._distance(pair, frames, exact=self.pairs[pair][2] > 0) <= self.pairs[pair][2]:
+                yield pair
+            pair = self.first_doubt(joints, others, pair + 1)
+
+    def first_touch(self, start: Array, end: Array, others: Array) -> int | None:
+        """A pair that touches anywhere on the straight move, if one does.
+
+        No step is longer than the bodies need to close the gap that they have, so nothing is
+        missed.
+        """
+        speeds, reached = self._reach @ np.abs(end - start), np.zeros(len(self.pairs))
+        while (pair := self._scene.sweep(start, end, others, speeds, reached)) != NONE:
+            frames = self._scene.frames(start + reached[pair] * (end - start), others)
+            gap = self._distance(pair, frames, exact=True) - self.pairs[pair][2]
+            if gap <= _GRAZE:
+                return pair
+            reached[pair] += gap / max(speeds[pair], 1e-12)
+        return None
+
+    @cached_property
+    def _reach(self) -> Array:
+        def one_way(body: int, other: int) -> Array:
+            return self._skeleton.reach(self._frames[body], self._radii[body], self._frames[other])
+
+        rows = [one_way(a, b) + one_way(b, a) for a, b, _ in self.pairs]
+        return np.reshape(rows, (len(rows), self._skeleton.robot.dof))
+
+    def _distance(self, pair: int, frames: Array, exact: bool) -> float:
+        """Zero if the bodies touch. Otherwise their distance if `exact`, or else infinity."""
+        first, second, _ = self.pairs[pair]
+        with self._lock:
+            (a, a_pose), (b, b_pose) = self._placed(first, frames), self._placed(second, frames)
+            if self._fcl.collide(a, b, self._request):
+                return 0.0
+            distance = max(self._fcl.distance(a, b), 0.0) if exact else np.inf
+        if self._sizes[first] < self._sizes[second]:
+            first, second, a_pose, b_pose = second, first, b_pose, a_pose
+        # FCL takes a mesh as its surface, so it does not see a smaller body that is wholly inside.
+        outer, inner = self._bodies[first].shape, self._bodies[second].shape
+        point = b_pose[3] + (inner.vertices[0] @ b_pose[:3] if isinstance(inner, Mesh) else 0.0)
+        return 0.0 if outer.contains(a_pose[:3] @ (point - a_pose[3])) else distance
+
+    def _placed(self, body: int, frames: Array) -> tuple[Any, Array]:
+        """FCL's object, moved to its place; and that place as rows of three axes and an origin."""
+        if body not in self._objects:
+            self._objects[body] = self._fcl.CollisionObject(self._bodies[body].shape.solid)
+        frame = frames[self._frames[body]].reshape(4, 3)
+        pose = self._poses[body] @ frame[:3]
+        pose[3] += frame[3]
+        self._objects[body].setTransform(self._fcl.Transform(pose[:3].T, pose[3]))
+        return self._objects[body], pose

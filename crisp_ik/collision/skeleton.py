@@ -1,0 +1,79 @@
+"""A robot's whole tree as moving frames, for placing bodies and bounding how fast they move."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot, z_to
+from crisp_ik.description.tree import SINGLE_AXIS, listed
+from crisp_ik.errors import JointError, LinkError
+
+
+class Skeleton:
+    """Frame 0 is the URDF's root.
+
+    `drives` and `origins` are as `engine.proximity.Scene` takes them.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot, tree = robot, robot.tree
+        self._rest = {n: q for n, q in tree.complete({}).items() if n not in robot.joint_names}
+        self.other_names = tuple(self._rest)
+        joints = (*robot.joint_names, *self.other_names)
+        self._places = {robot.root: (0, np.eye(4))}
+        self._above: list[list[int]] = [[]]  # for each frame, the frames from the root down to it
+        drives, origins, travels = [], [], []
+        for path in sorted(map(tree.path, tree.links), key=len):
+            if not path or path[0].parent != robot.root:
+                continue
+            joint, (parent, pose) = path[-1], self._places[path[-1].parent]
+            if joint.kind not in SINGLE_AXIS:
+                self._places[joint.child] = parent, pose @ joint.origin
+                continue
+            leader, multiplier, offset = tree.leader_of(joint)
+            sliding = joint.kind == "prismatic"
+            drives.append((parent, sliding, joints.index(leader.name), multiplier, offset))
+            origins.append(pose @ joint.origin @ z_to(joint.axis))
+            extent = abs(multiplier) * max(abs(leader.lower), abs(leader.upper)) + abs(offset)
+            travels.append(min(np.nan_to_num(extent, nan=100.0), 100.0) if sliding else 0.0)
+            self._places[joint.child] = len(drives), z_to(joint.axis).T
+            self._above.append([*self._above[parent], len(drives)])
+        self.drives, self.origins = np.array(drives, dtype=float), np.array(origins)
+        self._travels = np.array(travels)
+
+    def place_of(self, link: str) -> tuple[int, Array]:
+        """The frame that a link is fixed to, and its 4x4 pose there."""
+        if link not in self._places:
+            raise LinkError(
+                f"unknown link {link!r}; the URDF has {listed(self._places)}", link=link
+            )
+        return self._places[link]
+
+    def others(self, positions: Mapping[str, float]) -> Array:
+        """Of the joints outside the chain. Those not given rest as near zero as they can."""
+        values = np.array([positions.get(name, rest) for name, rest in self._rest.items()], float)
+        for index in np.flatnonzero(~np.isfinite(values))[:1]:
+            name = self.other_names[index]
+            raise JointError(f"{name} is {values[index]}, not a usable number", joint=name)
+        return values
+
+    def between(self, first: int, second: int) -> list[int]:
+        """The frames that the chain's joints move, and that carry one of two frames only."""
+        apart = set(self._above[first]) ^ set(self._above[second])
+        return [frame for frame in apart if self.drives[frame - 1, 2] < self.robot.dof]
+
+    def reach(self, frame: int, radius: float, other: int) -> Array:
+        """For each joint, how far a unit of it can move a body against the frame `other`.
+
+        The body is fixed to `frame`, within `radius` of its origin.
+        """
+        speeds, moving = np.zeros(self.robot.dof), self.between(frame, other)
+        for above in reversed(self._above[frame]):
+            _, sliding, joint, multiplier, _ = self.drives[above - 1]
+            if above in moving:
+                speeds[int(joint)] += abs(multiplier) * (1.0 if sliding else radius)
+            radius += self._travels[above - 1] + float(
+                np.linalg.norm(self.origins[above - 1, :3, 3])
+            )
+        return speeds
