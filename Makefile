@@ -29,6 +29,7 @@ bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.paths
+	$(BIN)/python -m benchmarks.collisions
 
 paper: .venv/ros.installed .venv/test.installed
 	$(BIN)/python -m benchmarks.paper

@@ -4,7 +4,7 @@
     # Queries
     seed_source: joint_states
     position_tolerance: 1.0e-6
-    orientation_tolerance: 1.0e-6
+    orientation_tolerance: 0.0
     timeout: 0.05
     groups: ""
 
@@ -12,6 +12,9 @@
     avoid_collisions: false
     floor: false
     floor_height: 0.0
+    obstacles: ""
+    planning_scene: get_planning_scene
+    collision_margin: 0.0
 
     # Planning a path
     line_tolerance: 0.0002
@@ -22,6 +25,7 @@
 
     # Commanding and watching the arm
     controller: panda_arm_controller
+    controller_joints: ""
     controller_interface: auto
     tracking_tolerance: 0.1
     goal_tolerance: 0.001

@@ -23,39 +23,69 @@ from crisp_ik.errors import (
 )
 
 if TYPE_CHECKING:
+    from crisp_ik.collision.bodies import Obstacle
+    from crisp_ik.collision.checker import CollisionChecker
+    from crisp_ik.collision.obstacle_file import read_obstacles
+    from crisp_ik.collision.shapes import Box, Cylinder, Mesh, Sphere
+    from crisp_ik.data.bag import read_bag
+    from crisp_ik.data.table import Table, read_joints, read_poses, read_table
+    from crisp_ik.data.table_format import TableFormat
     from crisp_ik.description.robot import Robot
     from crisp_ik.engine.inverse.status import Status
     from crisp_ik.model import Model, load
+    from crisp_ik.model.file import Summary
+    from crisp_ik.motion.planner import Motion
+    from crisp_ik.motion.trajectory import Trajectory
     from crisp_ik.solving.solution import Solution, Solutions
-    from crisp_ik.trainer.evaluation import evaluate, evaluate_fixed_points
+    from crisp_ik.trainer.evaluation import Evaluation, evaluate, evaluate_fixed_points
+    from crisp_ik.trainer.export import Export, export_urdf
     from crisp_ik.trainer.suggestion import suggest
     from crisp_ik.trainer.training import train, train_fixed_points
 
 __version__ = "0.1.0"
 __all__ = [
+    "Box",
+    "CollisionChecker",
     "CollisionShapeError",
     "CrispError",
+    "Cylinder",
     "DataError",
+    "Evaluation",
+    "Export",
     "FrameError",
     "InputError",
     "JointError",
     "LimitError",
     "LinkError",
+    "Mesh",
     "Model",
     "ModelFileError",
+    "Motion",
     "MotionError",
+    "Obstacle",
     "Robot",
     "RosError",
     "ShapeError",
     "Solution",
     "Solutions",
+    "Sphere",
     "StaleStateError",
     "Status",
+    "Summary",
+    "Table",
+    "TableFormat",
+    "Trajectory",
     "UrdfError",
     "WriteError",
     "evaluate",
     "evaluate_fixed_points",
+    "export_urdf",
     "load",
+    "read_bag",
+    "read_joints",
+    "read_obstacles",
+    "read_poses",
+    "read_table",
     "suggest",
     "train",
     "train_fixed_points",
@@ -65,23 +95,35 @@ __all__ = [
 __path__ = extend_path(__path__, __name__)
 
 # These load on first use, so that `crisp-ik --help` and plain ROS clients never start Numba.
-_MODULES = {
-    "Model": "model",
-    "Robot": "description.robot",
-    "Solution": "solving.solution",
-    "Solutions": "solving.solution",
-    "Status": "engine.inverse.status",
-    "evaluate": "trainer.evaluation",
-    "evaluate_fixed_points": "trainer.evaluation",
-    "load": "model",
-    "suggest": "trainer.suggestion",
-    "train": "trainer.training",
-    "train_fixed_points": "trainer.training",
+_NAMES = {
+    "description.robot": ("Robot",),
+    "model": ("Model", "load"),
+    "model.file": ("Summary",),
+    "solving.solution": ("Solution", "Solutions"),
+    "engine.inverse.status": ("Status",),
+    "motion.planner": ("Motion",),
+    "motion.trajectory": ("Trajectory",),
+    "trainer.training": ("train", "train_fixed_points"),
+    "trainer.evaluation": ("Evaluation", "evaluate", "evaluate_fixed_points"),
+    "trainer.suggestion": ("suggest",),
+    "trainer.export": ("Export", "export_urdf"),
+    "data.table": ("Table", "read_joints", "read_poses", "read_table"),
+    "data.table_format": ("TableFormat",),
+    "data.bag": ("read_bag",),
+    "collision.checker": ("CollisionChecker",),
+    "collision.bodies": ("Obstacle",),
+    "collision.obstacle_file": ("read_obstacles",),
+    "collision.shapes": ("Box", "Cylinder", "Mesh", "Sphere"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'crisp_ik' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"crisp_ik.{_MODULES[name]}"), name)
-    return globals()[name]
+    for module, names in _NAMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"crisp_ik.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'crisp_ik' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

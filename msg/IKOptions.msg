@@ -5,5 +5,5 @@ float64 position_tolerance     # m
 float64 orientation_tolerance  # rad
 bool position_only             # The orientation is ignored.
 bool free_axis                 # Any rotation about the link's z axis will do.
-bool avoid_collisions          # Of the arm with itself and the floor. No planning scene is known.
+bool avoid_collisions          # With itself, the floor, obstacles and MoveIt's planning scene.
 float64 timeout                # s, for the whole request

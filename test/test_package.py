@@ -21,7 +21,7 @@ LAYERS = [
     {"model"},
     {"learning"},
     {"motion"},
-    {"solving", "measurements"},
+    {"solving", "measurements", "collision"},
     {"description"},
     {"engine"},
     {"poses"},

@@ -3,11 +3,12 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import options, printing
+from crisp_ik.cli import arm_options, options, printing
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("model")
+    parser.add_argument("model", help=arm_options.MODEL_HELP)
+    arm_options.add_robot(parser, with_urdf=False)
     options.add_measurements(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
@@ -20,12 +21,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.model import load
     from crisp_ik.trainer.evaluation import evaluate, evaluate_fixed_points
 
     if arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
-    model = load(arguments.model)
+    model = arm_options.model_of(arguments)
     measured = options.measurements_of(arguments, model.robot)
     if isinstance(measured, list):
         evaluation = evaluate_fixed_points(model, measured)

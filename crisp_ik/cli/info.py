@@ -4,21 +4,21 @@ import json
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
-from crisp_ik.cli import printing
+from crisp_ik.cli import arm_options, printing
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("model")
+    parser.add_argument("model", help=arm_options.MODEL_HELP)
+    arm_options.add_robot(parser, with_urdf=False)
     parser.add_argument(
         "--json", action="store_true", help="print one JSON object; its outliers count from 0"
     )
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.model import load
     from crisp_ik.poses import to_poses
 
-    model = load(arguments.model)
+    model = arm_options.model_of(arguments)
     robot, data = model.robot, model.contents.data
     if not arguments.json:
         print(printing.describe(model))

@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import math
 import os
 import sys
 from argparse import ArgumentParser, Namespace
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from crisp_ik.arrays import Array
     from crisp_ik.data.table import Table
     from crisp_ik.description.robot import Robot
-    from crisp_ik.sim.collision import CollisionChecker
 
 _TABLE_FLAGS = ("--columns", "--prefix", "--length-unit", "--joint-unit", "--angle-unit", "--euler")
 
@@ -36,26 +34,6 @@ def warn_unused(arguments: Namespace, context: str, *flags: str) -> None:
     """No option is ignored in silence."""
     for flag in given(arguments, *flags):
         print(f"Warning: {flag} has no effect with {context}", file=sys.stderr)
-
-
-def add_robot(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("the arm (by default, the Panda)")
-    group.add_argument("--urdf", metavar="FILE", help="URDF or xacro file")
-    group.add_argument("--tip", metavar="LINK", help="the link that IK places")
-    group.add_argument(
-        "--base", metavar="LINK", help="where the chain starts (default: the root link)"
-    )
-
-
-def robot_of(arguments: Namespace) -> "Robot":
-    from crisp_ik.description.robot import Robot
-
-    if arguments.urdf is None:
-        panda = Robot.panda()
-        return Robot(panda.urdf, arguments.tip or panda.tip, arguments.base)
-    if arguments.tip is None:
-        raise InputError("--urdf needs --tip, the name of the link that IK places")
-    return Robot.from_urdf(arguments.urdf, arguments.tip, arguments.base)
 
 
 def add_table_format(parser: ArgumentParser) -> None:
@@ -136,27 +114,6 @@ def measurements_of(arguments: Namespace, robot: "Robot") -> "Table | list[Array
         return replace(table, poses=table.poses[:, :3]) if arguments.position_only else table
     warn_unused(arguments, "a table", "--joint-topic", "--pose-topic")
     return read_table(arguments.data, robot, table_format_of(arguments))
-
-
-def add_collisions(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--floor", type=float, metavar="Z", help="keep above this height in the base frame, in m"
-    )
-    parser.add_argument(
-        "--ignore-collisions", action="store_true", help="do not check the arm against itself"
-    )
-
-
-def checker_of(arguments: Namespace, robot: "Robot") -> "CollisionChecker | None":
-    if arguments.ignore_collisions:
-        if arguments.floor is not None:
-            raise InputError("--floor cannot be kept with --ignore-collisions")
-        return None
-    if arguments.floor is not None and not math.isfinite(arguments.floor):
-        raise InputError(f"--floor must be finite, not {arguments.floor}")
-    from crisp_ik.sim.collision import CollisionChecker
-
-    return CollisionChecker(robot, arguments.floor)
 
 
 def require_output(path: str, *inputs: str | None) -> None:

@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import options
+from crisp_ik.cli import arm_options, options
 from crisp_ik.errors import CollisionShapeError, InputError
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name, trajectory_topic
 from crisp_ik.ros.process import require_ros, ros_running
@@ -18,8 +18,8 @@ def configure(parser: ArgumentParser) -> None:
         metavar="DATA.csv",
         help="if it exists, the run continues it",
     )
-    options.add_robot(parser)
-    options.add_collisions(parser)
+    arm_options.add_robot(parser)
+    arm_options.add_collisions(parser)
     parser.add_argument(
         "--pose-topic",
         default="/panda_sim/tip_pose",
@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> int:
         if (name := getattr(arguments, option[2:].replace("-", "_"))) is not None:
             require_ros_name(name, option)
     options.require_output(arguments.output, arguments.configurations, arguments.urdf)
-    robot = options.robot_of(arguments)
+    robot = arm_options.robot_of(arguments)
     configurations = read_joints(arguments.configurations, robot)
     robot.require_inside_limits(configurations, arguments.configurations)
     require_positive(arguments.settle, "--settle")
@@ -79,7 +79,7 @@ def run(arguments: Namespace) -> int:
         robot.per_joint(arguments.acceleration, "--acceleration"),
     )
     try:
-        checker = options.checker_of(arguments, robot)
+        checker = arm_options.checker_of(arguments, robot)
     except CollisionShapeError as error:
         raise InputError(f"{error}; if the moves are safe, use --ignore-collisions") from error
 

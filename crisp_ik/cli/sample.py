@@ -3,13 +3,13 @@
 import math
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import options
+from crisp_ik.cli import arm_options, options
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("-n", "--count", type=int, default=1000, help="default: 1000")
     parser.add_argument("-o", "--output", required=True, metavar="DATA.csv")
-    options.add_robot(parser)
+    arm_options.add_robot(parser)
     parser.add_argument(
         "--around",
         type=float,
@@ -58,7 +58,11 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.poses import POSE_FIELDS
 
     options.require_output(arguments.output, arguments.urdf)
-    robot, rng, around = options.robot_of(arguments), np.random.default_rng(arguments.seed), None
+    robot, rng, around = (
+        arm_options.robot_of(arguments),
+        np.random.default_rng(arguments.seed),
+        None,
+    )
     if arguments.around is not None:
         around = robot.as_joints(arguments.around or panda_work_joints(), "--around")[0]
     joints = sample_joints(robot, arguments.count, rng, around, arguments.reach)

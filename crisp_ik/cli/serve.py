@@ -2,12 +2,25 @@
 
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.ros.process import parameter_arguments, run_node
+from crisp_ik.cli import arm_options
+from crisp_ik.ros.process import parameter_arguments, require_ros, run_node
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("model")
+    parser.add_argument("model", help=arm_options.MODEL_HELP)
+    arm_options.add_robot(parser, with_urdf=False)
+    parser.add_argument(
+        "--controller", metavar="NAME", help="the joint trajectory controller to command"
+    )
 
 
 def run(arguments: Namespace) -> int:
-    return run_node("ik_node", [*arguments.ros, *parameter_arguments(model=arguments.model)])
+    require_ros()
+    from crisp_ik.ros.robot_parameters import parameters_of
+
+    robot = parameters_of(arm_options.robot_options_of(arguments, arguments.model))
+    if arguments.controller:
+        robot["controller"] = arguments.controller
+    return run_node(
+        "ik_node", [*arguments.ros, *parameter_arguments(model=arguments.model, **robot)]
+    )

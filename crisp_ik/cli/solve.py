@@ -3,14 +3,15 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import options
+from crisp_ik.cli import arm_options, options
 from crisp_ik.files import STANDARD_OUTPUT
 
 _QUERY = ("frame", "link", "position_tolerance", "orientation_tolerance", "free_axis", "time_limit")
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("model")
+    parser.add_argument("model", help=arm_options.MODEL_HELP)
+    arm_options.add_robot(parser, with_urdf=False)
     parser.add_argument(
         "poses", help="a table of x, y, z and, unless only positions matter, an orientation"
     )
@@ -38,10 +39,9 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from crisp_ik.data.table import read_poses, write_table
-    from crisp_ik.model import load
 
     options.require_output(arguments.output, arguments.model, arguments.poses)
-    model = load(arguments.model)
+    model = arm_options.model_of(arguments)
     poses = read_poses(arguments.poses, options.table_format_of(arguments))
     query = {
         name: getattr(arguments, name) for name in _QUERY if getattr(arguments, name) is not None

@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from crisp_ik.cli import options
+from crisp_ik.cli import arm_options, options
 from crisp_ik.errors import CollisionShapeError, InputError
 
 if TYPE_CHECKING:
@@ -15,8 +15,8 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", nargs="?", help="continue from the arm and the rows of this model")
     parser.add_argument("-n", "--count", type=int, default=50, help="default: 50")
     parser.add_argument("-o", "--output", required=True, metavar="JOINTS.csv")
-    options.add_robot(parser)
-    options.add_collisions(parser)
+    arm_options.add_robot(parser)
+    arm_options.add_collisions(parser)
     parser.add_argument(
         "--position-only", action="store_true", help="the instrument measures no orientation"
     )
@@ -27,20 +27,19 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from crisp_ik.data.table import write_table
-    from crisp_ik.model import load
-    from crisp_ik.motion.planner import move_is_clear
+    from crisp_ik.solving.clearance import move_is_clear
     from crisp_ik.trainer.suggestion import suggest
 
     options.require_output(arguments.output, arguments.model, arguments.urdf)
-    if arguments.model and (flags := options.given(arguments, "--urdf", "--tip", "--base")):
-        raise InputError(f"{flags[0]} cannot go with a model, which has its own arm")
-    model = None if arguments.model is None else load(arguments.model)
-    robot = options.robot_of(arguments) if model is None else model.geometry
+    if arguments.model and arguments.urdf:
+        raise InputError("--urdf cannot go with a model, which has its own arm", argument="--urdf")
+    model = None if arguments.model is None else arm_options.model_of(arguments)
+    robot = arm_options.robot_of(arguments) if model is None else model.geometry
     data = None if model is None else model.contents.data
     try:
-        checker = options.checker_of(arguments, robot)
+        checker = arm_options.checker_of(arguments, robot)
     except CollisionShapeError as error:
-        if arguments.floor is not None:
+        if arm_options.asked_to_avoid(arguments):
             raise
         checker = None
         print(

@@ -4,7 +4,7 @@ import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from crisp_ik.cli import options, printing
+from crisp_ik.cli import arm_options, options, printing
 from crisp_ik.errors import InputError
 
 _SETTINGS = (
@@ -23,7 +23,7 @@ _SETTINGS = (
 
 def configure(parser: ArgumentParser) -> None:
     options.add_measurements(parser)
-    options.add_robot(parser)
+    arm_options.add_robot(parser)
     parser.add_argument("-o", "--output", required=True, metavar="MODEL.npz")
     parser.add_argument(
         "--method", choices=("hybrid", "crisp"), default="hybrid", help="default: hybrid"
@@ -76,7 +76,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     options.require_output(arguments.output, arguments.data, arguments.urdf, *arguments.fixed_point)
-    robot = options.robot_of(arguments)
+    robot = arm_options.robot_of(arguments)
     measured = options.measurements_of(arguments, robot)
     from crisp_ik.trainer.training import train, train_fixed_points
 

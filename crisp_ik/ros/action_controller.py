@@ -15,8 +15,8 @@ from rclpy.task import Future
 from crisp_ik.motion.controller import Verdict
 from crisp_ik.motion.gate import Command
 from crisp_ik.motion.readings import Reading
+from crisp_ik.ros.command_messages import Messages
 from crisp_ik.ros.messages import seconds_of
-from crisp_ik.ros.topic_controller import Messages
 
 
 @dataclass

@@ -17,9 +17,11 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import MotionError, StaleStateError
 from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
+from crisp_ik.ros.command_messages import Messages
+from crisp_ik.ros.controller_joints import ControllerJoints
 from crisp_ik.ros.messages import seconds_of
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
-from crisp_ik.ros.topic_controller import Messages, TopicController
+from crisp_ik.ros.topic_controller import TopicController
 
 if TYPE_CHECKING:
     from crisp_ik.ros.action_controller import ActionController
@@ -41,6 +43,7 @@ class Arm:
         self._watchers: dict[Readings, tuple[str, ...]] = {}
         self.messages = Messages()
         self._topic = TopicController(node, trajectory_topic(controller), self.messages)
+        self._controller_joints = ControllerJoints(node, self._topic.name)
         self._action: ActionController | None = None
         if find_spec("control_msgs"):
             from crisp_ik.ros import action_controller
@@ -104,8 +107,14 @@ class Arm:
             raise MotionError("the arm does not stand still; is something else commanding it?")
         return reading.joints
 
-    def controller(self, interface: str = "auto") -> "TopicController | ActionController":
-        """By "action", by "topic", or with "auto" by the action if there is one. Else it raises."""
+    def controller(
+        self, robot: Robot, interface: str = "auto", joints: Sequence[str] = ()
+    ) -> "TopicController | ActionController":
+        """By "action", by "topic", or with "auto" by the action if there is one. Else it raises.
+
+        Its `joints`, which it is asked for if they are not given, may be more than the robot's.
+        Those others will hold where they are now.
+        """
         chosen: TopicController | ActionController = self._topic
         if interface == "action" and self._action is None:
             raise MotionError("the controller's action needs control_msgs, which is not installed")
@@ -115,6 +124,12 @@ class Arm:
                 chosen = self._action
         if (absence := chosen.absence()) is not None:
             raise MotionError(absence)
+        joints = joints or self._controller_joints.get()
+        for name in (name for name in robot.joint_names if joints and name not in joints):
+            raise MotionError(
+                f"the controller {chosen.name} does not have the joint {name}", joint=name
+            )
+        self.messages.hold_others(robot, joints, self.positions)
         return chosen
 
     def _on_state(self, message: JointState) -> None:

@@ -1,7 +1,6 @@
 """A joint trajectory controller, reached through its command topic."""
 
 import re
-from weakref import WeakKeyDictionary
 
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
@@ -9,28 +8,10 @@ from trajectory_msgs.msg import JointTrajectory
 from crisp_ik.motion.controller import Verdict
 from crisp_ik.motion.gate import Command
 from crisp_ik.motion.readings import Reading
-from crisp_ik.motion.trajectory import Trajectory
-from crisp_ik.ros.messages import stamp_at, trajectory_message
+from crisp_ik.ros.command_messages import Messages
 
 # Nodes that subscribe to anything, and control nothing.
 _ONLOOKERS = re.compile(r"_ros2cli|rosbag2|rqt|rviz|foxglove|plotjuggler|rosbridge", re.IGNORECASE)
-
-
-class Messages:
-    """A long trajectory's message is slow to build, so it is built before the start time is set."""
-
-    def __init__(self) -> None:
-        self._built: WeakKeyDictionary[Trajectory, JointTrajectory] = WeakKeyDictionary()
-
-    def prepare(self, trajectory: Trajectory, joint_names: tuple[str, ...]) -> JointTrajectory:
-        if trajectory not in self._built:
-            self._built[trajectory] = trajectory_message(trajectory, joint_names)
-        return self._built[trajectory]
-
-    def of(self, command: Command) -> JointTrajectory:
-        message = self.prepare(command.trajectory, command.joint_names)
-        message.header.stamp = stamp_at(command.start)
-        return message
 
 
 class TopicController:

@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib.image
 import numpy as np
 import pytest
-from helpers import mean_miss
+from helpers import CASES, case_robot, mean_miss, worst_miss
 
 import crisp_ik
 from crisp_ik.data.table import read_joints, read_table, write_table
@@ -139,7 +139,10 @@ def test_odd_names_stay_text_in_an_export_and_a_report(cli, panda):
         (("train", "-o", "a.npz"), "give either"),
         (("train", "data.csv", "-o", "absent/a.npz"), "folder is missing"),
         (("train", "data.csv", "-o", "data.csv"), "also an input"),
-        (("train", "data.csv", "-o", "a.npz", "--urdf", "arm.urdf"), "needs --tip"),
+        (
+            ("train", "data.csv", "-o", "a.npz", "--urdf", "arm.urdf"),
+            "cannot read the URDF arm.urdf",
+        ),
         (("train", "data.csv", "-o", "a.npz", "--exact"), "no setting 'exact'"),
         (("sample", "-n", "0", "-o", "a.csv"), "positive"),
         (("export-urdf", shipped_model("crisp"), "-o", "a.urdf"), "only a hybrid"),
@@ -149,3 +152,13 @@ def test_odd_names_stay_text_in_an_export_and_a_report(cli, panda):
 def test_mistakes_get_a_message(cli, words, complaint):
     cli("sample", "-n", 12, "-o", "data.csv")
     assert complaint in cli(*words, code=1)
+
+
+def test_a_urdf_is_solved_with_no_model(cli):
+    robot = case_robot("six.urdf")
+    write_table("poses.csv", POSE_FIELDS, poses := robot.forward(robot.random_joints(5)))
+    cli("solve", CASES / "arms" / "six.urdf", "poses.csv", "-o", "joints.csv")
+    assert worst_miss(robot.forward(read_joints("joints.csv", robot)), poses) < 2e-6
+    assert "1 joints from l0 to tool" in cli(
+        "info", CASES / "arms" / "needs_argument.xacro", "--xacro-arg", "reach:=1"
+    )

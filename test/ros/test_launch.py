@@ -14,6 +14,7 @@ from helpers import ROOT, worst_miss
 from rig import Code, Rig
 from trajectory_msgs.msg import JointTrajectory
 
+from crisp_ik import Robot
 from crisp_ik.data.shapes import PANDA_WORK_POSE
 from crisp_ik.files import shipped, shipped_model
 
@@ -89,7 +90,9 @@ def test_the_description_reaches_robot_state_publisher_as_a_string():
     description = runpy.run_path(str(ROOT / "launch" / "panda_sim.launch.py"))["robot_description"]
     urdf = shipped("resource/panda.urdf").read_text().replace("white", "paint: white")
     urdf = urdf.replace("<!--", "<!-- Note: a colon.")
-    (parameters,) = evaluate_parameters(LaunchContext(), normalize_parameters([description(urdf)]))
+    (parameters,) = evaluate_parameters(
+        LaunchContext(), normalize_parameters([description(Robot(urdf))])
+    )
     meshes = re.findall(r'filename="file://([^"]+)"', parameters["robot_description"])
     assert "paint: white" in parameters["robot_description"]
     assert len(meshes) == 11

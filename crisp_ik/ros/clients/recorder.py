@@ -13,13 +13,12 @@ from crisp_ik.errors import MotionError, RosError, StaleStateError
 from crisp_ik.motion.controller import Controller, Tolerances
 from crisp_ik.motion.follower import Follower
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.planner import move_is_clear
 from crisp_ik.motion.readings import Reading, Readings
 from crisp_ik.motion.timing import joint_move
 from crisp_ik.ros.arm import NEWEST, Arm
 from crisp_ik.ros.clients.client import Client
 from crisp_ik.ros.messages import pose_values
-from crisp_ik.solving.solver import IsClear
+from crisp_ik.solving.clearance import IsClear, move_is_clear
 
 _TIMEOUT = 10.0
 # A row holds the joints that were reached, so a move need not end exactly, or be made at all.
@@ -93,7 +92,7 @@ class Recorder:
         """The joints and the controller, once the arm stands still and can be commanded."""
 
         def ready() -> tuple[Array, Controller]:
-            return self._arm.standing(readings, 0.2), self._arm.controller()
+            return self._arm.standing(readings, 0.2), self._arm.controller(self._robot)
 
         def is_ready() -> bool:
             with suppress(MotionError):

@@ -1,9 +1,7 @@
 """What every interface of the IK node shares: the model, and how a request becomes a query."""
 
-import os
 import time
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,31 +14,33 @@ from std_msgs.msg import Header
 from crisp_ik import limits
 from crisp_ik.arrays import Array
 from crisp_ik.errors import InputError
-from crisp_ik.model import Model, load
+from crisp_ik.model import Model
 from crisp_ik.msg import IKOptions
 from crisp_ik.poses import as_poses, transform_poses
 from crisp_ik.ros.arm import Arm
+from crisp_ik.ros.declaring import declare_robot_options
 from crisp_ik.ros.messages import named_positions, pose_values
+from crisp_ik.ros.server.collisions import Collisions
 from crisp_ik.ros.server.frames import Frames
 from crisp_ik.ros.server.parameters import Parameters, ParameterServer
 from crisp_ik.ros.server.statistics import Statistics
+from crisp_ik.ros.sources import model_from
+from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.solution import Solution
-from crisp_ik.solving.solver import IsClear
 
 
 class Backend:
     """A request takes `model` once and keeps it, since another may be loaded at any moment."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, scene_lane: Node) -> None:
+        self._robot_options = declare_robot_options(node)
         self._server = ParameterServer(node, lambda new: _require_fit(new, self.model))
         if not self.parameters.model:
-            raise InputError(
-                "the parameter `model` must name a model file; `crisp-ik train` writes one"
-            )
+            raise InputError("the parameter `model` must name a model file, a URDF or a xacro")
         self.arm = Arm(node, self.parameters.controller)
         self.frames, self.statistics = Frames(node), Statistics()
         self._previous: tuple[Model, Array] | None = None
-        self._checker: tuple[object, Any] | None = None
+        self._collisions = Collisions(node, scene_lane, self.parameters, self.frames)
         self.load(self.parameters.model)
 
     @property
@@ -49,7 +49,7 @@ class Backend:
 
     def load(self, path: str) -> None:
         """Serve another model, once it has proved that it can answer."""
-        model = load(os.path.expanduser(path))
+        model = model_from(path, self._robot_options)
         robot = model.robot
         _require_fit(self.parameters, model)
         pose = robot.forward(robot.middle)
@@ -62,7 +62,8 @@ class Backend:
         return {
             "position_tolerance": asked.position_tolerance or self.parameters.position_tolerance,
             "orientation_tolerance": asked.orientation_tolerance
-            or self.parameters.orientation_tolerance,
+            or self.parameters.orientation_tolerance
+            or None,
             "position_only": asked.position_only,
             "free_axis": asked.free_axis,
             "time_limit": asked.timeout or default_timeout,
@@ -101,23 +102,28 @@ class Backend:
         )
 
     def collision_check(
-        self, model: Model, asked: IKOptions, state: JointState | None = None
+        self,
+        model: Model,
+        asked: IKOptions,
+        state: JointState | None = None,
+        robot_state: Any = None,
     ) -> IsClear | None:
         """None unless collisions are to be avoided. `state` places fingers and the like."""
         parameters = self.parameters
         if not (asked.avoid_collisions or parameters.avoid_collisions):
             return None
-        floor = parameters.floor_height if parameters.floor else None
-        cached = self._checker
-        if cached is None or cached[0] != (model.robot, floor):
-            from crisp_ik.sim.collision import CollisionChecker  # PyBullet is needed only for this.
-
-            cached = self._checker = (model.robot, floor), CollisionChecker(model.geometry, floor)
         given = {} if state is None else named_positions(state, model.robot, "the seed")
-        return partial(cached[1].is_clear, others=self.arm.positions | given)
+        others = self.arm.positions | given
+        return self._collisions.checker(model, parameters, others, robot_state).is_clear
 
     def solve(
-        self, model: Model, target: PoseStamped, seed: JointState, asked: IKOptions, count: int = 1
+        self,
+        model: Model,
+        target: PoseStamped,
+        seed: JointState,
+        asked: IKOptions,
+        is_clear: IsClear | None,
+        count: int = 1,
     ) -> tuple[list[Solution], float, bool]:
         """Solutions of one pose, or one failure; and the first one's uncertainty."""
         began = time.perf_counter()
@@ -127,13 +133,12 @@ class Backend:
             pose = self.targets(model, target.header, [target.pose], asked)[0]
         start = self.seed(model, seed)
         options = self.options(model, asked, self.parameters.timeout)
-        is_clear = self.collision_check(model, asked, seed)
-        if count > 1 or is_clear:
+        if count > 1:
             solutions = list(
-                model.solve_all(pose, start, count=max(count, 1), is_clear=is_clear, **options)
+                model.solve_all(pose, start, count=count, is_clear=is_clear, **options)
             )
         else:
-            solutions = [model.solve(pose, start, **options)]
+            solutions = [model.solve(pose, start, is_clear=is_clear, **options)]
         best, ok = solutions[0], solutions[0].ok
         expected, extrapolated = best.uncertainty()
         if ok:

@@ -113,10 +113,24 @@ class FollowAction:
         pause: Pause,
     ) -> None:
         limits, names = request.limits, request.model.robot.joint_names
-        start, controller = await self._ready(request, readings, pause)
+        parameters, timeout = request.parameters, request.parameters.joint_state_timeout
+        joints = parameters.controller_joints.replace(",", " ").split()
+        start, controller = await self._patiently(
+            lambda: (
+                self._arm.standing(readings, timeout),
+                self._arm.controller(limits.robot, parameters.controller_interface, joints),
+            ),
+            pause,
+        )
         trajectory = await self._plan(request, start, result, pause)
         parts = await self._work(lambda: self._prepared(controller, trajectory, limits), pause)
-        if np.abs((await self._ready(request, readings, pause))[0] - start).max() > _STANDING_STILL:
+        if (
+            np.abs(
+                (await self._patiently(lambda: self._arm.standing(readings, timeout), pause))
+                - start
+            ).max()
+            > _STANDING_STILL
+        ):
             raise MotionError(
                 "the arm moved while the path was planned; is something else commanding it?"
             )
@@ -163,15 +177,12 @@ class FollowAction:
             raise Refusal(code_of_status(motion.status), motion.message)
         return motion.trajectory
 
-    async def _ready(
-        self, request: PathRequest, readings: Readings, pause: Pause
-    ) -> tuple[Array, Controller]:
-        """The joints and the controller, once the arm stands still and can be commanded."""
-        parameters, patience = request.parameters, time.monotonic() + _DISCOVERY_TIME
+    async def _patiently(self, attempt: Callable[[], T], pause: Pause) -> T:
+        """Try again for a while, since the arm may be coming to rest or its nodes starting."""
+        patience = time.monotonic() + _DISCOVERY_TIME
         while True:
             try:
-                joints = self._arm.standing(readings, parameters.joint_state_timeout)
-                return joints, self._arm.controller(parameters.controller_interface)
+                return attempt()
             except MotionError:
                 if time.monotonic() > patience:
                     raise

@@ -1,13 +1,15 @@
 """MoveIt's /compute_ik and /compute_fk. Importing this needs moveit_msgs."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from moveit_msgs.msg import Constraints, MoveItErrorCodes, PositionIKRequest, RobotState
+from moveit_msgs.msg import MoveItErrorCodes, PositionIKRequest, RobotState
 from moveit_msgs.srv import GetPositionFK, GetPositionIK
 from std_msgs.msg import Header
 
+from crisp_ik.arrays import Array
 from crisp_ik.description.tree import listed
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.errors import InputError, JointError, LinkError
@@ -18,6 +20,9 @@ from crisp_ik.poses import to_matrices, to_poses
 from crisp_ik.ros.codes import Code, Refusal, outcome_of
 from crisp_ik.ros.messages import named_positions, pose_message, seconds_of
 from crisp_ik.ros.server.backend import Backend
+from crisp_ik.ros.server.constraints import PoseConstraints, within_joint_constraints
+from crisp_ik.ros.server.planning_scene import moved_base
+from crisp_ik.solving.clearance import Clearance
 
 
 class MoveItServices:
@@ -47,13 +52,8 @@ class MoveItServices:
 
     def _solve(self, request: PositionIKRequest) -> RobotState:
         model = self._backend.model
-        self._require_group(model, request.group_name)
+        group_tip = self._tip_of_group(model, request.group_name)
         state = self._whole_state(model, request.robot_state)
-        if request.avoid_collisions and request.robot_state.attached_collision_objects:
-            raise Refusal(
-                Code.COLLISION_CHECKING_UNAVAILABLE,
-                "collisions of attached_collision_objects cannot be checked",
-            )
         if len(request.pose_stamped_vector) > 1 or len(request.ik_link_names) > 1:
             raise InputError(
                 "pose_stamped_vector and ik_link_names hold several targets, but this arm has "
@@ -62,16 +62,30 @@ class MoveItServices:
         target = next(iter(request.pose_stamped_vector), request.pose_stamped)
         target.header = _with_model_frame(model, target.header)
         options = IKOptions(
-            link=next(iter(request.ik_link_names), request.ik_link_name),
+            link=next(iter(request.ik_link_names), request.ik_link_name) or group_tip,
             avoid_collisions=request.avoid_collisions,
             timeout=min(seconds_of(request.timeout), MAX_REQUEST_SECONDS),
         )
-        narrowed = _constrained(model, request.constraints, state)
-        best = self._backend.solve(narrowed, target, request.robot_state.joint_state, options)[0][0]
+        narrowed = within_joint_constraints(model, request.constraints, state)
+        constraints = PoseConstraints(request.constraints, partial(self._link_pose, model, state))
+        seed = request.robot_state.joint_state
+        is_clear = self._backend.collision_check(model, options, seed, request.robot_state)
+
+        def is_valid(joints: Array) -> bool:
+            return constraints.broken(joints) is None and (is_clear is None or is_clear(joints))
+
+        veto = is_valid if constraints else is_clear
+        best = self._backend.solve(narrowed, target, seed, options, veto)[0][0]
         if not best.ok:
             code = Code.TIMED_OUT if best.status == Status.TIMED_OUT else Code.NO_IK_SOLUTION
-            raise Refusal(code, f"the target {best.describe()}")
-        state.update(zip(model.robot.joint_names, best.joints.tolist(), strict=True))
+            reason = best.describe()
+            if constraints and best.status == Status.IN_COLLISION:
+                contact = is_clear and Clearance(is_clear).at(best.joints)
+                reason = (
+                    reason + contact if contact else f"breaks {constraints.broken(best.joints)}"
+                )
+            raise Refusal(code, f"the target {reason}")
+        state = _with_joints(model, state, best.joints)
         solution = RobotState(
             multi_dof_joint_state=request.robot_state.multi_dof_joint_state,
             attached_collision_objects=request.robot_state.attached_collision_objects,
@@ -81,49 +95,63 @@ class MoveItServices:
         return solution
 
     def _place(self, request: GetPositionFK.Request) -> list[PoseStamped]:
-        """Links fixed to the tip get the whole model. The others get its geometry alone."""
         model, links = self._backend.model, request.fk_link_names
-        robot, header = model.geometry, _with_model_frame(model, request.header)
         if not links:
             raise LinkError("fk_link_names is empty")
         require_at_most(len(links), MAX_REQUEST_POSES // 20, "links in the request")
-        state = self._whole_state(model, request.robot_state)
-        base_in_frame = np.linalg.inv(
-            self._backend.frames.in_base(model, header.frame_id, header.stamp)
+        state, header = (
+            self._whole_state(model, request.robot_state),
+            _with_model_frame(model, request.header),
         )
-        root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, state))
-        poses = []
-        for link in links:
-            if link in model.links:
-                joints = [state[name] for name in robot.joint_names]
-                in_base = to_matrices(model.forward(joints, frame=robot.base, link=link))
-            elif link in robot.tree.links:
-                in_base = root_in_base @ robot.tree.link_in_root(link, state)
-            else:
-                raise LinkError(
-                    f"unknown link {link[:200]!r}; the URDF has {listed(robot.tree.links)}",
-                    link=link,
-                )
-            poses.append(
-                pose_message(to_poses(base_in_frame @ in_base), header.frame_id, header.stamp)
+        joints = np.array([state[name] for name in model.robot.joint_names])
+        poses = (to_poses(self._link_pose(model, state, link, header, joints)) for link in links)
+        return [pose_message(pose, header.frame_id, header.stamp) for pose in poses]
+
+    def _link_pose(
+        self, model: Model, state: dict[str, float], link: str, header: Header, joints: Array
+    ) -> Array:
+        """Links fixed to the tip get the whole model. The others get its geometry alone."""
+        robot = model.geometry
+        if link in model.links:
+            in_base = to_matrices(model.forward(joints, frame=robot.base, link=link))
+        elif link in robot.tree.links:
+            state = _with_joints(model, state, joints)
+            root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, state))
+            in_base = root_in_base @ robot.tree.link_in_root(link, state)
+        else:
+            raise LinkError(
+                f"unknown link {link[:200]!r}; the URDF has {listed(robot.tree.links)}", link=link
             )
-        return poses
+        frame = self._backend.frames.in_base(model, header.frame_id or robot.root, header.stamp)
+        return np.linalg.inv(frame) @ in_base
 
     def _whole_state(self, model: Model, state: RobotState) -> dict[str, float]:
         """The request's joints over the current ones: every joint of the URDF, fingers too."""
-        virtual = state.multi_dof_joint_state
-        for name, transform in zip(virtual.joint_names, virtual.transforms, strict=False):
-            p, q = transform.translation, transform.rotation
-            if any((p.x, p.y, p.z, q.x, q.y, q.z)):
-                raise JointError(
-                    f"multi_dof_joint_state moves {name!r}, but only a fixed base is supported",
-                    joint=name,
-                )
+        if name := moved_base(state.multi_dof_joint_state):
+            raise JointError(
+                f"multi_dof_joint_state moves {name!r}, but only a fixed base is supported",
+                joint=name,
+            )
         given = named_positions(state.joint_state, model.robot, "robot_state")
         return model.robot.tree.complete(self._backend.arm.positions | given)
 
-    def _require_group(self, model: Model, group: str) -> None:
-        name = model.robot.tree.name
+    def _tip_of_group(self, model: Model, group: str) -> str:
+        """The link that an empty ik_link_name means."""
+        robot, name = model.robot, model.robot.tree.name
+        if robot.semantics is not None:
+            tips = {
+                each: tip
+                for each, (base, tip) in robot.semantics.groups.items()
+                if [joint for joint in robot.tree.path(tip, base) if joint.kind != "fixed"]
+                == robot.axes
+            }
+            if group not in tips:
+                raise Refusal(
+                    Code.INVALID_GROUP_NAME,
+                    f"{group[:200]!r} is not one of the SRDF's groups for this chain: "
+                    f"{listed(tips) or 'none'}",
+                )
+            return tips[group]
         groups = [
             word.strip()
             for word in (
@@ -135,6 +163,7 @@ class MoveItServices:
                 Code.INVALID_GROUP_NAME,
                 f"unknown group {group[:200]!r}; the parameter `groups` allows {listed(groups)}",
             )
+        return robot.tip
 
     def _report(self, error_code: MoveItErrorCodes, code: int, message: str) -> None:
         error_code.val = code
@@ -150,30 +179,8 @@ def _with_model_frame(model: Model, header: Header) -> Header:
     return Header(stamp=header.stamp, frame_id=header.frame_id or model.robot.root)
 
 
-def _constrained(model: Model, constraints: Constraints, state: dict[str, float]) -> Model:
-    for kind in ("position_constraints", "orientation_constraints", "visibility_constraints"):
-        if getattr(constraints, kind):
-            raise InputError(f"{kind} are not supported; joint_constraints are")
-    if not constraints.joint_constraints:
-        return model
-    names, lower, upper = model.robot.joint_names, model.lower.copy(), model.upper.copy()
-    for constraint in constraints.joint_constraints:
-        name = constraint.joint_name
-        low = constraint.position - constraint.tolerance_below
-        high = constraint.position + constraint.tolerance_above
-        if name in names:
-            joint = names.index(name)
-            lower[joint], upper[joint] = (
-                np.maximum(lower[joint], low),
-                np.minimum(upper[joint], high),
-            )
-        elif name not in state:
-            raise InputError(f"a joint constraint names the unknown joint {name[:200]!r}")
-        elif not low <= state[name] <= high:
-            raise InputError(
-                f"the constraint on {name} is not met, and IK does not move that joint"
-            )
-    try:
-        return model.within(lower, upper)
-    except JointError as error:
-        raise InputError(f"joint_constraints: {error}") from error
+def _with_joints(model: Model, state: dict[str, float], joints: Array) -> dict[str, float]:
+    """Mimic joints follow."""
+    return model.robot.tree.complete(
+        state | dict(zip(model.robot.joint_names, joints.tolist(), strict=True))
+    )

@@ -27,7 +27,7 @@ def _lane(node: Node, name: str) -> Node:
     """A hidden node with a thread of its own.
 
     An rclpy executor pays for each of its entities on every call, and serves one call at a time.
-    So single queries, bulk work and the arm each get their own.
+    So single queries, bulk work, the planning scene and the arm each get their own.
     """
     lane = Node(
         f"_{node.get_name()}_{name}",
@@ -43,12 +43,11 @@ def _lane(node: Node, name: str) -> Node:
 
 def run() -> None:
     node = Node("crisp_ik")
-    backend = Backend(node)
+    queries, bulk, scene = (_lane(node, name) for name in ("queries", "bulk", "scene"))
+    backend = Backend(node, scene)
     import_module("toppra")  # Now, so that the first path does not wait for it.
     action = FollowAction(node, backend)
-    StatusPublisher(node, backend)
 
-    queries, bulk = _lane(node, "queries"), _lane(node, "bulk")
     offered = [
         (queries, SolveIK, "~/solve", services.callback(services.solve, backend)),
         (bulk, SolveIKBatch, "~/solve_batch", services.callback(services.solve_batch, backend)),
@@ -62,6 +61,7 @@ def run() -> None:
             (queries, GetPositionIK, "compute_ik", moveit.compute_ik),
             (queries, GetPositionFK, "compute_fk", moveit.compute_fk),
         ]
+    StatusPublisher(node, backend, [node.resolve_service_name(name) for _, _, name, _ in offered])
     for lane, kind, name, callback in offered:
         lane.create_service(kind, node.resolve_service_name(name), callback, qos_profile=_REQUESTS)
 
@@ -69,7 +69,7 @@ def run() -> None:
     sys.setswitchinterval(0.001)
     gc.freeze()
     stop, spinner = stop_event(), Spinner(node)
-    with Spinner(queries).in_thread(), Spinner(bulk).in_thread():
+    with Spinner(queries).in_thread(), Spinner(bulk).in_thread(), Spinner(scene).in_thread():
         node.get_logger().info(f"serving {backend.model_path}: {backend.model}")
         spinner.until(stop.is_set)
         action.stop()
@@ -77,5 +77,5 @@ def run() -> None:
         spinner.until(lambda: not action.running or time.monotonic() > deadline)
         deadline = time.monotonic() + 0.1  # For the last results to be sent.
         spinner.until(lambda: time.monotonic() > deadline)
-    for each in (queries, bulk, node):
+    for each in (queries, bulk, scene, node):
         each.destroy_node()

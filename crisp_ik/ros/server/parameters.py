@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
-from rclpy.exceptions import ParameterException
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -15,6 +14,7 @@ from crisp_ik.limits import MAX_REQUEST_SECONDS
 from crisp_ik.motion.controller import Tolerances
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
 from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE
+from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name
 from crisp_ik.solving.options import DEFAULT_TOLERANCE
 
@@ -22,7 +22,7 @@ _CHOICES = {
     "seed_source": ("joint_states", "previous"),
     "controller_interface": ("auto", "action", "topic"),
 }
-_READ_ONLY = ("model", "controller")
+_READ_ONLY = ("model", "controller", "obstacles", "planning_scene")
 
 
 def _about(description: str, low: float = 1e-12, high: float = 1e3) -> dict[str, Any]:
@@ -31,9 +31,7 @@ def _about(description: str, low: float = 1e-12, high: float = 1e3) -> dict[str,
 
 @dataclass(frozen=True)
 class Parameters:
-    model: str = field(
-        default="", metadata=_about("The model file to serve at start; ~/load_model replaces it.")
-    )
+    model: str = field(default="", metadata=_about("The model, URDF or xacro to serve at start."))
     controller: str = field(
         default=SIMULATED_CONTROLLER, metadata=_about("The joint trajectory controller's name.")
     )
@@ -43,13 +41,17 @@ class Parameters:
             "How to command it: action, topic, or auto for the action if there is one."
         ),
     )
+    controller_joints: str = field(
+        default="",
+        metadata=_about("Its joints, comma-separated. Empty: ask it, or else take the chain's."),
+    )
     seed_source: str = field(
         default="joint_states",
         metadata=_about("Seed for a request without one: joint_states or previous."),
     )
     position_tolerance: float = field(default=DEFAULT_TOLERANCE, metadata=_about("Default, in m."))
     orientation_tolerance: float = field(
-        default=DEFAULT_TOLERANCE, metadata=_about("Default, in rad.")
+        default=0.0, metadata=_about("Default, in rad; 0 for what suits the arm.", 0.0)
     )
     timeout: float = field(
         default=0.05,
@@ -70,6 +72,15 @@ class Parameters:
     )
     floor_height: float = field(
         default=0.0, metadata=_about("The floor's z in the base frame, in m.", -1e3)
+    )
+    obstacles: str = field(default="", metadata=_about("A YAML file of obstacles to avoid."))
+    planning_scene: str = field(
+        default="get_planning_scene",
+        metadata=_about("move_group's service for its scene, which is avoided too. Empty: none."),
+    )
+    collision_margin: float = field(
+        default=0.0,
+        metadata=_about("The distance that bodies keep from each other, in m.", 0.0, 1.0),
     )
     line_tolerance: float = field(
         default=DEFAULT_LINE_TOLERANCE,
@@ -121,6 +132,7 @@ class Parameters:
 
     def __post_init__(self) -> None:
         require_ros_name(self.controller, "the parameter controller")
+        require_ros_name(self.planning_scene or "none", "the parameter planning_scene")
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {' or '.join(choices)}, not {getattr(self, name)!r}")
@@ -145,16 +157,9 @@ class ParameterServer:
     def __init__(self, node: Node, check: Callable[[Parameters], None]) -> None:
         self._check, values = check, {}
         for item in fields(Parameters):
-            descriptor = ParameterDescriptor(
-                description=item.metadata["description"], read_only=item.name in _READ_ONLY
-            )
             default = list(item.default) if isinstance(item.default, tuple) else item.default
-            try:
-                values[item.name] = _frozen(
-                    node.declare_parameter(item.name, default, descriptor).value
-                )
-            except ParameterException as error:
-                raise InputError(str(error)) from error
+            about, read_only = item.metadata["description"], item.name in _READ_ONLY
+            values[item.name] = _frozen(declare(node, item.name, default, about, read_only))
         self.current, self._names = Parameters(**values), set(values)
         node.add_on_set_parameters_callback(self._on_set)
 

@@ -13,6 +13,7 @@ from crisp_ik.errors import InputError
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planner import Motion
 from crisp_ik.poses import as_poses
+from crisp_ik.ros.messages import trajectory_message
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.solving.options import Options
 
@@ -41,7 +42,7 @@ class PathRequest:
         self.limits = MotionLimits.of(
             model.robot,
             model.robot.velocity * parameters.velocity_scale,
-            parameters.acceleration_limits,
+            np.minimum(parameters.acceleration_limits, model.robot.acceleration),
         )
         self._options = backend.options(model, goal.options, limits.MAX_REQUEST_SECONDS)
         self.link = self._options["link"]
@@ -71,4 +72,5 @@ class PathRequest:
         )
         if motion.trajectory is None:
             return motion, JointTrajectory()
-        return motion, self._messages.prepare(motion.trajectory, robot.joint_names)
+        build = trajectory_message if self.plan_only else self._messages.prepare
+        return motion, build(motion.trajectory, robot.joint_names)

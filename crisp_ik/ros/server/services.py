@@ -32,8 +32,9 @@ def callback(handler: Handler, backend: Backend) -> Callable[[Any, Any], Any]:
 
 def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response) -> None:
     model = backend.model
+    is_clear = backend.collision_check(model, request.options, request.seed)
     (best, *others), expected, extrapolated = backend.solve(
-        model, request.target, request.seed, request.options, request.max_solutions
+        model, request.target, request.seed, request.options, is_clear, request.max_solutions
     )
     response.position_error = best.position_error
     response.orientation_error = best.orientation_error

@@ -1,5 +1,7 @@
 """What the IK node publishes unasked: the corrected tip pose, and diagnostics."""
 
+from contextlib import suppress
+
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
@@ -7,12 +9,16 @@ from rclpy.node import Node
 from crisp_ik.ros.messages import pose_message, stamp_at
 from crisp_ik.ros.server.backend import Backend
 
-_TIP_PERIOD, _DIAGNOSTICS_PERIOD = 0.05, 1.0
+_TIP_PERIOD, _DIAGNOSTICS_PERIOD, _GRAPH_PERIOD = 0.05, 1.0, 3.0
 
 
 class StatusPublisher:
-    def __init__(self, node: Node, backend: Backend) -> None:
-        self._backend, self._name = backend, node.get_name()
+    """`services` are the full names of those that the node offers."""
+
+    def __init__(self, node: Node, backend: Backend, services: list[str]) -> None:
+        self._node, self._backend, self._name = node, backend, node.get_name()
+        self._services, self._rivalry = services, ""
+        node.create_timer(_GRAPH_PERIOD, self._look_for_rivals)
         self._tip = node.create_publisher(PoseStamped, "~/tip_pose", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._last_stamp = 0.0
@@ -27,6 +33,22 @@ class StatusPublisher:
             pose = model.forward(reading.joints, frame=robot.base, link=robot.tip)
             self._tip.publish(pose_message(pose, robot.base, stamp_at(reading.stamp)))
 
+    def _look_for_rivals(self) -> None:
+        """Two servers of one name both get each request, and the first reply wins in silence."""
+        servers: dict[str, list[str]] = {service: [] for service in self._services}
+        for name, namespace in self._node.get_node_names_and_namespaces():
+            with suppress(RuntimeError):  # The node has just gone.
+                for service, _ in self._node.get_service_names_and_types_by_node(name, namespace):
+                    servers.get(service, []).append(name)
+        rivalry = "; ".join(
+            f"{service} has a second server ({', '.join(sorted(names))}), so rename one"
+            for service, names in servers.items()
+            if len(names) > 1
+        )
+        if rivalry and rivalry != self._rivalry:
+            self._node.get_logger().warning(rivalry)
+        self._rivalry = rivalry
+
     def _publish_diagnostics(self) -> None:
         backend, model = self._backend, self._backend.model
         reading = backend.arm.reading(model.robot.joint_names)
@@ -35,10 +57,11 @@ class StatusPublisher:
             "model": backend.model_path,
             "method": model.method,
         } | backend.statistics.figures()
+        trouble = "joint states have stopped" if silent else self._rivalry
         status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if silent else DiagnosticStatus.OK,
+            level=DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK,
             name=f"{self._name}: solver",
-            message="joint states have stopped" if silent else "serving",
+            message=trouble or "serving",
             hardware_id=model.robot.tree.name,
             values=[KeyValue(key=key, value=value) for key, value in figures.items()],
         )

@@ -33,7 +33,7 @@ class ControllerAction:
     def _on_goal(self, request: FollowJointTrajectory.Goal) -> GoalResponse:
         message, arm = request.trajectory, self._arm
         try:
-            trajectory = trajectory_of(message, arm.robot.joint_names)
+            trajectory = trajectory_of(message, arm.controlled)
         except InputError as error:
             self._logger.error(f"rejecting a trajectory: {error}")
             return GoalResponse.REJECT
@@ -57,9 +57,9 @@ class ControllerAction:
 
     def _feedback(self) -> FollowJointTrajectory.Feedback:
         arm = self._arm
-        feedback = FollowJointTrajectory.Feedback(joint_names=list(arm.robot.joint_names))
+        feedback = FollowJointTrajectory.Feedback(joint_names=list(arm.controlled))
         actual = dict(zip(arm.joint_names, arm.joint_states()[0], strict=True))
         feedback.header.stamp = stamp_at(arm.time)
         feedback.desired.positions = arm.command.tolist()
-        feedback.actual.positions = [actual[name] for name in arm.robot.joint_names]
+        feedback.actual.positions = [actual[name] for name in arm.controlled]
         return feedback

@@ -1,8 +1,9 @@
-"""The simulator node: the true Panda in PyBullet, behind a controller's topics."""
+"""The simulator node: the true arm in PyBullet, behind a controller's topics."""
 
 import time
 from importlib.util import find_spec
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
@@ -11,12 +12,13 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from crisp_ik.description.robot import PANDA_HOME, Robot
 from crisp_ik.errors import InputError
+from crisp_ik.ros.declaring import declare, declare_robot_options
 from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.simulator.trail import Trail
+from crisp_ik.ros.sources import simulated_robot
 from crisp_ik.ros.spinning import Spinner
 from crisp_ik.sim.arm import STEP, SimulatedArm
 
@@ -24,21 +26,18 @@ _PERIOD = 0.01
 _MOST_STEPS_AT_ONCE = 250
 
 
-class PandaSim(Node):
+class Simulator(Node):
     """With use_sim_time it publishes /clock, which starts at zero."""
 
     def __init__(self) -> None:
         super().__init__("panda_sim")
-        gui = self.declare_parameter(
-            "gui", False, ParameterDescriptor(description="Open PyBullet's window.", read_only=True)
-        )
         slider = ParameterDescriptor(
             description="As a teach pendant's slider: 1 is full speed, and 0 pauses the arm.",
             floating_point_range=[FloatingPointRange(from_value=0.0, to_value=1.0)],
         )
         self.declare_parameter("speed_scaling", 1.0, slider)
         self._owns_clock = self.get_parameter("use_sim_time").value
-        self._arm = SimulatedArm(Robot.panda(), PANDA_HOME, gui=gui.value)
+        self._arm = self._declared_arm()
         self._epoch = time.time() if self._owns_clock else 0.0
         self._arm.time = time.time() - self._epoch
         self._states = self.create_publisher(JointState, "joint_states", 100)
@@ -56,9 +55,26 @@ class PandaSim(Node):
             self._action = ControllerAction(self, action_beside(commands.topic_name), self._arm)
         self.create_timer(_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
+    def _declared_arm(self) -> SimulatedArm:
+        robot = simulated_robot(
+            declare(self, "urdf", "", "The URDF or xacro to simulate. Empty: see `model`."),
+            declare(self, "model", "", "A model whose arm to simulate. Empty: the Panda."),
+            declare_robot_options(self),
+        )
+        joint_bias = declare(self, "joint_bias", 0.0, "A made-up error of each joint, in degrees.")
+        link_bias = declare(self, "link_bias", 0.0, "A made-up error of each link, in metres.")
+        if joint_bias or link_bias:
+            robot = robot.biased(np.where(robot.prismatic, 0.0, np.radians(joint_bias)), link_bias)
+        start = declare(self, "start", robot.home.tolist(), "The joint positions to start at.")
+        robot.require_inside_limits(robot.as_joints(start, "start"), "start")
+        joints = declare(self, "joints", list(robot.joint_names), "The controller's joints.")
+        return SimulatedArm(
+            robot, start, declare(self, "gui", False, "Open PyBullet's window."), joints
+        )
+
     def _on_trajectory(self, message: JointTrajectory) -> None:
         try:
-            trajectory = trajectory_of(message, self._arm.robot.joint_names)
+            trajectory = trajectory_of(message, self._arm.controlled)
             self._arm.follow(trajectory, seconds_of(message.header.stamp) or self._arm.time)
         except InputError as error:
             self.get_logger().error(f"ignoring a trajectory: {error}")
@@ -87,6 +103,6 @@ class PandaSim(Node):
 
 
 def run() -> None:
-    node = PandaSim()
+    node = Simulator()
     Spinner(node).until(stop_event().is_set)
     node.destroy_node()
