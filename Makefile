@@ -23,6 +23,7 @@ models: .venv/ros.installed
 
 accuracy: .venv/ros.installed
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.few_rows
 
 bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.speed

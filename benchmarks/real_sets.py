@@ -1,6 +1,7 @@
 """The public measurements of four real arms, split into training and test rows."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,13 +45,11 @@ class MeasuredSet:
 
 
 class SocketSet:
-    def __init__(self, folder: Path) -> None:
-        self.robot = crisp_ik.Robot.from_urdf(folder / "panda.urdf", "ball_link")
+    def __init__(self, folder: Path, tested: Collection[str] = _TEST_SOCKETS) -> None:
+        self.robot = crisp_ik.Robot.from_urdf(next(folder.glob("*.urdf")), "ball_link")
         files = sorted(folder.glob("*/hole_?.csv"))
-        self.training = [
-            read_joints(f, self.robot) for f in files if f.parent.name not in _TEST_SOCKETS
-        ]
-        self.test = [read_joints(f, self.robot) for f in files if f.parent.name in _TEST_SOCKETS]
+        self.training = [read_joints(f, self.robot) for f in files if f.parent.name not in tested]
+        self.test = [read_joints(f, self.robot) for f in files if f.parent.name in tested]
 
     def train(self, **settings: Any) -> crisp_ik.Model:
         distances = {(i, i + 1): SOCKET_SPACING for i in range(0, len(self.training), 2)}
@@ -75,6 +74,13 @@ def ur10_set(folder: Path, series: str) -> MeasuredSet:
     return MeasuredSet(
         robot, *(Table(table.joints[rows], table.poses[rows]) for rows in (~test, test))
     )
+
+
+def gen3_lite_sets(folder: Path) -> dict[str, SocketSet]:
+    """Trained on each folder, and tested on the other two."""
+    root = folder / "gen3_lite_sockets"
+    names = sorted({file.parent.name for file in root.glob("*/hole_?.csv")})
+    return {name: SocketSet(root, set(names) - {name}) for name in names}
 
 
 def all_sets(folder: Path) -> dict[str, MeasuredSet | SocketSet]:

@@ -28,10 +28,17 @@ if TYPE_CHECKING:
     from crisp_ik.collision.obstacle_file import read_obstacles
     from crisp_ik.collision.shapes import Box, Cylinder, Mesh, Sphere
     from crisp_ik.data.bag import read_bag
-    from crisp_ik.data.table import Table, read_joints, read_poses, read_table
+    from crisp_ik.data.table import Table, read_joints, read_measurements, read_poses, read_table
     from crisp_ik.data.table_format import TableFormat
     from crisp_ik.description.robot import Robot
     from crisp_ik.engine.inverse.status import Status
+    from crisp_ik.measurements.distance import Distances
+    from crisp_ik.measurements.fixed_point import FixedPoints
+    from crisp_ik.measurements.kind import Measurements
+    from crisp_ik.measurements.markers import Markers
+    from crisp_ik.measurements.plane import Planes
+    from crisp_ik.measurements.point import Points
+    from crisp_ik.measurements.pose import Poses
     from crisp_ik.model import Model, load
     from crisp_ik.model.file import Summary
     from crisp_ik.motion.planner import Motion
@@ -39,8 +46,9 @@ if TYPE_CHECKING:
     from crisp_ik.solving.solution import Solution, Solutions
     from crisp_ik.trainer.evaluation import Evaluation, evaluate, evaluate_fixed_points
     from crisp_ik.trainer.export import Export, export_urdf
+    from crisp_ik.trainer.registration import register
     from crisp_ik.trainer.suggestion import suggest
-    from crisp_ik.trainer.training import train, train_fixed_points
+    from crisp_ik.trainer.training import train, train_fixed_points, train_setups
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,19 +58,26 @@ __all__ = [
     "CrispError",
     "Cylinder",
     "DataError",
+    "Distances",
     "Evaluation",
     "Export",
+    "FixedPoints",
     "FrameError",
     "InputError",
     "JointError",
     "LimitError",
     "LinkError",
+    "Markers",
+    "Measurements",
     "Mesh",
     "Model",
     "ModelFileError",
     "Motion",
     "MotionError",
     "Obstacle",
+    "Planes",
+    "Points",
+    "Poses",
     "Robot",
     "RosError",
     "ShapeError",
@@ -83,12 +98,15 @@ __all__ = [
     "load",
     "read_bag",
     "read_joints",
+    "read_measurements",
     "read_obstacles",
     "read_poses",
     "read_table",
+    "register",
     "suggest",
     "train",
     "train_fixed_points",
+    "train_setups",
 ]
 
 # A checkout on sys.path would otherwise hide the installed crisp_ik.msg, .srv and .action.
@@ -96,24 +114,32 @@ __path__ = extend_path(__path__, __name__)
 
 # These load on first use, so that `crisp-ik --help` and plain ROS clients never start Numba.
 _NAMES = {
-    "description.robot": ("Robot",),
-    "model": ("Model", "load"),
-    "model.file": ("Summary",),
-    "solving.solution": ("Solution", "Solutions"),
-    "engine.inverse.status": ("Status",),
-    "motion.planner": ("Motion",),
-    "motion.trajectory": ("Trajectory",),
-    "trainer.training": ("train", "train_fixed_points"),
-    "trainer.evaluation": ("Evaluation", "evaluate", "evaluate_fixed_points"),
-    "trainer.suggestion": ("suggest",),
-    "trainer.export": ("Export", "export_urdf"),
-    "data.table": ("Table", "read_joints", "read_poses", "read_table"),
-    "data.table_format": ("TableFormat",),
-    "data.bag": ("read_bag",),
-    "collision.checker": ("CollisionChecker",),
     "collision.bodies": ("Obstacle",),
+    "collision.checker": ("CollisionChecker",),
     "collision.obstacle_file": ("read_obstacles",),
     "collision.shapes": ("Box", "Cylinder", "Mesh", "Sphere"),
+    "data.bag": ("read_bag",),
+    "data.table": ("Table", "read_joints", "read_poses", "read_table", "read_measurements"),
+    "data.table_format": ("TableFormat",),
+    "description.robot": ("Robot",),
+    "engine.inverse.status": ("Status",),
+    "measurements.distance": ("Distances",),
+    "measurements.fixed_point": ("FixedPoints",),
+    "measurements.kind": ("Measurements",),
+    "measurements.markers": ("Markers",),
+    "measurements.plane": ("Planes",),
+    "measurements.point": ("Points",),
+    "measurements.pose": ("Poses",),
+    "model": ("Model", "load"),
+    "model.file": ("Summary",),
+    "motion.planner": ("Motion",),
+    "motion.trajectory": ("Trajectory",),
+    "solving.solution": ("Solution", "Solutions"),
+    "trainer.evaluation": ("Evaluation", "evaluate", "evaluate_fixed_points"),
+    "trainer.export": ("Export", "export_urdf"),
+    "trainer.registration": ("register",),
+    "trainer.suggestion": ("suggest",),
+    "trainer.training": ("train", "train_fixed_points", "train_setups"),
 }
 
 

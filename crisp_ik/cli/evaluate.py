@@ -3,13 +3,18 @@
 import json
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import arm_options, options, printing
+from crisp_ik.cli import arm_options, measurement_options, options, printing
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", help=arm_options.MODEL_HELP)
     arm_options.add_robot(parser, with_urdf=False)
-    options.add_measurements(parser)
+    measurement_options.add_measurements(parser)
+    parser.add_argument(
+        "--register",
+        action="store_true",
+        help="first fit the instrument's frame and the marker to these rows",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--report",
@@ -21,16 +26,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.trainer.evaluation import evaluate, evaluate_fixed_points
+    from crisp_ik.trainer.evaluation import evaluate
 
     if arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
     model = arm_options.model_of(arguments)
-    measured = options.measurements_of(arguments, model.robot)
-    if isinstance(measured, list):
-        evaluation = evaluate_fixed_points(model, measured)
-    else:
-        evaluation = evaluate(model, measured.joints, measured.poses, arguments.time_ordered)
+    rows, _ = measurement_options.one_setup_of(arguments, model.robot)
+    evaluation = evaluate(model, rows, register=arguments.register)
     if arguments.report:
         from crisp_ik.plots.figure import save
         from crisp_ik.plots.report import report_figure

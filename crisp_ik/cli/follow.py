@@ -46,7 +46,6 @@ def run(arguments: Namespace) -> None:
 
     from crisp_ik.arrays import require_positive
     from crisp_ik.data import shapes
-    from crisp_ik.data.table import read_poses
     from crisp_ik.ros.clients.client import Client, path_goal
 
     require_ros_name(arguments.node, "--node")
@@ -57,7 +56,7 @@ def run(arguments: Namespace) -> None:
         )
     else:
         options.warn_unused(arguments, "a table of poses", "--centre")
-        poses = read_poses(arguments.path, options.table_format_of(arguments))
+        poses = options.targets_of(arguments, arguments.path)
     goal = path_goal(poses, arguments.frame)
     goal.plan_only, goal.tip_speed = arguments.plan_only, arguments.tip_speed
     goal.max_swing = arguments.max_swing

@@ -20,6 +20,7 @@ _COMMANDS = (
     "sample",
     "train",
     "evaluate",
+    "register",
     "solve",
     "info",
     "export-urdf",

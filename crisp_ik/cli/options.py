@@ -12,10 +12,8 @@ from crisp_ik.errors import InputError, WriteError
 
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
-    from crisp_ik.data.table import Table
-    from crisp_ik.description.robot import Robot
 
-_TABLE_FLAGS = ("--columns", "--prefix", "--length-unit", "--joint-unit", "--angle-unit", "--euler")
+TABLE_FLAGS = ("--columns", "--prefix", "--length-unit", "--joint-unit", "--angle-unit", "--euler")
 
 
 def whole_number(text: str) -> int:
@@ -43,7 +41,7 @@ def add_table_format(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=NAME,...",
-        help="columns of joints, x, qw, rx and so on; A+B adds two",
+        help="columns of joints, x, qw, rx and so on; sums such as -y or J3-J2 work",
     )
     group.add_argument("--prefix", default="", help="what the pose columns' names start with")
     group.add_argument(
@@ -57,6 +55,9 @@ def add_table_format(parser: ArgumentParser) -> None:
         "--euler",
         metavar="ORDER",
         help="XYZ (intrinsic), xyz (extrinsic), another order, or rotvec",
+    )
+    group.add_argument(
+        "--scale", type=float, default=1.0, metavar="FACTOR", help="for every measured length"
     )
     group.add_argument("--position-only", action="store_true", help="ignore the orientation")
 
@@ -72,48 +73,13 @@ def table_format_of(arguments: Namespace) -> TableFormat:
     return replace(TableFormat(**values), columns=columns)
 
 
-def add_measurements(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "data", nargs="?", help="a table of joints and measured poses, or a ROS bag"
-    )
-    parser.add_argument(
-        "--fixed-point",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="instead: joints read with the tool held at one point; repeatable",
-    )
-    parser.add_argument(
-        "--time-ordered",
-        action="store_true",
-        help="the rows are in the order measured, which shows backlash",
-    )
-    add_table_format(parser)
-    group = parser.add_argument_group("reading bags")
-    group.add_argument("--joint-topic", metavar="TOPIC", help="needed if the bag has several")
-    group.add_argument("--pose-topic", metavar="TOPIC", help="needed if the bag has several")
+def targets_of(arguments: Namespace, path: str) -> "Array":
+    from crisp_ik.data.table import read_targets
 
-
-def measurements_of(arguments: Namespace, robot: "Robot") -> "Table | list[Array]":
-    """A table, or the readings of each fixed point."""
-    from crisp_ik.data.table import read_joints, read_table
-
-    if bool(arguments.data) == bool(arguments.fixed_point):
-        raise InputError("give either a table or bag of measurements, or --fixed-point files")
-    if arguments.fixed_point:
-        if arguments.time_ordered:
-            raise InputError("--time-ordered does not apply to --fixed-point files")
-        return [
-            read_joints(path, robot, table_format_of(arguments)) for path in arguments.fixed_point
-        ]
-    if Path(arguments.data).is_dir() or Path(arguments.data).suffix in (".bag", ".db3", ".mcap"):
-        from crisp_ik.data.bag import read_bag
-
-        warn_unused(arguments, "a bag", *_TABLE_FLAGS)
-        table = read_bag(arguments.data, robot, arguments.joint_topic, arguments.pose_topic)
-        return replace(table, poses=table.poses[:, :3]) if arguments.position_only else table
-    warn_unused(arguments, "a table", "--joint-topic", "--pose-topic")
-    return read_table(arguments.data, robot, table_format_of(arguments))
+    poses, layout = read_targets(path, table_format_of(arguments))
+    if layout:
+        print(f"Reading {path} as {layout}", file=sys.stderr)
+    return poses
 
 
 def require_output(path: str, *inputs: str | None) -> None:

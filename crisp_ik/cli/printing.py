@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from crisp_ik.measurements.setup import Setup
     from crisp_ik.model import Model
 
 
@@ -30,6 +31,7 @@ def error_table(figures: Mapping[str, float], title: str) -> str:
 
 def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
     from crisp_ik.learning.crisp.estimator import Crisp
+    from crisp_ik.model.file import UNPROVEN
 
     robot = model.robot
     summary = model.summary
@@ -41,7 +43,11 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
     ]
     if data is None or fitted is None:
         return text[0]
-    text.append(f"Trained on {len(data):,} {data.noun}")
+    warnings = [note for note in summary.notes if note.startswith(UNPROVEN)]
+    text = [*(f"Warning: {warning}" for warning in warnings), *text]
+    text.append(
+        "Trained on " + ", ".join(f"{len(rows):,} {rows.noun}" for rows in model.contents.rows)
+    )
     if isinstance(fitted, Crisp):
         fit = "exact" if fitted.exact else f"{len(fitted.centres)} Nystrom centres"
         text.append(
@@ -57,24 +63,27 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
         ]
         more = f" and {len(rows) - 50} more (see crisp-ik info --json)" if len(rows) > 50 else ""
         text.append(f"Outliers, by data row from 1: {', '.join(rows[:50])}{more}")
-    text += [f"Note: {note}" for note in summary.notes]
+    text += [f"Note: {note}" for note in summary.notes if note not in warnings]
     if summary.held_out:
         text.append(error_table(summary.held_out, "Held-out error"))
     return "\n".join(text)
 
 
+def setup_lines(model: "Model", setup: "Setup") -> tuple[str, str]:
+    """Where the instrument stood, and where the marker sat."""
+    frame = f"origin {math.hypot(*setup.base_in_frame[:3, 3]):.4f} m from the base"
+    point = f"{1e3 * math.hypot(*setup.marker_in_tip[:3, 3]):.2f} mm from the tip"
+    return (
+        f"Measured in: {setup.frame} "
+        f"({'the base frame' if setup.frame == model.robot.base else frame})",
+        f"Measured point: {setup.marker} "
+        f"({'the tip' if setup.marker == model.robot.tip else point})",
+    )
+
+
 def _hybrid_lines(model: "Model", centres: int) -> list[str]:
-    setup, summary, robot = model.contents.setup, model.summary, model.robot
-    frame = (
-        "the base frame"
-        if model.frame == robot.base
-        else f"origin {math.hypot(*setup.base_in_frame[:3, 3]):.4f} m from the base"
-    )
-    point = (
-        "the tip"
-        if model.link == robot.tip
-        else f"{1e3 * math.hypot(*setup.marker_in_tip[:3, 3]):.2f} mm from the tip"
-    )
+    summary, (first, *others) = model.summary, model.contents.setups
+    frame, point = setup_lines(model, first)
     kinds = dict.fromkeys(
         "encoder harmonics" if term.startswith("harmonics") else term for term in summary.terms
     )
@@ -83,8 +92,12 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
         for value, unit in zip(summary.noise, ("mm", "mrad"), strict=False)
     ]
     return [
-        f"Measured in: {model.frame} ({frame}); if that is wrong, train with --frame",
-        f"Measured point: {model.link} ({point}); if that is wrong, train with --marker",
+        f"{frame}; if that is wrong, train with --frame",
+        f"{point}; if that is wrong, train with --marker",
+        *(
+            f"Set-up {number}. {'. '.join(setup_lines(model, setup))}"
+            for number, setup in enumerate(others, 2)
+        ),
         "Terms: "
         + ", ".join(["geometry", *kinds, *[f"a kernel with {centres} centres"] * (centres > 0)]),
         f"Noise on each axis: {', '.join(noise)}",

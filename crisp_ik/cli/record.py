@@ -94,7 +94,7 @@ def run(arguments: Namespace) -> int:
     )
     with ros_running([*remap, *arguments.ros]):
         recorder = Recorder(limits, arguments.controller, arguments.pose_topic, arguments.settle)
-        logbook, skipped = Logbook(arguments.output, robot, recorder.oriented), 0
+        logbook, skipped = Logbook(arguments.output, robot, recorder.oriented, recorder.topic), 0
         for number, joints in enumerate(configurations, 1):
             if logbook.claim(joints):
                 continue
@@ -102,7 +102,7 @@ def run(arguments: Namespace) -> int:
             if recorder.move_to(joints, None if checker is None else checker.is_clear):
                 outcome = "skipped: no pose arrived"
                 if (row := recorder.measure()) is not None:
-                    logbook.add(*row)
+                    logbook.add(*row, recorder.frame)
                     outcome = "recorded"
             skipped += outcome != "recorded"
             print(f"{number} of {len(configurations)}: {outcome}", file=sys.stderr, flush=True)

@@ -38,11 +38,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from crisp_ik.data.table import read_poses, write_table
+    from crisp_ik.data.table import write_table
 
     options.require_output(arguments.output, arguments.model, arguments.poses)
     model = arm_options.model_of(arguments)
-    poses = read_poses(arguments.poses, options.table_format_of(arguments))
+    poses = options.targets_of(arguments, arguments.poses)
     query = {
         name: getattr(arguments, name) for name in _QUERY if getattr(arguments, name) is not None
     }

@@ -21,11 +21,23 @@ def configure(parser: ArgumentParser) -> None:
         "--position-only", action="store_true", help="the instrument measures no orientation"
     )
     parser.add_argument(
+        "--kind", help="what is measured: pose (default), point, markers, distance or plane"
+    )
+    parser.add_argument(
+        "--at",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="a distance's anchor, or the middle of a level plane",
+    )
+    parser.add_argument(
         "--seed", type=options.whole_number, default=0, help="of the random numbers"
     )
 
 
 def run(arguments: Namespace) -> None:
+    import numpy as np
+
     from crisp_ik.data.table import write_table
     from crisp_ik.solving.clearance import move_is_clear
     from crisp_ik.trainer.suggestion import suggest
@@ -52,13 +64,20 @@ def run(arguments: Namespace) -> None:
             joints, joints if previous is None else previous, checker.is_clear
         )
 
-    position_only = arguments.position_only or (data is not None and not data.oriented)
-    measured = None if data is None else data.joints
+    kind, at, measured = arguments.kind, arguments.at, None
+    if model is not None and data is not None:
+        measured = np.concatenate([rows.joints for rows in model.contents.rows])
+        if not (kind or arguments.position_only):
+            kind = data.name
+        if at is None and kind == data.name:
+            at = data.fixture(model.contents.setup.unknowns)
     chosen = suggest(
         robot,
         arguments.count,
         measured,
-        position_only=position_only,
+        position_only=arguments.position_only,
+        kind=kind,
+        at=at,
         can_move=can_move,
         seed=arguments.seed,
     )

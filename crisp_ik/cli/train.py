@@ -1,10 +1,8 @@
 """Learn a model of the real arm from measurements."""
 
-import os
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from crisp_ik.cli import arm_options, options, printing
+from crisp_ik.cli import arm_options, measurement_options, options, printing
 from crisp_ik.errors import InputError
 
 _SETTINGS = (
@@ -22,13 +20,18 @@ _SETTINGS = (
 
 
 def configure(parser: ArgumentParser) -> None:
-    options.add_measurements(parser)
+    measurement_options.add_measurements(parser, several=True)
     arm_options.add_robot(parser)
     parser.add_argument("-o", "--output", required=True, metavar="MODEL.npz")
     parser.add_argument(
         "--method", choices=("hybrid", "crisp"), default="hybrid", help="default: hybrid"
     )
     parser.add_argument("--quiet", action="store_true", help="no progress bar")
+    parser.add_argument(
+        "--trust-data",
+        action="store_true",
+        help="do not look for mistakes, such as a reversed joint",
+    )
     hybrid = parser.add_argument_group("hybrid")
     hybrid.add_argument(
         "--frame", metavar="NAME", help="the measurements' frame: a link of the URDF, or a new name"
@@ -38,6 +41,14 @@ def configure(parser: ArgumentParser) -> None:
     )
     hybrid.add_argument(
         "--terms", choices=("frames", "geometry", "physical", "all"), help="stop after this stage"
+    )
+    hybrid.add_argument(
+        "--split-after",
+        type=int,
+        action="append",
+        default=[],
+        metavar="ROW",
+        help="the instrument was moved after this data row; repeatable",
     )
     hybrid.add_argument(
         "--distance",
@@ -75,56 +86,29 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    options.require_output(arguments.output, arguments.data, arguments.urdf, *arguments.fixed_point)
+    options.require_output(
+        arguments.output, arguments.urdf, *measurement_options.files_of(arguments)
+    )
     robot = arm_options.robot_of(arguments)
-    measured = options.measurements_of(arguments, robot)
-    from crisp_ik.trainer.training import train, train_fixed_points
+    if not arguments.fixed_point and (arguments.distance or arguments.spacing is not None):
+        raise InputError("--distance and --spacing go with --fixed-point")
+    setups, tables = map(list, zip(*measurement_options.setups_of(arguments, robot), strict=True))
+    if arguments.split_after:
+        if len(setups) > 1:
+            raise InputError("--split-after takes one table; split the others into files")
+        setups = measurement_options.split(setups[0], arguments.split_after)
+    from crisp_ik.trainer.training import settings_for, train_checked
 
-    settings = {
-        name: getattr(arguments, name) for name in _SETTINGS if getattr(arguments, name) is not None
-    }
-    settings["progress"], lines = not arguments.quiet, None
-    if isinstance(measured, list):
-        if arguments.method != "hybrid":
-            raise InputError("--fixed-point needs the hybrid method")
-        model = train_fixed_points(robot, measured, _distances(arguments), **settings)
-    else:
-        if arguments.distance or arguments.spacing is not None:
-            raise InputError("--distance and --spacing go with --fixed-point")
-        if measured.frame and arguments.method == "hybrid":
-            settings.setdefault("frame", measured.frame.lstrip("/"))
-        model = train(
-            robot,
-            measured.joints,
-            measured.poses,
-            arguments.method,
-            time_ordered=arguments.time_ordered,
-            **settings,
-        )
-        lines = None if measured.lines is None else measured.lines.tolist()
+    given = {name: getattr(arguments, name) for name in _SETTINGS}
+    if tables[0] and tables[0].frame and arguments.method == "hybrid":
+        given["frame"] = given["frame"] or tables[0].frame.lstrip("/")
+    settings = settings_for(arguments.method, **given)
+    model = train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
     model.save(arguments.output)
-    print(printing.describe(model, lines))
+    in_lines = all(table and table.lines is not None for table in tables)
+    print(
+        printing.describe(
+            model, [line for table in tables for line in table.lines] if in_lines else None
+        )
+    )
     print(f"Saved {arguments.output}")
-
-
-def _distances(arguments: Namespace) -> dict[tuple[int, int], float]:
-    paths = [Path(os.path.abspath(name)) for name in arguments.fixed_point]
-    distances = {}
-    for folder in {path.parent for path in paths} if arguments.spacing is not None else ():
-        inside = [index for index, path in enumerate(paths) if path.parent == folder]
-        if len(inside) != 2:
-            raise InputError(
-                f"--spacing needs two files a folder, but {folder} has {len(inside)}; use "
-                "--distance"
-            )
-        distances[inside[0], inside[1]] = arguments.spacing
-    for *names, metres in arguments.distance:
-        try:
-            first, second = (paths.index(Path(os.path.abspath(name))) for name in names)
-            distances[first, second] = float(metres)
-        except ValueError:
-            raise InputError(
-                "--distance takes two of the --fixed-point files and a number, not "
-                f"{' '.join([*names, metres])}"
-            ) from None
-    return dict(sorted(distances.items()))

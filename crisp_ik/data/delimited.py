@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from crisp_ik import limits
+from crisp_ik.data.workbook import sheet_as_text
 from crisp_ik.errors import DataError, LimitError
 from crisp_ik.files import PathLike
 
@@ -43,23 +44,34 @@ class Delimited:
         except OSError as error:
             raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
         limits.require_at_most(len(self._raw), limits.MAX_TABLE_BYTES, f"bytes in {path}")
+        if self._raw.startswith(b"PK\x03\x04"):
+            self._raw = sheet_as_text(self._raw, path)
         lines = max(self._raw.count(b"\n"), self._raw.count(b"\r")) - 1
         limits.require_at_most(lines, limits.MAX_TABLE_ROWS, f"rows in {path}")
         self._encoding = _encoding_of(self._raw[: 1 << 16], path)
         self._separator, self._start = ",", 0
         self._decimal_mark: tuple[str, int] | None = None
 
-    def find_start(self, score: Callable[[list[str]], float]) -> list[str]:
-        """Choose the line and the separator whose cells score best, and return those cells."""
+    def find_start(self, score: Callable[[list[str], list[list[str]]], float]) -> list[str]:
+        """Choose the line and the separator whose cells score best, and return those cells.
+
+        `score` is given the cells, and those of the lines above.
+        """
         best, cells = -math.inf, None
+        above: dict[str, list[list[str]]] = {separator: [] for separator in _SEPARATORS}
         for number, line in enumerate(islice(self._lines(), _MOST_TITLE_LINES)):
             for separator in _SEPARATORS:
                 found = _split(line.lstrip("#%"), separator)
-                if any(found) and (value := score(found)) > best:
+                if any(found) and (value := score(found, above[separator])) > best:
                     best, cells, self._separator, self._start = value, found, separator, number
+                above[separator].append(found)
         if cells is None:
             raise DataError(f"{self.path} is empty", path=self.path)
         return cells
+
+    def above(self) -> list[list[str]]:
+        """The cells of the lines before the start."""
+        return [_split(line, self._separator) for line in islice(self._lines(), self._start)]
 
     def rows(self, skip_first: bool) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row from the start on, but for blanks and comments."""
@@ -80,6 +92,11 @@ class Delimited:
             raise DataError(
                 f"{self.path}, line {first + reader.line_num}: {error}", path=self.path
             ) from error
+
+    @staticmethod
+    def is_blank(cell: str) -> bool:
+        """Whether a cell is how instruments write "not measured"."""
+        return cell.strip().casefold() in ("", "nan", "-nan", "n/a", "#n/a", "na", "null", "none")
 
     def number(self, cell: str, line: int, column: str) -> float:
         """A finite number. A file must keep to one decimal mark, so 1,234 is never a guess."""
@@ -153,7 +170,7 @@ def _encoding_of(head: bytes, path: PathLike) -> str:
         return "utf-16-le" if head[1::2].count(0) else "utf-16-be"
     if 0 in head:
         raise DataError(
-            f"{path} is not a text table; from a spreadsheet, save it as CSV", path=path
+            f"{path} is not a text table; from a spreadsheet, save it as CSV or .xlsx", path=path
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

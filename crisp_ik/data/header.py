@@ -2,28 +2,41 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.data.layouts import MATRIX, Layout
+from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat, plain_key
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
 
 POSITION, QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
 ROLL_PITCH_YAW, ANGLES = ("roll", "pitch", "yaw"), ("rx", "ry", "rz")
-POSE_COLUMNS = (*POSITION, *QUATERNION, *ROLL_PITCH_YAW, *ANGLES)
+POSE_COLUMNS = (*POSITION, *QUATERNION, *ROLL_PITCH_YAW, *ANGLES, *MATRIX)
 
 _SPELLINGS = {"\xb0": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
 _SPELLINGS |= {"\u03bcm": "um", "inch": "in", "metres": "m", "meters": "m"}
 _WITH_UNIT = re.compile(r"(.+?)(?:[\s_]*[\[(]\s*(\S+?)\s*[\])]|[\s_/]+([^\s_/]+))")
-_ALIASES = {axis: (f"p{axis}", f"pos{axis}", f"position{axis}") for axis in POSITION}
+_ALIASES: dict[str, tuple[str, ...]] = {
+    axis: (f"p{axis}", f"pos{axis}", f"position{axis}") for axis in POSITION
+}
 _ALIASES |= {q: (f"quat{q[1]}", f"quaternion{q[1]}", f"orientation{q[1]}") for q in QUATERNION}
+_ALIASES["time"] = ("t", "timestamp", "stamp", "timeseconds", "times", "timesec", "seconds")
+_CONSTANT = re.compile(r"(\d+\.?\d*|\.\d+)\s*(\w*)")
+# Names that parts of an orientation go by, when the plain table's do not fit.
+_TURNING = re.compile(
+    r".*(rot|quat|orient|euler|roll|pitch|yaw).*|alpha|beta|gamma|phi|theta|psi|angle[a-z]"
+    r"|[oqr][xyzw]|[abc]|[uvw]|[pr]|[ijk]|[mrt]\d\d"
+)
 
 
 @dataclass(frozen=True)
 class Column:
-    index: int
+    """One term of a sum: `factor` times a column, or with no `index` the constant `factor`."""
+
+    index: int | None
     name: str
     unit: str | None
+    factor: float = 1.0
 
 
 def unit_of(text: str) -> str | None:
@@ -33,31 +46,70 @@ def unit_of(text: str) -> str | None:
     return word if word in LENGTH_UNITS or word in ANGLE_UNITS else None
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
 class Header:
     """Names match whatever their letter case and punctuation."""
 
     def __init__(
-        self, cells: list[str], joint_names: tuple[str, ...], table_format: TableFormat
+        self,
+        cells: list[str],
+        joint_names: tuple[str, ...],
+        table_format: TableFormat,
+        layout: Layout | None = None,
     ) -> None:
         self.cells, self._format, self._joint_names = cells, table_format, joint_names
         self._by_key: dict[str, list[Column]] = defaultdict(list)
         for index, cell in enumerate(cells):
-            self._by_key[_key(cell)].append(Column(index, cell, None))
+            self._by_key[plain_key(cell)].append(Column(index, cell, None))
             if (
                 len(cell) < 200
                 and (parts := _WITH_UNIT.fullmatch(cell))
                 and (unit := unit_of(parts[2] or parts[3]))
             ):
-                self._by_key[_key(cell)][-1] = Column(index, cell, unit)
-                self._by_key[_key(parts[1])].append(Column(index, cell, unit))
+                self._by_key[plain_key(cell)][-1] = Column(index, cell, unit)
+                self._by_key[plain_key(parts[1])].append(Column(index, cell, unit))
+        self._by_key |= {
+            plain_key(name): [c for c in self._by_key[plain_key(cells[index])] if c.index == index]
+            for name, index in (layout.columns.items() if layout else ())
+        }
         self._numbered = self._numbered_joints()
+        # No column serves twice: a gantry's joints may be called x, y and z.
+        self._of_joints = {
+            c.index for name in joint_names for found in self._candidates(name) for c in found
+        }
 
     def count_known(self) -> int:
         return sum(self.has(quantity) for quantity in (*self._joint_names, *POSE_COLUMNS))
+
+    def columns_taken(self) -> set[int | None]:
+        """By the joints."""
+        return self._of_joints - {None}
+
+    def unread_turns(self, used: set[int | None]) -> list[str]:
+        """Columns that look like an orientation, among those that are not `used`."""
+        prefix = plain_key(self._format.prefix)
+        free = {
+            key.removeprefix(prefix): found[0]
+            for key, found in self._by_key.items()
+            if found and key.startswith(prefix) and found[0].index not in used | self._of_joints
+        }
+        numbered = [key for key in free if re.fullmatch(r"[qe]\d", key)]
+        keys = [*filter(_TURNING.fullmatch, free), *numbered * (len(numbered) == 4)]
+        names = list(dict.fromkeys(free[key].name for key in keys))
+        return names if len(names) >= 3 else []
+
+    def other_positions(self, used: set[int | None]) -> list[str]:
+        """Three columns that look like another x, y and z, if there are such."""
+        free = {
+            cell.casefold(): cell
+            for i, cell in enumerate(self.cells)
+            if i not in used | self._of_joints
+        }
+        for name in free:
+            for place in (found.start() for found in re.finditer("x", name)):
+                triple = [name[:place] + axis + name[place + 1 :] for axis in POSITION]
+                if all(each in free for each in triple) and not _TURNING.fullmatch(plain_key(name)):
+                    return [free[each] for each in triple]
+        return []
 
     def has(self, quantity: str) -> bool:
         return any(self._candidates(quantity))
@@ -77,28 +129,57 @@ class Header:
                     f"{quantity} could be any of the columns {listed(c.name for c in found)}; "
                     f"rename one, or choose with --columns {quantity}=NAME"
                 )
-        return [found[0] for found in candidates]
+        columns = [found[0] for found in candidates]
+        for column in columns if quantity not in self._joint_names else ():
+            if column.index in self._of_joints - {None}:
+                raise DataError(
+                    f"the column {column.name!r} cannot be both a joint and {quantity}",
+                    column=column.name,
+                )
+        return columns
 
     def _candidates(self, quantity: str) -> list[list[Column]]:
         if (mapped := self._format.columns.get(quantity)) is not None:
-            return [
-                self._named(name)
-                for name in ([mapped] if mapped in self.cells else mapped.split("+"))
-            ]
+            return self._terms(mapped)
         if quantity in self._joint_names:
             return [self._named(self._numbered.get(quantity, quantity))]
-        names = [self._format.prefix + name for name in (quantity, *_ALIASES.get(quantity, ()))]
-        return [next(filter(None, map(self._named, names)), [])]
+        prefix = "" if quantity == "time" else self._format.prefix
+        names = [prefix + name for name in (quantity, *_ALIASES.get(quantity, ()))]
+        found = ([c for c in self._named(name) if c.index not in self._of_joints] for name in names)
+        return [next(filter(None, found), [])]
+
+    def _terms(self, expression: str) -> list[list[Column]]:
+        """The candidates for each term of a sum. A column's own name may hold a minus sign."""
+        if expression in self.cells:
+            return [self._named(expression)]
+        pieces, terms = re.findall(r"([+-]?)\s*([^+-]+)", expression), []
+        while pieces:
+            for count in range(len(pieces), 0, -1):
+                name = (
+                    pieces[0][1] + "".join(sign + text for sign, text in pieces[1:count])
+                ).strip()
+                if count == 1 or name.casefold() in map(str.casefold, self.cells):
+                    break
+            found = self._named(name) or self._named(self._numbered.get(name, name))
+            if (
+                not found
+                and (number := _CONSTANT.fullmatch(name))
+                and (unit_of(number[2]) or not number[2])
+            ):
+                found = [Column(None, name, unit_of(number[2]), float(number[1]))]
+            sign, pieces = -1 if pieces[0][0] == "-" else 1, pieces[count:]
+            terms.append([replace(column, factor=sign * column.factor) for column in found])
+        return terms or [[]]
 
     def _named(self, name: str) -> list[Column]:
-        found = self._by_key.get(_key(name), [])
+        found = self._by_key.get(plain_key(name), [])
         return [column for column in found if column.name == name] or found
 
     def _numbered_joints(self) -> dict[str, str]:
         """Joints by number, from the base, where the header does not use the URDF's names."""
         count = len(self._joint_names)
         named = {column.index for name in self._joint_names for column in self._named(name)}
-        for stem in ("joint", "j", "q", "axis") if not named else ():
+        for stem in ("joint", "j", "q", "axis", "a") if not named else ():
             numbers = [n for n in range(count + 2) if self._named(f"{stem}{n}")]
             if numbers in (list(range(count)), list(range(1, count + 1))):
                 return {

@@ -9,16 +9,19 @@ from crisp_ik.arrays import Array
 from crisp_ik.data.table import format_rows, read_joints
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, WriteError
-from crisp_ik.files import PathLike
+from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.poses import POSE_FIELDS
 
 _SAME_CONFIGURATION = 0.02
 
 
 class Logbook:
-    """An existing table of the same columns is continued."""
+    """An existing table is continued, if it has the same columns and the same `source`.
 
-    def __init__(self, path: PathLike, robot: Robot, oriented: bool) -> None:
+    That is the topic and frame of its poses. It is kept beside the table, in a .source file.
+    """
+
+    def __init__(self, path: PathLike, robot: Robot, oriented: bool, topic: str) -> None:
         self._path = Path(path)
         header = format_rows([[*robot.joint_names, *POSE_FIELDS[: 7 if oriented else 3]]])
         content = self._path.read_bytes() if self._path.exists() else b""
@@ -28,6 +31,12 @@ class Logbook:
                 "another output",
                 path=path,
             )
+        self._topic, self._source_file = topic, self._path.with_name(f"{self._path.name}.source")
+        known = len(content) > len(header) and self._source_file.is_file()
+        self._source = (
+            self._source_file.read_text(errors="replace").split("\n")[:2] if known else []
+        )
+        self._require_source([topic, *self._source[1:]])
         self._earlier = (
             read_joints(path, robot) if len(content) > len(header) else np.empty((0, robot.dof))
         )
@@ -46,9 +55,23 @@ class Logbook:
         self._unclaimed[found] = False
         return len(found) > 0
 
-    def add(self, joints: Array, pose: Array) -> None:
+    def add(self, joints: Array, pose: Array, frame: str) -> None:
+        self._require_source([self._topic, frame])
+        if not self._source:
+            self._source = [self._topic, frame]
+            with atomic_write(self._source_file) as stream:
+                stream.write(f"{self._topic}\n{frame}\n".encode())
         self._append(format_rows([[*joints.tolist(), *pose.tolist()]]))
         self._rows += 1
+
+    def _require_source(self, source: list[str]) -> None:
+        if self._source and source != self._source:
+            was, now = (" in the frame ".join(map(repr, each)) for each in (self._source, source))
+            raise DataError(
+                f"{self._path} was recorded from {was}, not {now}. Record to another file, and "
+                "train on both",
+                path=self._path,
+            )
 
     def _append(self, line: bytes) -> None:
         try:

@@ -2,65 +2,233 @@
 
 import csv
 import io
-import math
-from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
-from crisp_ik.data.delimited import Delimited, parse_number
-from crisp_ik.data.header import (
-    ANGLES,
-    POSE_COLUMNS,
-    POSITION,
-    QUATERNION,
-    ROLL_PITCH_YAW,
-    Column,
-    Header,
-    unit_of,
-)
-from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.data.joining import joined_by_time
+from crisp_ik.data.reader import Reader
+from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.robot import Robot
-from crisp_ik.description.tree import listed
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.files import PathLike, atomic_write
+from crisp_ik.measurements.kind import Measurements, joint_rows
+from crisp_ik.measurements.kinds import KINDS
+from crisp_ik.measurements.pose import poses_or_points
 
 _PLAIN = TableFormat()
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Metres and radians, with quaternions; `poses` is (n, 3) where there is no orientation."""
+    """Joints, and the pose measured at each, in metres and radians.
+
+    Attributes:
+        joints: Joint positions, (n, dof).
+        poses: (x, y, z, qx, qy, qz, qw), (n, 7); or (n, 3) where there is no orientation.
+        lines: The line of its file that each row stands on, where there is one.
+        frame: The poses' frame, where the file names it.
+        skipped: How many rows were left out, because nothing was measured in them.
+        layout: Whose layout the file was taken to have, if not the plain one.
+        other_positions: The names of three more columns that look like a position, if any.
+    """
 
     joints: Array
     poses: Array
-    lines: Array | None = None  # where each row stands in its file
-    frame: str | None = None  # where the file names the poses' frame
+    lines: Array | None = None
+    frame: str | None = None
+    skipped: int = 0
+    layout: str | None = None
+    other_positions: Sequence[str] = ()
 
 
-def read_table(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN) -> Table:
-    """Joints, and the pose or position measured at each."""
-    reader = _Reader(path, robot.joint_names, table_format)
-    reader.read([*robot.joint_names, *reader.pose_quantities()])
-    return Table(reader.joints(robot), reader.poses(), reader.lines)
+def read_table(
+    path: PathLike,
+    robot: Robot,
+    table_format: TableFormat = _PLAIN,
+    *,
+    joints_path: PathLike | None = None,
+    join: str | None = None,
+) -> Table:
+    """Read joints, and the pose or position measured at each, from a text table or an .xlsx.
+
+    Args:
+        path: The file. Rows in which the marker was lost are skipped.
+        robot: The arm, whose joints' names or numbers head the columns.
+        table_format: What the header does not say.
+        joints_path: A second file that has the joints, if the first does not.
+        join: How to pair the two files: "row" or "time". By default by time, if both have one.
+
+    Returns:
+        The rows.
+
+    Raises:
+        DataError: If the file cannot be read, or a column is missing or ambiguous.
+        LimitError: If it is too large.
+    """
+    return _read(
+        Reader(
+            path, () if joints_path else robot.joint_names, table_format, also=robot.joint_names
+        ),
+        robot,
+        table_format,
+        {},
+        joints_path,
+        join,
+    )
+
+
+def read_measurements(
+    path: PathLike,
+    robot: Robot,
+    table_format: TableFormat = _PLAIN,
+    *,
+    time_ordered: bool = False,
+    joints_path: PathLike | None = None,
+    join: str | None = None,
+) -> tuple[Measurements, Table]:
+    """Read a table of any kind of measurement. Its columns tell which kind.
+
+    Args:
+        path: As in `read_table`.
+        robot: As in `read_table`.
+        table_format: As in `read_table`.
+        time_ordered: The rows are in the order measured, so backlash can be learned.
+        joints_path: As in `read_table`.
+        join: As in `read_table`.
+
+    Returns:
+        The rows, for `train_setups`, `evaluate` or `register`; and the table that they came from,
+        whose `poses` then holds whatever was measured.
+
+    Raises:
+        DataError: If the file cannot be read, or a column is missing or ambiguous.
+        LimitError: If it is too large.
+    """
+    reader = Reader(
+        path, () if joints_path else robot.joint_names, table_format, also=robot.joint_names
+    )
+    for kind in () if reader.header.has("x") else KINDS:
+        if columns := kind.table_columns(reader.header.has):
+            table = _read(reader, robot, table_format, columns, joints_path, join)
+            rows = joint_rows(robot, table.joints, len(table.poses), kind.noun, time_ordered)
+            return kind.from_table(*rows, table.poses), table
+    table = _read(reader, robot, table_format, {}, joints_path, join)
+    return poses_or_points(robot, table.joints, table.poses, time_ordered), table
 
 
 def read_poses(path: PathLike, table_format: TableFormat = _PLAIN) -> Array:
-    """Poses alone."""
-    reader = _Reader(path, (), table_format)
+    """Read targets from a table.
+
+    Args:
+        path: The file.
+        table_format: What its header does not say.
+
+    Returns:
+        Poses in metres, (n, 7); or positions, (n, 3), if it has no orientation.
+
+    Raises:
+        DataError: If the file cannot be read, or has columns that look like an unknown orientation.
+    """
+    return read_targets(path, table_format)[0]
+
+
+def read_targets(path: PathLike, table_format: TableFormat) -> tuple[Array, str | None]:
+    """`read_poses`, and the name of the maker's layout that the file was taken to have."""
+    reader = Reader(path, (), table_format)
     reader.read(reader.pose_quantities())
-    return reader.poses()
+    return reader.poses(), reader.layout.name if reader.layout else None
 
 
 def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN) -> Array:
-    """Joints alone. Without a header, the columns are the joints from the base outward."""
-    reader = _Reader(path, robot.joint_names, table_format, header_optional=True)
+    """Read joint positions from a table. Without a header, its columns are the joints in order.
+
+    Args:
+        path: The file.
+        robot: The arm.
+        table_format: What the header does not say.
+
+    Returns:
+        Joint positions in radians or metres, (n, dof).
+
+    Raises:
+        DataError: If the file cannot be read, or a column is missing.
+    """
+    reader = Reader(path, robot.joint_names, table_format, header_optional=True)
     reader.read(robot.joint_names)
     return reader.joints(robot)
+
+
+def _read(
+    reader: Reader,
+    robot: Robot,
+    table_format: TableFormat,
+    columns: dict[str, str | None],
+    joints_path: PathLike | None,
+    join: str | None,
+) -> Table:
+    """`columns` are those of a kind of measurement; empty for poses."""
+    if join not in (None, "row", "time"):
+        raise InputError(f"join is 'row' or 'time', not {join!r}", argument="join", value=join)
+    names, measured = list(robot.joint_names), list(columns) or reader.pose_quantities()
+    of_joints = (
+        reader
+        if joints_path is None
+        else Reader(joints_path, robot.joint_names, table_format, True)
+    )
+    timed = reader.header.has("time") and of_joints.header.has("time")
+    by_time = join == "time" or (
+        join is None and timed and (joints_path is not None or "__time" in reader.header.cells)
+    )
+    time = ["time"] * by_time
+    blanks = [[name] for name in columns] or [measured]
+    if of_joints is reader:
+        reader.read([*names, *measured, *time], [*blanks, *[names] * by_time])
+    else:
+        reader.read([*measured, *time], blanks)
+        of_joints.read([*names, *time])
+    raw = reader.numbers(dict.fromkeys(measured))
+    # Some trackers write zeros for a marker that they have lost.
+    seen = np.asarray(np.isfinite(raw).any(axis=1) & (raw.any(axis=1) | (len(measured) < 3)))
+    if not seen.any():
+        raise DataError(
+            f"{reader.path} has no row in which anything was measured", path=reader.path
+        )
+    joints, values = (
+        of_joints.joints(robot),
+        reader.numbers(columns)[seen] if columns else reader.poses(seen),
+    )
+    facts: dict[str, Any] = {
+        "layout": reader.layout and reader.layout.name,
+        "other_positions": reader.other_positions(),
+    }
+    if by_time:
+        known = np.isfinite(joints).all(axis=1)
+        joint_times, times = (each.numbers({"time": None})[:, 0] for each in (of_joints, reader))
+        joints, values = joined_by_time(
+            joint_times[known], joints[known], times[seen], values, not columns
+        )
+        if not len(joints):
+            raise DataError(
+                f"nothing in {reader.path} was measured at the time of any joints: its times run "
+                "from "
+                f"{times.min():g} to {times.max():g}, and theirs from {joint_times.min():g} to "
+                f"{joint_times.max():g}. If the rows correspond, use --join row",
+                path=reader.path,
+            )
+        return Table(joints, values, **facts)
+    if len(joints) != len(seen):
+        raise DataError(
+            f"{joints_path} has {len(joints)} rows but {reader.path} has {len(seen)}. To pair "
+            "them by "
+            "time, give each a column named time",
+            path=reader.path,
+        )
+    return Table(joints[seen], values, reader.lines[seen], skipped=int((~seen).sum()), **facts)
 
 
 def format_rows(rows: Iterable[Sequence[object]]) -> bytes:
@@ -85,164 +253,3 @@ def write_table(
         lines = (row.tolist() if isinstance(row, np.ndarray) else row for row in rows)
         while part := list(islice(lines, 4096)):
             stream.write(format_rows(part))
-
-
-class _Reader:
-    def __init__(
-        self,
-        path: PathLike,
-        joint_names: tuple[str, ...],
-        table_format: TableFormat,
-        header_optional: bool = False,
-    ) -> None:
-        self._path, self._format, self._text = path, table_format, Delimited(path)
-        for quantity in table_format.columns:
-            if quantity not in (valid := (*joint_names, *POSE_COLUMNS)):
-                raise DataError(f"--columns names {quantity!r}, which is none of {listed(valid)}")
-
-        def score(cells: list[str]) -> float:
-            """Known names win. Unknown ones come next, so they are never skipped as a title."""
-            filled = sum(map(bool, cells))
-            if known := Header(cells[:2000], joint_names, table_format).count_known():
-                return known
-            if header_optional and filled == len(joint_names):
-                if _all_numbers(cells):
-                    return 0.5
-                if all(cell[0].isalpha() for cell in cells if cell):
-                    return 0.6
-            return min(filled, 400) / 1000
-
-        cells = self._text.find_start(score)
-        self._has_header = not _all_numbers(cells)
-        if not self._has_header and not (
-            header_optional and sum(map(bool, cells)) == len(joint_names)
-        ):
-            advice = (
-                f", or exactly the {len(joint_names)} joints' columns" if header_optional else ""
-            )
-            raise DataError(f"{path} needs a header that names its columns{advice}", path=path)
-        self._header = Header(
-            cells if self._has_header else list(joint_names), joint_names, table_format
-        )
-        self._columns: dict[str, list[Column]] = {}
-        self._values: dict[int, Array] = {}
-        self._units: dict[int, str | None] = {}
-        self.lines: Array = np.empty(0, dtype=int)
-
-    def pose_quantities(self) -> list[str]:
-        if self._format.position_only:
-            return list(POSITION)
-        kinds = (
-            (ANGLES, ROLL_PITCH_YAW) if self._format.euler else (QUATERNION, ROLL_PITCH_YAW, ANGLES)
-        )
-        mapped = [kind for kind in kinds if any(name in self._format.columns for name in kind)]
-        present = mapped or [kind for kind in kinds if any(map(self._header.has, kind))]
-        if present[:1] == [ANGLES] and not self._format.euler:
-            raise DataError(
-                f"{self._path}: say what rx, ry and rz are with --euler: XYZ (intrinsic), xyz "
-                "(extrinsic), another order, or rotvec; or leave them out with --position-only",
-                path=self._path,
-            )
-        return [*POSITION, *(present[0] if present else ANGLES if self._format.euler else ())]
-
-    def read(self, quantities: Sequence[str]) -> None:
-        try:
-            self._columns = {quantity: self._header.columns(quantity) for quantity in quantities}
-        except DataError as error:
-            raise DataError(f"{self._path}: {error}", path=self._path) from None
-        used = list({c.index: c for columns in self._columns.values() for c in columns}.values())
-        values, lines, header = array("d"), array("q"), self._header.cells
-        last = max(column.index for column in used)
-        width = max(index for index, cell in enumerate(header) if cell) + 1
-        for line, cells in self._text.rows(skip_first=self._has_header):
-            # A short row may have lost a cell anywhere, so no cell of it can be trusted.
-            if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
-                raise DataError(
-                    f"{self._path}, line {line}: {len(cells)} cells, where the table has "
-                    f"{len(header)} columns",
-                    path=self._path,
-                    line=line,
-                )
-            if not lines and self._is_unit_row(cells, used):
-                self._units = {column.index: unit_of(cells[column.index]) for column in used}
-            elif cells[last].strip() != header[last]:  # Joined files repeat their header.
-                values.extend(self._text.number(cells[c.index], line, c.name) for c in used)
-                lines.append(line)
-        if not lines:
-            raise DataError(f"{self._path} has a header but no rows", path=self._path)
-        self.lines, table = np.array(lines), np.frombuffer(values).reshape(len(lines), -1)
-        self._values = {column.index: table[:, place] for place, column in enumerate(used)}
-
-    def joints(self, robot: Robot) -> Array:
-        pairs = zip(robot.joint_names, robot.prismatic, strict=True)
-        return np.column_stack(
-            [self._in_si(name, "length" if sliding else "joint") for name, sliding in pairs]
-        )
-
-    def poses(self) -> Array:
-        positions = np.column_stack([self._in_si(axis, "length") for axis in POSITION])
-        if "qw" in self._columns:
-            quaternions = np.column_stack(
-                [sum(self._values[c.index] for c in self._columns[q]) for q in QUATERNION]
-            )
-            for row in np.flatnonzero(np.linalg.norm(quaternions, axis=1) < 1e-6)[:1]:
-                raise DataError(
-                    f"{self._path}, line {self.lines[row]}: the quaternion is zero",
-                    path=self._path,
-                    line=int(self.lines[row]),
-                )
-            return np.hstack([positions, quaternions])
-        for kind in (ANGLES, ROLL_PITCH_YAW):
-            if kind[0] in self._columns:
-                return np.hstack([positions, self._rotations(kind).as_quat()])
-        return positions
-
-    def _rotations(self, kind: tuple[str, ...]) -> Rotation:
-        angles = np.column_stack([self._in_si(name, "angle") for name in kind])
-        order = self._format.euler or "xyz"
-        for row, axis in np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)[:1]:
-            raise DataError(
-                f"{self._path}, line {self.lines[row]}: {kind[axis]} is {angles[row, axis]:g} "
-                "rad, over a turn. If the angles are in degrees, use --angle-unit deg",
-                path=self._path,
-                line=int(self.lines[row]),
-            )
-        if order == "rotvec":
-            return Rotation.from_rotvec(angles)
-        # Each column is the angle about its own axis, unless an axis repeats, as in ZYZ.
-        by_axis = ["xyz".index(axis) for axis in order.lower()]
-        return Rotation.from_euler(order, angles[:, by_axis] if len(set(order)) == 3 else angles)
-
-    def _in_si(self, quantity: str, kind: str) -> Array:
-        units = LENGTH_UNITS if kind == "length" else ANGLE_UNITS
-        given = getattr(self._format, f"{kind}_unit")
-        total = np.zeros(len(self.lines))
-        for column in self._columns[quantity]:
-            stated = column.unit or self._units.get(column.index)
-            if stated and stated not in units:
-                raise DataError(
-                    f"{self._path}: the column {column.name!r} is in {stated}, which does not "
-                    f"measure {quantity}",
-                    path=self._path,
-                    column=column.name,
-                )
-            if stated and given not in (None, stated):
-                raise DataError(
-                    f"{self._path}: the column {column.name!r} is in {stated}, but --{kind}-unit "
-                    f"says {given}",
-                    path=self._path,
-                    column=column.name,
-                )
-            total += self._values[column.index] * units.get(stated or given, 1.0)
-        return total
-
-    @staticmethod
-    def _is_unit_row(cells: list[str], used: list[Column]) -> bool:
-        texts = [cells[column.index] for column in used]
-        return any(unit_of(text) or text.strip(" []()") == "-" for text in texts) and all(
-            unit_of(text) or not text.strip(" -[]()1") for text in texts
-        )
-
-
-def _all_numbers(cells: list[str]) -> bool:
-    return not any(math.isnan(parse_number(cell)[0]) for cell in cells if cell)

@@ -11,13 +11,14 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise
+from crisp_ik.measurements.point import Points
 
 _DISTANCE_NOISE = 2e-5  # m
 
 
 @dataclass(frozen=True, eq=False)
 class FixedPoints(Measurements):
-    """The unknowns are the three coordinates of each point."""
+    """Joints read with the tool held at fixed points. Make them with `of`."""
 
     points: Array  # for each row, the number of its point
     distances: Array  # rows of (point, point, metres)
@@ -32,7 +33,16 @@ class FixedPoints(Measurements):
         readings: Sequence[ArrayLike],
         distances: Mapping[tuple[int, int], float] | None = None,
     ) -> "FixedPoints":
-        """From one array of joint readings for each point."""
+        """Check the readings.
+
+        Args:
+            robot: The arm.
+            readings: For each point, the joint positions that were read there, (n, dof).
+            distances: Known distances in metres, by the two points' indices in `readings`.
+
+        Raises:
+            InputError: If an array is malformed, or a distance is not between two of the points.
+        """
         groups = [robot.as_joints(rows, f"fixed point {i}") for i, rows in enumerate(readings)]
         if not groups or min(map(len, groups)) < 2:
             raise DataError("each fixed point needs at least two rows of joint readings")
@@ -47,6 +57,11 @@ class FixedPoints(Measurements):
         points = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
         known = np.array([(*pair, metres) for pair, metres in (distances or {}).items()])
         return cls(joints, unknown_approach(joints), points, known.reshape(-1, 3))
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> Points:
+        """Any configuration could be taken at some fixed point, and then gives its position."""
+        return Points.planned(joints, approach, poses, at)
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -81,6 +96,25 @@ class FixedPoints(Measurements):
         """The scatter about each point's own mean, which holds for points that are new too."""
         distances = np.linalg.norm(self.residuals(poses, self._means(poses)), axis=1)
         return distances, np.full(len(self), np.nan)
+
+    def hidden(self, shifts: Array) -> Array:
+        """A shift of the whole arm, which moves every point alike."""
+        return np.broadcast_to(shifts.mean(axis=0), shifts.shape)
+
+    def require_plausible(self, robot: Robot) -> None:
+        super().require_plausible(robot)
+        poses = robot.chain.forward(self.joints)
+        means, scatter = self._means(poses), np.median(self.errors(poses, np.empty(0))[0])
+        for first, second, given in self.distances:
+            believed = np.linalg.norm(means[int(first)] - means[int(second)])
+            if abs(believed - given) > 0.2 * believed + 2 * scatter + 0.005:
+                raise DataError(
+                    f"the fixed points {first:.0f} and {second:.0f} are given as {given:g} m "
+                    "apart, "
+                    f"but the URDF puts them {believed:.2g} m apart. Check --spacing or "
+                    "--distance, "
+                    "which are in metres"
+                )
 
     def held_out(self) -> Array:
         """Whole points, since the rows of one point are much alike."""

@@ -1,22 +1,30 @@
 """What every kind of measurement gives the fit, the evaluation and the model file."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements.plausibility import require_joint_units
 from crisp_ik.measurements.setup import Setup
+
+if TYPE_CHECKING:
+    from crisp_ik.measurements.point import Points
 
 Kind = TypeVar("Kind", bound="Measurements")
 # Every residual tells mostly of the marker's position, or mostly of its orientation.
 POSITION, ORIENTATION = range(2)
+# Rows whose joints all agree this well (rad or m) are readings of one configuration.
+_SAME_CONFIGURATION = 1e-3
 _FEWEST_ROWS_TO_HOLD_OUT, _MOST_HELD_OUT = 10, 1000
 
 
@@ -30,7 +38,9 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measurements(ABC):
-    """The rows of one set-up. A kind is a subclass, listed in `kinds.KINDS`.
+    """The rows of one set-up: one placing of the instrument and of the marker.
+
+    A kind of measurement is a subclass, listed in `crisp_ik.measurements.kinds`.
 
     Its fields are arrays or plain values, and are saved in the model file as they are. In its
     methods, `poses` are the marker's predicted 4x4 poses, one a row, and `unknowns` is a value of
@@ -66,6 +76,10 @@ class Measurements(ABC):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape that each of its own arrays must have, for checking a file."""
 
+    def hidden(self, shifts: Array) -> Array:
+        """The part of the marker's `shifts`, (n, 3, k), that `errors` would not show."""
+        return np.zeros_like(shifts)
+
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
         """Its own unknowns, and how far off each may be."""
         return np.empty(0), np.empty(0)
@@ -92,6 +106,10 @@ class Measurements(ABC):
         """A first guess of the set-up, good enough to start the fit from."""
         return declared
 
+    def as_points(self) -> "Points | None":
+        """The rows as one marker's positions or poses, if they hold those, for finding mistakes."""
+        return None
+
     def in_base(self: Kind, setup: Setup) -> Kind:
         """The same rows, with anything that is in the instrument's frame moved to the base's."""
         return self
@@ -100,10 +118,67 @@ class Measurements(ABC):
         """Refuse rows whose units cannot be right."""
         require_joint_units(robot, self.joints)
 
+    @classmethod
+    def table_columns(cls, has: Callable[[str], bool]) -> dict[str, str | None]:
+        """Its columns in a table, each with "length" or None as its unit. Empty if it is not there.
+
+        `has` says whether the table has a column.
+        """
+        return {}
+
+    @classmethod
+    def from_table(cls, joints: Array, approach: Array, values: Array) -> "Measurements":
+        """`values` has the `table_columns`, in metres. NaN where a cell is empty."""
+        raise NotImplementedError
+
+    @classmethod
+    def planned(
+        cls, joints: Array, approach: Array, poses: Array, at: Array | None
+    ) -> "Measurements":
+        """The rows that an exact arm would give, for judging what is worth measuring.
+
+        `at` is where the user means to put the instrument, in the base frame.
+        """
+        raise InputError(f"there are no suggestions for {cls.noun}")
+
+    @classmethod
+    def places_to_visit(
+        cls, at: Array | None, reach: float, rng: np.random.Generator, count: int
+    ) -> Array | None:
+        """Positions (count, 3) that the marker may be at for a row; None for anywhere."""
+        return None
+
+    def fixture(self, unknowns: Array) -> Array | None:
+        """The `at` that would plan more rows like these."""
+        return None
+
+    @cached_property
+    def configurations(self) -> Array:
+        """For each row, the number of the first row that has the arm in the same configuration."""
+        first, tree = np.arange(len(self)), cKDTree(self.joints, balanced_tree=False)
+        gaps = tree.query(self.joints, 2, p=np.inf, distance_upper_bound=_SAME_CONFIGURATION)[0]
+        open_rows = np.isfinite(gaps[:, 1])
+        for row in np.flatnonzero(open_rows):
+            if open_rows[row]:
+                same = np.array(
+                    tree.query_ball_point(self.joints[row], _SAME_CONFIGURATION, p=np.inf)
+                )
+                first[same[open_rows[same]]], open_rows[same] = row, False
+        return first
+
+    @property
+    def shares(self) -> Array:
+        """How much each row counts. Repeats show nothing new of the arm, so they share one vote."""
+        return 1.0 / np.bincount(self.configurations)[self.configurations]
+
     def held_out(self) -> Array:
-        """The rows to keep from a trial fit, so as to score it."""
-        enough = len(self) >= _FEWEST_ROWS_TO_HOLD_OUT
-        return some_rows(len(self), min(len(self) // 6, _MOST_HELD_OUT) * enough, seed=2)
+        """The rows to keep from a trial fit, so as to score it. Repeats go together."""
+        distinct = np.unique(self.configurations)
+        count = min(len(distinct) // 6, _MOST_HELD_OUT) * (
+            len(distinct) >= _FEWEST_ROWS_TO_HOLD_OUT
+        )
+        chosen = distinct[some_rows(len(distinct), count, seed=2)]
+        return np.flatnonzero(np.isin(self.configurations, chosen))
 
     def notes(self) -> list[str]:
         """Sentences on what such rows cannot determine."""

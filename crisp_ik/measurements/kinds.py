@@ -1,8 +1,12 @@
-"""The list of the kinds of measurement, by which a model file finds the class of its rows."""
+"""The kinds of measurement, by which files and commands find the class of their rows."""
 
+from crisp_ik.measurements.distance import Distances
 from crisp_ik.measurements.fixed_point import FixedPoints
 from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.markers import Markers
+from crisp_ik.measurements.plane import Planes
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
 
-KINDS: tuple[type[Measurements], ...] = (Poses, Points, FixedPoints)
+KINDS: tuple[type[Measurements], ...] = (Poses, Points, FixedPoints, Markers, Distances, Planes)
+BY_NAME = {kind.name: kind for kind in KINDS}

@@ -3,22 +3,49 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.measurements.kind import POSITION, Measurements, Noise
+from crisp_ik.engine.checks import shaped
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
 from crisp_ik.measurements.plausibility import require_agreement, require_plausible_spread
 from crisp_ik.measurements.registration import is_roughly_aligned, register
 from crisp_ik.measurements.setup import Setup
-from crisp_ik.poses import pose_errors, to_poses, transform_poses
+from crisp_ik.poses import as_poses, pose_errors, to_poses, transform_poses
 
 
 @dataclass(frozen=True, eq=False)
 class Points(Measurements):
+    """Positions of one marker. Make them with `of`."""
+
     poses: Array  # (n, 3)
 
     name, noun, row_fields = "point", "positions", ("poses",)
     has_frame = is_twist = True
+
+    @classmethod
+    def of(
+        cls, robot: Robot, joints: ArrayLike, poses: ArrayLike, time_ordered: bool = False
+    ) -> "Points":
+        """Check measured positions.
+
+        Args:
+            robot: The arm.
+            joints: Its joint positions at each row, (n, dof).
+            poses: What was measured there, in metres, in any one frame: (n, 3).
+            time_ordered: The rows are in the order measured, so backlash can be learned.
+
+        Raises:
+            InputError: If the arrays are malformed, or their lengths differ.
+        """
+        width = 7 if cls.oriented else 3
+        measured = shaped(as_poses(poses)[:, :width], (None, width), cls.noun)
+        return cls(*joint_rows(robot, joints, len(measured), "poses", time_ordered), measured)
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Points":
+        return cls(joints, approach, to_poses(poses)[:, : 7 if cls.oriented else 3])
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -41,6 +68,9 @@ class Points(Measurements):
         chain = robot.chain.extended(marker_in_tip)
         require_agreement(chain, self.poses, base_in_frame @ chain.forward(self.joints))
         return replace(declared, base_in_frame=base_in_frame, marker_in_tip=marker_in_tip)
+
+    def as_points(self) -> "Points":
+        return self
 
     def in_base(self, setup: Setup) -> "Points":
         return replace(self, poses=transform_poses(np.linalg.inv(setup.base_in_frame), self.poses))

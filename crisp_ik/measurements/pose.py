@@ -6,14 +6,14 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.measurements.kind import ORIENTATION, POSITION, Noise, joint_rows
+from crisp_ik.measurements.kind import ORIENTATION, POSITION, Noise
 from crisp_ik.measurements.point import Points
 from crisp_ik.poses import as_poses, pose_difference, to_matrices
 
 
 @dataclass(frozen=True, eq=False)
 class Poses(Points):
-    """`poses` is (n, 7)."""
+    """Poses of one marker. Make them with `of`, from poses (n, 7) or (n, 4, 4)."""
 
     name, noun = "pose", "poses"
     oriented = True
@@ -31,5 +31,4 @@ def poses_or_points(
 ) -> Points:
     """Checked rows of joints and the poses, or positions, measured there."""
     measured = as_poses(poses)
-    rows, approach = joint_rows(robot, joints, len(measured), "poses", time_ordered)
-    return (Poses if measured.shape[1] == 7 else Points)(rows, approach, measured)
+    return (Poses if measured.shape[1] == 7 else Points).of(robot, joints, measured, time_ordered)

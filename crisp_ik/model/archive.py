@@ -15,9 +15,9 @@ from numpy.lib import format as npy
 from crisp_ik.arrays import Array
 from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.limits import require_memory
+from crisp_ik.limits import MAX_SETUPS, require_memory
 
-_MOST_ARRAYS = 64
+_MOST_ARRAYS = 64 + 12 * MAX_SETUPS
 # Files are saved uncompressed. This much room lets a recompressed one through, but not a zip bomb.
 _MOST_EXPANSION = 20
 

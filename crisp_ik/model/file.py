@@ -16,35 +16,63 @@ from crisp_ik.files import PathLike
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.kinds import KINDS
+from crisp_ik.measurements.kinds import BY_NAME
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.archive import read_archive, write_archive
 
 FORMAT, VERSION = "crisp_ik model", 2
 _ESTIMATORS: dict[str, type[Crisp] | type[Hybrid]] = {"crisp": Crisp, "hybrid": Hybrid}
-_KINDS = {kind.name: kind for kind in KINDS}
+# A note that starts with these words comes first, and is printed before all else.
+UNPROVEN = "no gain is shown"
 
 
 @dataclass(frozen=True)
 class Summary:
-    """What training found."""
+    """What training found.
 
-    held_out: dict[str, float] = field(default_factory=dict)  # as `Evaluation.figures` gives them
-    outliers: list[int] = field(default_factory=list)  # training rows, counted from 0
-    noise: list[float] = field(default_factory=list)  # per axis: m, then rad if measured
+    Attributes:
+        held_out: The error on rows that a trial fit did not see, as `Evaluation.figures` gives it.
+        outliers: The rows that were left out as outliers, counted from 0 through all set-ups.
+        noise: Of the first set-up, on each axis: metres, then radians if those were measured.
+        terms: The physical terms that were kept.
+        notes: Sentences on what the rows could not determine.
+    """
+
+    held_out: dict[str, float] = field(default_factory=dict)
+    outliers: list[int] = field(default_factory=list)
+    noise: list[float] = field(default_factory=list)
     terms: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """Everything that a model is made of."""
+    """Everything that a model is made of.
+
+    The estimator ends at the marker of `setup`, whose rows are `data`. `others` has each further
+    set-up with its rows. Queries speak of the set-up numbered `default_index`.
+    """
 
     robot: Robot
     setup: Setup
     estimator: Crisp | Hybrid | None = None
     data: Measurements | None = None
     summary: Summary = field(default_factory=Summary)
+    others: tuple[tuple[Setup, Measurements], ...] = ()
+    default_index: int = 0
+
+    @property
+    def setups(self) -> list[Setup]:
+        return [self.setup, *(setup for setup, _ in self.others)]
+
+    @property
+    def rows(self) -> list[Measurements]:
+        """Of each set-up."""
+        return [] if self.data is None else [self.data, *(rows for _, rows in self.others)]
+
+    @property
+    def default(self) -> Setup:
+        return self.setups[self.default_index]
 
     @property
     def method(self) -> str:
@@ -60,13 +88,16 @@ def write_model(path: PathLike, contents: Contents) -> None:
         "method": contents.method,
         "robot": robot.arguments,
         "joint_names": robot.joint_names,
+        "kinds": [rows.name for rows in contents.rows],
+        "default_index": contents.default_index,
         "summary": asdict(contents.summary),
     }
-    if contents.data is not None:
-        header["kind"] = contents.data.name
     arrays = _robot_arrays(robot)
-    for name in ("setup", "estimator", "data"):
-        if (part := getattr(contents, name)) is not None:
+    parts = {name: getattr(contents, name) for name in ("setup", "estimator", "data")}
+    for number, (setup, rows) in enumerate(contents.others, 2):
+        parts |= {f"setup_{number}": setup, f"data_{number}": rows}
+    for name, part in parts.items():
+        if part is not None:
             header[name] = {}
             for key in (item.name for item in fields(part)):
                 if isinstance(value := getattr(part, key), np.ndarray):
@@ -93,8 +124,13 @@ def read_model(path: PathLike) -> Contents:
             Robot(**header["robot"]),
             Setup(**part("setup")),
             _ESTIMATORS[header["method"]](**part("estimator")) if trained else None,
-            _KINDS[header["kind"]](**part("data")) if trained else None,
+            BY_NAME[header["kinds"][0]](**part("data")) if trained else None,
             Summary(**header["summary"]),
+            tuple(
+                (Setup(**part(f"setup_{number}")), BY_NAME[kind](**part(f"data_{number}")))
+                for number, kind in enumerate(header["kinds"][1:], 2)
+            ),
+            range(max(len(header["kinds"]), 1))[header["default_index"]],
         )
         _check(contents, arrays)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
@@ -107,7 +143,7 @@ def read_model(path: PathLike) -> Contents:
 def _migrate_from_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Version 1 did not name the kind of its rows, and its limits were those of <limit> alone."""
     width = arrays["data.poses"].shape[1] if "data.poses" in arrays else 0
-    header["kind"] = {7: "pose", 3: "point", 0: "fixed point"}[width]
+    header["kinds"], header["default_index"] = [{7: "pose", 3: "point", 0: "fixed point"}[width]], 0
     ranges = zip(header["joint_names"], arrays["robot.lower"], arrays["robot.upper"], strict=True)
     header["robot"]["joint_limits"] = {
         name: {"min_position": float(lower), "max_position": float(upper)}
@@ -138,15 +174,17 @@ def _check(contents: Contents, arrays: dict[str, Array]) -> None:
 
 def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
     dof, data, fit = contents.robot.dof, contents.data, contents.estimator
-    shapes: dict[str, tuple[int, ...]] = {
-        "setup.base_in_frame": (4, 4),
-        "setup.marker_in_tip": (4, 4),
-    }
+    shapes: dict[str, tuple[int, ...]] = {}
+    suffixes = ["", *(f"_{number + 2}" for number in range(len(contents.others)))]
+    for suffix in suffixes:
+        shapes |= {f"setup{suffix}.{key}": (4, 4) for key in ("base_in_frame", "marker_in_tip")}
+    for suffix, rows in zip(suffixes, contents.rows, strict=False):
+        count = max(len(rows), 1)
+        of_rows = {"joints": (count, dof), "approach": (count, DRIVES * dof)} | rows.shapes()
+        shapes |= {f"data{suffix}.{key}": shape for key, shape in of_rows.items()}
     if data is None or fit is None:
         return shapes
-    rows, centres = max(len(data), 1), len(fit.centres)
-    shapes |= {"data.joints": (rows, dof), "data.approach": (rows, DRIVES * dof)}
-    shapes |= {f"data.{key}": shape for key, shape in data.shapes().items()}
+    centres = len(fit.centres)
     if not fit.scale.any():
         raise ValueError("estimator.scale is all zero")
     own: dict[str, tuple[int, ...]]

@@ -11,10 +11,18 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import predict
 from crisp_ik.engine.forward.sensitivity import uncertainty
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, FREE_AXIS, FULL_POSE, POSITION_ONLY, STATUS
+from crisp_ik.engine.inverse.goal import (
+    DIRECTED,
+    FIRST_JOINT,
+    FREE_AXIS,
+    FULL_POSE,
+    POSITION_ONLY,
+    STATUS,
+)
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.files import PathLike
 from crisp_ik.learning.crisp.estimator import Crisp
+from crisp_ik.learning.crisp.postures import Postures
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.file import Contents, read_model, write_model
@@ -67,7 +75,7 @@ class Model:
     def __init__(self, contents: Contents, limits: tuple[Array, Array] | None = None) -> None:
         self.contents, self.method = contents, contents.method
         self.robot, self.summary = contents.robot, contents.summary
-        self.frame, self.link = contents.setup.frame, contents.setup.marker
+        self.frame, self.link = contents.default.frame, contents.default.marker
         self.lower: Array = limits[0] if limits else self.robot.lower
         self.upper: Array = limits[1] if limits else self.robot.upper
         self._queries = Queries(contents, self.lower, self.upper)
@@ -75,7 +83,7 @@ class Model:
         self._solver = self._queries.solver(None, None)
         self._uncertainty = self._uncertainty_rows  # Bound once, not on every query.
         # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
-        self._default_goal = Options().for_arm(self.robot.dof).goal
+        self._default_goal = self._queries.completed(Options()).goal
 
     @classmethod
     def nominal(cls, robot: Robot) -> "Model":
@@ -95,7 +103,7 @@ class Model:
         if self.method != "hybrid":
             return self.robot
         return self.robot.with_chain(
-            self._queries.chain.extended(np.linalg.inv(self.links[self.link]))
+            self._queries.chain.extended(np.linalg.inv(self.contents.setup.marker_in_tip))
         )
 
     def save(self, path: PathLike) -> None:
@@ -168,11 +176,12 @@ class Model:
             matrices = predict(solver.packed, rows, approach)
         return to_poses(matrices[0] if np.ndim(joints) == 1 else matrices)
 
-    def expected_error(self, joints: ArrayLike) -> Array:
+    def expected_error(self, joints: ArrayLike, *, time_ordered: bool = False) -> Array:
         """Estimate how far the real arm is from what `forward` predicts.
 
         Args:
             joints: In radians or metres, (dof,) or (n, dof).
+            time_ordered: As in `forward`. Without it, backlash counts as error.
 
         Returns:
             The RMS distance in metres: one number, or (n,). NaN for the URDF alone.
@@ -180,7 +189,9 @@ class Model:
         Raises:
             JointError: If the joints are malformed.
         """
-        errors = self._uncertainty(self.robot.as_joints(joints))[:, 0]
+        rows = self.robot.as_joints(joints)
+        unknown = np.ones(len(rows)) if not time_ordered else 1.0 * (np.arange(len(rows)) == 0)
+        errors = self._uncertainty(rows, unknown)[:, 0]
         return errors[0] if np.ndim(joints) == 1 else errors
 
     def alpha(self, pose: ArrayLike) -> Array:
@@ -221,6 +232,7 @@ class Model:
         Args:
             pose: (x, y, z, qx, qy, qz, qw) or a 4x4 matrix. (x, y, z) asks for the position only.
             seed: Joint positions to search from, (dof,). By default, the middle of the limits.
+                A model that learned backlash takes it that the arm will come from there.
             position_tolerance: The distance that counts as reached, in metres.
             orientation_tolerance: The angle that counts as reached, in radians. By default 1e-6;
                 but an arm of under six joints comes as near as it can, up to 0.1.
@@ -245,7 +257,7 @@ class Model:
         flags, _, angle = self._default_goal
         if orientation_tolerance is not None or position_only:
             flags, angle = (
-                0,
+                flags & DIRECTED,
                 DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance,
             )
         row = np.empty(FIRST_JOINT + solver.dof)
@@ -510,8 +522,15 @@ class Model:
             raise JointError(f"{len(rows)} rows of {what} were given for {count} pose(s)")
         return rows
 
-    def _uncertainty_rows(self, joints: Array) -> Array:
+    def _uncertainty_rows(self, joints: Array, looseness: Array) -> Array:
         if self.method == "hybrid":
-            return uncertainty(self._solver.packed, joints)
+            return uncertainty(self._solver.packed, joints, looseness * self._queries.directed)
+        if self.method == "crisp":
+            return self._postures.uncertainty(joints)
+        return np.tile([math.nan, 0.0], (len(joints), 1))
+
+    @cached_property
+    def _postures(self) -> Postures:
+        assert isinstance(self.contents.data, Points)
         held_out = self.summary.held_out.get("model_rms_mm", math.nan) / 1e3
-        return np.tile([held_out, 0.0], (len(joints), 1))
+        return Postures(self.robot.chain, self.contents.data, held_out)

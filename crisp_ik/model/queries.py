@@ -28,18 +28,23 @@ class Queries:
 
     def __init__(self, contents: Contents, lower: Array, upper: Array) -> None:
         self._contents, self._lower, self._upper = contents, lower, upper
-        robot, setup, estimator = contents.robot, contents.setup, contents.estimator
+        robot, estimator = contents.robot, contents.estimator
         # 4x4 poses: of each frame in the base, and of each link in the tip.
         self.frames = robot.tree.fixed_to(robot.base)
         if robot.semantics is not None and robot.root in self.frames:
             self.frames = (
                 dict.fromkeys(robot.semantics.fixed_frames, self.frames[robot.root]) | self.frames
             )
-        self.frames[setup.frame] = np.linalg.inv(setup.base_in_frame)
-        self.links = robot.tree.fixed_to(robot.tip) | {setup.marker: setup.marker_in_tip}
+        self.links = robot.tree.fixed_to(robot.tip)
+        for each in contents.setups:
+            self.frames[each.frame] = np.linalg.inv(each.base_in_frame)
+            self.links[each.marker] = each.marker_in_tip
         self.chain = estimator.chain if isinstance(estimator, Hybrid) else robot.chain
         # crisp's correction holds for a whole pose only.
         self.needs_orientation = isinstance(estimator, Crisp) and estimator.oriented
+        self.directed = (
+            isinstance(estimator, Hybrid) and estimator.directed and estimator.has_backlash
+        )
         self._solvers: dict[tuple[str | None, str | None], Solver] = {}
 
     def solver(self, frame: str | None, link: str | None) -> Solver:
@@ -73,7 +78,12 @@ class Queries:
                 )
             if solver.dof >= 6:
                 options = replace(options, position_only=False, free_axis=False)
-        return solver, targets, options.for_arm(solver.dof)
+        return solver, targets, self.completed(options)
+
+    def completed(self, options: Options) -> Options:
+        """With what follows from the arm and the model."""
+        options = options.for_arm(self._contents.robot.dof)
+        return replace(options, directed=True) if self.directed else options
 
     def _sampled_orientation(self, targets: Array, options: Options) -> Array:
         """That of the sample nearest to each target."""
@@ -85,7 +95,7 @@ class Queries:
     def _placement(self, frame: str | None, link: str | None) -> tuple[Array, Array]:
         """The base in `frame`, and the measured point in `link`."""
         setup = self._contents.setup
-        frame, link = frame or setup.frame, link or setup.marker
+        frame, link = frame or self._contents.default.frame, link or self._contents.default.marker
         if frame not in self.frames:
             raise FrameError(
                 f"unknown frame {frame!r}; the frames fixed to the base are {listed(self.frames)}",

@@ -39,7 +39,13 @@ def cubic_peaks(
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """Positions and velocities at increasing times (s), joined by cubics."""
+    """Timed joint motion: points joined by the cubics that a controller will run.
+
+    Attributes:
+        times: Increasing seconds, (n,).
+        positions: Joint positions at those times, in radians or metres, (n, dof).
+        velocities: Joint velocities, (n, dof).
+    """
 
     times: Array
     positions: Array
@@ -47,16 +53,26 @@ class Trajectory:
 
     @classmethod
     def holding(cls, joints: Array, duration: float = 0.05) -> "Trajectory":
+        """Standing still at `joints` for `duration` seconds."""
         return cls(
             np.array([0.0, duration]), np.array([joints, joints]), np.zeros((2, len(joints)))
         )
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return float(self.times[-1])
 
     def at(self, times: Array | float, derivative: int = 0) -> Array:
-        """Positions, or a derivative of them. Outside its times, the ends hold."""
+        """Sample the motion. Outside its times, the ends hold.
+
+        Args:
+            times: In seconds: one, or (m,).
+            derivative: 0 for positions, 1 for velocities, 2 for accelerations.
+
+        Returns:
+            A value for each joint: (dof,) or (m, dof).
+        """
         return self._spline(np.clip(times, self.times[0], self.times[-1]), derivative)
 
     def slowed(self, factor: float) -> "Trajectory":

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from crisp_ik.arrays import require_positive
-from crisp_ik.engine.inverse.goal import FREE_AXIS, FULL_POSE, NEAREST, POSITION_ONLY
+from crisp_ik.engine.inverse.goal import DIRECTED, FREE_AXIS, FULL_POSE, NEAREST, POSITION_ONLY
 
 DEFAULT_TOLERANCE = 1e-6
 # By default an arm of fewer than six joints comes as near in orientation as it can, up to this.
@@ -24,6 +24,7 @@ class Options:
     frame: str | None = None  # by default, the frame that was measured in
     link: str | None = None  # by default, the point that was measured
     nearest: bool = False  # see `engine.inverse.goal.NEAREST`
+    directed: bool = False  # and `DIRECTED`
 
     def __post_init__(self) -> None:
         require_positive(self.position_tolerance, "position_tolerance")
@@ -46,7 +47,11 @@ class Options:
     def goal(self) -> tuple[int, float, float]:
         """Mode and tolerances, as compiled code takes them."""
         angle = self.orientation_tolerance or DEFAULT_TOLERANCE
-        return self.mode + NEAREST * self.nearest, float(self.position_tolerance), float(angle)
+        return (
+            self.mode + NEAREST * self.nearest + DIRECTED * self.directed,
+            float(self.position_tolerance),
+            float(angle),
+        )
 
     def deadline(self) -> float:
         """When a call that starts now must end, on `time.monotonic`."""

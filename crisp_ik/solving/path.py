@@ -91,6 +91,6 @@ def _explained(solver: Solver, poses: Array, rows: Array, solved: int, options: 
             rows[solved] = alone
         else:
             rows[solved, STATUS] = Status.BRANCH_FLIP.value
-    rows[solved + 1 :, :FIRST_JOINT] = Status.NOT_ATTEMPTED.value, np.nan, np.nan
+    rows[solved + 1 :, :FIRST_JOINT] = Status.NOT_ATTEMPTED.value, np.nan, np.nan, 1.0
     rows[solved + 1 :, FIRST_JOINT:] = last_good
     return rows

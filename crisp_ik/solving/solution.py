@@ -6,13 +6,20 @@ from typing import Any, overload
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
+from crisp_ik.engine.inverse.goal import (
+    FIRST_JOINT,
+    LOOSENESS,
+    ORIENTATION_ERROR,
+    POSITION_ERROR,
+    STATUS,
+)
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.errors import InputError
 from crisp_ik.solving.clearance import Clearance, IsClear
 
-# Maps configurations (n, dof) to rows of expected error and remoteness from the samples.
-Uncertainty = Callable[[Array], Array]
+# Maps configurations (n, dof) and their looseness to rows of expected error and remoteness from the
+# samples.
+Uncertainty = Callable[[Array, Array], Array]
 _STATUSES = np.array(list(Status), dtype=object)
 
 
@@ -58,12 +65,14 @@ class Solution:
 
     @property
     def extrapolated(self) -> bool:
-        """Whether a hybrid model is far from its samples here, and relies on its geometry."""
+        """Whether the joints are far from those of the samples that the model learned from."""
         return self.uncertainty()[1]
 
     def uncertainty(self) -> tuple[float, bool]:
         """`expected_error` and `extrapolated`, for the price of one."""
-        expected, remoteness = self._uncertainty(self._row[None, FIRST_JOINT:])[0].tolist()
+        expected, remoteness = self._uncertainty(
+            self._row[None, FIRST_JOINT:], self._row[None, LOOSENESS]
+        )[0].tolist()
         return expected, remoteness > 1
 
     def describe(self) -> str:
@@ -118,7 +127,7 @@ class Solutions:
 
     def uncertainty(self) -> tuple[Array, Array]:
         """`expected_error` and `extrapolated`, for the price of one."""
-        expected, remoteness = self._uncertainty(np.ascontiguousarray(self.joints)).T
+        expected, remoteness = self._uncertainty(self.joints, self._rows[:, LOOSENESS]).T
         return expected, remoteness > 1
 
     @property

@@ -3,6 +3,7 @@
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 
@@ -15,7 +16,7 @@ from crisp_ik.engine.forward.approach import DRIVES, unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
 from crisp_ik.engine.forward.predict import predict
 from crisp_ik.engine.inverse.entry import Asked, single_solver, solve_rows
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.goal import DIRECTED, FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
 from crisp_ik.solving.clearance import IsClear
@@ -107,7 +108,9 @@ class Solver:
             if (left := deadline - time.monotonic()) <= 0:
                 row[STATUS] = Status.TIMED_OUT.value
                 break
-            answered = self.solve_one(pose, False, seed, True, *asked, left, other)
+            answered = self.solve_one(
+                pose, False, seed, True, asked[0] % DIRECTED, *asked[1:], left, other
+            )
             if answered and not other[STATUS] and is_clear(other[FIRST_JOINT:]):
                 return other
         return row
@@ -129,7 +132,9 @@ class Solver:
         rows = self.many(pose, None, options) if seed is None else self.nearest(pose, seed, options)
         if rows[0, STATUS] or (count == 1 and is_clear is None):
             return rows
-        return self.distinct(pose, rows[:, FIRST_JOINT:], count, options, is_clear)
+        return self.distinct(
+            pose, rows[:, FIRST_JOINT:], count, replace(options, directed=False), is_clear
+        )
 
     def distinct(
         self,
@@ -190,7 +195,8 @@ class Solver:
     def _solved_from(self, pose: Array, seeds: Array, options: Options, deadline: float) -> Array:
         """The rows that are solutions of one pose, from each of many seeds."""
         poses = pose.repeat(len(seeds), axis=0)
-        rows = solve_rows(self.packed, poses, seeds, True, options.goal, deadline)
+        asked = replace(options, directed=False).goal  # The arm does not come from these seeds.
+        rows = solve_rows(self.packed, poses, seeds, True, asked, deadline)
         return rows[rows[:, STATUS] == Status.SOLVED.value]
 
     def _inside(self, joints: Array) -> Array:

@@ -14,29 +14,48 @@ from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.frames import geometry_groups
 from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.model import Model
-from crisp_ik.poses import pose_errors, rigid, rotation_of
+from crisp_ik.poses import pose_errors, rigid, rotation_of, to_matrices
 
 
 @dataclass(frozen=True)
 class Export:
-    """RMS distances in metres from the model's tip, over the configurations it was trained on."""
+    """A calibrated URDF, and how near it comes to the model at the training configurations.
 
-    robot: Robot  # its `urdf` is the text to save
-    error_before: float  # of the original URDF
-    error_left: float  # of the new one: what a URDF cannot carry
+    Attributes:
+        robot: The calibrated robot. Its `urdf` is the text to save.
+        error_before: The RMS distance in metres of the original URDF's tip from the model's.
+        error_left: The same for the new one: what a URDF cannot carry.
+    """
+
+    robot: Robot
+    error_before: float
+    error_left: float
 
 
 def export_urdf(model: Model) -> Export:
-    """The URDF whose joint origins bring it closest to the model."""
+    """Write what a model learned of the geometry into its URDF. Only joint origins change.
+
+    Args:
+        model: A `hybrid` model.
+
+    Returns:
+        The new URDF, and how much of the model it leaves out.
+
+    Raises:
+        InputError: If the model is of another method.
+    """
     robot, data = model.robot, model.contents.data
     if model.method != "hybrid" or data is None:
         raise InputError(
             f"only a hybrid model has fitted geometry to export; this one is {model.method}"
         )
-    joints = data.joints[some_rows(len(data), 2000)]
+    joints = np.concatenate([rows.joints for rows in model.contents.rows])
+    joints = joints[some_rows(len(joints), 2000)]
     marker = model.contents.setup.marker_in_tip
     # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
-    wanted = poses_or_points(robot, joints, model.forward(joints, frame=robot.base))
+    wanted = poses_or_points(
+        robot, joints, to_matrices(model.forward(joints, frame=robot.base, link=robot.tip)) @ marker
+    )
     groups = geometry_groups(robot, wanted, 0.03, links=True)
     if robot.tip == robot.axes[-1].child:
         # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.

@@ -7,14 +7,19 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, blocks, require_positive
 from crisp_ik.description.robot import Robot
+from crisp_ik.engine.checks import shaped
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.evidence import ASSUMED_NOISE, columns_of
 from crisp_ik.limits import MAX_SUGGESTIONS, require_at_most
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.kinds import BY_NAME
+from crisp_ik.model import Model
 
 _LIMIT_MARGIN = 0.03  # of each joint's range
+_HARMONICS = 32
 
 
 def suggest(
@@ -25,46 +30,115 @@ def suggest(
     position_only: bool = False,
     can_move: Callable[[Array | None, Array], bool] | None = None,
     seed: int = 0,
+    kind: str | None = None,
+    at: ArrayLike | None = None,
 ) -> Array:
-    """Configurations (count, dof), each the one that most lowers the expected position error.
+    """Choose the configurations that are most worth measuring.
 
-    That error is averaged over the workspace, given the `measured` joints and the choices before
-    it (greedy I-optimal design). `can_move(previous, next)` can veto a choice.
+    Each is the one that most lowers the expected position error over the workspace, given the ones
+    before it. That spreads each joint's angles too, since its error is rough over its angle.
+
+    Args:
+        robot: The arm. Its tip stands in for the marker.
+        count: How many to choose.
+        measured: Joint positions that have been measured already, (n, dof).
+        position_only: The instrument measures no orientation. The same as `kind="point"`.
+        can_move: Given the last choice, or None, and a candidate: whether the arm can go there.
+        seed: Of the random candidates.
+        kind: What is measured: "pose" (default), "point", "markers", "distance" or "plane".
+        at: In the base frame: a distance's anchor, or the middle of a level plane.
+
+    Returns:
+        Joint positions in the order to visit them, (count, dof).
+
+    Raises:
+        InputError: If an argument is malformed, or no further configuration can be reached.
     """
     require_positive(count, "count")
     require_at_most(count, MAX_SUGGESTIONS, "configurations to suggest")
-    model = Hybrid.of_chain(robot, robot.chain, 2)
-    groups = priors.end_groups(robot.chain.axes, 0.01) + priors.link_groups(robot.chain.axes)
+    if (kind := kind or ("point" if position_only else "pose")) not in BY_NAME:
+        raise InputError(
+            f"the kind is one of {', '.join(BY_NAME)}, not {kind!r}", argument="kind", value=kind
+        )
+    known = np.empty((0, robot.dof)) if measured is None else robot.as_joints(measured)
+    place = None if at is None else shaped(at, (3,), "at")
+    rng = np.random.default_rng([seed, len(known)])
+    candidates = _candidates(robot, BY_NAME[kind], place, max(1500, 3 * count), rng)
+    return candidates[
+        most_informative(robot, candidates, count, known, BY_NAME[kind], place, can_move)
+    ]
+
+
+def _candidates(
+    robot: Robot, kind: type[Measurements], at: Array | None, count: int, rng: np.random.Generator
+) -> Array:
+    lower, upper = robot.span
+    joints = lower + (upper - lower) * rng.uniform(
+        _LIMIT_MARGIN, 1 - _LIMIT_MARGIN, (count, robot.dof)
+    )
+    if (places := kind.places_to_visit(at, robot.chain.length, rng, count)) is None:
+        return joints
+    answers = Model.nominal(robot).solve_many(places, joints)
+    if answers.ok.sum() < count // 10:
+        raise InputError(f"the arm reaches too few places around {at}", argument="at")
+    return answers.joints[answers.ok]
+
+
+def most_informative(
+    robot: Robot,
+    candidates: Array,
+    count: int,
+    known: Array,
+    kind: type[Measurements],
+    at: Array | None = None,
+    can_move: Callable[[Array | None, Array], bool] | None = None,
+) -> list[int]:
+    """The numbers of the best candidates, one after another: a greedy I-optimal design."""
+    model, axes = Hybrid.of_chain(robot, robot.chain, _HARMONICS), robot.chain.axes
+    groups = priors.end_groups(axes, 0.01) + priors.link_groups(axes)
     groups += priors.physical_groups(model, robot.axis_names, 0, 3e-4, backlash=False)
     spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
-    noise = np.repeat(ASSUMED_NOISE, 3)[: 3 if position_only else 6]
+    if len(candidates) < count:
+        raise InputError(f"there are only {len(candidates)} configurations to choose {count} from")
+
+    def by_arm(joints: Array) -> Array:
+        return (
+            model.sensitivity(joints, unknown_approach(joints))[..., columns_of(groups)] * spreads
+        )
+
+    def planned(joints: Array) -> tuple[Measurements, Array]:
+        poses = robot.chain.forward(joints)
+        return kind.planned(joints, unknown_approach(joints), poses, at), poses
+
+    rows, poses = planned(candidates)
+    unknowns, own_spreads = rows.first_guess(poses)
+    noise = np.concatenate(
+        [np.full(n.width, n.unit * ASSUMED_NOISE[n.channel]) for n in rows.noise]
+    )
 
     def whitened(joints: Array) -> Array:
-        columns = model.sensitivity(joints, unknown_approach(joints))[
-            :, : len(noise), columns_of(groups)
-        ]
-        return columns * spreads / noise[:, None]
+        rows, poses = planned(joints)
+        parts = (
+            rows.by_twist(poses, unknowns) @ by_arm(joints),
+            rows.by_unknowns(poses, unknowns) * own_spreads,
+        )
+        return np.dstack(parts) / noise[:, None]
 
-    precision = np.eye(len(spreads))
-    known = np.empty((0, robot.dof)) if measured is None else robot.as_joints(measured)
-    for rows in blocks(len(known)):
-        stacked = whitened(known[rows]).reshape(-1, len(spreads))
+    columns, precision = whitened(candidates), np.eye(len(spreads) + len(unknowns))
+    for block in blocks(len(known)):
+        stacked = whitened(known[block]).reshape(-1, len(precision))
         precision += stacked.T @ stacked
-    lower, upper = robot.span
-    rng = np.random.default_rng([seed, len(known)])
-    shares = rng.uniform(_LIMIT_MARGIN, 1 - _LIMIT_MARGIN, (max(1500, 3 * count), robot.dof))
-    candidates = lower + shares * (upper - lower)
-    columns = whitened(candidates)
-    workspace = np.einsum("nap,naq->pq", columns[:, :3], columns[:, :3], optimize=True)
+    anywhere = by_arm(robot.random_joints(500))[:, :3].reshape(-1, len(spreads))
+    workspace = np.pad(anywhere.T @ anywhere, (0, len(unknowns)))
 
     chosen: list[int] = []
-    flat = columns.reshape(-1, len(spreads))
+    # Both products are kept up to date, since a choice changes the covariance by a low rank.
+    shared = columns @ np.linalg.inv(precision)
+    weighed = shared @ workspace
     while len(chosen) < count:
-        shared = flat @ np.linalg.inv(precision)
-        by_row = shared.reshape(columns.shape).transpose(0, 2, 1)
+        by_row = shared.transpose(0, 2, 1)
         surprise = np.eye(len(noise)) + columns @ by_row
-        benefit = (shared @ workspace).reshape(columns.shape) @ by_row
-        gains = np.trace(np.linalg.solve(surprise, benefit), axis1=1, axis2=2)
+        gains = np.trace(np.linalg.solve(surprise, weighed @ by_row), axis1=1, axis2=2)
         previous = candidates[chosen[-1]] if chosen else None
         untried = (index for index in np.argsort(-gains) if index not in chosen)
         best = next(
@@ -75,5 +149,9 @@ def suggest(
                 f"no further configuration can be reached after {len(chosen)} of {count}"
             )
         chosen.append(best)
-        precision += columns[best].T @ columns[best]
-    return candidates[chosen]
+        overlap = (
+            columns.reshape(-1, len(precision)) @ np.linalg.solve(surprise[best], shared[best]).T
+        )
+        weighed -= (overlap @ weighed[best]).reshape(columns.shape)
+        shared -= (overlap @ shared[best]).reshape(columns.shape)
+    return chosen

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import InputError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.crisp.fit import CrispSettings, fit_crisp, require_room
 from crisp_ik.learning.hybrid.fit import HybridSettings, fit_hybrid
 from crisp_ik.learning.hybrid.uncertainty import undetermined
 from crisp_ik.learning.threads import one_blas_pool
+from crisp_ik.limits import MAX_SETUPS, require_at_most
 from crisp_ik.measurements.fixed_point import FixedPoints
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
@@ -21,13 +22,19 @@ from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.measurements.registration import is_roughly_aligned
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
-from crisp_ik.model.file import Contents, Summary
-from crisp_ik.trainer.evaluation import score
+from crisp_ik.model.file import UNPROVEN, Contents, Summary
+from crisp_ik.trainer.evaluation import Evaluation, score
+from crisp_ik.trainer.mistakes import is_the_urdf_itself, require_no_mistake, require_unmoved
 
 Settings = CrispSettings | HybridSettings
 _SETTINGS: dict[str, type[Settings]] = {"crisp": CrispSettings, "hybrid": HybridSettings}
 # With this many rows a second fit gains nothing, so the model is the one that was scored.
 _ROWS_FOR_ONE_FIT = 20_000
+_LEAST_GAIN = 0.9  # of the URDF's held-out error
+_OWN_KINEMATICS = (
+    "the rows are the URDF's own kinematics, as a controller reports them, and not measurements; "
+    "there is nothing to learn from them"
+)
 
 
 def train(
@@ -38,15 +45,64 @@ def train(
     *,
     time_ordered: bool = False,
     progress: bool = False,
-    **settings: Any,
+    trust_data: bool = False,
+    frame: str | None = None,
+    marker: str | None = None,
+    terms: str | None = None,
+    kernel: str | None = None,
+    width: float | None = None,
+    regularisation: float | None = None,
+    exact: bool | None = None,
+    centres: int | None = None,
+    position_weight: float | None = None,
+    orientation_weight: float | None = None,
 ) -> Model:
-    """Learn the real arm from joints (n, dof) and measured poses (n, 7) or positions (n, 3).
+    """Learn the real arm from measured poses or positions.
 
-    `time_ordered` says that the rows are in the order measured, so that backlash can be learned.
-    `settings` are the fields of `HybridSettings` or `CrispSettings`.
+    Args:
+        robot: The arm as its URDF describes it.
+        joints: Its joint positions at each measurement, in radians or metres, (n, dof).
+        poses: What was measured there: poses (n, 7) or (n, 4, 4), or positions (n, 3), in metres.
+            For `hybrid`, of any point on the tool in any one frame. For `crisp`, of the tip in the
+            base frame.
+        method: "hybrid" or "crisp". Each refuses the other's settings below.
+        time_ordered: The rows are in the order measured, so that backlash can be learned.
+        progress: Show a progress bar.
+        trust_data: Do not look for mistakes such as a reversed joint or a wrong scale.
+        frame: For `hybrid`: the measurements' frame, as a link of the URDF or a new name.
+        marker: For `hybrid`: the measured point, as a link of the URDF or a new name.
+        terms: For `hybrid`: the last stage to fit, of "frames", "geometry", "physical" and "all".
+        kernel: For `crisp`: "gaussian", "laplacian" or "linear".
+        width: For `crisp`: the kernel's sigma. By default it is chosen from the data.
+        regularisation: For `crisp`: the paper's lambda. By default it is chosen from the data.
+        exact: For `crisp`: use every row as a centre. That is the default up to 1,000 rows.
+        centres: For `crisp`: use at most this many centres.
+        position_weight: For `crisp`: how much a metre counts in the kernel.
+        orientation_weight: For `crisp`: how much a radian counts.
+
+    Returns:
+        The model. Its `summary` has the error on held-out rows, the outliers, and notes.
+
+    Raises:
+        DataError: If the rows look like a mistake. The message names it, and how to mend it.
+        InputError: If an argument is malformed.
     """
-    data = poses_or_points(robot, joints, poses, time_ordered)
-    return _train(robot, data, _settings(method, settings), progress)
+    settings = settings_for(
+        method,
+        frame=frame,
+        marker=marker,
+        terms=terms,
+        kernel=kernel,
+        width=width,
+        regularisation=regularisation,
+        exact=exact,
+        centres=centres,
+        position_weight=position_weight,
+        orientation_weight=orientation_weight,
+    )
+    return train_checked(
+        robot, [poses_or_points(robot, joints, poses, time_ordered)], settings, progress, trust_data
+    )
 
 
 def train_fixed_points(
@@ -55,19 +111,73 @@ def train_fixed_points(
     distances: Mapping[tuple[int, int], float] | None = None,
     *,
     progress: bool = False,
-    **settings: Any,
+    frame: str | None = None,
+    marker: str | None = None,
+    terms: str | None = None,
 ) -> Model:
-    """Learn a hybrid model with no instrument, from joints read with the tool held at fixed points.
+    """Learn a `hybrid` model with no instrument, from joints read with the tool at fixed points.
 
-    `readings` has one array for each point. `distances` maps pairs of their indices to metres.
+    Args:
+        robot: The arm as its URDF describes it.
+        readings: For each point, the joint positions that were read there, (n, dof).
+        distances: Known distances in metres, by the two points' indices in `readings`. Without
+            one, the arm's overall size stays the URDF's.
+        progress: Show a progress bar.
+        frame: Must be left out, since fixed points have no frame.
+        marker: As in `train`.
+        terms: As in `train`.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: If an argument is malformed, or a distance is far from what the URDF says.
     """
     data = FixedPoints.of(robot, readings, distances)
-    if settings.get("frame"):
-        raise InputError("fixed points have no measurement frame, so `frame` cannot be given")
-    return _train(robot, data, _settings("hybrid", settings), progress)
+    return train_setups(robot, [data], progress=progress, frame=frame, marker=marker, terms=terms)
 
 
-def _settings(method: str, given: dict[str, Any]) -> Settings:
+def train_setups(
+    robot: Robot,
+    setups: Sequence[Measurements],
+    *,
+    progress: bool = False,
+    trust_data: bool = False,
+    frame: str | None = None,
+    marker: str | None = None,
+    terms: str | None = None,
+) -> Model:
+    """Learn one `hybrid` model from several set-ups, or from any kind of measurement.
+
+    Args:
+        robot: The arm as its URDF describes it.
+        setups: The rows of each placing of an instrument. Each gets its own frames and noise.
+        progress: Show a progress bar.
+        trust_data: As in `train`.
+        frame: As in `train`, for the first set-up.
+        marker: As in `train`, for the first set-up.
+        terms: As in `train`.
+
+    Returns:
+        The model. It speaks of the first set-up's frame and marker. Those of the second are
+        "measurement_2" and "marker_2", and so on.
+
+    Raises:
+        DataError: If the rows look like a mistake. The message names it, and how to mend it.
+        InputError: If an argument is malformed.
+    """
+    if not setups or not all(isinstance(rows, Measurements) for rows in setups):
+        raise InputError(
+            "setups must be one or more Measurements, such as Poses.of(...) gives",
+            argument="setups",
+        )
+    settings = settings_for("hybrid", frame=frame, marker=marker, terms=terms)
+    return train_checked(robot, list(setups), settings, progress, trust_data)
+
+
+def settings_for(method: str, **values: object) -> Settings:
+    """From keywords, of which None leaves the default."""
+    given: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
     if method not in _SETTINGS:
         raise InputError(f"the method is 'hybrid' or 'crisp', not {method!r}")
     known = [item.name for item in fields(_SETTINGS[method])]
@@ -76,25 +186,54 @@ def _settings(method: str, given: dict[str, Any]) -> Settings:
     return _SETTINGS[method](**given)
 
 
-def _train(robot: Robot, data: Measurements, settings: Settings, progress: bool) -> Model:
-    data.require_plausible(robot)
+def train_checked(
+    robot: Robot, data: list[Measurements], settings: Settings, progress: bool, trust_data: bool
+) -> Model:
+    """What all ways of training end in."""
+    require_at_most(len(data), MAX_SETUPS, "set-ups")
+    if isinstance(settings, CrispSettings) and (len(data) > 1 or not isinstance(data[0], Points)):
+        raise InputError(
+            "several set-ups, --fixed-point and other kinds of measurement need the hybrid method"
+        )
+    if isinstance(settings, HybridSettings) and settings.frame and not data[0].has_frame:
+        raise InputError(
+            f"{data[0].noun} have no measurement frame, so `frame` cannot be given",
+            argument="frame",
+        )
+    with one_blas_pool():
+        doubts = _checked(robot, data, trust_data)
+    count = sum(map(len, data))
     if isinstance(settings, CrispSettings):
-        require_room(len(data), settings)
-    held = data.held_out()
-    kept = np.delete(np.arange(len(data)), held)
+        require_room(count, settings)
+    held = [rows.held_out() for rows in data]
+    kept = [np.delete(np.arange(len(rows)), out) for rows, out in zip(data, held, strict=True)]
     exact = isinstance(settings, CrispSettings) and settings.exact
-    one_fit = len(held) == 0 or (len(data) >= _ROWS_FOR_ONE_FIT and not exact)
+    one_fit = not any(map(len, held)) or (count >= _ROWS_FOR_ONE_FIT and not exact)
     bar_format = "training {percentage:3.0f}%|{bar}| {elapsed}"
     bar = tqdm(total=1 if one_fit else 2, disable=not progress, bar_format=bar_format, leave=False)
     with bar, one_blas_pool():
-        contents = _fit(robot, data.take(kept), settings, lambda done: bar.update(done - bar.n))
-        figures = score(Model(contents), data.take(held)).figures() if len(held) else {}
+        trial = [rows.take(own) for rows, own in zip(data, kept, strict=True)]
+        contents = _fit(
+            robot, trial, settings, lambda done: bar.update(done - bar.n), not any(map(len, held))
+        )
+        parts = [
+            score(Model(contents), data[i].take(out), i) for i, out in enumerate(held) if len(out)
+        ]
+        figures = Evaluation.joined(parts).figures() if parts else {}
         if not one_fit:
-            kept = np.arange(len(data))
+            kept = [np.arange(len(rows)) for rows in data]
             del contents
-            contents = _fit(robot, data, settings, lambda done: bar.update(1 + done - bar.n))
-    outliers = kept[contents.summary.outliers].tolist()
-    notes = contents.summary.notes + _notes(robot, data, settings, figures)
+            contents = _fit(
+                robot,
+                data,
+                settings,
+                lambda done: bar.update(1 + done - bar.n),
+                bool(_verdict(figures)),
+            )
+    firsts = np.cumsum([0, *map(len, data)])
+    numbers = np.concatenate([own + first for own, first in zip(kept, firsts, strict=False)])
+    notes = [*_verdict(figures), *doubts, *_notes(robot, data, settings)]
+    outliers = numbers[contents.summary.outliers].tolist()
     return Model(
         replace(
             contents,
@@ -103,29 +242,64 @@ def _train(robot: Robot, data: Measurements, settings: Settings, progress: bool)
     )
 
 
+def _checked(robot: Robot, data: list[Measurements], trust_data: bool) -> list[str]:
+    """Refuse what cannot be right, and return notes on lesser doubts."""
+    doubts = []
+    for number, rows in enumerate(data, 1):
+        try:
+            rows.require_plausible(robot)
+            if not trust_data and (points := rows.as_points()) is not None:
+                doubts += require_no_mistake(robot, points)
+                require_unmoved(robot, points)
+                doubts += [_OWN_KINEMATICS] * is_the_urdf_itself(robot, points)
+        except DataError as error:
+            if len(data) > 1:
+                error.args = (f"set-up {number}: {error}",)
+            raise
+    return doubts
+
+
 def _fit(
-    robot: Robot, data: Measurements, settings: Settings, report: Callable[[float], Any]
+    robot: Robot,
+    data: list[Measurements],
+    settings: Settings,
+    report: Callable[[float], Any],
+    cautious: bool,
 ) -> Contents:
     if isinstance(settings, CrispSettings):
         return Contents(
-            robot, Setup.plain(robot), fit_crisp(robot.chain, data, settings, report), data
+            robot, Setup.plain(robot), fit_crisp(robot.chain, data[0], settings, report), data[0]
         )
-    fit = fit_hybrid(robot, data, settings, report)
-    summary = Summary(outliers=fit.outliers.tolist(), noise=fit.noise.tolist(), terms=fit.terms)
-    return Contents(robot, fit.setup, fit.model, data, summary)
+    fit = fit_hybrid(robot, data, settings, report, cautious)
+    outliers = np.flatnonzero(np.concatenate(fit.outliers)).tolist()
+    summary = Summary(outliers=outliers, noise=fit.noise.tolist(), terms=fit.terms)
+    others = tuple(zip(fit.setups[1:], data[1:], strict=True))
+    return Contents(robot, fit.setups[0], fit.model, data[0], summary, others)
 
 
-def _notes(
-    robot: Robot, data: Measurements, settings: Settings, figures: dict[str, float]
-) -> list[str]:
-    notes = (
-        [] if figures else ["there are too few rows to hold any out, so the accuracy is unchecked"]
-    )
+def _verdict(figures: dict[str, float]) -> list[str]:
+    if not figures:
+        return [f"{UNPROVEN}: there are too few rows to hold any out, so the accuracy is unchecked"]
+    before, after = figures["urdf_median_mm"], figures["model_median_mm"]
+    if after < _LEAST_GAIN * before:
+        return []
+    return [
+        f"{UNPROVEN}: the held-out rows are missed by {after:.3g} mm, and by {before:.3g} mm with "
+        "the URDF"
+    ]
+
+
+def _notes(robot: Robot, data: list[Measurements], settings: Settings) -> list[str]:
+    notes, first = [], data[0]
     if isinstance(settings, HybridSettings):
-        notes += undetermined(robot, data)
-    elif isinstance(data, Points) and not is_roughly_aligned(robot.chain, data.joints, data.poses):
+        joints = np.concatenate([rows.joints for rows in data])
+        notes += undetermined(robot, joints, any(rows.oriented for rows in data))
+    elif isinstance(first, Points) and not is_roughly_aligned(
+        robot.chain, first.joints, first.poses
+    ):
         notes.append(
             "the measurements are far from the URDF's tip, but crisp takes them as the tip in the "
             "base frame; the hybrid method finds an instrument's frame and marker"
         )
-    return notes + data.notes()
+    # What one kind cannot determine, another may.
+    return notes + (first.notes() if all(type(rows) is type(first) for rows in data) else [])

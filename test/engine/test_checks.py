@@ -45,7 +45,7 @@ def test_a_section_of_the_wrong_size_is_named(request, name):
     [
         (predict, [JOINTS, APPROACH]),
         (sensitivity, [JOINTS, APPROACH]),
-        (uncertainty, [JOINTS]),
+        (uncertainty, [JOINTS, np.ones(3)]),
         (solve_rows, [POSES, JOINTS, True, ASKED, np.inf]),
         (follow_rows, [POSES, JOINTS, JOINTS[0], 0, APPROACH, ASKED, 1.0, np.inf]),
     ],
@@ -62,14 +62,14 @@ def test_an_argument_of_the_wrong_shape_is_named(hybrid, function, arguments):
 def test_the_single_solver_declines_a_short_result_row(hybrid):
     solve = single_solver(Packed(sections_of(hybrid)))
     arguments = POSES[0], False, JOINTS[0], True, *ASKED, np.inf
-    assert solve(*arguments, np.empty(10))
-    assert not solve(*arguments, np.empty(9))
+    assert solve(*arguments, np.empty(11))
+    assert not solve(*arguments, np.empty(10))
 
 
 def test_a_model_without_the_sections_of_a_query_is_refused(panda):
     packed = Packed(geometry_sections(panda.chain, np.eye(4), np.eye(4)))
     with pytest.raises(ShapeError, match="terms"):
-        uncertainty(packed, JOINTS)
+        uncertainty(packed, JOINTS, np.ones(3))
     with pytest.raises(ShapeError, match="start joints"):
         single_solver(packed)
     with pytest.raises(CrispError, match="frames"):

@@ -69,13 +69,15 @@ def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
     return columns
 
 
-def uncertainty(model: Packed, joints: Array) -> Array:
+def uncertainty(model: Packed, joints: Array, looseness: Array) -> Array:
     """For each row: the expected position error, and how far it is from the samples.
 
     That distance is in units of the samples' own spacing, so 1 is the edge of the data.
+    `looseness` is the share of the backlash whose side is unknown at each row.
     """
-    rows = np.empty((len(joints), 2))
-    _uncertainty_rows(model.require(keys.TERMS), shaped(joints, (None, model.dof), "joints"), rows)
+    joints, rows = shaped(joints, (None, model.dof), "joints"), np.empty((len(joints), 2))
+    looseness = shaped(looseness, (len(joints),), "looseness")
+    _uncertainty_rows(model.require(keys.TERMS), joints, looseness, rows)
     return rows
 
 
@@ -134,6 +136,23 @@ def _fill_sensitivity(
             )
 
 
+@inlined
+def _backlash_variance(packed: Array, columns: Array, count: int) -> float:
+    """Of the marker's position, if each drive is as likely on one side as on the other."""
+    dof, variance = size(packed, keys.PRISMATIC), 0.0
+    width = size(packed, keys.TERMS) // dof
+    for joint in range(dof):
+        play = address(section(packed, keys.TERMS), joint * width + BACKLASH)
+        # A joint moves the marker as its frame's turn about z does, or its shift along z.
+        later = min(joint + 1, dof - 1)
+        own = 6 * joint + (2 if section(packed, keys.PRISMATIC)[joint] else 5)
+        other = 6 * later + (2 if section(packed, keys.PRISMATIC)[later] else 5)
+        for axis in range(3):
+            a, b = columns[axis * count + own], columns[axis * count + other]
+            variance += (play[0] * a) ** 2 + (play[1] * (a + b)) ** 2 + (play[2] * (a - b)) ** 2
+    return variance
+
+
 @entry_point(IN_1D, IN_2D, IN_2D, OUT_3D)
 def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
     model, phases, count = address(packed, 0), stack(PER_JOINT_PAIRS), out.shape[2]
@@ -142,8 +161,8 @@ def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Arra
         _fill_sensitivity(model, q, approach, address(out, 6 * count * row), count, phases)
 
 
-@entry_point(IN_1D, IN_2D, OUT_2D)
-def _uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
+@entry_point(IN_1D, IN_2D, IN_1D, OUT_2D)
+def _uncertainty_rows(packed: Array, joints: Array, looseness: Array, out: Array) -> None:
     model, dof = address(packed, 0), size(packed, keys.PRISMATIC)
     count = 6 * (dof + 1) + size(model, keys.TERMS)
     draws = size(model, keys.PLAUSIBLE_ERRORS) // count
@@ -158,6 +177,7 @@ def _uncertainty_rows(packed: Array, joints: Array, out: Array) -> None:
             errors = address(section(model, keys.PLAUSIBLE_ERRORS), draw * count)
             for axis in range(3):
                 variance += inner(errors, address(columns, axis * count), count) ** 2 / draws
+        variance += looseness[row] * _backlash_variance(model, columns, count)
         squared_distances(
             phases, 2 * dof, section(model, keys.ANCHORS), anchors, anchors, distances
         )

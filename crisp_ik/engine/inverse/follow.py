@@ -5,10 +5,12 @@ import math
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
 from crisp_ik.engine.forward.kernel_sum import inner
+from crisp_ik.engine.inverse.backlash import looseness
 from crisp_ik.engine.inverse.descent import NO_WRAP, THOROUGH, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
+    LOOSENESS,
     STATUS,
     Goal,
     from_pose,
@@ -23,6 +25,7 @@ from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monoton
 from crisp_ik.engine.packed import (
     LENGTH,
     LOWER,
+    TERMS,
     TRUST,
     UPPER,
     joint_count,
@@ -119,6 +122,7 @@ def follow(
         else:
             met = descend(packed, aim, target, approach, THOROUGH, NO_WRAP, q, result)
         solved = judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, result)
+        result[LOOSENESS] = looseness(packed, approach) if size(packed, TERMS) else 1.0
 
         jump, last_stride = 0.0, stride
         for joint in range(dof):

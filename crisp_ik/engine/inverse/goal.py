@@ -27,8 +27,11 @@ FULL_POSE, POSITION_ONLY, FREE_AXIS = range(3)
 # Added to a mode: meet the position, and come as near in orientation as the arm allows. The
 # orientation tolerance then only bounds what is accepted.
 NEAREST = 4
-# A result row is these three numbers, then the joints.
-STATUS, POSITION_ERROR, ORIENTATION_ERROR, FIRST_JOINT = range(4)
+# Added too: the arm will come from the seed, which tells on which side of its backlash it rests.
+DIRECTED = 8
+# A result row is these numbers, then the joints. The last is the share of the backlash, from 0 to
+# 1, whose side the answer does not allow for.
+STATUS, POSITION_ERROR, ORIENTATION_ERROR, LOOSENESS, FIRST_JOINT = range(5)
 # One radian of error counts like this fraction of the arm's length. Measured to converge fastest.
 _RADIAN_IN_LENGTHS = 0.2
 
@@ -41,6 +44,7 @@ class Goal(NamedTuple):
     orientation_tolerance: float
     metres_per_radian: float
     nearest: bool
+    directed: bool
 
 
 @inlined
@@ -48,14 +52,21 @@ def make_goal(packed: Array, mode: int, position_tolerance: float, angle_toleran
     # An arm that cannot meet both exactly should miss on the side with the looser tolerance.
     leaning = min(max(position_tolerance / angle_tolerance, 1e-3), 1e2)
     weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
-    return Goal(mode % NEAREST, position_tolerance, angle_tolerance, weight, mode >= NEAREST)
+    return Goal(
+        mode % NEAREST,
+        position_tolerance,
+        angle_tolerance,
+        weight,
+        mode & NEAREST > 0,
+        mode >= DIRECTED,
+    )
 
 
 @inlined
 def exact_goal(packed: Array, goal: Goal, leaning: float) -> Goal:
     """The goal with no slack in orientation. A radian counts `leaning` times as much as usual."""
     weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
-    return Goal(goal.mode, goal.position_tolerance, goal.position_tolerance, weight, False)
+    return Goal(goal.mode, goal.position_tolerance, goal.position_tolerance, weight, False, False)
 
 
 @inlined

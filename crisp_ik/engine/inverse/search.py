@@ -3,10 +3,14 @@
 import math
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.deflection import PER_DRIVE
+from crisp_ik.engine.inverse.backlash import fill_approach, looseness
 from crisp_ik.engine.inverse.descent import HASTY, MEASURE, NO_WRAP, STEADY, THOROUGH, WRAP, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
+    LOOSENESS,
     ORIENTATION_ERROR,
     POSITION_ERROR,
     POSITION_ONLY,
@@ -18,9 +22,10 @@ from crisp_ik.engine.inverse.nearest import descend_nearest
 from crisp_ik.engine.inverse.restarts import rank_starts, take_any_start, take_best_start
 from crisp_ik.engine.inverse.retarget import retarget
 from crisp_ik.engine.inverse.status import Status
-from crisp_ik.engine.jit import address, compiled, copy, inlined, monotonic, stack
+from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
 from crisp_ik.engine.packed import (
     LOWER,
+    PRISMATIC,
     STARTS,
     TRUST,
     UPPER,
@@ -66,6 +71,7 @@ def search(
         sane = min(max(home[joint], -_LARGEST_SEED), _LARGEST_SEED)
         q[joint] = home[joint] = min(max(sane, lower), upper)
 
+    result[LOOSENESS] = 1.0
     if not trusted:
         descend(packed, goal, target, approach, MEASURE, NO_WRAP, home, result)
         result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
@@ -82,7 +88,27 @@ def search(
         )
         if not met:
             met, failure = _restart(packed, goal, target, approach, deadline, home, result)
-    judge(packed, goal, target, approach, met, failure, result)
+    solved = judge(packed, goal, target, approach, met, failure, result)
+    if solved and seeded and goal.directed:
+        _allow_for_backlash(packed, goal, target, home, result)
+
+
+@compiled
+def _allow_for_backlash(
+    packed: Array, goal: Goal, target: Transform, home: Array, result: Array
+) -> None:
+    """Solve a solved row again, for an arm that comes from `home`. If that fails, it stays."""
+    width, approach, trial = FIRST_JOINT + joint_count(packed), stack(PER_DRIVE), stack(RESULT_SIZE)
+    copy(result, trial, width)
+    clear(approach, DRIVES * size(packed, PRISMATIC))
+    fill_approach(packed, home, address(trial, FIRST_JOINT), approach)
+    if goal.nearest:
+        met = descend_nearest(packed, goal, target, approach, NO_WRAP, home, trial)
+    else:
+        met = descend(packed, goal, target, approach, THOROUGH, NO_WRAP, home, trial)
+    if judge(packed, goal, target, approach, met, _UNREACHABLE, trial):
+        trial[LOOSENESS] = looseness(packed, approach)
+        copy(trial, result, width)
 
 
 @inlined

@@ -17,15 +17,13 @@ from crisp_ik.learning.hybrid.evidence import (
     columns_of,
     maximise_evidence,
 )
-from crisp_ik.learning.hybrid.setup_fit import SetupFit
+from crisp_ik.learning.hybrid.setup_fit import SetupFit, robust_weights
 from crisp_ik.learning.kernels import NystromBasis
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.poses import rigid
 
 # The rows of each set-up, with anything measured in an instrument's frame moved to the base's.
 Data = Sequence[Measurements]
-# Degrees of freedom of the Student-t noise model: the fewer, the less a far-off row counts.
-_STUDENT_FREEDOM = 5.0
 
 
 class Calibration:
@@ -84,12 +82,10 @@ class Calibration:
         self._rebuild()
 
     def row_weights(self, data: Data) -> list[Array]:
-        weights = []
-        for setup, miss in zip(self.setups, self.misses(data), strict=True):
-            surprise = np.nansum((miss / self.noise_of(setup)[setup.group_of]) ** 2, axis=1)
-            seen = np.isfinite(miss).sum(axis=1)
-            weights.append((_STUDENT_FREEDOM + seen) / (_STUDENT_FREEDOM + surprise))
-        return weights
+        pairs = zip(self.setups, self.misses(data), strict=True)
+        return [
+            robust_weights(miss / self.noise_of(setup)[setup.group_of]) for setup, miss in pairs
+        ]
 
     def improve(self, data: Data, prune: bool = False) -> None:
         """One step, with the variances learned anew."""
@@ -130,8 +126,9 @@ class Calibration:
         kernel_gram, counts = np.zeros((channels, centres, centres)), np.zeros(channels)
         weights = self.row_weights(data) if weights is None else weights
         for setup, rows, row_weights in zip(self.setups, data, weights, strict=True):
+            shares = rows.shares * (row_weights > 0)
             for block in blocks(len(rows), 12288 // max(len(setup.group_of), 6)):
-                part, roots = rows.take(block), np.sqrt(row_weights[block, None])
+                part, roots = rows.take(block), np.sqrt((shares * row_weights)[block, None])
                 design, seen = self._design(setup, part, columns)
                 embedded = self._embed(part) if rows.is_twist else np.empty((len(part), 0))
                 if embedded.size:
@@ -145,7 +142,7 @@ class Calibration:
                     own = slice(*np.searchsorted(setup.group_of, [group, group + 1]))
                     stacked = design[own].reshape(-1, width)
                     gram[channel] += stacked.T @ stacked / ratio**2
-                    counts[channel] += seen[own].sum()
+                    counts[channel] += seen[own].sum(axis=0) @ shares[block]
                     if embedded.size:
                         kernel_gram[channel] += own_gram / ratio**2
                         cross[channel] += embedded.T @ design[own] / ratio**2
@@ -193,9 +190,10 @@ class Calibration:
         channels = np.concatenate([setup.channels for setup in self.setups])
         if len(channels) == self.channels:
             return
-        each = zip(self.setups, self.misses(data), self.row_weights(data), strict=True)
+        each = zip(self.setups, self.misses(data), self.row_weights(data), data, strict=True)
         measured = [
-            setup.measured_noise(miss, weights, self.fitted_share) for setup, miss, weights in each
+            setup.measured_noise(miss, weights, rows.shares, self.fitted_share)
+            for setup, miss, weights, rows in each
         ]
         units = [np.array([noise.unit for noise in setup.noises]) for setup in self.setups]
         levels = np.maximum(np.concatenate(measured) / np.concatenate(units), LEAST_NOISE)

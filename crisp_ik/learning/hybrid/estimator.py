@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from crisp_ik.arrays import Array
+from crisp_ik.arrays import Array, blocks
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.checks import Packed
-from crisp_ik.engine.forward.deflection import first_harmonic
+from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET, first_harmonic
 from crisp_ik.engine.forward.kernel_sum import KERNELS
 from crisp_ik.engine.forward.predict import geometry_sections, predict
 from crisp_ik.engine.forward.sensitivity import sensitivity
@@ -35,6 +35,8 @@ class Hybrid:
     anchor_radius: float = 1.0
     error_floor: float = 0.0
     kernel_spread: float = 0.0
+    # A solve takes the backlash's side from its seed. Format version 1 had no such models.
+    directed: bool = False
 
     @classmethod
     def of_chain(cls, robot: Robot, chain: Chain, harmonics: int) -> "Hybrid":
@@ -56,6 +58,10 @@ class Hybrid:
     @cached_property
     def chain(self) -> Chain:
         return Chain(self.frames, self.prismatic, self.coupling)
+
+    @property
+    def has_backlash(self) -> bool:
+        return bool(self.terms[:, BACKLASH:FIRST_OFFSET].any())
 
     @property
     def parameter_count(self) -> int:
@@ -83,12 +89,21 @@ class Hybrid:
         return np.stack([np.sin(angles), np.cos(angles)], axis=2).reshape(len(joints), -1)
 
     def forward(self, joints: Array, approach: Array) -> Array:
-        return predict(self._packed, joints, approach)
+        return predict(self.packed, joints, approach)
 
     def sensitivity(self, joints: Array, approach: Array) -> Array:
         """The measured point's twist per parameter: (n, 6, parameters)."""
-        return sensitivity(self._packed, joints, approach)
+        return sensitivity(self.packed, joints, approach)
+
+    def plausible_shifts(self, joints: Array, approach: Array) -> Array:
+        """How far each of the plausible errors would move the measured point: (n, 3, draws)."""
+        return np.concatenate(
+            [
+                self.sensitivity(joints[block], approach[block])[:, :3] @ self.plausible_errors.T
+                for block in blocks(len(joints), 256)
+            ]
+        )
 
     @cached_property
-    def _packed(self) -> Packed:
+    def packed(self) -> Packed:
         return Packed(geometry_sections(self.chain, np.eye(4), np.eye(4)) | self.sections())

@@ -51,6 +51,11 @@ class Equations:
     known_gram: Array  # (p, p): observations whose noise is known, already divided by it
     known_moment: Array
 
+    def discounted(self, factor: float) -> "Equations":
+        """As if there were `factor` times fewer rows."""
+        sums = ("gram", "moment", "square", "kernel_gram", "cross", "kernel_moment", "counts")
+        return replace(self, **{name: getattr(self, name) / factor for name in sums})
+
     def with_centres(self, count: int) -> "Equations":
         return replace(
             self,
@@ -98,6 +103,7 @@ def maximise_evidence(
     noise: Array,
     kernel_spread: Array,
     prune: bool = False,
+    known_noise: bool = False,
 ) -> Posterior:
     """Alternate between the parameters and their variances until the evidence stops rising."""
     grams = equations.kernel_gram
@@ -111,6 +117,7 @@ def maximise_evidence(
     previous = -np.inf
     for turn in range(200):
         posterior, gains = _update(equations, kernel, groups, noise, kernel_spread)
+        posterior = replace(posterior, noise=noise) if known_noise else posterior
         groups, noise, kernel_spread = posterior.groups, posterior.noise, posterior.kernel_spread
         settled, previous = posterior.log_evidence - previous < 0.3, posterior.log_evidence
         # Two groups may stand in for each other, so those that are not plainly idle go one by one.

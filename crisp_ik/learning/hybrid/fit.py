@@ -11,12 +11,16 @@ from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
 from crisp_ik.learning.hybrid.calibration import Calibration, Data
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import LEAST_NOISE, Equations, Posterior
-from crisp_ik.learning.hybrid.frames import find_setup, geometry_groups
+from crisp_ik.learning.hybrid.evidence import LEAST_NOISE, Equations, Posterior, maximise_evidence
+from crisp_ik.learning.hybrid.frames import find_setup, further_setup, geometry_groups
 from crisp_ik.learning.hybrid.length_scales import learn_scale
-from crisp_ik.learning.hybrid.uncertainty import are_outliers, with_uncertainty
+from crisp_ik.learning.hybrid.uncertainty import (
+    are_outliers,
+    surprise_elsewhere,
+    widened,
+    with_uncertainty,
+)
 from crisp_ik.learning.kernels import NystromBasis
-from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import Setup
 
 TERMS = ("frames", "geometry", "physical", "all")
@@ -27,6 +31,9 @@ _MOST_CENTRES = 512
 _IDLE_SCALE = 0.05
 # Centres must raise the log evidence by this much an observation: about 0.5% of the error.
 _WORTHWHILE = 0.005
+# What a fit leaves of a real arm is mostly not noise, and does not average out. So a cautious fit
+# counts this many rows as one.
+_ROWS_PER_VOTE = 9.0
 
 
 @dataclass(frozen=True)
@@ -47,26 +54,43 @@ class HybridFit:
     """The model, and what was learned on the way to it."""
 
     model: Hybrid
-    setup: Setup
-    outliers: Array
-    noise: Array  # per axis: position, and orientation if it was measured
+    setups: list[Setup]
+    outliers: list[Array]  # for each set-up, whether each row is one
+    noise: Array  # of the first set-up, for each of its groups of residuals
     terms: list[str]
 
 
 def fit_hybrid(
-    robot: Robot, measured: Measurements, settings: HybridSettings, report: Callable[[float], None]
+    robot: Robot,
+    measured: Data,
+    settings: HybridSettings,
+    report: Callable[[float], None],
+    cautious: bool = False,
 ) -> HybridFit:
-    """Fit on all rows. `report` is told the fraction of the work that is done."""
-    search_rows = some_rows(len(measured), _SEARCH_ROWS)
-    setup = find_setup(robot, measured.take(search_rows), settings.frame, settings.marker)
-    data = [measured.in_base(setup)]
-    subset, count = [data[0].take(search_rows)], len(measured)
+    """Fit on all rows. `report` is told the fraction of the work that is done.
+
+    `cautious` is for rows whose gain is unproven: only the geometry is fitted, near the URDF.
+    """
+    count = sum(len(np.unique(rows.configurations)) for rows in measured)
+    searched = [
+        rows.take(some_rows(len(rows), max(_SEARCH_ROWS // len(measured), 300)))
+        for rows in measured
+    ]
+    setup = find_setup(robot, searched[0], settings.frame, settings.marker)
+    guesses = [further_setup(robot, rows, number) for number, rows in enumerate(searched[1:], 2)]
+    data, subset = (
+        [rows.in_base(own) for rows, own in zip(each, [setup, *guesses], strict=True)]
+        for each in (measured, searched)
+    )
+    markers = [np.linalg.inv(setup.marker_in_tip) @ guess.marker_in_tip for guess in guesses]
     report(0.1)
 
-    stage = TERMS.index(settings.terms)
+    stage = min(TERMS.index(settings.terms), 1 if cautious else len(TERMS))
     chain = robot.chain.extended(setup.marker_in_tip)
     start = Hybrid.of_chain(robot, chain, priors.harmonics_for(count))
-    fit = Calibration(start, subset, geometry_groups(robot, data[0], 0.03, links=stage > 0))
+    fit = Calibration(
+        start, subset, geometry_groups(robot, data[0], 0.03, links=stage > 0), markers
+    )
     fit.converge(subset)
     geometry = len(fit.groups)
     report(0.2)
@@ -91,10 +115,23 @@ def fit_hybrid(
     fit.accept(_fewest_centres(fit, fit.linearise(data)))
     equations = fit.linearise(data)
     fit.accept(posterior := fit.solve(equations))
+    if cautious:
+        equations = equations.discounted(_ROWS_PER_VOTE)
+        fit.accept(
+            posterior := maximise_evidence(
+                equations, fit.groups, fit.noise, fit.kernel_spread, known_noise=True
+            )
+        )
     terms = [group.name for group in fit.groups[geometry:]]
-    model = with_uncertainty(fit, equations, posterior, data)
-    setup = replace(setup, unknowns=fit.setups[0].unknowns(fit.values))
-    return HybridFit(model, setup, np.flatnonzero(are_outliers(fit, data)[0]), fit.noise, terms)
+    model = widened(
+        with_uncertainty(fit, equations, posterior, data), surprise_elsewhere(fit, data)
+    )
+    setups = [replace(setup, unknowns=fit.setups[0].unknowns(fit.values))]
+    setups += [
+        own.fitted(guess, setup.marker_in_tip, fit.values)
+        for own, guess in zip(fit.setups[1:], guesses, strict=True)
+    ]
+    return HybridFit(model, setups, are_outliers(fit, data), fit.noise_of(fit.setups[0]), terms)
 
 
 def _add_kernel(fit: Calibration, data: Data, report: Callable[[float], None]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import FrameError
+from crisp_ik.errors import FrameError, LinkError
 from crisp_ik.learning.hybrid import priors
 from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
@@ -30,15 +30,22 @@ def geometry_groups(
     return ends + (priors.link_groups(robot.chain.axes) if links else [])
 
 
-def find_setup(robot: Robot, data: Measurements, frame: str | None, marker: str | None) -> Setup:
-    """Fit the geometry with both ends free, and see where they went."""
-    declared = Setup.declared(robot, frame, marker)
-    guess = data.located(robot, declared)
+def fit_geometry(robot: Robot, data: Measurements, guess: Setup) -> Calibration:
+    """The geometry alone, with both ends free."""
     chain, in_base = robot.chain.extended(guess.marker_in_tip), [data.in_base(guess)]
     fit = Calibration(
         Hybrid.of_chain(robot, chain, 0), in_base, geometry_groups(robot, data, 0.1, True)
     )
     fit.converge(in_base)
+    return fit
+
+
+def find_setup(robot: Robot, data: Measurements, frame: str | None, marker: str | None) -> Setup:
+    """Fit the geometry with both ends free, and see where they went."""
+    declared = Setup.declared(robot, frame, marker)
+    guess = data.located(robot, declared)
+    fit = fit_geometry(robot, data, guess)
+    chain = fit.start.chain
     base_in_frame = guess.base_in_frame @ fit.model.frames[0] @ np.linalg.inv(chain.frames[0])
     marker_in_tip = np.linalg.inv(robot.chain.frames[-1]) @ fit.model.frames[-1]
 
@@ -64,8 +71,22 @@ def find_setup(robot: Robot, data: Measurements, frame: str | None, marker: str 
             "frame a name of its own",
             frame=frame,
         )
+    if marker in links and tip_excess > 5:
+        apart = np.linalg.norm((np.linalg.inv(declared.marker_in_tip) @ marker_in_tip)[:3, 3])
+        raise LinkError(
+            f"the measured point is plainly not {marker!r}, but {1e3 * apart:.0f} mm from it; give "
+            "--marker the right link, or a name of its own",
+            link=marker,
+        )
     if frame not in links and (frame or base_excess > 1):
         setup = replace(setup, frame=frame or DEFAULT_FRAME, base_in_frame=base_in_frame)
     if marker not in links and (marker or tip_excess > 1):
         setup = replace(setup, marker=marker or DEFAULT_MARKER, marker_in_tip=marker_in_tip)
     return setup
+
+
+def further_setup(robot: Robot, data: Measurements, number: int) -> Setup:
+    """A first guess for a set-up after the first. Both of its ends are its own."""
+    guess = data.located(robot, Setup.plain(robot))
+    name = f"{DEFAULT_FRAME}_{number}" if data.has_frame else robot.base
+    return replace(guess, frame=name, marker=f"{DEFAULT_MARKER}_{number}")

@@ -12,8 +12,11 @@ _ROWS_FOR_SEPARATE_JOINTS = 400
 
 
 def harmonics_for(rows: int) -> int:
-    """The highest encoder harmonic that this many rows could show: a power of two."""
-    return int(np.clip(2 ** int(np.log2(max(rows / 8, 1))), 2, term.MAX_HARMONICS))
+    """The highest encoder harmonic to offer the fit, which drops the bands that it cannot see.
+
+    Real encoders err about equally up to 32 cycles a turn, and a few dozen rows begin to show it.
+    """
+    return term.MAX_HARMONICS if rows >= 512 else 32 if rows >= 40 else 2
 
 
 def _frame_columns(dof: int) -> Array:

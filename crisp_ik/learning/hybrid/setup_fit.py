@@ -1,14 +1,28 @@
 """One set-up's share of the fit: its unknowns, its frames and its noise."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
 from crisp_ik.learning.hybrid.evidence import ASSUMED_NOISE, Group
 from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import rigid, twist_per_frame_change, twist_per_local_change
 
 _FRAME_SPREAD = 0.1  # m and rad, about a first guess
+# Degrees of freedom of the Student-t noise model: the fewer, the less a far-off row counts.
+_STUDENT_FREEDOM = 5.0
+# A row with less weight than this is left out. Counted, it would pass for one that fits exactly.
+_LEAST_WEIGHT = 0.03
+
+
+def robust_weights(surprises: Array) -> Array:
+    """For each row, from its residuals over their noise: (n, r), with NaN where not measured."""
+    seen, total = np.isfinite(surprises).sum(axis=1), np.nansum(surprises**2, axis=1)
+    weights = (_STUDENT_FREEDOM + seen) / (_STUDENT_FREEDOM + total)
+    return weights * (weights > min(_LEAST_WEIGHT, np.median(weights) / 2))
 
 
 class SetupFit:
@@ -45,6 +59,16 @@ class SetupFit:
         )
         return frame, marker if self._marker is None else self._marker @ marker
 
+    def fitted(self, guess: Setup, first_marker: Array, values: Array) -> Setup:
+        """A further set-up as it was found. `first_marker` is the first one's marker in the tip."""
+        frame, marker = self.ends(values)
+        return replace(
+            guess,
+            base_in_frame=guess.base_in_frame @ frame,
+            marker_in_tip=first_marker @ marker,
+            unknowns=self.unknowns(values),
+        )
+
     def poses(self, ends: Array, values: Array) -> Array:
         """This set-up's marker, given the poses of the chain's end."""
         if self._marker is None:
@@ -80,10 +104,14 @@ class SetupFit:
         """Sums over each noise group, (n, groups), of numbers for each residual, (n, r)."""
         return np.nan_to_num(squares) @ np.eye(len(self.noises))[self.group_of]
 
-    def measured_noise(self, residuals: Array, weights: Array, fitted_share: float) -> Array:
+    def measured_noise(
+        self, residuals: Array, weights: Array, shares: Array, fitted_share: float
+    ) -> Array:
         """Each group's noise by its own residuals, or as assumed where those are few."""
-        counts = self.sums(np.isfinite(residuals)).sum(axis=0)
+        counts = (shares * (weights > 0)) @ self.sums(np.isfinite(residuals))
         spare = np.maximum(counts * (1 - fitted_share - len(self.columns) / counts.sum()), 0)
         assumed = np.maximum(5 - spare, 0)
         usual = ASSUMED_NOISE[self.channels] * [noise.unit for noise in self.noises]
-        return np.sqrt((weights @ self.sums(residuals**2) + assumed * usual**2) / (spare + assumed))
+        return np.sqrt(
+            ((shares * weights) @ self.sums(residuals**2) + assumed * usual**2) / (spare + assumed)
+        )

@@ -1,8 +1,11 @@
 """What a hybrid fit does not know: expected error, outlying rows, undetermined parameters."""
 
+import warnings
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from scipy.cluster.vq import kmeans2
 from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
 
@@ -10,6 +13,7 @@ from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.engine.forward.deflection import first_harmonic
+from crisp_ik.engine.forward.sensitivity import uncertainty
 from crisp_ik.learning.hybrid.calibration import Calibration, Data
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.evidence import (
@@ -19,11 +23,13 @@ from crisp_ik.learning.hybrid.evidence import (
     columns_of,
     precision_of,
 )
-from crisp_ik.measurements.kind import Measurements
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
 _DRAWS, _ANCHORS = 16, 256
 _OUTLIER_IN_MEDIANS = 6.0
+# Fewer rows cannot spare a region, and more leave none unseen.
+_FEWEST_ROWS, _MOST_ROWS, _REGIONS = 60, 600, 4
+_MOST_SURPRISE = 1.8
 
 
 def are_outliers(fit: Calibration, data: Data) -> list[Array]:
@@ -73,9 +79,49 @@ def with_uncertainty(
             [draws[:, :split], term_draws[:, :, :width].reshape(_DRAWS, -1)]
         ),
         anchors=anchors,
+        directed=True,
         anchor_radius=radius,
         error_floor=float(floor),
         kernel_spread=float(np.sqrt(3) * fit.kernel_spread[0] if len(model.centres) else floor),
+    )
+
+
+def surprise_elsewhere(fit: Calibration, data: Data) -> float:
+    """How many times its expected error the fit misses postures unlike those that it has seen.
+
+    Each region of postures is left out in turn, and the worst counts. An arm that the model
+    describes well gives about 1.
+    """
+    rows = data[0]
+    if len(data) > 1 or not (
+        rows.has_frame and rows.is_twist and _FEWEST_ROWS <= len(rows) <= _MOST_ROWS
+    ):
+        return 1.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # An empty region does no harm.
+        regions = kmeans2(rows.joints, _REGIONS, minit="points", seed=0)[1]
+    worst, usual = 1.0, ~are_outliers(fit, data)[0]
+    for left_out in regions == np.unique(regions)[:, None]:
+        if left_out.mean() > 0.6:
+            return 1.0
+        trial, kept, tested = copy(fit), [rows.take(~left_out)], rows.take(left_out)
+        equations = trial.linearise(kept)
+        trial.accept(posterior := trial.solve(equations))
+        model = with_uncertainty(trial, equations, posterior, kept)
+        expected = uncertainty(model.packed, tested.joints, np.zeros(len(tested)))[:, 0]
+        ratios = np.linalg.norm(trial.misses([tested])[0][:, :3], axis=1) / expected
+        if usual[left_out].sum() >= 10:
+            worst = max(worst, rms(ratios[usual[left_out]]))
+    return min(worst, _MOST_SURPRISE)
+
+
+def widened(model: Hybrid, factor: float) -> Hybrid:
+    """With an expected error that is `factor` times as large."""
+    return replace(
+        model,
+        plausible_errors=factor * model.plausible_errors,
+        error_floor=factor * model.error_floor,
+        kernel_spread=factor * model.kernel_spread,
     )
 
 
@@ -92,14 +138,14 @@ def _anchors(phases: Array) -> tuple[Array, float]:
     )
 
 
-def undetermined(robot: Robot, data: Measurements) -> list[str]:
+def undetermined(robot: Robot, measured: Array, oriented: bool) -> list[str]:
     """Sentences on what these rows leave open, next to rows from all over the workspace."""
     notes = [
         f"{name} never moved, so its own errors are not determined and stay near the URDF"
-        for name, travel in zip(robot.joint_names, np.ptp(data.joints, axis=0), strict=True)
+        for name, travel in zip(robot.joint_names, np.ptp(measured, axis=0), strict=True)
         if travel < 0.01
     ]
-    model, axes = Hybrid.of_chain(robot, robot.chain, 0), 6 if data.oriented else 3
+    model, axes = Hybrid.of_chain(robot, robot.chain, 0), 6 if oriented else 3
 
     def determined(joints: Array) -> Array:
         """For each frame of the chain, how many of its parameters the rows determine."""
@@ -115,13 +161,14 @@ def undetermined(robot: Robot, data: Measurements) -> list[str]:
             .sum(axis=1)
         )
 
-    known = determined(data.joints[some_rows(len(data), 1000)])
+    known = determined(measured[some_rows(len(measured), 1000)])
     knowable = determined(robot.random_joints(200))
     if known.sum() < knowable.sum() - 0.5:
         gaps = knowable - known
         names = np.array([*robot.axis_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]
         notes.append(
-            f"the {len(data)} rows determine {known.sum():.0f} of {knowable.sum():.0f} geometry "
+            f"the {len(measured)} rows determine {known.sum():.0f} of {knowable.sum():.0f} "
+            "geometry "
             f"parameters; the rest, at {', '.join(names)}, are not determined and stay near the "
             "URDF"
         )

@@ -53,6 +53,7 @@ class Recorder:
         if kind not in ("PoseStamped", "PointStamped"):
             raise RosError(f"{pose_topic} carries {kind}, not PoseStamped or PointStamped")
         self.oriented = kind == "PoseStamped"
+        self.frame, self.topic = "", node.resolve_topic_name(pose_topic)
         node.create_subscription(
             PoseStamped if self.oriented else PointStamped, pose_topic, self._on_pose, NEWEST
         )
@@ -137,3 +138,4 @@ class Recorder:
         )
         if np.isfinite(pose).all() and any(pose[3:] or [1]):
             self._poses.append(pose)
+            self.frame = message.header.frame_id

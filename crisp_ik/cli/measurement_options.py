@@ -1,0 +1,169 @@
+"""The options that say what was measured, for `train`, `evaluate` and `register`."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from itertools import pairwise, zip_longest
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crisp_ik.cli import options
+from crisp_ik.errors import DataError, InputError
+
+if TYPE_CHECKING:
+    from crisp_ik.data.table import Table
+    from crisp_ik.description.robot import Robot
+    from crisp_ik.measurements.kind import Measurements
+
+
+def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
+    about = "a table of joints and what was measured there, or a ROS bag"
+    parser.add_argument(
+        "data", nargs="*" if several else "?", help=about + "; each file is a set-up" * several
+    )
+    parser.add_argument(
+        "--fixed-point",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="joints read with the tool held at one point; repeatable",
+    )
+    parser.add_argument(
+        "--joints",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="the joints, if the table does not have them; once for each table",
+    )
+    parser.add_argument(
+        "--join",
+        choices=("row", "time"),
+        help="how to pair those (default: by time, if both have one)",
+    )
+    parser.add_argument(
+        "--time-ordered",
+        action="store_true",
+        help="the rows are in the order measured, which shows backlash",
+    )
+    options.add_table_format(parser)
+    group = parser.add_argument_group("reading bags")
+    group.add_argument("--joint-topic", metavar="TOPIC", help="needed if the bag has several")
+    group.add_argument("--pose-topic", metavar="TOPIC", help="needed if the bag has several")
+
+
+def files_of(arguments: Namespace) -> list[str]:
+    """Every file that the measurements come from."""
+    return [*_tables_of(arguments), *arguments.joints, *arguments.fixed_point]
+
+
+def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements, Table | None]]":
+    """The rows of each set-up, and the table that they came from."""
+    from crisp_ik.data.table import read_joints
+    from crisp_ik.measurements.fixed_point import FixedPoints
+
+    tables = _tables_of(arguments)
+    if not (tables or arguments.fixed_point):
+        raise InputError("give either a table or bag of measurements, or --fixed-point files")
+    if arguments.joints and len(arguments.joints) != len(tables):
+        raise InputError("--joints must be given once for each table", argument="--joints")
+    if arguments.time_ordered and not tables:
+        raise InputError("--time-ordered does not apply to --fixed-point files")
+    setups: list[tuple[Measurements, Table | None]] = [
+        _read(arguments, robot, *paths) for paths in zip_longest(tables, arguments.joints)
+    ]
+    if arguments.fixed_point:
+        table_format = options.table_format_of(arguments)
+        readings = [read_joints(path, robot, table_format) for path in arguments.fixed_point]
+        setups.append((FixedPoints.of(robot, readings, _distances(arguments)), None))
+    return setups
+
+
+def one_setup_of(arguments: Namespace, robot: "Robot") -> "tuple[Measurements, Table | None]":
+    if arguments.data and arguments.fixed_point:
+        raise InputError("give either a table or bag of measurements, or --fixed-point files")
+    return setups_of(arguments, robot)[0]
+
+
+def split(rows: "Measurements", after: list[int]) -> "list[Measurements]":
+    """As several set-ups, each ending at one of the data rows in `after`."""
+    if not all(0 < row < len(rows) for row in after):
+        raise InputError(
+            f"--split-after takes a data row from 1 to {len(rows) - 1}", argument="--split-after"
+        )
+    return [rows.take(slice(*ends)) for ends in pairwise([0, *sorted(set(after)), len(rows)])]
+
+
+def _tables_of(arguments: Namespace) -> list[str]:
+    return [arguments.data] if isinstance(arguments.data, str) else arguments.data or []
+
+
+def _read(
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None
+) -> "tuple[Measurements, Table]":
+    from crisp_ik.data.table import read_measurements
+    from crisp_ik.measurements.pose import poses_or_points
+    from crisp_ik.trainer.mistakes import is_the_urdf_itself
+
+    if Path(path).is_dir() or Path(path).suffix in (".bag", ".db3", ".mcap"):
+        from crisp_ik.data.bag import read_bag
+
+        options.warn_unused(arguments, "a bag", *options.TABLE_FLAGS, "--joints")
+        table = read_bag(path, robot, arguments.joint_topic, arguments.pose_topic)
+        table.poses[:, :3] *= options.table_format_of(arguments).scale
+        table = replace(table, poses=table.poses[:, :3]) if arguments.position_only else table
+        return poses_or_points(robot, table.joints, table.poses, arguments.time_ordered), table
+    options.warn_unused(arguments, "a table", "--joint-topic", "--pose-topic")
+    rows, table = read_measurements(
+        path,
+        robot,
+        options.table_format_of(arguments),
+        time_ordered=arguments.time_ordered,
+        joints_path=joints,
+        join=arguments.join,
+    )
+    if table.layout:
+        print(f"Reading {path} as {table.layout}", file=sys.stderr)
+    if table.skipped:
+        print(f"Skipped {table.skipped} row(s) of {path} in which the marker was lost")
+    points, others = rows.as_points(), table.other_positions
+    if (
+        others
+        and points is not None
+        and not getattr(arguments, "trust_data", True)
+        and is_the_urdf_itself(robot, points)
+    ):
+        raise DataError(
+            f"the positions in {path} are the URDF's own kinematics, as a controller reports "
+            "them, and not "
+            f"measurements. If those are in {', '.join(others)}, use --columns "
+            f"x={others[0]},y={others[1]},z={others[2]}",
+            path=path,
+            column=others[0],
+        )
+    return rows, table
+
+
+def _distances(arguments: Namespace) -> dict[tuple[int, int], float]:
+    if not hasattr(arguments, "spacing"):
+        return {}
+    paths = [Path(os.path.abspath(name)) for name in arguments.fixed_point]
+    distances = {}
+    for folder in {path.parent for path in paths} if arguments.spacing is not None else ():
+        inside = [index for index, path in enumerate(paths) if path.parent == folder]
+        if len(inside) != 2:
+            raise InputError(
+                f"--spacing needs two files a folder, but {folder} has {len(inside)}; use "
+                "--distance"
+            )
+        distances[inside[0], inside[1]] = arguments.spacing
+    for *names, metres in arguments.distance:
+        try:
+            first, second = (paths.index(Path(os.path.abspath(name))) for name in names)
+            distances[first, second] = float(metres)
+        except ValueError:
+            raise InputError(
+                "--distance takes two of the --fixed-point files and a number, not "
+                f"{' '.join([*names, metres])}"
+            ) from None
+    return dict(sorted(distances.items()))

@@ -1,0 +1,129 @@
+"""The column layouts that makers of robots and instruments export, recognised by their headers."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from crisp_ik.data.table_format import plain_key
+
+MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`columns` gives the plain table's names, such as "qw" or "joint1", their column numbers."""
+
+    name: str
+    columns: dict[str, int]
+    euler: str | None = None
+    in_mm_and_degrees: bool = False
+    length_unit: str | None = None  # where the file states one
+
+
+def _renamed(keys: list[str], theirs: str, ours: str) -> dict[str, int]:
+    """Empty unless each of their names stands once."""
+    names = theirs.split()
+    if any(keys.count(name) != 1 for name in names):
+        return {}
+    return {own: keys.index(name) for own, name in zip(ours.split(), names, strict=True)}
+
+
+def _joints(keys: list[str], stem: str, first: int = 1) -> dict[str, int]:
+    numbers = (number for number in range(32) if f"{stem}{number + first}" in keys)
+    return {f"joint{number + 1}": keys.index(f"{stem}{number + first}") for number in numbers}
+
+
+def _kuka(keys: list[str], _above: list[list[str]]) -> Layout | None:
+    pose = _renamed(keys, "x y z a b c", "x y z rz ry rx")
+    return (
+        Layout("KUKA's X, Y, Z, A, B, C", pose | _joints(keys, "a"), "ZYX", True) if pose else None
+    )
+
+
+def _fanuc(keys: list[str], _above: list[list[str]]) -> Layout | None:
+    pose = _renamed(keys, "x y z w p r", "x y z rx ry rz")
+    return Layout("Fanuc's X, Y, Z, W, P, R", pose, "xyz", True) if pose else None
+
+
+def _abb(keys: list[str], _above: list[list[str]]) -> Layout | None:
+    pose = _renamed(keys, "x y z q1 q2 q3 q4", "x y z qw qx qy qz")
+    if not pose or {"q0", "q5", "qw", "rx", "roll"} & set(keys):
+        return None
+    return Layout("ABB's x, y, z, q1 to q4", pose | _joints(keys, "rax"), None, True)
+
+
+def _rtde(keys: list[str], _above: list[list[str]]) -> Layout | None:
+    pose = _renamed(keys, " ".join(f"actualtcppose{n}" for n in range(6)), "x y z rx ry rz")
+    joints = _joints(keys, "actualq", 0)
+    return (
+        Layout("Universal Robots' RTDE", pose | joints, "rotvec" if pose else None)
+        if pose or joints
+        else None
+    )
+
+
+def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:
+    ours = "r11 r12 r13 x r21 r22 r23 y r31 r32 r33 z"
+    for stem in ("t", "m", "h", "a"):
+        for first in (0, 1):
+            theirs = " ".join(
+                f"{stem}{row + first}{column + first}" for row in range(3) for column in range(4)
+            )
+            if pose := _renamed(keys, theirs, ours):
+                return Layout("4x4 matrices, row by row", pose)
+    return None
+
+
+def _qualisys(keys: list[str], above: list[list[str]]) -> Layout | None:
+    bodies = next((row[1:] for row in above if row[:1] == ["BODY_NAMES"]), [])
+    if len(named := list(filter(None, bodies))) != 1:
+        return None
+    pose = _renamed(keys, f"{plain_key(named[0])}x y z roll pitch yaw", "x y z rx ry rz")
+    return Layout("Qualisys's 6D export", pose, "XYZ", True) if pose else None
+
+
+def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
+    rows = [row for row in above if any(row)]
+    if len(rows) < 3 or rows[0][0] != "Format Version":
+        return None
+    facts = dict(zip(rows[0][::2], rows[0][1::2], strict=False))
+    kinds = next((row for row in rows if "Rigid Body" in row), [])
+    own = [
+        f"{'q' * (what == 'Rotation')}{key}" if kind == "Rigid Body" else ""
+        for key, what, kind in zip(keys, rows[-1], kinds, strict=False)
+    ]
+    if facts.get("Rotation Type") != "Quaternion":
+        return None
+    pose = _renamed(own, "x y z qx qy qz qw", "x y z qx qy qz qw")
+    unit = {"Meters": "m", "Centimeters": "cm", "Millimeters": "mm"}.get(
+        facts.get("Length Units", "")
+    )
+    return Layout("OptiTrack Motive's export", pose, length_unit=unit) if pose else None
+
+
+def _plotjuggler(cells: list[str]) -> Layout | None:
+    if "__time" not in cells:
+        return None
+    ends = {"position": "", "point": "", "translation": "", "orientation": "q", "rotation": "q"}
+    own = []
+    for cell in cells:
+        pose, joint = re.search(r"/(\w+)/([xyzw])$", cell), re.search(r"/([^/]+)/position$", cell)
+        own.append(
+            ends[pose[1]] + pose[2] if pose and pose[1] in ends else joint[1] if joint else ""
+        )
+    return Layout(
+        "PlotJuggler's export",
+        {name: own.index(name) for name in own if name and own.count(name) == 1},
+    )
+
+
+_BY_KEYS: tuple[Callable[[list[str], list[list[str]]], Layout | None], ...] = (
+    _motive, _qualisys, _rtde, _matrix, _kuka, _fanuc, _abb,
+)  # fmt: skip
+
+
+def layout_of(cells: list[str], above: list[list[str]]) -> Layout | None:
+    """`cells` is the header, and `above` the rows before it."""
+    keys = [plain_key(re.sub(r"[\[(].*[\])]$", "", cell[:200])) for cell in cells]
+    found = (recognise(keys, above) for recognise in _BY_KEYS)
+    return _plotjuggler(cells) or next(filter(None, found), None)

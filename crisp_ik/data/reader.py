@@ -1,0 +1,314 @@
+"""The numbers of a table, by quantity and in metres and radians."""
+
+import math
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from crisp_ik.arrays import Array
+from crisp_ik.data.delimited import Delimited, parse_number
+from crisp_ik.data.header import (
+    ANGLES,
+    POSE_COLUMNS,
+    POSITION,
+    QUATERNION,
+    ROLL_PITCH_YAW,
+    Column,
+    Header,
+    unit_of,
+)
+from crisp_ik.data.layouts import MATRIX, Layout, layout_of
+from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.tree import listed
+from crisp_ik.errors import DataError
+from crisp_ik.files import PathLike
+from crisp_ik.measurements.kinds import KINDS
+
+
+class Reader:
+    """Call `read` with the quantities that are wanted, then ask for them.
+
+    `also` names joints that the format may map, though they are in another file.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        joint_names: tuple[str, ...],
+        table_format: TableFormat,
+        header_optional: bool = False,
+        also: tuple[str, ...] = (),
+    ) -> None:
+        self.path, self._format, self._text = path, table_format, Delimited(path)
+        kinds = [kind.table_columns(lambda _: True) for kind in KINDS]
+        valid = (
+            *joint_names,
+            *also,
+            *POSE_COLUMNS,
+            "time",
+            *(name for names in kinds for name in names),
+        )
+        for quantity in table_format.columns.keys() - set(valid):
+            raise DataError(f"--columns names {quantity!r}, which is none of {listed(valid)}")
+
+        def score(cells: list[str], above: list[list[str]]) -> float:
+            """Known names win. Unknown ones come next, so they are never skipped as a title."""
+            filled = sum(map(bool, cells))
+            if known := Header(
+                cells[:2000], joint_names, table_format, self._layout_of(cells[:2000], above)
+            ).count_known():
+                return known
+            if header_optional and filled == len(joint_names):
+                if _all_numbers(cells):
+                    return 0.5
+                if all(cell[0].isalpha() for cell in cells if cell):
+                    return 0.6
+            return min(filled, 400) / 1000
+
+        cells = self._text.find_start(score)
+        self._has_header = not _all_numbers(cells)
+        if not self._has_header and not (
+            header_optional and sum(map(bool, cells)) == len(joint_names)
+        ):
+            advice = (
+                f", or exactly the {len(joint_names)} joints' columns" if header_optional else ""
+            )
+            raise DataError(f"{path} needs a header that names its columns{advice}", path=path)
+        self.layout = self._layout_of(cells, self._text.above())
+        self.header = Header(
+            cells if self._has_header else list(joint_names), joint_names, table_format, self.layout
+        )
+        plain = Header(self.header.cells, joint_names, table_format)
+        if self.layout and any(
+            plain.columns_taken() & {self.layout.columns.get(name)} for name in QUATERNION
+        ):
+            self.layout, self.header = None, plain  # q1 to q4 are this arm's joints.
+        if self.layout and not table_format.euler:
+            self._format = replace(table_format, euler=self.layout.euler)
+        self._columns: dict[str, list[Column]] = {}
+        self._values: dict[int | None, Array] = {}
+        self._defaults: dict[str, str | None] = {}
+        self._units: dict[int | None, str | None] = {}
+        self.lines: Array = np.empty(0, dtype=int)
+
+    def _layout_of(self, cells: list[str], above: list[list[str]]) -> Layout | None:
+        """A user who has named the pose's columns has said how to read it."""
+        said = self._format.prefix or any(
+            name in POSE_COLUMNS and not value.startswith("-")
+            for name, value in self._format.columns.items()
+        )
+        return None if said else layout_of(cells, above)
+
+    def pose_quantities(self) -> list[str]:
+        if self._format.position_only:
+            return list(POSITION)
+        kinds = (
+            (ANGLES, ROLL_PITCH_YAW)
+            if self._format.euler
+            else (QUATERNION, ROLL_PITCH_YAW, ANGLES, MATRIX)
+        )
+        mapped = [kind for kind in kinds if any(name in self._format.columns for name in kind)]
+        present = mapped or [
+            kind for kind in kinds if (all if kind is MATRIX else any)(map(self.header.has, kind))
+        ]
+        if present[:1] == [ANGLES] and not self._format.euler:
+            raise DataError(
+                f"{self.path}: say what rx, ry and rz are with --euler: XYZ (intrinsic), xyz "
+                "(extrinsic), another order, or rotvec; or leave them out with --position-only",
+                path=self.path,
+            )
+        if not present and (unread := self.header.unread_turns(self._indices(POSITION))):
+            raise DataError(
+                f"{self.path}: the columns {listed(unread)} look like an orientation, but not one "
+                "that "
+                "is known. Say which is which with --columns rx=...,ry=...,rz=... and --euler, or "
+                "qw=...,qx=... and so on; or leave them out with --position-only",
+                path=self.path,
+                column=unread[0],
+            )
+        return [*POSITION, *(present[0] if present else ANGLES if self._format.euler else ())]
+
+    def other_positions(self) -> list[str]:
+        """Columns that look like a position, and were not read."""
+        return self.header.other_positions(self._indices(self._columns))
+
+    def _indices(self, quantities: Iterable[str]) -> set[int | None]:
+        return {c.index for name in quantities if self.header.has(name) for c in self._find(name)}
+
+    def _find(self, quantity: str) -> list[Column]:
+        try:
+            return self.header.columns(quantity)
+        except DataError as error:
+            raise DataError(f"{self.path}: {error}", path=self.path, column=quantity) from None
+
+    def read(self, quantities: Sequence[str], optional: Sequence[Sequence[str]] = ()) -> None:
+        """Each group of `optional` quantities may be blank as a whole, and is then NaN."""
+        self._columns = {quantity: self._find(quantity) for quantity in quantities}
+        used = {
+            c.index: c.name
+            for columns in self._columns.values()
+            for c in columns
+            if c.index is not None
+        }
+        groups = [
+            [index for index in self._indices(group) if index is not None] for group in optional
+        ]
+        values, lines, header = array("d"), array("q"), self.header.cells
+        last = max(used)
+        width = max(index for index, cell in enumerate(header) if cell) + 1
+        for line, cells in self._text.rows(skip_first=self._has_header):
+            # A short row may have lost a cell anywhere, so no cell of it can be trusted.
+            if len(cells) < width or any(cell.strip() for cell in cells[len(header) :]):
+                raise DataError(
+                    f"{self.path}, line {line}: {len(cells)} cells, where the table has "
+                    f"{len(header)} columns",
+                    path=self.path,
+                    line=line,
+                )
+            if not lines and self._is_unit_row(cells, used):
+                self._units = {index: unit_of(cells[index]) for index in used}
+            elif cells[last].strip() != header[last]:  # Joined files repeat their header.
+                blank = [
+                    i
+                    for group in groups
+                    if all(self._text.is_blank(cells[i]) for i in group)
+                    for i in group
+                ]
+                number = self._text.number
+                values.extend(
+                    math.nan if i in blank else number(cells[i], line, name)
+                    for i, name in used.items()
+                )
+                lines.append(line)
+        if not lines:
+            raise DataError(f"{self.path} has a header but no rows", path=self.path)
+        self.lines, table = np.array(lines), np.frombuffer(values).reshape(len(lines), -1)
+        self._values = dict(zip(list[int | None](used), table.T, strict=True))
+        self._take_layout_units()
+
+    def _take_layout_units(self) -> None:
+        layout, given = self.layout, self._format
+        if layout is None:
+            return
+        self._defaults["length"] = layout.length_unit
+        position = [
+            c for axis in POSITION for c in self._columns.get(axis, ()) if c.index is not None
+        ]
+        stated = given.length_unit or any(c.unit or self._units.get(c.index) for c in position)
+        if not layout.in_mm_and_degrees:
+            return
+        # No arm is ten metres long, and none works within ten millimetres of its base.
+        if (
+            stated
+            or not position
+            or any((np.abs(self._values[c.index]) > 10).any() for c in position)
+        ):
+            self._defaults = {"length": "mm", "joint": "deg", "angle": "deg"}
+        elif not given.position_only:
+            names = [
+                self.header.cells[index]
+                for name, index in layout.columns.items()
+                if name[0] in "qr"
+            ]
+            raise DataError(
+                f"{self.path}: the columns {listed(names)} look like {layout.name}, but the "
+                "positions are "
+                "not in millimetres. If they are that, give --length-unit; or leave them out "
+                "with --position-only",
+                path=self.path,
+            )
+
+    def joints(self, robot: Robot) -> Array:
+        pairs = zip(robot.joint_names, robot.prismatic, strict=True)
+        return np.column_stack(
+            [self._in_si(name, "length" if sliding else "joint") for name, sliding in pairs]
+        )
+
+    def numbers(self, kinds: Mapping[str, str | None]) -> Array:
+        """Columns side by side. Each is a measured "length", or with None has no unit."""
+        columns = [
+            self._in_si(name, kind) * (self._format.scale if kind else 1)
+            for name, kind in kinds.items()
+        ]
+        return np.column_stack(columns)
+
+    def poses(self, rows: Array | slice = slice(None)) -> Array:
+        positions, lines = self.numbers(dict.fromkeys(POSITION, "length"))[rows], self.lines[rows]
+        if "qw" in self._columns:
+            quaternions = self.numbers(dict.fromkeys(QUATERNION))[rows]
+            for line in lines[np.linalg.norm(quaternions, axis=1) < 1e-6][:1].tolist():
+                raise DataError(
+                    f"{self.path}, line {line}: the quaternion is zero", path=self.path, line=line
+                )
+            return np.hstack([positions, quaternions])
+        if MATRIX[0] in self._columns:
+            turns = self.numbers(dict.fromkeys(MATRIX))[rows].reshape(-1, 3, 3)
+            skew = np.abs(turns @ turns.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
+            for line in lines[(skew > 0.01) | (np.linalg.det(turns) < 0)][:1].tolist():
+                raise DataError(
+                    f"{self.path}, line {line}: the matrix is not a rotation",
+                    path=self.path,
+                    line=line,
+                )
+            return np.hstack([positions, Rotation.from_matrix(turns).as_quat()])
+        for kind in (ANGLES, ROLL_PITCH_YAW):
+            if kind[0] in self._columns:
+                return np.hstack([positions, self._rotations(kind, rows).as_quat()])
+        return positions
+
+    def _rotations(self, kind: tuple[str, ...], rows: Array | slice) -> Rotation:
+        angles = np.column_stack([self._in_si(name, "angle") for name in kind])[rows]
+        order = self._format.euler or "xyz"
+        for row, axis in np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)[:1]:
+            raise DataError(
+                f"{self.path}, line {self.lines[rows][row]}: {kind[axis]} is {angles[row, axis]:g} "
+                "rad, over a turn. If the angles are in degrees, use --angle-unit deg",
+                path=self.path,
+                line=int(self.lines[rows][row]),
+            )
+        if order == "rotvec":
+            return Rotation.from_rotvec(angles)
+        # Each column is the angle about its own axis, unless an axis repeats, as in ZYZ.
+        by_axis = ["xyz".index(axis) for axis in order.lower()]
+        return Rotation.from_euler(order, angles[:, by_axis] if len(set(order)) == 3 else angles)
+
+    def _in_si(self, quantity: str, kind: str | None) -> Array:
+        units = LENGTH_UNITS if kind == "length" else ANGLE_UNITS
+        given = kind and getattr(self._format, f"{kind}_unit")
+        total = np.zeros(len(self.lines))
+        for column in self._columns[quantity]:
+            stated = kind and (column.unit or self._units.get(column.index))
+            if stated and stated not in units:
+                raise DataError(
+                    f"{self.path}: the column {column.name!r} is in {stated}, which does not "
+                    f"measure {quantity}",
+                    path=self.path,
+                    column=column.name,
+                )
+            if stated and column.index is not None and given not in (None, stated):
+                raise DataError(
+                    f"{self.path}: the column {column.name!r} is in {stated}, but --{kind}-unit "
+                    f"says {given}",
+                    path=self.path,
+                    column=column.name,
+                )
+            unit = stated or given or self._defaults.get(kind or "")
+            total += (
+                self._values.get(column.index, 1.0) * column.factor * units.get(unit or "", 1.0)
+            )
+        return total
+
+    @staticmethod
+    def _is_unit_row(cells: list[str], used: Iterable[int]) -> bool:
+        texts = [cells[index] for index in used]
+        return any(unit_of(text) or text.strip(" []()") == "-" for text in texts) and all(
+            unit_of(text) or not text.strip(" -[]()1") for text in texts
+        )
+
+
+def _all_numbers(cells: list[str]) -> bool:
+    return not any(math.isnan(parse_number(cell)[0]) for cell in cells if cell)

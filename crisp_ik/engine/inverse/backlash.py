@@ -1,0 +1,42 @@
+"""Which side of its backlash each drive rests on. `forward.approach` says what a drive is."""
+
+from crisp_ik.arrays import Array
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.deflection import BACKLASH, axis_position
+from crisp_ik.engine.jit import address, compiled, inlined
+from crisp_ik.engine.packed import COUPLING, PRISMATIC, TERMS, section, size
+
+# A shorter move (rad or m) may not have crossed the backlash, so it leaves the side unknown.
+_LEAST_MOVE = 0.005
+
+
+@inlined
+def _play(packed: Array, axis: int) -> Array:
+    width = size(packed, TERMS) // size(packed, PRISMATIC)
+    return address(section(packed, TERMS), axis * width + BACKLASH)
+
+
+@compiled
+def fill_approach(packed: Array, start: Array, end: Array, approach: Array) -> None:
+    """For a straight move in joint space."""
+    axes = size(packed, PRISMATIC)
+    for axis in range(axes):
+        later = min(axis + 1, axes - 1)
+        own = axis_position(packed, end, axis) - axis_position(packed, start, axis)
+        other = axis_position(packed, end, later) - axis_position(packed, start, later)
+        for drive in range(DRIVES if later > axis and not size(packed, COUPLING) else 1):
+            move = own + (0.0, other, -other)[drive]
+            least = max(_LEAST_MOVE, 4.0 * abs(_play(packed, axis)[drive]))
+            approach[DRIVES * axis + drive] = (move > least) - (move < -least)
+
+
+@compiled
+def looseness(packed: Array, approach: Array) -> float:
+    """The share of the backlash's variance that `approach` leaves unknown."""
+    total = unknown = 0.0
+    for axis in range(size(packed, PRISMATIC)):
+        for drive in range(DRIVES):
+            play = _play(packed, axis)[drive] ** 2
+            total += play
+            unknown += play * (1.0 - approach[DRIVES * axis + drive] ** 2)
+    return unknown / (total + 1e-300)

@@ -1,0 +1,36 @@
+"""How wrong crisp is likely to be in a posture unlike its samples', which it cannot see."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from crisp_ik.arrays import Array, rms, some_rows
+from crisp_ik.engine.chain import Chain
+from crisp_ik.measurements.point import Points
+
+
+class Postures:
+    """The URDF's miss is put down to errors of its joints, whose effect varies with posture."""
+
+    def __init__(self, chain: Chain, data: Points, held_out_error: float) -> None:
+        self._chain, self._joints, self._floor = chain, data.joints, held_out_error
+        self._tree, rows = cKDTree(data.joints, balanced_tree=False), some_rows(len(data), 1000)
+        spacing = np.quantile(self._tree.query(data.joints[rows], 2)[0][:, 1], 0.99)
+        self._radius = float(np.clip(2 * spacing, 0.1, 1.0))
+        misses = data.poses[rows, :3] - chain.forward(data.joints[rows])[:, :3, 3]
+        self._joint_error = (
+            rms(misses) / rms(chain.jacobian(data.joints[rows])[:, :3]) / np.sqrt(chain.dof)
+        )
+
+    def uncertainty(self, joints: Array) -> Array:
+        """Rows of the expected error, and the distance from the samples in their own spacing."""
+        distances, nearest = self._tree.query(joints)
+        rows = np.column_stack([np.full(len(joints), self._floor), distances / self._radius])
+        if (far := rows[:, 1] > 1).any():
+            change = self._chain.jacobian(joints[far]) - self._chain.jacobian(
+                self._joints[nearest[far]]
+            )
+            unseen = self._joint_error * np.linalg.norm(change[:, :3], axis=(1, 2))
+            rows[far, 0] = np.hypot(
+                np.nan_to_num(self._floor), unseen * np.sqrt(1 - rows[far, 1] ** -2)
+            )
+        return rows

@@ -1,0 +1,123 @@
+"""The distance from one fixed anchor to the tool, as a draw-wire or a ball bar gives it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
+
+from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.checks import shaped
+from crisp_ik.errors import DataError, InputError
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
+
+# Distances that vary by less than this (m), as a ball bar's do, do not show the arm's size.
+_LEAST_RANGE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Distances(Measurements):
+    """Distances to one anchor. Make them with `of`. The anchor and the gauge's zero are found."""
+
+    lengths: Array  # (n,)
+
+    name, noun, row_fields = "distance", "distances", ("lengths",)
+
+    @classmethod
+    def of(
+        cls, robot: Robot, joints: ArrayLike, lengths: ArrayLike, time_ordered: bool = False
+    ) -> "Distances":
+        """Check measured distances.
+
+        Args:
+            robot: The arm.
+            joints: Its joint positions at each row, (n, dof).
+            lengths: What the gauge read there, in metres, (n,). Its zero may be anywhere.
+            time_ordered: The rows are in the order measured, so backlash can be learned.
+
+        Raises:
+            InputError: If the arrays are malformed, or their lengths differ.
+        """
+        values = shaped(lengths, (None,), "lengths")
+        if not np.isfinite(values).all():
+            raise DataError("a distance is NaN or infinite")
+        return cls(*joint_rows(robot, joints, len(values), cls.noun, time_ordered), values)
+
+    @classmethod
+    def table_columns(cls, has: Callable[[str], bool]) -> dict[str, str | None]:
+        return {"distance": "length"} if has("distance") else {}
+
+    @classmethod
+    def from_table(cls, joints: Array, approach: Array, values: Array) -> "Distances":
+        return cls(joints, approach, values[:, 0])
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Distances":
+        if at is None:
+            raise InputError("say where the anchor will be, with --at X Y Z", argument="at")
+        return cls(joints, approach, np.linalg.norm(poses[:, :3, 3] - at, axis=1))
+
+    def fixture(self, unknowns: Array) -> Array:
+        return unknowns[:3]
+
+    @property
+    def noise(self) -> tuple[Noise, ...]:
+        return (Noise(1, POSITION),)
+
+    def first_guess(self, poses: Array) -> tuple[Array, Array]:
+        """The anchor, then what the gauge reads at no distance."""
+        points = poses[:, :3, 3]
+        starts = points.mean(axis=0) + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+        fits = [
+            least_squares(
+                lambda x: np.append(self.residuals(poses, x), 1e-3 * x[3]),
+                np.append(start, 0.0),
+                loss="soft_l1",
+                f_scale=0.01,
+            )
+            for start in starts
+        ]
+        return min(fits, key=lambda fit: fit.cost).x, np.ones(4)
+
+    def residuals(self, poses: Array, unknowns: Array) -> Array:
+        lengths = np.linalg.norm(poses[:, :3, 3] - unknowns[:3], axis=1)
+        return (self.lengths - lengths - unknowns[3])[:, None]
+
+    def by_twist(self, poses: Array, unknowns: Array) -> Array:
+        along = poses[:, None, :3, 3] - unknowns[:3]
+        along /= np.linalg.norm(along, axis=2, keepdims=True) + 1e-12
+        return np.dstack([along, np.zeros_like(along)])
+
+    def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
+        return np.dstack([-self.by_twist(poses, unknowns)[..., :3], np.ones((len(self), 1, 1))])
+
+    @property
+    def size_slack(self) -> float:
+        return np.inf if np.ptp(self.lengths) > _LEAST_RANGE else 1e-5
+
+    def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
+        return np.abs(self.residuals(poses, unknowns))[:, 0], np.full(len(self), np.nan)
+
+    def require_plausible(self, robot: Robot) -> None:
+        super().require_plausible(robot)
+        poses = robot.chain.forward(self.joints)
+        miss = np.median(self.errors(poses, self.first_guess(poses)[0])[0])
+        if miss > 0.12 * robot.chain.length:
+            raise DataError(
+                f"the URDF misses the distances by {miss:.3g} m for any anchor. Check "
+                "--length-unit, "
+                "--joint-unit and --tip"
+            )
+
+    def notes(self) -> list[str]:
+        notes = [
+            "distances do not show where the base stands or how the tool is turned, so those stay "
+            "the URDF's; the errors are along the gauge only"
+        ]
+        open_size = "the distances hardly vary, so the arm's overall size stays the URDF's"
+        return notes + [open_size] * bool(np.isfinite(self.size_slack))
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"lengths": (len(self),)}

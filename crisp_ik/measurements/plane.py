@@ -1,0 +1,133 @@
+"""Joints read with a probe touching flat surfaces of unknown place, such as a granite plate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.checks import shaped
+from crisp_ik.errors import DataError, InputError
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
+
+_FEWEST_TOUCHES = 6
+_PLATE_IN_REACHES = 0.3  # half the side of the plate that suggestions assume
+
+
+@dataclass(frozen=True, eq=False)
+class Planes(Measurements):
+    """Touches of one or more planes. Make them with `of`. Where each plane lies is found."""
+
+    planes: Array  # for each row, the number of its plane, from 0
+
+    name, noun, row_fields = "plane", "touches of a plane", ("planes",)
+
+    @classmethod
+    def of(
+        cls,
+        robot: Robot,
+        joints: ArrayLike,
+        planes: ArrayLike | None = None,
+        time_ordered: bool = False,
+    ) -> "Planes":
+        """Check the touches.
+
+        Args:
+            robot: The arm.
+            joints: Its joint positions at each touch, (n, dof).
+            planes: For each touch, any number that tells its plane from the others. By default
+                there is one plane.
+            time_ordered: The rows are in the order measured, so backlash can be learned.
+
+        Raises:
+            InputError: If the arrays are malformed, or a plane has fewer than six touches.
+        """
+        count = len(robot.as_joints(joints))
+        labels = np.zeros(count) if planes is None else shaped(planes, (None,), "planes")
+        return cls.from_table(
+            *joint_rows(robot, joints, len(labels), "planes", time_ordered), labels
+        )
+
+    @classmethod
+    def table_columns(cls, has: Callable[[str], bool]) -> dict[str, str | None]:
+        return {"plane": None} if has("plane") else {}
+
+    @classmethod
+    def from_table(cls, joints: Array, approach: Array, values: Array) -> "Planes":
+        labels, numbers, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+        if counts.min() < _FEWEST_TOUCHES:
+            raise DataError(
+                f"plane {labels[counts.argmin()]:g} has {counts.min()} touches, and each needs at "
+                f"least {_FEWEST_TOUCHES}"
+            )
+        return cls(joints, approach, numbers)
+
+    @classmethod
+    def places_to_visit(
+        cls, at: Array | None, reach: float, rng: np.random.Generator, count: int
+    ) -> Array:
+        if at is None:
+            raise InputError(
+                "say where the middle of the level plane is, with --at X Y Z", argument="at"
+            )
+        return at + _PLATE_IN_REACHES * reach * rng.uniform(-1, 1, (count, 3)) * (1, 1, 0)
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Planes":
+        return cls(joints, approach, np.zeros(len(joints), dtype=int))
+
+    @property
+    def noise(self) -> tuple[Noise, ...]:
+        return (Noise(1, POSITION),)
+
+    def first_guess(self, poses: Array) -> tuple[Array, Array]:
+        """For each plane, its unit normal and its distance from the base along that."""
+        guess = np.tile([0.0, 0.0, 1.0, 0.0], (self.planes.max() + 1, 1))
+        for plane in np.unique(self.planes):
+            own = poses[self.planes == plane]
+            # The probe may stand off the tip, which adds a term that is linear in the rotation.
+            sway = np.column_stack([np.ones(len(own)), own[:, :3, :3].reshape(-1, 9)])[
+                :, : 10 if len(own) > 20 else 1
+            ]
+            points = own[:, :3, 3]
+            left = points - sway @ np.linalg.lstsq(sway, points, rcond=1e-3)[0]
+            normal = np.linalg.eigh(left.T @ left)[1][:, 0]
+            guess[plane] = *normal, np.mean(points @ normal)
+        return guess.ravel(), np.ones(guess.size)
+
+    def residuals(self, poses: Array, unknowns: Array) -> Array:
+        own = unknowns.reshape(-1, 4)[self.planes]
+        return own[:, 3:] - np.sum(own[:, :3] * poses[:, :3, 3], axis=1, keepdims=True)
+
+    def by_twist(self, poses: Array, unknowns: Array) -> Array:
+        normals = unknowns.reshape(-1, 4)[self.planes, None, :3]
+        return np.dstack([normals, np.zeros_like(normals)])
+
+    def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
+        own = np.eye(len(unknowns) // 4)[self.planes]
+        return (own[:, :, None] * (poses[:, None, :, 3] * (1, 1, 1, -1))).reshape(len(self), 1, -1)
+
+    def constraints(self, unknowns: Array) -> tuple[Array, Array]:
+        normals = unknowns.reshape(-1, 4) * (1, 1, 1, 0)
+        jacobian = (np.eye(len(normals))[:, :, None] * 2 * normals).reshape(len(normals), -1)
+        return 1e5 * (1 - np.sum(normals**2, axis=1)), 1e5 * jacobian
+
+    @property
+    def size_slack(self) -> float:
+        return 1e-5
+
+    def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
+        if 4 * self.planes.max() >= len(unknowns):
+            raise DataError("these touches are of more planes than the model's; use --register")
+        return np.abs(self.residuals(poses, unknowns))[:, 0], np.full(len(self), np.nan)
+
+    def notes(self) -> list[str]:
+        return [
+            "planes do not show where the base stands, how the tool is turned or the arm's overall "
+            "size, so those stay the URDF's; the errors are across the planes only"
+        ]
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"planes": (len(self),)}

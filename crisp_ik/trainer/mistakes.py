@@ -1,0 +1,191 @@
+"""The usual mistakes in a table of measurements. Each is tried, and one that fits is named."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from crisp_ik.arrays import Array, some_rows
+from crisp_ik.description.robot import Robot
+from crisp_ik.errors import DataError
+from crisp_ik.learning.hybrid.frames import fit_geometry
+from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.setup import Setup
+from crisp_ik.poses import to_matrices
+
+_FEWEST_ROWS, _MOST_ROWS = 12, 300
+# No mistake is looked for where the URDF misses by under this share of the arm's length.
+_USUAL_MISS = 0.002
+# A mistake is named if mending it leaves under this share of the miss.
+_CONVINCING = 0.4
+_LEAST_OFFSET = 0.3  # rad; a smaller one is simply learned
+_SUSPECT_SCALE, _WRONG_SCALE = 0.006, 0.015
+_EXACT = 2e-5  # m
+_OVERRIDE = "If the table is right as it is, use --trust-data"
+
+
+class _Fit(NamedTuple):
+    miss: float  # the median, in metres
+    scale: float  # of the measurements against the URDF
+    mirrored: bool
+
+
+def _fit(robot: Robot, joints: Array, measured: Array, oriented: bool, free: bool = False) -> _Fit:
+    """The instrument and the marker, in closed form. With `free`, any scale and handedness too.
+
+    A measured point, turned and shifted, is the tip plus the marker's offset: a linear equation.
+    """
+    ends, weights = robot.chain.forward(joints), np.ones(len(joints))
+    points = measured[:, :3, 3] - np.median(measured[:, :3, 3], axis=0)
+    local = np.dstack([np.broadcast_to(np.eye(3), (len(ends), 3, 3)), -ends[:, :3, :3]])
+    design = np.dstack([np.kron(np.eye(3)[None], points[:, None]), local])
+
+    def solved(columns: Array, wanted: Array) -> Array:
+        stacked = (columns * weights[:, None, None]).reshape(-1, columns.shape[2])
+        normal = stacked.T @ stacked + 1e-9 * np.eye(columns.shape[2])
+        return np.linalg.solve(normal, stacked.T @ (wanted * weights[:, None]).ravel())
+
+    for _ in range(4):
+        linear = solved(design, ends[:, :3, 3])
+        marker = ends[:, :3, 3] + ends[:, :3, :3] @ linear[12:]
+        left, spread, right = np.linalg.svd(
+            (weights[:, None] ** 2 * (marker - linear[9:12])).T @ points
+        )
+        mirrored = bool(np.linalg.det(left @ right) < 0)
+        turn = left @ np.diag([1, 1, -1 if mirrored and not free else 1]) @ right
+        factor = spread.sum() / (np.sum((weights[:, None] * points) ** 2) + 1e-300) if free else 1.0
+        wanted = ends[:, :3, 3] - factor * points @ turn.T
+        misses = np.linalg.norm(local @ solved(local, wanted) - wanted, axis=1)
+        weights = 1 / np.hypot(1, misses / (2 * np.median(misses) + 1e-12))
+    if oriented and not (free and mirrored):
+        turns = ends[:, :3, :3].transpose(0, 2, 1) @ turn @ measured[:, :3, :3]
+        angles = np.linalg.norm(turns - np.median(turns, axis=0), axis=(1, 2)) / np.sqrt(2)
+        misses = np.hypot(misses, 0.1 * robot.chain.length * angles)
+    return _Fit(float(np.median(misses)), 1 / max(factor, 1e-9), mirrored)
+
+
+def _mendings(robot: Robot, joints: Array) -> Iterator[tuple[str, str, str, Array]]:
+    """The joint, the mistake in words, the --columns that mends it, and the mended joints."""
+    names = robot.joint_names
+
+    def mended(**columns: Array) -> Array:
+        return np.column_stack([columns.get(name, joints[:, j]) for j, name in enumerate(names)])
+
+    own = dict(zip(names, joints.T, strict=True))
+    for name in names:
+        yield name, f"{name} seems to be reversed", f"{name}=-{name}", mended(**{name: -own[name]})
+    for a, b in combinations(names, 2):
+        yield (
+            a,
+            f"{a} and {b} seem to be swapped",
+            f"{a}={b},{b}={a}",
+            mended(**{a: own[b], b: own[a]}),
+        )
+    for index, name in enumerate(names[1:], 1):
+        for sign, word, before in (
+            ("+", "less", names[index - 1]),
+            ("-", "plus", names[index - 1]),
+        ):
+            changed = mended(**{name: own[name] + float(f"{sign}1") * own[before]})
+            yield (
+                name,
+                f"{name} seems to be coupled: logged {word} {before}",
+                f"{name}={name}{sign}{before}",
+                changed,
+            )
+
+
+def _offsets(
+    robot: Robot, joints: Array, measured: Array, oriented: bool
+) -> Iterator[tuple[str, str, str, Array]]:
+    """The first joint's offset is a turn of the instrument, and the last one's of the marker."""
+    for joint in np.flatnonzero(~robot.prismatic[1:-1]) + 1:
+        name, unit, best = robot.joint_names[joint], np.eye(robot.dof)[joint], 0.0
+        for step, count in ((np.pi / 6, 6), (np.pi / 36, 3), (np.pi / 180, 2)):
+            trials = best + step * np.arange(-count, count + 1)
+            best = trials[
+                np.argmin([_fit(robot, joints + t * unit, measured, oriented).miss for t in trials])
+            ]
+        if abs(best) > _LEAST_OFFSET:
+            words = f"{name} seems to be offset by {-np.degrees(best):.0f} degrees"
+            yield name, words, f"{name}={name}{np.degrees(best):+.0f}deg", joints + best * unit
+
+
+def require_no_mistake(robot: Robot, data: Points) -> list[str]:
+    """Refuse rows that one of the usual mistakes explains. Returns notes on lesser doubts."""
+    rows = some_rows(len(data), _MOST_ROWS)
+    joints, measured = data.joints[rows], to_matrices(data.poses[rows])
+    if len(np.unique(data.configurations)) < _FEWEST_ROWS:
+        return []
+    plain, free = (_fit(robot, joints, measured, data.oriented, free) for free in (False, True))
+    if plain.miss < _USUAL_MISS * robot.chain.length:
+        return []
+    found = f"the URDF misses these rows by {1e3 * plain.miss:.3g} mm"
+    trials = [*_mendings(robot, joints), *_offsets(robot, joints, measured, data.oriented)]
+    misses = [_fit(robot, mended, measured, data.oriented).miss for *_, mended in trials]
+    if min(misses) < min(_CONVINCING * plain.miss, 1.2 * free.miss):
+        joint, words, option, _ = trials[int(np.argmin(misses))]
+        raise DataError(
+            f"{words}: {found}, and by {1e3 * min(misses):.3g} mm once that is mended. Mend it "
+            "with "
+            f"--columns {option}. {_OVERRIDE}",
+            joint=joint,
+        )
+    if free.mirrored and free.miss < _CONVINCING * plain.miss:
+        raise DataError(
+            f"the instrument's frame seems to be left-handed: {found}, and their mirror image by "
+            f"{1e3 * free.miss:.3g} mm. Mend it with --columns y=-y. {_OVERRIDE}"
+        )
+    excess = free.scale - 1
+    words = (
+        f"the scale is suspect: the instrument reads {abs(excess):.1%} "
+        f"{'long' if excess > 0 else 'short'} "
+        "against the URDF"
+    )
+    if abs(excess) > _WRONG_SCALE and free.miss < 0.6 * plain.miss:
+        raise DataError(
+            f"{words}. Check --length-unit, or mend it with --scale {1 / free.scale:.4g}. "
+            f"{_OVERRIDE}"
+        )
+    return [words] if abs(excess) > _SUSPECT_SCALE and free.miss < 0.85 * plain.miss else []
+
+
+def is_the_urdf_itself(robot: Robot, data: Points) -> bool:
+    """Whether the rows are the URDF's kinematics to rounding, as a controller's own pose is."""
+    rows = some_rows(len(data), _MOST_ROWS)
+    measured = to_matrices(data.poses[rows])
+    return (
+        len(data) >= _FEWEST_ROWS and _fit(robot, data.joints[rows], measured, False).miss < _EXACT
+    )
+
+
+def require_unmoved(robot: Robot, data: Points) -> None:
+    """Refuse rows, in the file's order, whose misses from the fitted geometry jump at one row."""
+    if (count := len(data)) < _FEWEST_ROWS:
+        return
+    searched = data.take(some_rows(count, 2 * _MOST_ROWS))
+    guess = searched.located(robot, Setup.plain(robot))
+    fit = fit_geometry(robot, searched, guess)
+    misses = fit.misses([data.in_base(guess)])[0][:, :3]
+    centred = misses - np.median(misses, axis=0)
+    # Cutting the largest back keeps a few outliers from passing for a jump.
+    sizes = np.linalg.norm(centred, axis=1)
+    centred *= np.minimum(1, np.sort(sizes)[-4] / (sizes + 1e-300))[:, None]
+    before = np.arange(1, count)
+    sums = np.cumsum(centred - centred.mean(axis=0), axis=0)[:-1]
+    row = int(np.argmax(np.sum(sums**2, axis=1) / (before * (count - before)))) + 1
+    early, late = np.median(misses[:row], axis=0), np.median(misses[row:], axis=0)
+    scatter = max(
+        np.median(np.linalg.norm(misses[:row] - early, axis=1)),
+        np.median(np.linalg.norm(misses[row:] - late, axis=1)),
+    )
+    jump = float(np.linalg.norm(late - early))
+    if min(row, count - row) >= 4 and jump > max(2.5 * scatter, 1e-4):
+        raise DataError(
+            f"the instrument seems to have moved by about {1e3 * jump:.2g} mm after data row "
+            f"{row}. "
+            f"Make the rows from there on a set-up of their own with --split-after {row}. "
+            f"{_OVERRIDE}",
+            row=row,
+        )
