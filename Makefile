@@ -5,18 +5,27 @@ SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find action crisp_ik models msg resource srv -type f ! -name '*.pyc')
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 
-.PHONY: demo test lint models accuracy bench paper paper-quick safety soak
+.PHONY: demo demo-camera docs camera test lint models accuracy bench paper paper-quick safety soak
 
 demo: .venv/ros.installed
 	$(BIN)/crisp-ik demo
 
-test: lint
+demo-camera: .venv/vision.installed
+	$(BIN)/crisp-ik demo-camera
+
+test: lint .venv/vision.installed
 	$(BIN)/pytest
 
 lint: .venv/ros.installed .venv/test.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/docs.installed
+	$(BIN)/mkdocs build --strict
+
+camera: .venv/vision.installed
+	$(BIN)/python -m benchmarks.camera
 
 models: .venv/ros.installed
 	$(BIN)/python models/make_models.py

@@ -37,7 +37,7 @@ class ImperfectArm:
         self._encoder = rng.normal(0, 1e-3, (2, 2, robot.dof)) * np.array([1.0, 0.5])[:, None, None]
 
     def forward(self, joints: Array) -> Array:
-        actual = joints + self._gravity_torques(joints) / self._stiffness
+        actual = joints + self.sag(joints)
         for order, (sine, cosine) in enumerate(self._encoder, 1):
             actual = actual + sine * np.sin(order * joints) + cosine * np.cos(order * joints)
         if self._undescribed == "coupling":
@@ -48,6 +48,10 @@ class ImperfectArm:
         if self._undescribed == "warp":
             poses[:, :3] += 4e-4 * np.sin(4 * poses[:, [1, 2, 0]])
         return poses
+
+    def sag(self, joints: Array) -> Array:
+        """How far gravity turns each joint."""
+        return self._gravity_torques(joints) / self._stiffness
 
     def measure(self, joints: Array, rng: np.random.Generator) -> Array:
         """With noise of 0.1 mm and 0.2 mrad on each axis."""

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from crisp_ik.collision.obstacle_file import read_obstacles
     from crisp_ik.collision.shapes import Box, Cylinder, Mesh, Sphere
     from crisp_ik.data.bag import read_bag
+    from crisp_ik.data.lens_file import read_lens
     from crisp_ik.data.table import Table, read_joints, read_measurements, read_poses, read_table
     from crisp_ik.data.table_format import TableFormat
     from crisp_ik.description.robot import Robot
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from crisp_ik.measurements.distance import Distances
     from crisp_ik.measurements.fixed_point import FixedPoints
     from crisp_ik.measurements.kind import Measurements
+    from crisp_ik.measurements.lens import Lens
     from crisp_ik.measurements.markers import Markers
     from crisp_ik.measurements.plane import Planes
     from crisp_ik.measurements.point import Points
@@ -46,12 +48,15 @@ if TYPE_CHECKING:
     from crisp_ik.solving.solution import Solution, Solutions
     from crisp_ik.trainer.evaluation import Evaluation, evaluate, evaluate_fixed_points
     from crisp_ik.trainer.export import Export, export_urdf
+    from crisp_ik.trainer.pictures import Views, read_pictures
     from crisp_ik.trainer.registration import register
     from crisp_ik.trainer.suggestion import suggest
     from crisp_ik.trainer.training import train, train_fixed_points, train_setups
+    from crisp_ik.vision.board import Board
 
 __version__ = "0.1.0"
 __all__ = [
+    "Board",
     "Box",
     "CollisionChecker",
     "CollisionShapeError",
@@ -65,6 +70,7 @@ __all__ = [
     "FrameError",
     "InputError",
     "JointError",
+    "Lens",
     "LimitError",
     "LinkError",
     "Markers",
@@ -91,6 +97,7 @@ __all__ = [
     "TableFormat",
     "Trajectory",
     "UrdfError",
+    "Views",
     "WriteError",
     "evaluate",
     "evaluate_fixed_points",
@@ -98,8 +105,10 @@ __all__ = [
     "load",
     "read_bag",
     "read_joints",
+    "read_lens",
     "read_measurements",
     "read_obstacles",
+    "read_pictures",
     "read_poses",
     "read_table",
     "register",
@@ -119,6 +128,7 @@ _NAMES = {
     "collision.obstacle_file": ("read_obstacles",),
     "collision.shapes": ("Box", "Cylinder", "Mesh", "Sphere"),
     "data.bag": ("read_bag",),
+    "data.lens_file": ("read_lens",),
     "data.table": ("Table", "read_joints", "read_poses", "read_table", "read_measurements"),
     "data.table_format": ("TableFormat",),
     "description.robot": ("Robot",),
@@ -126,6 +136,7 @@ _NAMES = {
     "measurements.distance": ("Distances",),
     "measurements.fixed_point": ("FixedPoints",),
     "measurements.kind": ("Measurements",),
+    "measurements.lens": ("Lens",),
     "measurements.markers": ("Markers",),
     "measurements.plane": ("Planes",),
     "measurements.point": ("Points",),
@@ -137,9 +148,11 @@ _NAMES = {
     "solving.solution": ("Solution", "Solutions"),
     "trainer.evaluation": ("Evaluation", "evaluate", "evaluate_fixed_points"),
     "trainer.export": ("Export", "export_urdf"),
+    "trainer.pictures": ("read_pictures", "Views"),
     "trainer.registration": ("register",),
     "trainer.suggestion": ("suggest",),
     "trainer.training": ("train", "train_fixed_points", "train_setups"),
+    "vision.board": ("Board",),
 }
 
 

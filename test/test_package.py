@@ -17,7 +17,7 @@ LAYERS = [
     {"ros"},
     {"plots"},
     {"trainer"},
-    {"data", "sim"},
+    {"data", "vision", "sim"},
     {"model"},
     {"learning"},
     {"motion"},

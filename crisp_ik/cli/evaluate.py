@@ -27,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from crisp_ik.trainer.evaluation import evaluate
+    from crisp_ik.trainer.registration import rows_of
 
     if arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
@@ -37,7 +38,10 @@ def run(arguments: Namespace) -> None:
         from crisp_ik.plots.figure import save
         from crisp_ik.plots.report import report_figure
 
-        save(report_figure(model, evaluation), arguments.report)
+        save(
+            report_figure(model, evaluation, None if arguments.register else rows_of(model, rows)),
+            arguments.report,
+        )
     figures = evaluation.figures()
     print(json.dumps(figures) if arguments.json else printing.error_table(figures, "Error"))
     if "within_twice_expected" in figures and not arguments.json:

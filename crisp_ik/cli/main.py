@@ -12,9 +12,11 @@ from crisp_ik.errors import CrispError
 
 _COMMANDS = (
     "demo",
+    "demo-camera",
     "sim",
     "serve",
     "follow",
+    "board",
     "suggest",
     "record",
     "sample",

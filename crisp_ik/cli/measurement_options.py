@@ -6,9 +6,9 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from itertools import pairwise, zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
-from crisp_ik.cli import options
+from crisp_ik.cli import board_options, options
 from crisp_ik.errors import DataError, InputError
 
 if TYPE_CHECKING:
@@ -50,11 +50,17 @@ def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
     group = parser.add_argument_group("reading bags")
     group.add_argument("--joint-topic", metavar="TOPIC", help="needed if the bag has several")
     group.add_argument("--pose-topic", metavar="TOPIC", help="needed if the bag has several")
+    board_options.add_camera(parser, "in a bag; needed if it has several, or poses too")
 
 
 def files_of(arguments: Namespace) -> list[str]:
     """Every file that the measurements come from."""
-    return [*_tables_of(arguments), *arguments.joints, *arguments.fixed_point]
+    return [
+        *_tables_of(arguments),
+        *arguments.joints,
+        *arguments.fixed_point,
+        *filter(None, [arguments.camera_info]),
+    ]
 
 
 def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements, Table | None]]":
@@ -101,13 +107,15 @@ def _tables_of(arguments: Namespace) -> list[str]:
 def _read(
     arguments: Namespace, robot: "Robot", path: str, joints: str | None
 ) -> "tuple[Measurements, Table]":
+    from crisp_ik.data.bag import is_bag, read_bag
     from crisp_ik.data.table import read_measurements
     from crisp_ik.measurements.pose import poses_or_points
     from crisp_ik.trainer.mistakes import is_the_urdf_itself
 
-    if Path(path).is_dir() or Path(path).suffix in (".bag", ".db3", ".mcap"):
-        from crisp_ik.data.bag import read_bag
-
+    if not joints and _has_pictures(arguments, robot, path):
+        return _read_pictures(arguments, robot, path)
+    options.warn_unused(arguments, "rows without pictures", *board_options.FLAGS)
+    if is_bag(path):
         options.warn_unused(arguments, "a bag", *options.TABLE_FLAGS, "--joints")
         table = read_bag(path, robot, arguments.joint_topic, arguments.pose_topic)
         table.poses[:, :3] *= options.table_format_of(arguments).scale
@@ -125,7 +133,10 @@ def _read(
     if table.layout:
         print(f"Reading {path} as {table.layout}", file=sys.stderr)
     if table.skipped:
-        print(f"Skipped {table.skipped} row(s) of {path} in which the marker was lost")
+        print(
+            f"Skipped {table.skipped} row(s) of {path} in which the marker was lost",
+            file=_remarks(arguments),
+        )
     points, others = rows.as_points(), table.other_positions
     if (
         others
@@ -142,6 +153,43 @@ def _read(
             column=others[0],
         )
     return rows, table
+
+
+def _remarks(arguments: Namespace) -> TextIO:
+    return sys.stderr if getattr(arguments, "json", False) else sys.stdout
+
+
+def _has_pictures(arguments: Namespace, robot: "Robot", path: str) -> bool:
+    from crisp_ik.data.pictures import has_pictures
+
+    asked = bool(options.given(arguments, *board_options.FLAGS))
+    return not arguments.pose_topic and has_pictures(
+        path, robot, options.table_format_of(arguments), asked
+    )
+
+
+def _read_pictures(arguments: Namespace, robot: "Robot", path: str) -> "tuple[Measurements, Table]":
+    import numpy as np
+
+    from crisp_ik.data.table import Table
+    from crisp_ik.trainer.pictures import read_pictures
+
+    views = read_pictures(
+        path,
+        robot,
+        board_options.board_of(arguments),
+        board_options.lens_of(arguments),
+        table_format=options.table_format_of(arguments),
+        time_ordered=arguments.time_ordered,
+        joint_topic=arguments.joint_topic,
+        image_topic=arguments.image_topic,
+    )
+    for name, reason in views.skipped:
+        print(f"Skipped {name}: {reason}", file=_remarks(arguments))
+    lines = np.array(views.lines) if any(views.lines) else None
+    return views.corners, Table(
+        views.corners.joints, views.corners.boards, lines, views.camera_frame
+    )
 
 
 def _distances(arguments: Namespace) -> dict[tuple[int, int], float]:

@@ -55,7 +55,7 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
             f"{fitted.regularisation:.3g}, {fit}"
         )
     else:
-        text += _hybrid_lines(model, len(fitted.centres))
+        text += _hybrid_lines(model, len(fitted.centres)) + _camera_lines(model)
     if summary.outliers:
         rows = [
             f"{row + 1}" + ("" if lines_of_rows is None else f" (line {lines_of_rows[row]})")
@@ -87,9 +87,10 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
     kinds = dict.fromkeys(
         "encoder harmonics" if term.startswith("harmonics") else term for term in summary.terms
     )
+    assert model.contents.data is not None
     noise = [
-        f"{1e3 * value:.3g} {unit}"
-        for value, unit in zip(summary.noise, ("mm", "mrad"), strict=False)
+        f"{1e3 * value:.3g} {('mm', 'mrad')[group.channel]}" + f" {group.name}" * bool(group.name)
+        for value, group in zip(summary.noise, model.contents.data.noise, strict=False)
     ]
     return [
         f"{frame}; if that is wrong, train with --frame",
@@ -102,3 +103,28 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
         + ", ".join(["geometry", *kinds, *[f"a kernel with {centres} centres"] * (centres > 0)]),
         f"Noise on each axis: {', '.join(noise)}",
     ]
+
+
+def _camera_lines(model: "Model") -> list[str]:
+    from crisp_ik.arrays import rms
+    from crisp_ik.measurements.corners import Corners
+    from crisp_ik.trainer.mount import Mount, corner_misses
+
+    if (mount := Mount.of(model)) is None:
+        return []
+    lines = [
+        "The camera's mount, as a URDF joint (`export-urdf` adds it to the calibrated arm):",
+        mount.urdf().rstrip(),
+        "and as a static transform:",
+        f"  ros2 run tf2_ros static_transform_publisher {mount.transform_arguments()}",
+    ]
+    if isinstance(rows := model.contents.data, Corners):
+        lens, misses = rows.fitted_lens(model.contents.setup.unknowns), corner_misses(model, rows)
+        lines += [
+            "Lens ({}): fx {:.2f}, fy {:.2f}, cx {:.2f}, cy {:.2f}".format(
+                "given" if rows.lens_is_known else "fitted", *lens.values[:4]
+            ),
+            f"Corner residuals: {math.sqrt(2) * rms(misses):.3g} px RMS, at most "
+            f"{abs(misses).max():.3g} px, over {len(misses):,} corners",
+        ]
+    return lines

@@ -3,14 +3,18 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import arm_options, options
+from crisp_ik.cli import arm_options, board_options, options
 from crisp_ik.errors import CollisionShapeError, InputError
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name, trajectory_topic
 from crisp_ik.ros.process import require_ros, ros_running
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("configurations", help="a table of joints, as `suggest` writes")
+    parser.add_argument(
+        "configurations",
+        nargs="?",
+        help="a table of joints, as `suggest` writes. --image-topic can choose them itself",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -51,6 +55,16 @@ def configure(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="of standing still before a measurement (default: 0.5)",
     )
+    board_options.add_camera(
+        parser, "Image or CompressedImage: record pictures of the board, not poses"
+    )
+    parser.add_argument(
+        "--views",
+        type=options.whole_number,
+        default=60,
+        help="how many a wrist camera should take (default: 60)",
+    )
+    parser.add_argument("--yes", action="store_true", help="start the large moves without asking")
 
 
 def run(arguments: Namespace) -> int:
@@ -59,15 +73,20 @@ def run(arguments: Namespace) -> int:
     from crisp_ik.data.logbook import Logbook
     from crisp_ik.data.table import read_joints
     from crisp_ik.motion.limits import MotionLimits
+    from crisp_ik.ros.clients.instruments import Tracker
     from crisp_ik.ros.clients.recorder import Recorder
 
-    for option in ("--pose-topic", "--controller", "--trajectory-topic"):
+    for option in ("--pose-topic", "--image-topic", "--controller", "--trajectory-topic"):
         if (name := getattr(arguments, option[2:].replace("-", "_"))) is not None:
             require_ros_name(name, option)
     options.require_output(arguments.output, arguments.configurations, arguments.urdf)
     robot = arm_options.robot_of(arguments)
-    configurations = read_joints(arguments.configurations, robot)
-    robot.require_inside_limits(configurations, arguments.configurations)
+    configurations = None
+    if arguments.configurations:
+        configurations = read_joints(arguments.configurations, robot)
+        robot.require_inside_limits(configurations, arguments.configurations)
+    elif not arguments.image_topic:
+        raise InputError("give a table of configurations, or --image-topic to have them chosen")
     require_positive(arguments.settle, "--settle")
     if not 0 < arguments.velocity_scale <= 1:
         raise InputError(
@@ -93,17 +112,30 @@ def run(arguments: Namespace) -> int:
         else []
     )
     with ros_running([*remap, *arguments.ros]):
-        recorder = Recorder(limits, arguments.controller, arguments.pose_topic, arguments.settle)
-        logbook, skipped = Logbook(arguments.output, robot, recorder.oriented, recorder.topic), 0
+        recorder = Recorder(limits, arguments.controller, arguments.settle)
+        if arguments.image_topic:
+            from crisp_ik.cli.record_views import prepare
+
+            if (prepared := prepare(arguments, limits, recorder, checker, configurations)) is None:
+                return 1
+            configurations, checker, logbook, take = prepared
+        else:
+            tracker = Tracker(recorder.client, arguments.pose_topic)
+            logbook = Logbook(arguments.output, robot, tracker.columns, tracker.topic)
+
+            def take() -> str:
+                if (joints := recorder.measure(tracker)) is None:
+                    return "skipped: no pose arrived"
+                logbook.add(joints, tracker.pose().tolist(), tracker.frame)
+                return "recorded"
+
+        assert configurations is not None
+        skipped = 0
         for number, joints in enumerate(configurations, 1):
             if logbook.claim(joints):
                 continue
-            outcome = "skipped: the move to it would collide"
-            if recorder.move_to(joints, None if checker is None else checker.is_clear):
-                outcome = "skipped: no pose arrived"
-                if (row := recorder.measure()) is not None:
-                    logbook.add(*row, recorder.frame)
-                    outcome = "recorded"
+            moved = recorder.move_to(joints, None if checker is None else checker.is_clear)
+            outcome = take() if moved else "skipped: the move to it would collide"
             skipped += outcome != "recorded"
             print(f"{number} of {len(configurations)}: {outcome}", file=sys.stderr, flush=True)
     print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")

@@ -41,6 +41,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--start", type=float, nargs="+", metavar="Q", help="the joint positions to start at"
     )
+    parser.add_argument(
+        "--camera", action="store_true", help="add a wrist camera, and start with its board in view"
+    )
     parser.add_argument("--gui", action="store_true", help="open PyBullet's window")
 
 
@@ -59,7 +62,7 @@ def run(arguments: Namespace) -> int:
     shared = parameters_of(arm_options.robot_options_of(arguments, arguments.urdf or model))
     own = {
         name: getattr(arguments, name)
-        for name in ("urdf", "joint_bias", "link_bias", "start", "gui")
+        for name in ("urdf", "joint_bias", "link_bias", "start", "gui", "camera")
     }
     own = {name: value for name, value in own.items() if value}
     common = [*parameter_arguments(model=model, **shared), *arguments.ros]

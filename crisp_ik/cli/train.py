@@ -1,6 +1,7 @@
 """Learn a model of the real arm from measurements."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from crisp_ik.cli import arm_options, measurement_options, options, printing
 from crisp_ik.errors import InputError
@@ -97,11 +98,22 @@ def run(arguments: Namespace) -> None:
         if len(setups) > 1:
             raise InputError("--split-after takes one table; split the others into files")
         setups = measurement_options.split(setups[0], arguments.split_after)
+    from crisp_ik.data.lens_file import write_lens
+    from crisp_ik.measurements.corners import Corners
+    from crisp_ik.trainer.cameras import recognised
     from crisp_ik.trainer.training import settings_for, train_checked
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
     if tables[0] and tables[0].frame and arguments.method == "hybrid":
-        given["frame"] = given["frame"] or tables[0].frame.lstrip("/")
+        # A wrist camera's frame moves with the arm. The URDF's link of that name is only nominal.
+        name, on_wrist = (
+            tables[0].frame.lstrip("/"),
+            getattr(recognised(robot, setups[0]), "on_wrist", False),
+        )
+        if not on_wrist:
+            given["frame"] = given["frame"] or name
+        elif name not in robot.tree.links:
+            given["marker"] = given["marker"] or name
     settings = settings_for(arguments.method, **given)
     model = train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
     model.save(arguments.output)
@@ -112,3 +124,7 @@ def run(arguments: Namespace) -> None:
         )
     )
     print(f"Saved {arguments.output}")
+    if isinstance(rows := model.contents.data, Corners):
+        path = Path(arguments.output).with_suffix(".lens.yaml")
+        write_lens(path, rows.fitted_lens(model.contents.setup.unknowns))
+        print(f"Saved {path}")

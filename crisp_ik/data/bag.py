@@ -1,5 +1,8 @@
 """Measurements from a ROS 1 or ROS 2 bag. ROS itself is not needed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +18,7 @@ from crisp_ik.errors import CrispError, DataError
 from crisp_ik.files import PathLike
 
 _JOINT_TYPES = ("JointState",)
-_POSE_TYPES = (
+POSE_TYPES = (
     "PoseStamped",
     "PointStamped",
     "TransformStamped",
@@ -41,15 +44,15 @@ def read_bag(
     Raises:
         DataError: If the bag cannot be read, a topic is missing or empty, or the arm never stops.
     """
-    try:
-        with opened(path) as bag:
-            joint_topic = bag.choose_topic(joint_topic, _JOINT_TYPES, "--joint-topic")
-            pose_topic = bag.choose_topic(pose_topic, _POSE_TYPES, "--pose-topic")
-            joints, poses, frames = _read_streams(bag, robot, joint_topic, pose_topic)
-    except CrispError:
-        raise
-    except Exception as error:  # Each storage format's library has errors of its own.
-        raise DataError(f"cannot read the bag {path}: {error}", path=path) from error
+    with reading_bag(path) as bag:
+        joints = joint_stream(bag, robot, joint_topic)
+        pose_topic = bag.choose_topic(pose_topic, POSE_TYPES, "--pose-topic")
+        rows, frames = [], set()
+        for _, time, message in bag.messages(pose_topic):
+            if (pose := _pose_of(message))[3:] != [0.0] * 4:
+                rows.append([time, *pose])
+                frames.add(message.header.frame_id)
+        poses = _usable(rows, pose_topic)
     if len(frames) > 1:
         raise DataError(
             f"the poses on {pose_topic} are in several frames: {listed(sorted(frames))}"
@@ -65,25 +68,35 @@ def read_bag(
     return Table(stops, measured, frame=frames.pop() or None)
 
 
-def _read_streams(
-    bag: Bag, robot: Robot, joint_topic: str, pose_topic: str
-) -> tuple[Array, Array, set[str]]:
-    """Rows that start with their time, sorted by it; and the poses' frames."""
-    joints, poses, frames = [], [], set()
+@contextmanager
+def reading_bag(path: PathLike) -> Iterator[Bag]:
+    """The open bag. Whatever goes wrong in it becomes a `DataError`."""
+    try:
+        with opened(path) as bag:
+            yield bag
+    except CrispError:
+        raise
+    except Exception as error:  # Each storage format's library has errors of its own.
+        raise DataError(f"cannot read the bag {path}: {error}", path=path) from error
+
+
+def is_bag(path: PathLike) -> bool:
+    return Path(path).is_dir() or Path(path).suffix in (".bag", ".db3", ".mcap")
+
+
+def joint_stream(bag: Bag, robot: Robot, topic: str | None) -> Array:
+    """Rows of the time and the joints, sorted by time."""
+    joint_topic, joints = bag.choose_topic(topic, _JOINT_TYPES, "--joint-topic"), []
     latest: dict[str, float] = {}
-    for topic, time, message in bag.messages(joint_topic, pose_topic):
-        if topic == joint_topic:
-            latest.update(zip(message.name, message.position, strict=False))
-            if all(name in latest for name in robot.joint_names):
-                joints.append([time, *(latest[name] for name in robot.joint_names)])
-        elif (pose := _pose_of(message))[3:] != [0.0] * 4:
-            poses.append([time, *pose])
-            frames.add(message.header.frame_id)
+    for _, time, message in bag.messages(joint_topic):
+        latest.update(zip(message.name, message.position, strict=False))
+        if all(name in latest for name in robot.joint_names):
+            joints.append([time, *(latest[name] for name in robot.joint_names)])
     if missing := [name for name in robot.joint_names if name not in latest]:
         raise DataError(
             f"{joint_topic} never gives {listed(missing)}; it has {listed(latest) or 'nothing'}"
         )
-    return _usable(joints, joint_topic), _usable(poses, pose_topic), frames
+    return _usable(joints, joint_topic)
 
 
 def _usable(rows: list[list[float]], topic: str) -> Array:

@@ -39,6 +39,11 @@ class Column:
     factor: float = 1.0
 
 
+def joint_quantity(name: str) -> str:
+    """What a joint's column is asked for by. A gantry's joints may be called x, y and z."""
+    return f"joint_{name}" if name in POSE_COLUMNS else name
+
+
 def unit_of(text: str) -> str | None:
     """The unit that `text` spells, if any."""
     word = text.strip(" []()").casefold()
@@ -56,7 +61,8 @@ class Header:
         table_format: TableFormat,
         layout: Layout | None = None,
     ) -> None:
-        self.cells, self._format, self._joint_names = cells, table_format, joint_names
+        self.cells, self._format = cells, table_format
+        self._joint_names = {joint_quantity(name): name for name in joint_names}
         self._by_key: dict[str, list[Column]] = defaultdict(list)
         for index, cell in enumerate(cells):
             self._by_key[plain_key(cell)].append(Column(index, cell, None))
@@ -72,9 +78,9 @@ class Header:
             for name, index in (layout.columns.items() if layout else ())
         }
         self._numbered = self._numbered_joints()
-        # No column serves twice: a gantry's joints may be called x, y and z.
+        # No column serves twice.
         self._of_joints = {
-            c.index for name in joint_names for found in self._candidates(name) for c in found
+            c.index for name in self._joint_names for found in self._candidates(name) for c in found
         }
 
     def count_known(self) -> int:
@@ -142,7 +148,7 @@ class Header:
         if (mapped := self._format.columns.get(quantity)) is not None:
             return self._terms(mapped)
         if quantity in self._joint_names:
-            return [self._named(self._numbered.get(quantity, quantity))]
+            return [self._named(self._numbered.get(quantity, self._joint_names[quantity]))]
         prefix = "" if quantity == "time" else self._format.prefix
         names = [prefix + name for name in (quantity, *_ALIASES.get(quantity, ()))]
         found = ([c for c in self._named(name) if c.index not in self._of_joints] for name in names)
@@ -178,7 +184,9 @@ class Header:
     def _numbered_joints(self) -> dict[str, str]:
         """Joints by number, from the base, where the header does not use the URDF's names."""
         count = len(self._joint_names)
-        named = {column.index for name in self._joint_names for column in self._named(name)}
+        named = {
+            column.index for name in self._joint_names.values() for column in self._named(name)
+        }
         for stem in ("joint", "j", "q", "axis", "a") if not named else ():
             numbers = [n for n in range(count + 2) if self._named(f"{stem}{n}")]
             if numbers in (list(range(count)), list(range(1, count + 1))):

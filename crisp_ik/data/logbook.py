@@ -1,6 +1,7 @@
 """A measurement table that grows a row at a time, and survives an interrupted run."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from crisp_ik.data.table import format_rows, read_joints
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, WriteError
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.poses import POSE_FIELDS
 
 _SAME_CONFIGURATION = 0.02
 
@@ -21,9 +21,9 @@ class Logbook:
     That is the topic and frame of its poses. It is kept beside the table, in a .source file.
     """
 
-    def __init__(self, path: PathLike, robot: Robot, oriented: bool, topic: str) -> None:
+    def __init__(self, path: PathLike, robot: Robot, columns: Sequence[str], topic: str) -> None:
         self._path = Path(path)
-        header = format_rows([[*robot.joint_names, *POSE_FIELDS[: 7 if oriented else 3]]])
+        header = format_rows([[*robot.joint_names, *columns]])
         content = self._path.read_bytes() if self._path.exists() else b""
         if content and not (content.startswith(header) and content.endswith(b"\n")):
             raise DataError(
@@ -55,13 +55,13 @@ class Logbook:
         self._unclaimed[found] = False
         return len(found) > 0
 
-    def add(self, joints: Array, pose: Array, frame: str) -> None:
+    def add(self, joints: Array, values: Sequence[object], frame: str) -> None:
         self._require_source([self._topic, frame])
         if not self._source:
             self._source = [self._topic, frame]
             with atomic_write(self._source_file) as stream:
                 stream.write(f"{self._topic}\n{frame}\n".encode())
-        self._append(format_rows([[*joints.tolist(), *pose.tolist()]]))
+        self._append(format_rows([[*joints.tolist(), *values]]))
         self._rows += 1
 
     def _require_source(self, source: list[str]) -> None:

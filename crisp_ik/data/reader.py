@@ -18,6 +18,7 @@ from crisp_ik.data.header import (
     ROLL_PITCH_YAW,
     Column,
     Header,
+    joint_quantity,
     unit_of,
 )
 from crisp_ik.data.layouts import MATRIX, Layout, layout_of
@@ -27,6 +28,8 @@ from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
 from crisp_ik.measurements.kinds import KINDS
+
+IMAGE = "image"
 
 
 class Reader:
@@ -44,12 +47,14 @@ class Reader:
         also: tuple[str, ...] = (),
     ) -> None:
         self.path, self._format, self._text = path, table_format, Delimited(path)
+        self.joint_quantities = [joint_quantity(name) for name in joint_names]
         kinds = [kind.table_columns(lambda _: True) for kind in KINDS]
         valid = (
-            *joint_names,
-            *also,
+            *self.joint_quantities,
+            *map(joint_quantity, also),
             *POSE_COLUMNS,
             "time",
+            IMAGE,
             *(name for names in kinds for name in names),
         )
         for quantity in table_format.columns.keys() - set(valid):
@@ -207,7 +212,8 @@ class Reader:
             or not position
             or any((np.abs(self._values[c.index]) > 10).any() for c in position)
         ):
-            self._defaults = {"length": "mm", "joint": "deg", "angle": "deg"}
+            joint_unit = "deg" if "joint1" in layout.columns else None  # An instrument has none.
+            self._defaults = {"length": "mm", "joint": joint_unit, "angle": "deg"}
         elif not given.position_only:
             names = [
                 self.header.cells[index]
@@ -222,8 +228,14 @@ class Reader:
                 path=self.path,
             )
 
+    def texts(self, quantity: str) -> list[str]:
+        """One column's cells, for the rows that were read."""
+        index, wanted = self._find(quantity)[0].index or 0, set(self.lines.tolist())
+        rows = self._text.rows(skip_first=self._has_header)
+        return [cells[index].strip() for line, cells in rows if line in wanted]
+
     def joints(self, robot: Robot) -> Array:
-        pairs = zip(robot.joint_names, robot.prismatic, strict=True)
+        pairs = zip(self.joint_quantities, robot.prismatic, strict=True)
         return np.column_stack(
             [self._in_si(name, "length" if sliding else "joint") for name, sliding in pairs]
         )

@@ -159,7 +159,7 @@ def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN
         DataError: If the file cannot be read, or a column is missing.
     """
     reader = Reader(path, robot.joint_names, table_format, header_optional=True)
-    reader.read(robot.joint_names)
+    reader.read(reader.joint_quantities)
     return reader.joints(robot)
 
 
@@ -174,7 +174,7 @@ def _read(
     """`columns` are those of a kind of measurement; empty for poses."""
     if join not in (None, "row", "time"):
         raise InputError(f"join is 'row' or 'time', not {join!r}", argument="join", value=join)
-    names, measured = list(robot.joint_names), list(columns) or reader.pose_quantities()
+    measured = list(columns) or reader.pose_quantities()
     of_joints = (
         reader
         if joints_path is None
@@ -184,7 +184,7 @@ def _read(
     by_time = join == "time" or (
         join is None and timed and (joints_path is not None or "__time" in reader.header.cells)
     )
-    time = ["time"] * by_time
+    names, time = of_joints.joint_quantities, ["time"] * by_time
     blanks = [[name] for name in columns] or [measured]
     if of_joints is reader:
         reader.read([*names, *measured, *time], [*blanks, *[names] * by_time])

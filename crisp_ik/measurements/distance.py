@@ -111,7 +111,7 @@ class Distances(Measurements):
                 "--joint-unit and --tip"
             )
 
-    def notes(self) -> list[str]:
+    def notes(self, unknowns: Array) -> list[str]:
         notes = [
             "distances do not show where the base stands or how the tool is turned, so those stay "
             "the URDF's; the errors are along the gauge only"

@@ -122,7 +122,7 @@ class FixedPoints(Measurements):
         chosen = some_rows(count, max(count // 6, 1) * (count > 2), seed=2)
         return np.flatnonzero(np.isin(self.points, chosen))
 
-    def notes(self) -> list[str]:
+    def notes(self, unknowns: Array) -> list[str]:
         open_size = (
             "no distance between points was given, so the arm's overall size stays the URDF's"
         )

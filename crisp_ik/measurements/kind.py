@@ -34,6 +34,7 @@ class Noise(NamedTuple):
     width: int
     channel: int  # POSITION or ORIENTATION
     unit: float = 1.0  # how much of such a residual is worth one metre, or one radian
+    name: str = ""  # for reports, where the channel does not say enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,11 @@ class Measurements(ABC):
         return np.empty(0), np.empty((0, len(unknowns)))
 
     @property
+    def names(self) -> tuple[str, str] | None:
+        """What to call the frame and the marker, if the rows tell what those are."""
+        return None
+
+    @property
     def size_slack(self) -> float:
         """The share by which the arm's overall size may change. Infinite if the rows measure it."""
         return np.inf
@@ -105,6 +111,10 @@ class Measurements(ABC):
     def located(self, robot: Robot, declared: Setup) -> Setup:
         """A first guess of the set-up, good enough to start the fit from."""
         return declared
+
+    def alternative(self) -> "Measurements":
+        """Another way to weigh the same rows, which is used if held-out rows clearly favour it."""
+        return self
 
     def as_points(self) -> "Points | None":
         """The rows as one marker's positions or poses, if they hold those, for finding mistakes."""
@@ -180,7 +190,7 @@ class Measurements(ABC):
         chosen = distinct[some_rows(len(distinct), count, seed=2)]
         return np.flatnonzero(np.isin(self.configurations, chosen))
 
-    def notes(self) -> list[str]:
+    def notes(self, unknowns: Array) -> list[str]:
         """Sentences on what such rows cannot determine."""
         return []
 

@@ -112,7 +112,7 @@ class Markers(Measurements):
     def require_plausible(self, robot: Robot) -> None:
         self.as_points().require_plausible(robot)
 
-    def notes(self) -> list[str]:
+    def notes(self, unknowns: Array) -> list[str]:
         return ["markers do not show how the tool's own axes lie, so those stay the URDF's"]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:

@@ -123,7 +123,7 @@ class Planes(Measurements):
             raise DataError("these touches are of more planes than the model's; use --register")
         return np.abs(self.residuals(poses, unknowns))[:, 0], np.full(len(self), np.nan)
 
-    def notes(self) -> list[str]:
+    def notes(self, unknowns: Array) -> list[str]:
         return [
             "planes do not show where the base stands, how the tool is turned or the arm's overall "
             "size, so those stay the URDF's; the errors are across the planes only"

@@ -1,6 +1,7 @@
 """The position of one marker, as a laser tracker gives it."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,8 @@ class Points(Measurements):
 
     poses: Array  # (n, 3)
 
-    name, noun, row_fields = "point", "positions", ("poses",)
+    name, noun = "point", "positions"
+    row_fields: ClassVar[tuple[str, ...]] = ("poses",)
     has_frame = is_twist = True
 
     @classmethod

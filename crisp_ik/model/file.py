@@ -34,6 +34,7 @@ class Summary:
         held_out: The error on rows that a trial fit did not see, as `Evaluation.figures` gives it.
         outliers: The rows that were left out as outliers, counted from 0 through all set-ups.
         noise: Of the first set-up, on each axis: metres, then radians if those were measured.
+            A camera has a value for each direction in which it errs differently.
         terms: The physical terms that were kept.
         notes: Sentences on what the rows could not determine.
     """

@@ -1,19 +1,26 @@
 """The picture of `crisp-ik evaluate --report`."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crisp_ik.arrays import some_rows
+from crisp_ik.arrays import rms, some_rows
 from crisp_ik.engine.forward.deflection import first_harmonic
 from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.measurements.corners import Corners
+from crisp_ik.measurements.kind import Measurements
 from crisp_ik.model import Model
 from crisp_ik.plots.figure import COLOURS, as_text
 from crisp_ik.poses import rotation_of
 from crisp_ik.trainer.evaluation import Evaluation
+from crisp_ik.trainer.mount import corner_misses
 
 
-def report_figure(model: Model, evaluation: Evaluation) -> Figure:
+def report_figure(
+    model: Model, evaluation: Evaluation, measured: Measurements | None = None
+) -> Figure:
     """Error before and after, error over the workspace, and a hybrid model's corrections."""
     fitted = model.contents.estimator
     figure = Figure(
@@ -38,7 +45,12 @@ def report_figure(model: Model, evaluation: Evaluation) -> Figure:
     figure.colorbar(dots, ax=grid[0, 2], label="mm")
     if isinstance(fitted, Hybrid):
         _origins(grid[1, 0], grid[1, 1], model, fitted)
-        _harmonics(grid[1, 2], model, fitted)
+        if isinstance(measured, Corners) and isinstance(model.contents.data, Corners):
+            _corners(grid[1, 2], model, measured)
+        else:
+            _harmonics(grid[1, 2], model, fitted)
+    if notes := [textwrap.fill(note, 190) for note in model.summary.notes]:
+        figure.supxlabel(as_text("\n".join(notes)), fontsize=8, x=0.01, ha="left")
     return figure
 
 
@@ -98,3 +110,18 @@ def _harmonics(panel: Axes, model: Model, fitted: Hybrid) -> None:
         title="Encoder error of each joint", xlabel="joint position (rad or m)", ylabel="mrad or mm"
     )
     panel.legend(fontsize=7)
+
+
+def _corners(panel: Axes, model: Model, rows: Corners) -> None:
+    misses = np.linalg.norm(corner_misses(model, rows), axis=1)
+    shown = some_rows(len(misses), 5000)
+    x, y = rows.pixels[rows.seen][shown].T
+    dots = panel.scatter(x, y, c=misses[shown], s=4, vmin=0, vmax=np.quantile(misses, 0.98))
+    width, height = rows.picture_size
+    panel.set(
+        title=f"Corner residuals in the picture: {rms(misses):.2g} px RMS",
+        xlim=(0, width),
+        ylim=(height, 0),
+        aspect="equal",
+    )
+    panel.figure.colorbar(dots, ax=panel, label="px")

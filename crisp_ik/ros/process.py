@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -45,6 +46,16 @@ def keep_discovery_local() -> None:
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         if os.environ.get("ROS_DISTRO") == "humble":
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def use_own_domain() -> None:
+    """So that a demo cannot reach an arm that listens on the usual domain."""
+    os.environ.setdefault("ROS_DOMAIN_ID", str(random.randint(1, 101)))
+
+
+def require_running(*nodes: "subprocess.Popen[bytes]") -> None:
+    if any(node.poll() is not None for node in nodes):
+        raise RosError("a node of the demo has stopped; its error is above")
 
 
 def stop_event() -> threading.Event:

@@ -15,6 +15,7 @@ from crisp_ik.learning.hybrid.frames import geometry_groups
 from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.model import Model
 from crisp_ik.poses import pose_errors, rigid, rotation_of, to_matrices
+from crisp_ik.trainer.mount import Mount
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Export:
 
 def export_urdf(model: Model) -> Export:
     """Write what a model learned of the geometry into its URDF. Only joint origins change.
+
+    A camera that the model was learned with is added as a link.
 
     Args:
         model: A `hybrid` model.
@@ -65,6 +68,9 @@ def export_urdf(model: Model) -> Export:
     fitted = robot.with_chain(
         _sparing_branches(robot, fit.model.chain.extended(np.linalg.inv(marker)))
     )
+    if (mount := Mount.of(model)) is not None and mount.child not in robot.tree.links:
+        start, end, rest = fitted.urdf.rpartition("</robot")
+        fitted = fitted.changed(urdf=start + mount.urdf() + end + rest)
     tips = model.forward(joints, frame=robot.base, link=robot.tip)
     return Export(
         fitted, *(rms(pose_errors(arm.forward(joints), tips)[0]) for arm in (robot, fitted))

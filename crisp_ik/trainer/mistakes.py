@@ -11,6 +11,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.learning.hybrid.frames import fit_geometry
 from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.registration import median_miss, register
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import to_matrices
 
@@ -112,7 +113,7 @@ def _offsets(
             yield name, words, f"{name}={name}{np.degrees(best):+.0f}deg", joints + best * unit
 
 
-def require_no_mistake(robot: Robot, data: Points) -> list[str]:
+def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> list[str]:
     """Refuse rows that one of the usual mistakes explains. Returns notes on lesser doubts."""
     rows = some_rows(len(data), _MOST_ROWS)
     joints, measured = data.joints[rows], to_matrices(data.poses[rows])
@@ -137,7 +138,7 @@ def require_no_mistake(robot: Robot, data: Points) -> list[str]:
             f"the instrument's frame seems to be left-handed: {found}, and their mirror image by "
             f"{1e3 * free.miss:.3g} mm. Mend it with --columns y=-y. {_OVERRIDE}"
         )
-    excess = free.scale - 1
+    excess = 0.0 if any_scale else free.scale - 1
     words = (
         f"the scale is suspect: the instrument reads {abs(excess):.1%} "
         f"{'long' if excess > 0 else 'short'} "
@@ -149,6 +150,32 @@ def require_no_mistake(robot: Robot, data: Points) -> list[str]:
             f"{_OVERRIDE}"
         )
     return [words] if abs(excess) > _SUSPECT_SCALE and free.miss < 0.85 * plain.miss else []
+
+
+def scale_against_urdf(robot: Robot, data: Points) -> float:
+    """How many times the URDF's lengths the measured ones are. 1 if the rows do not tell."""
+    rows = some_rows(len(data), _MOST_ROWS)
+    plain, free = (
+        _fit(robot, data.joints[rows], to_matrices(data.poses[rows]), False, free)
+        for free in (False, True)
+    )
+    return free.scale if len(rows) >= _FEWEST_ROWS and free.miss < 0.5 * plain.miss else 1.0
+
+
+def urdf_miss(robot: Robot, data: Points) -> float:
+    """The median, in metres, with the instrument, the marker and the scale as they fit best."""
+    rows = some_rows(len(data), _MOST_ROWS)
+    joints, poses = data.joints[rows], data.poses[rows]
+    if len(rows) >= _FEWEST_ROWS:
+        return min(
+            _fit(robot, joints, to_matrices(poses), data.oriented, free).miss
+            for free in (False, True)
+        )
+    base_in_frame, marker_in_tip = register(robot.chain, joints, poses)
+    distance, angle = median_miss(
+        base_in_frame @ robot.chain.forward(joints) @ marker_in_tip, poses
+    )
+    return float(np.hypot(distance, 0.1 * robot.chain.length * angle))
 
 
 def is_the_urdf_itself(robot: Robot, data: Points) -> bool:

@@ -8,9 +8,14 @@ from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.placing import place
 from crisp_ik.limits import MAX_SETUPS, require_at_most
+from crisp_ik.measurements.camera_pose import WRIST_CAMERA
 from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import poses_or_points
+from crisp_ik.measurements.registration import is_roughly_aligned
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
+from crisp_ik.trainer.cameras import recognised
 
 
 def register(
@@ -59,7 +64,10 @@ def register(
 
 
 def rows_of(
-    model: Model, joints: ArrayLike | Measurements, poses: ArrayLike | None, time_ordered: bool
+    model: Model,
+    joints: ArrayLike | Measurements,
+    poses: ArrayLike | None = None,
+    time_ordered: bool = False,
 ) -> Measurements:
     """Checked measurements, from either way of giving them."""
     if isinstance(joints, Measurements):
@@ -69,4 +77,13 @@ def rows_of(
     else:
         rows = poses_or_points(model.robot, joints, poses, time_ordered)
     rows.require_plausible(model.robot)
-    return rows
+    by_camera = WRIST_CAMERA in model.summary.notes
+    known = not by_camera and any(_agrees(model, rows, each) for each in model.contents.setups)
+    return rows if known or model.method != "hybrid" else recognised(model.robot, rows)
+
+
+def _agrees(model: Model, rows: Measurements, setup: Setup) -> bool:
+    chain = model.robot.chain.extended(setup.marker_in_tip)
+    return isinstance(rows, Points) and is_roughly_aligned(
+        chain, rows.joints, rows.in_base(setup).poses
+    )

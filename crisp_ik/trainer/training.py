@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.crisp.fit import CrispSettings, fit_crisp, require_room
@@ -15,6 +16,7 @@ from crisp_ik.learning.hybrid.fit import HybridSettings, fit_hybrid
 from crisp_ik.learning.hybrid.uncertainty import undetermined
 from crisp_ik.learning.threads import one_blas_pool
 from crisp_ik.limits import MAX_SETUPS, require_at_most
+from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.fixed_point import FixedPoints
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
@@ -23,6 +25,7 @@ from crisp_ik.measurements.registration import is_roughly_aligned
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.file import UNPROVEN, Contents, Summary
+from crisp_ik.trainer.cameras import recognised, with_checked_paper
 from crisp_ik.trainer.evaluation import Evaluation, score
 from crisp_ik.trainer.mistakes import is_the_urdf_itself, require_no_mistake, require_unmoved
 
@@ -201,7 +204,10 @@ def train_checked(
             argument="frame",
         )
     with one_blas_pool():
-        doubts = _checked(robot, data, trust_data)
+        if isinstance(settings, HybridSettings):
+            data = [recognised(robot, rows) for rows in data]
+            settings = _named(settings, robot, data[0])
+        data, doubts = _checked(robot, data, trust_data)
     count = sum(map(len, data))
     if isinstance(settings, CrispSettings):
         require_room(count, settings)
@@ -212,14 +218,18 @@ def train_checked(
     bar_format = "training {percentage:3.0f}%|{bar}| {elapsed}"
     bar = tqdm(total=1 if one_fit else 2, disable=not progress, bar_format=bar_format, leave=False)
     with bar, one_blas_pool():
-        trial = [rows.take(own) for rows, own in zip(data, kept, strict=True)]
-        contents = _fit(
-            robot, trial, settings, lambda done: bar.update(done - bar.n), not any(map(len, held))
+        contents, figures = _trial(
+            robot, data, held, settings, lambda done: bar.update(done - bar.n)
         )
-        parts = [
-            score(Model(contents), data[i].take(out), i) for i, out in enumerate(held) if len(out)
-        ]
-        figures = Evaluation.joined(parts).figures() if parts else {}
+        notes = _notes(robot, data, settings, contents.setup)
+        if figures and (others := [rows.alternative() for rows in data]) != data:
+            rival = _trial(robot, others, held, settings, lambda _: None)
+            if rival[1]["model_rms_mm"] < _LEAST_GAIN * figures["model_rms_mm"]:
+                data, (contents, figures) = others, rival
+                notes.append(
+                    "the errors are not random, so all directions were weighed alike; check the "
+                    "lens"
+                )
         if not one_fit:
             kept = [np.arange(len(rows)) for rows in data]
             del contents
@@ -232,7 +242,7 @@ def train_checked(
             )
     firsts = np.cumsum([0, *map(len, data)])
     numbers = np.concatenate([own + first for own, first in zip(kept, firsts, strict=False)])
-    notes = [*_verdict(figures), *doubts, *_notes(robot, data, settings)]
+    notes = [*_verdict(figures), *doubts, *notes]
     outliers = numbers[contents.summary.outliers].tolist()
     return Model(
         replace(
@@ -242,21 +252,53 @@ def train_checked(
     )
 
 
-def _checked(robot: Robot, data: list[Measurements], trust_data: bool) -> list[str]:
-    """Refuse what cannot be right, and return notes on lesser doubts."""
-    doubts = []
+def _trial(
+    robot: Robot,
+    data: list[Measurements],
+    held: list[Array],
+    settings: Settings,
+    report: Callable[[float], Any],
+) -> tuple[Contents, dict[str, float]]:
+    """A fit without the `held` rows, and its figures on those."""
+    pairs = list(zip(data, held, strict=True))
+    kept = [rows.take(np.delete(np.arange(len(rows)), out)) for rows, out in pairs]
+    contents = _fit(robot, kept, settings, report, cautious=not any(map(len, held)))
+    parts = [
+        score(Model(contents), rows.take(out), i) for i, (rows, out) in enumerate(pairs) if len(out)
+    ]
+    return contents, Evaluation.joined(parts).figures() if parts else {}
+
+
+def _named(settings: HybridSettings, robot: Robot, rows: Measurements) -> HybridSettings:
+    """A camera's mount is never taken for an error of the tool, so it always gets its own name."""
+    if rows.names is None:
+        return settings
+    frame, marker = (name + "_calibrated" * (name in robot.tree.links) for name in rows.names)
+    return replace(settings, frame=settings.frame or frame, marker=settings.marker or marker)
+
+
+def _checked(
+    robot: Robot, data: list[Measurements], trust_data: bool
+) -> tuple[list[Measurements], list[str]]:
+    """Refuse what cannot be right. Returns the rows to fit, and notes on lesser doubts."""
+    checked, doubts = [], []
     for number, rows in enumerate(data, 1):
         try:
             rows.require_plausible(robot)
             if not trust_data and (points := rows.as_points()) is not None:
-                doubts += require_no_mistake(robot, points)
+                pictures = isinstance(rows, Corners)
+                doubts += require_no_mistake(robot, points, any_scale=pictures)
+                if isinstance(rows, Corners):
+                    rows, of_paper = with_checked_paper(robot, rows)
+                    doubts += of_paper
                 require_unmoved(robot, points)
                 doubts += [_OWN_KINEMATICS] * is_the_urdf_itself(robot, points)
+            checked.append(rows)
         except DataError as error:
             if len(data) > 1:
                 error.args = (f"set-up {number}: {error}",)
             raise
-    return doubts
+    return checked, doubts
 
 
 def _fit(
@@ -289,7 +331,7 @@ def _verdict(figures: dict[str, float]) -> list[str]:
     ]
 
 
-def _notes(robot: Robot, data: list[Measurements], settings: Settings) -> list[str]:
+def _notes(robot: Robot, data: list[Measurements], settings: Settings, setup: Setup) -> list[str]:
     notes, first = [], data[0]
     if isinstance(settings, HybridSettings):
         joints = np.concatenate([rows.joints for rows in data])
@@ -302,4 +344,6 @@ def _notes(robot: Robot, data: list[Measurements], settings: Settings) -> list[s
             "base frame; the hybrid method finds an instrument's frame and marker"
         )
     # What one kind cannot determine, another may.
-    return notes + (first.notes() if all(type(rows) is type(first) for rows in data) else [])
+    return notes + (
+        first.notes(setup.unknowns) if all(type(rows) is type(first) for rows in data) else []
+    )

@@ -66,6 +66,11 @@ def with_uncertainty(
         miss[~bad] for miss, bad in zip(fit.misses(data), are_outliers(fit, data), strict=True)
     ]
     usual = np.sqrt(3) * rms(fit.by_channel(misses)[0])
+    if data[0].oriented and not data[0].is_twist:  # Its residuals are not the marker's own shift.
+        poses, first = model.forward(data[0].joints, data[0].approach), fit.setups[0]
+        usual = rms(
+            data[0].errors(poses, first.unknowns(fit.values))[0][~are_outliers(fit, data)[0]]
+        )
     share, kernel_share = posterior.fitted_share, posterior.kernel_share
     floor = max(usual / np.sqrt(1 - min(share, 0.9)), np.sqrt(3) * fit.noise[0]) * np.sqrt(
         1 + kernel_share
@@ -84,6 +89,15 @@ def with_uncertainty(
         error_floor=float(floor),
         kernel_spread=float(np.sqrt(3) * fit.kernel_spread[0] if len(model.centres) else floor),
     )
+
+
+def deviation_of(fit: Calibration, data: Data, column: int) -> float:
+    """The standard deviation that is left of one parameter."""
+    precision, own = (
+        precision_of(fit.linearise(data), fit.groups, fit.noise),
+        columns_of(fit.groups) == column,
+    )
+    return float(np.sqrt(np.linalg.solve(precision, 1.0 * own)[own][0]))
 
 
 def surprise_elsewhere(fit: Calibration, data: Data) -> float:

@@ -1,7 +1,5 @@
 """The demo's run: start both nodes, and follow one path with each shipped model."""
 
-import os
-import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,7 +15,13 @@ from crisp_ik.model import load
 from crisp_ik.motion.line import nearest_on_path
 from crisp_ik.ros.clients.client import STARTUP_TIME, Client, path_goal
 from crisp_ik.ros.messages import pose_values, seconds_of, trajectory_of
-from crisp_ik.ros.process import node_process, parameter_arguments, ros_running
+from crisp_ik.ros.process import (
+    node_process,
+    parameter_arguments,
+    require_running,
+    ros_running,
+    use_own_domain,
+)
 
 METHODS = ("urdf", "crisp", "hybrid")
 _TIP_SPEED = 0.15
@@ -34,8 +38,7 @@ class Run:
 
 def follow_with_each_model(path: Array, report: Callable[[str, float], object]) -> dict[str, Run]:
     """`report` is told the method and its progress."""
-    # A domain of its own, so that the demo cannot reach an arm that listens on the usual one.
-    os.environ.setdefault("ROS_DOMAIN_ID", str(random.randint(1, 101)))
+    use_own_domain()
     first_model = parameter_arguments(model=str(shipped_model(METHODS[0])))
     with (
         node_process("sim_node", quiet=True) as simulator,
@@ -44,14 +47,10 @@ def follow_with_each_model(path: Array, report: Callable[[str, float], object]) 
     ):
         client, tips = Client("crisp_ik_demo"), []
 
-        def check() -> None:
-            if simulator.poll() is not None or solver.poll() is not None:
-                raise RosError("a node of the demo has stopped; its error is above")
-
         def on_tip(message: PoseStamped) -> None:
             tips.append((seconds_of(message.header.stamp), *pose_values(message.pose)[:3]))
 
-        client.check = check
+        client.check = lambda: require_running(simulator, solver)
         client.node.create_subscription(PoseStamped, "panda_sim/tip_pose", on_tip, 1000)
         client.connect(STARTUP_TIME)
         client.wait(lambda: tips, STARTUP_TIME, "the simulator")

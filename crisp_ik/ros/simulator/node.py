@@ -17,10 +17,12 @@ from crisp_ik.ros.declaring import declare, declare_robot_options
 from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
 from crisp_ik.ros.process import stop_event
+from crisp_ik.ros.simulator.camera import WristCamera
 from crisp_ik.ros.simulator.trail import Trail
 from crisp_ik.ros.sources import simulated_robot
 from crisp_ik.ros.spinning import Spinner
 from crisp_ik.sim.arm import STEP, SimulatedArm
+from crisp_ik.sim.camera_rig import LOOKING_DOWN
 
 _PERIOD = 0.01
 _MOST_STEPS_AT_ONCE = 250
@@ -37,7 +39,8 @@ class Simulator(Node):
         )
         self.declare_parameter("speed_scaling", 1.0, slider)
         self._owns_clock = self.get_parameter("use_sim_time").value
-        self._arm = self._declared_arm()
+        has_camera = declare(self, "camera", False, "Add a wrist camera that looks at a board.")
+        self._arm = self._declared_arm(has_camera)
         self._epoch = time.time() if self._owns_clock else 0.0
         self._arm.time = time.time() - self._epoch
         self._states = self.create_publisher(JointState, "joint_states", 100)
@@ -46,6 +49,7 @@ class Simulator(Node):
             self.create_publisher(ClockMessage, "/clock", 10) if self._owns_clock else None
         )
         self._trail = Trail(self, self._arm.robot.base)
+        self._camera = WristCamera(self) if has_camera else None
         commands = self.create_subscription(
             JointTrajectory, trajectory_topic(SIMULATED_CONTROLLER), self._on_trajectory, 10
         )
@@ -55,7 +59,7 @@ class Simulator(Node):
             self._action = ControllerAction(self, action_beside(commands.topic_name), self._arm)
         self.create_timer(_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def _declared_arm(self) -> SimulatedArm:
+    def _declared_arm(self, has_camera: bool) -> SimulatedArm:
         robot = simulated_robot(
             declare(self, "urdf", "", "The URDF or xacro to simulate. Empty: see `model`."),
             declare(self, "model", "", "A model whose arm to simulate. Empty: the Panda."),
@@ -65,7 +69,9 @@ class Simulator(Node):
         link_bias = declare(self, "link_bias", 0.0, "A made-up error of each link, in metres.")
         if joint_bias or link_bias:
             robot = robot.biased(np.where(robot.prismatic, 0.0, np.radians(joint_bias)), link_bias)
-        start = declare(self, "start", robot.home.tolist(), "The joint positions to start at.")
+        is_panda = robot.joint_names[:1] == ("panda_joint1",) and robot.dof == len(LOOKING_DOWN)
+        usual = LOOKING_DOWN if has_camera and is_panda else robot.home
+        start = declare(self, "start", usual.tolist(), "The joint positions to start at.")
         robot.require_inside_limits(robot.as_joints(start, "start"), "start")
         joints = declare(self, "joints", list(robot.joint_names), "The controller's joints.")
         return SimulatedArm(
@@ -100,6 +106,8 @@ class Simulator(Node):
         tip = arm.tip_pose()
         self._tip.publish(pose_message(tip, arm.robot.base, stamp))
         self._trail.extend(tip[:3], arm.time)
+        if self._camera is not None:
+            self._camera.update(tip, arm.time)
 
 
 def run() -> None:

@@ -1,0 +1,37 @@
+"""Write a calibration board as a PDF at true size, to print and lay in front of the arm."""
+
+from argparse import ArgumentParser, Namespace
+
+from crisp_ik.cli import board_options, options
+from crisp_ik.errors import InputError
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="BOARD.pdf")
+    parser.add_argument(
+        "--paper",
+        type=str.lower,
+        choices=("a4", "letter", "a3"),
+        default="a4",
+        help="default: a4. The default square shrinks to fit Letter",
+    )
+    board_options.add_board(parser)
+
+
+def run(arguments: Namespace) -> None:
+    from crisp_ik.vision.board import Board
+    from crisp_ik.vision.sheet import largest_square, write_sheet
+
+    options.require_output(arguments.output)
+    if not arguments.output.lower().endswith(".pdf"):
+        raise InputError(
+            f"the board is a PDF, so {arguments.output} must end in .pdf", argument="--output"
+        )
+    fitting = largest_square(*Board.parse_size(arguments.board or "11x8"), arguments.paper)
+    board = board_options.board_of(arguments, min(fitting, Board.square))
+    write_sheet(arguments.output, board, arguments.paper)
+    print(
+        f"Saved {arguments.output}. Print it at 100%, check its ruler, and glue it to something "
+        "flat."
+    )
+    print(f"Give `record` and `train` these options: {board.options}")

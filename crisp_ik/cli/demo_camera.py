@@ -1,0 +1,51 @@
+"""Calibrate a simulated Panda with its wrist camera, and print the error before and after."""
+
+import json
+import tempfile
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from crisp_ik.cli import options
+from crisp_ik.ros.process import keep_discovery_local, require_ros
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--picture", default="demo-camera.png", metavar="FILE", help="default: demo-camera.png"
+    )
+    parser.add_argument("--views", type=options.whole_number, default=30, help="default: 30")
+
+
+def run(arguments: Namespace) -> None:
+    keep_discovery_local()
+    require_ros()
+    options.require_picture(arguments.picture)
+    import numpy as np
+
+    from crisp_ik.data.pictures import decoded
+    from crisp_ik.plots.camera_demo import NAMES, camera_figure
+    from crisp_ik.plots.figure import save
+    from crisp_ik.ros.clients.camera_demo import calibrate_and_score
+
+    with tempfile.TemporaryDirectory() as folder:
+        targets, misses = calibrate_and_score(Path(folder), arguments.views)
+        save(camera_figure(decoded(max(Path(folder).glob("*/*.png"))), misses), arguments.picture)
+    errors = {
+        name: 1e3 * float(np.linalg.norm(each, axis=1).mean()) for name, each in misses.items()
+    }
+    if arguments.json:
+        print(
+            json.dumps(
+                {f"{name}_mean_mm": error for name, error in errors.items()}
+                | {"picture": arguments.picture}
+            )
+        )
+        return
+    print(
+        f"The true tip's error at the camera, mean over {len(targets)} targets in the board's "
+        "frame:"
+    )
+    for name, error in errors.items():
+        print(f"  {name + ', ' + NAMES[name]:<24}{error:9.3f} mm")
+    print(f"Saved {arguments.picture}")

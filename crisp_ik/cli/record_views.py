@@ -1,0 +1,129 @@
+"""The part of `record` that comes before a camera's large moves: the plan, and the question."""
+
+import math
+import select
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.cli import board_options
+from crisp_ik.collision.checker import CollisionChecker
+from crisp_ik.data.lens_file import write_lens
+from crisp_ik.data.logbook import Logbook
+from crisp_ik.data.pictures import lens_beside
+from crisp_ik.data.reader import IMAGE
+from crisp_ik.data.table import read_joints, write_table
+from crisp_ik.description.robot import Robot
+from crisp_ik.errors import InputError
+from crisp_ik.limits import MAX_SUGGESTIONS
+from crisp_ik.measurements.setup import Setup
+from crisp_ik.model import Model, load
+from crisp_ik.model.file import Contents
+from crisp_ik.motion.limits import MotionLimits
+from crisp_ik.motion.timing import joint_move
+from crisp_ik.ros.clients.instruments import Camera
+from crisp_ik.ros.clients.photographer import Photographer
+from crisp_ik.ros.clients.recorder import Recorder
+from crisp_ik.trainer.viewpoints import choose_views, with_table
+
+_say = partial(print, file=sys.stderr, flush=True)
+
+
+def prepare(
+    arguments: Namespace,
+    limits: MotionLimits,
+    recorder: Recorder,
+    checker: CollisionChecker | None,
+    given: Array | None,
+) -> tuple[Array, CollisionChecker | None, Logbook, Callable[[], str]] | None:
+    """The views, what to check the moves with, the table, and how to add a row. None for "no"."""
+    robot, table, board = limits.robot, Path(arguments.output), board_options.board_of(arguments)
+    if not 0 < arguments.views <= MAX_SUGGESTIONS:
+        raise InputError(f"--views is from 1 to {MAX_SUGGESTIONS:,}", argument="--views")
+    lens, camera = board_options.lens_of(arguments), Camera(recorder.client, arguments.image_topic)
+    logbook, photographer = (
+        Logbook(table, robot, [IMAGE], camera.topic),
+        Photographer(recorder, camera, robot, board),
+    )
+    if (lens := lens or camera.lens()) is not None:
+        write_lens(lens_beside(table), lens)
+    take = partial(photographer.take, logbook, table)
+    if given is not None:
+        return given, checker, logbook, take
+
+    # The plan's first row is where the arm started. The rough mount is kept as an untrained model.
+    plan_file, mount_file = table.with_suffix(".plan.csv"), table.with_suffix(".mount.npz")
+    if continued := plan_file.is_file() and (
+        len(logbook) > 0 or _starts_here(plan_file, robot, recorder)
+    ):
+        plan, setup = read_joints(plan_file, robot), load(mount_file).contents.setup
+        robot.require_inside_limits(plan, str(plan_file))
+        start = plan[0]
+    else:
+        setup, lens = photographer.find_mount(
+            lens, None if checker is None else checker.is_clear, _say
+        )
+        start = np.clip(recorder.standing(), robot.lower, robot.upper)
+    checker = (
+        None
+        if checker is None
+        else with_table(checker, robot, board.corners.mean(axis=0), setup, start)
+    )
+    if not continued:
+        assert lens is not None
+        _say("choosing the views")
+        views = choose_views(
+            robot,
+            setup,
+            board.corners,
+            lens,
+            start,
+            arguments.views,
+            lambda a, b: checker is None or checker.collision_between(a, b) is None,
+        )
+        plan = np.vstack([start, views])
+        Model(Contents(robot, setup)).save(mount_file)
+        write_table(plan_file, robot.joint_names, plan)
+    _show(plan, setup, limits, len(logbook))
+    _say(f"The plan is in {plan_file}.")
+    return (plan, checker, logbook, take) if arguments.yes or _agreed(recorder) else None
+
+
+def _starts_here(plan_file: Path, robot: Robot, recorder: Recorder) -> bool:
+    """Then a plan that was shown, but not begun, is the one to run."""
+    return bool(np.abs(read_joints(plan_file, robot)[0] - recorder.standing()).max() < 0.005)
+
+
+def _show(plan: Array, setup: Setup, limits: MotionLimits, done: int) -> None:
+    robot = limits.robot
+    seconds = sum(
+        joint_move(a, b, limits, robot.chain.forward).duration + 1.5 for a, b in pairwise(plan)
+    )
+    path = np.vstack([np.linspace(a, b, 20) for a, b in pairwise(plan)])
+    tips = robot.chain.forward(path)[:, :3, 3]
+    _say(
+        f"{len(plan)} views, of which {done} are recorded; about {seconds / 60:.1f} minutes in all."
+    )
+    _say(f"The camera is at {setup.marker_in_tip[:3, 3].round(3).tolist()} m in {robot.tip}.")
+    corner = np.linalg.inv(setup.base_in_frame)[:3, 3].round(3).tolist()
+    _say(f"The board's corner is at {corner} m in {robot.base}.")
+    for name, values in (
+        *zip(robot.joint_names, plan.T, strict=True),
+        *zip(("tip x", "tip y", "tip z"), tips.T, strict=True),
+    ):
+        _say(f"  {name:<24}{values.min():7.2f} to {values.max():5.2f}")
+
+
+def _agreed(recorder: Recorder) -> bool:
+    if not sys.stdin.isatty():
+        _say("Nobody can be asked here. If the space is clear, run the command again with --yes.")
+        return False
+    _say("The whole arm will move. Is the space clear, and the cable free? [y/N] ", end="")
+    recorder.client.wait(lambda: select.select([sys.stdin], [], [], 0)[0], math.inf, "an answer")
+    return sys.stdin.readline().strip().lower() in ("y", "yes")

@@ -1,0 +1,86 @@
+"""A lens in the YAML form that ROS's camera drivers and calibrators use."""
+
+from typing import Any
+
+import numpy as np
+import yaml
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import DataError
+from crisp_ik.files import PathLike, atomic_write
+from crisp_ik.limits import MAX_LENS_BYTES, require_at_most
+from crisp_ik.measurements.lens import Lens
+
+
+def read_lens(path: PathLike) -> Lens:
+    """Read a camera's calibration file, or a CameraInfo as `ros2 topic echo` prints it.
+
+    Args:
+        path: The YAML file.
+
+    Raises:
+        DataError: If it cannot be read, or holds no lens of a supported kind.
+    """
+    try:
+        with open(path, "rb") as stream:
+            text = stream.read(MAX_LENS_BYTES + 1)
+        require_at_most(len(text), MAX_LENS_BYTES, f"bytes in {path}")
+        facts = next(
+            each for each in yaml.safe_load_all(text.replace(b"%YAML:1.0", b"", 1)) if each
+        )
+        facts = {str(key).lower(): value for key, value in facts.items()}
+        if "k" in facts:
+            fields = facts["width"], facts["height"], facts["k"], facts["d"]
+        else:
+            matrices = (facts[key]["data"] for key in ("camera_matrix", "distortion_coefficients"))
+            fields = (facts["image_width"], facts["image_height"], *matrices)
+        width, height, matrix, distortion = fields
+        numbers = [[float(value) for value in each] for each in (matrix, distortion)]
+        lens = Lens.from_ros(
+            int(width), int(height), numbers[0], facts.get("distortion_model", ""), numbers[1]
+        )
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
+    except KeyError as error:
+        raise DataError(
+            f"{path} is not a camera's calibration file: it has no {error}", path=path
+        ) from error
+    except (
+        yaml.YAMLError,
+        StopIteration,
+        AttributeError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        raise DataError(
+            f"{path} is not a usable camera calibration: "
+            f"{' '.join(str(error).split()) or 'it is empty'}",
+            path=path,
+        ) from error
+    if lens is None:
+        raise DataError(
+            f"the camera in {path} was never calibrated; leave --camera-info out, and the lens is "
+            "fitted",
+            path=path,
+        )
+    return lens
+
+
+def write_lens(path: PathLike, lens: Lens, name: str = "camera") -> None:
+    def matrix(values: Array) -> dict[str, Any]:
+        return {"rows": len(values), "cols": values.shape[1], "data": values.ravel().tolist()}
+
+    facts = {
+        "image_width": lens.width,
+        "image_height": lens.height,
+        "camera_name": name,
+        "camera_matrix": matrix(lens.matrix),
+        "distortion_model": lens.model,
+        "distortion_coefficients": matrix(lens.distortion[None]),
+        "rectification_matrix": matrix(np.eye(3)),
+        "projection_matrix": matrix(lens.matrix @ np.eye(3, 4)),
+    }
+    with atomic_write(path) as stream:
+        stream.write(yaml.safe_dump(facts, sort_keys=False, default_flow_style=None).encode())

@@ -1,0 +1,112 @@
+"""A board's pose in a camera, as detectors give it. The camera is on the wrist, or fixed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import InputError
+from crisp_ik.measurements.kind import ORIENTATION, POSITION, Noise
+from crisp_ik.measurements.pose import Poses
+from crisp_ik.poses import pose_difference, to_matrices, to_poses
+
+WRIST_CAMERA = "found a camera on the wrist, looking at a fixed board"
+FIXED_CAMERA = "found a fixed camera, looking at a board on the tool"
+OPEN_MOUNT = (
+    "a camera shows where its marker goes, but not where the tool sits beside it: the last joint's "
+    "offset and the tool's own error are part of the mount"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class CameraPoses(Poses):
+    """`poses` are the moving part's in the fixed one, as for a tracker. Make them with `seen`.
+
+    A detector is good across the line of sight and in roll, and poor in depth and tilt. Its errors
+    turn about the board's middle, and grow with distance. The residuals are taken that way.
+    """
+
+    sights: Array  # (n, 3): from the camera to the board's middle, along the marker's axes
+    on_wrist: bool
+
+    name, noun, row_fields = "camera pose", "poses of a board in a camera", ("poses", "sights")
+    is_twist = False
+
+    @classmethod
+    def seen(cls, rows: Poses, on_wrist: bool) -> "CameraPoses":
+        """From rows of the board's pose in the camera."""
+        boards = to_matrices(rows.poses)
+        cameras = np.linalg.inv(boards)
+        if not on_wrist:
+            return cls(rows.joints, rows.approach, rows.poses, -cameras[:, :3, 3], False)
+        sights = boards[:, :3, :3] @ _looked_at(cameras) + boards[:, :3, 3]
+        return cls(rows.joints, rows.approach, to_poses(cameras), sights, True)
+
+    @property
+    def names(self) -> tuple[str, str] | None:
+        return ("board", "camera") if self.on_wrist else None
+
+    @property
+    def noise(self) -> tuple[Noise, ...]:
+        return (
+            Noise(2, POSITION, name="across"),
+            Noise(1, POSITION, name="in depth"),
+            Noise(2, ORIENTATION, name="in tilt"),
+            Noise(1, ORIENTATION, name="in roll"),
+        )
+
+    def residuals(self, poses: Array, unknowns: Array) -> Array:
+        measured = to_matrices(self.poses)
+        twists = pose_difference(poses, measured)
+        if self.on_wrist:  # Exactly, since a detector's tilt can be far too large to linearise.
+            twists[:, :3] += np.einsum("nij,nj->ni", (measured - poses)[:, :3, :3], self.sights)
+        return np.einsum("nij,nj->ni", self._into_view(poses), twists)
+
+    def by_twist(self, poses: Array, unknowns: Array) -> Array:
+        at_board = np.tile(np.eye(6), (len(self), 1, 1))
+        if self.on_wrist:
+            levers = np.einsum("nij,nj->ni", poses[:, :3, :3], self.sights)
+            at_board[:, :3, 3:] = np.cross(levers[:, None], np.eye(3))
+        return self._into_view(poses) @ at_board
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> Poses:
+        raise InputError("a camera's views are chosen by `crisp-ik record --image-topic`")
+
+    def alternative(self) -> Poses:
+        """A wrong lens makes a detector's tilt err by the view, not at random.
+
+        That can be learned.
+        """
+        return self.as_points()
+
+    def as_points(self) -> Poses:
+        return Poses(self.joints, self.approach, self.poses)
+
+    def notes(self, unknowns: Array) -> list[str]:
+        return [WRIST_CAMERA if self.on_wrist else FIXED_CAMERA, OPEN_MOUNT]
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"poses": (len(self), 7), "sights": (len(self), 3)}
+
+    def _into_view(self, poses: Array) -> Array:
+        """Turns a twist's axes to the line of sight, and scales it to a range of half a metre."""
+        ranges = np.maximum(np.linalg.norm(self.sights, axis=1, keepdims=True), 1e-3)
+        ahead = self.sights / ranges
+        across = np.cross(ahead, np.eye(3)[np.abs(ahead).argmin(axis=1)])
+        across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-12
+        axes = np.stack([across, np.cross(ahead, across), ahead], 1) @ poses[:, :3, :3].transpose(
+            0, 2, 1
+        )
+        # The arm's own error does not grow with the range, so the powers are below the camera's.
+        scales = (0.5 / ranges) ** np.array([0.5, 0.5, 1, 1, 1, 0.5])
+        return np.kron(np.eye(2)[None], axes) * scales[..., None]
+
+
+def _looked_at(cameras: Array) -> Array:
+    """The point of the board's plane nearest to all optical axes. Its origin is often a corner."""
+    off_axis = np.eye(3) - cameras[:, :3, 2, None] * cameras[:, None, :3, 2]
+    wanted = np.einsum("nij,nj->i", off_axis, cameras[:, :3, 3])
+    return np.append(
+        np.linalg.solve(off_axis.sum(axis=0)[:2, :2] + 1e-6 * np.eye(2), wanted[:2]), 0.0
+    )

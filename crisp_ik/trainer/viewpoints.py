@@ -1,0 +1,137 @@
+"""Choosing the configurations from which a wrist camera should look at a board."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from crisp_ik.arrays import Array
+from crisp_ik.collision.bodies import Obstacle
+from crisp_ik.collision.checker import CollisionChecker
+from crisp_ik.collision.shapes import Box, Sphere
+from crisp_ik.description.robot import Robot
+from crisp_ik.errors import InputError
+from crisp_ik.measurements.lens import Lens
+from crisp_ik.measurements.pose import Poses
+from crisp_ik.measurements.setup import Setup
+from crisp_ik.model import Model
+from crisp_ik.model.file import Contents
+from crisp_ik.poses import rigid
+from crisp_ik.trainer.suggestion import most_informative
+
+_MOST_TILT = np.radians(50)
+_LIMIT_MARGIN = 0.03  # of each joint's range
+# The board's width covers this share of the picture's, from the nearest view to the farthest.
+_COVERAGE = np.array([0.7, 0.38])
+_SMALL_TURN, _SMALL_TRAVEL = 0.15, 0.03  # rad; and m at the tip
+# The board's surface is taken to reach this far from its middle, and is kept this far from (m).
+_TABLE_REACH, _TABLE_CLEARANCE, _CAMERA_RADIUS = 1.0, 0.05, 0.05
+CanMove = Callable[[Array, Array], bool]
+
+
+def small_moves(robot: Robot, start: Array) -> Array:
+    """Each joint a little to either side, by as much as keeps a board in view."""
+    tip = robot.chain.forward(start[None])[0, :3, 3]
+    nudged = robot.chain.forward(start + 1e-3 * np.eye(robot.dof))[:, :3, 3]
+    steps = np.diag(
+        np.minimum(
+            _SMALL_TURN, _SMALL_TRAVEL / (np.linalg.norm(nudged - tip, axis=1) / 1e-3 + 1e-9)
+        )
+    )
+    moves = start + np.stack([steps, -steps], axis=1).reshape(-1, robot.dof)
+    return moves[((moves >= robot.lower) & (moves <= robot.upper)).all(axis=1)]
+
+
+def choose_views(
+    robot: Robot,
+    setup: Setup,
+    corners: Array,
+    lens: Lens,
+    start: Array,
+    count: int,
+    can_move: CanMove,
+    seed: int = 0,
+) -> Array:
+    """Views that see the board and tell most about the arm, in an order that keeps moves short.
+
+    `setup` has the base in the board's frame and the camera on the tip, roughly. Each move in the
+    result, from `start` on, has passed `can_move`; `start` recurs where that takes a detour.
+    """
+    rng = np.random.default_rng(seed)
+    cameras = _cameras(corners, lens, max(3000, 10 * count), rng)
+    lower, upper = robot.span
+    inset = _LIMIT_MARGIN * (upper - lower)
+    # More than half a turn from the start shows nothing new, and winds the camera's cable up.
+    arm = Model(Contents(robot, setup)).within(
+        np.maximum(lower + inset, start - np.pi), np.minimum(upper - inset, start + np.pi)
+    )
+    answers = arm.solve_many(
+        cameras,
+        rng.uniform(arm.lower, arm.upper, (len(cameras), robot.dof)),
+        free_axis=robot.dof < 6,
+    )
+    candidates = np.array(
+        [joints for joints in answers.joints[answers.ok] if can_move(joints, joints)]
+    )
+    if len(candidates) < count:
+        raise InputError(
+            f"the arm reaches only {len(candidates)} clear views of the board; lay it nearer, in "
+            "front of the arm"
+        )
+    none = np.empty((0, robot.dof))
+    chosen = most_informative(
+        robot,
+        candidates[: 1000 + count],
+        count,
+        none,
+        Poses,
+        can_move=lambda _, joints: can_move(start, joints),
+    )
+    return _tour(candidates[chosen], start, robot.velocity, can_move)
+
+
+def with_table(
+    checker: CollisionChecker, robot: Robot, middle: Array, setup: Setup, start: Array
+) -> CollisionChecker:
+    """With the camera as a ball on the tip, and the surface under the board's `middle`."""
+    mounted = [*robot.tree.fixed_to(robot.tip), *(axis.child for axis in robot.axes[-2:])]
+    ball = Obstacle(
+        "the camera", Sphere(_CAMERA_RADIUS), setup.marker_in_tip[:3, 3], robot.tip, mounted
+    )
+    slab = Box([2 * _TABLE_REACH, 2 * _TABLE_REACH, 2 * _TABLE_CLEARANCE])
+    table = Obstacle("the table", slab, np.linalg.inv(setup.base_in_frame) @ rigid(middle))
+    # Whatever touches those at the start, such as the arm's foot or the fingers, does so by design.
+    allowed: set[frozenset[str]] = set()
+    while True:
+        wider = checker.with_obstacles(
+            [ball, table], may_touch=lambda a, b: frozenset((a, b)) in allowed
+        )
+        pair = wider.collision(start)
+        if pair is None or frozenset(pair) in allowed or not {ball.name, table.name} & set(pair):
+            return wider
+        allowed.add(frozenset(pair))
+
+
+def _cameras(corners: Array, lens: Lens, count: int, rng: np.random.Generator) -> Array:
+    """4x4 poses in the board's frame that see most of it."""
+    width = np.ptp(corners[:, 0]) * (1 + 2 / np.sqrt(len(corners)))
+    nearest, farthest = width * lens.values[0] / (lens.width * _COVERAGE)
+    ranges = rng.uniform(nearest, farthest, count)
+    heading, tilt = rng.uniform(-np.pi, np.pi, count), _MOST_TILT * np.sqrt(rng.random(count))
+    turns = Rotation.from_euler(
+        "ZYZ", np.column_stack([heading, tilt, rng.uniform(-np.pi, np.pi, count)])
+    )
+    aims = corners.mean(axis=0) + 0.3 * width * rng.uniform(-1, 1, (count, 3)) * [1, 1, 0]
+    cameras = rigid(aims - ranges[:, None] * turns.apply([0, 0, 1]), turns)
+    in_camera = (corners - cameras[:, None, :3, 3]) @ cameras[:, :3, :3]
+    return cameras[lens.sees(in_camera, 20).mean(axis=1) > 0.75]
+
+
+def _tour(views: Array, start: Array, velocity: Array, can_move: CanMove) -> Array:
+    """Always to the nearest view left. Where none can be reached, by way of `start`."""
+    left, tour, speeds = list(views), [start], np.where(np.isfinite(velocity), velocity, 1.0)
+    while left:
+        order = np.argsort((np.abs(np.array(left) - tour[-1]) / speeds).max(axis=1))
+        nearest = next((index for index in order if can_move(tour[-1], left[index])), None)
+        tour += [start, left.pop(order[0])] if nearest is None else [left.pop(nearest)]
+    return np.array(tour[1:])

@@ -1,0 +1,50 @@
+"""`record` with the simulator's wrist camera."""
+
+import signal
+import subprocess
+
+import numpy as np
+from helpers import CRISP_IK
+
+import crisp_ik
+from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
+
+RECORD = (
+    "record --image-topic camera/image_raw -o views.csv --views 12 --velocity-scale 1 "
+    "--acceleration 10 --settle 0.2"
+)
+
+
+def test_record_asks_first_and_continues_after_an_interruption(rig, panda, cli):
+    rig.start_simulator(camera=True, joint_bias=0.5)
+
+    def record(*options):
+        return rig.start(*CRISP_IK, *RECORD.split(), *options, stdin=subprocess.DEVNULL)
+
+    unasked = record()
+    rig.wait(lambda: unasked.poll() is not None, 240)
+    assert unasked.returncode == 1
+    assert "run the command again with --yes" in unasked.log.read_text()
+    assert np.abs(np.array([state.position[:7] for state in rig.states]) - LOOKING_DOWN).max() < 0.2
+
+    interrupted = record("--yes")
+    rig.wait(lambda: "3 of 1" in interrupted.log.read_text().partition("The plan is in")[2], 240)
+    assert rig.stop(interrupted, signal.SIGINT) == 130
+    continued = record("--yes")
+    rig.wait(lambda: continued.poll() is not None, 240)
+    assert "small move" not in continued.log.read_text()
+    assert "has 13 rows" in continued.log.read_text()
+
+    assert "Lens (given)" in cli("train", "views.csv", "-o", "arm.npz", "--quiet")
+    joints = panda.random_joints(200)
+    true = (
+        np.linalg.inv(BOARD_IN_BASE)
+        @ panda.biased(np.radians(0.5)).chain.forward(joints)
+        @ CAMERA_IN_TIP
+    )
+    assert (
+        np.linalg.norm(
+            crisp_ik.load("arm.npz").forward(joints)[:, :3] - true[:, :3, 3], axis=1
+        ).mean()
+        < 5e-4
+    )
