@@ -39,7 +39,9 @@ bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.paths
+	$(BIN)/python -m benchmarks.branches
 	$(BIN)/python -m benchmarks.collisions
+	$(BIN)/python -m benchmarks.relay
 
 paper: .venv/ros.installed .venv/test.installed
 	$(BIN)/python -m benchmarks.paper

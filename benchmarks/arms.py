@@ -46,6 +46,22 @@ def ur10() -> Robot:
     )
 
 
+def spherical_wrist() -> Robot:
+    """An industrial arm with an offset shoulder, whose joints turn all the way round."""
+    quarter = math.pi / 2
+    origins = [
+        ((0, 0, 0.4), 0),
+        ((0.025, 0, 0), -quarter),
+        ((0.455, 0, 0), 0),
+        ((0.035, 0.42, 0), -quarter),
+        ((0, 0, 0), quarter),
+        ((0, 0, 0), -quarter),
+    ]
+    return serial_arm(
+        "spherical", [(*origin, -math.pi, math.pi) for origin in origins], (0, 0, 0.08)
+    )
+
+
 def iiwa() -> Robot:
     return Robot.from_urdf(
         Path(pybullet_data.getDataPath(), "kuka_iiwa/model.urdf"), "lbr_iiwa_link_7"

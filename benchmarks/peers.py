@@ -5,12 +5,13 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import accumulate, product
 from typing import Any
 
 import numpy as np
 import optik
 import pytracik
+from eaik.IK_HP import HPRobot
 from roboticstoolbox import ET, ETS
 
 from benchmarks.bullet_ik import BulletIK
@@ -106,4 +107,28 @@ def bullet(robot: Robot) -> list[Entrant]:
     ]
 
 
-PEERS = {"ik_LM": ik_lm, "OptIK": opt_ik, "TRAC-IK": trac_ik, "PyBullet": bullet}
+def eaik_robot(robot: Robot) -> tuple[Any, Array]:
+    """EAIK's solver, and the 4x4 matrix that turns a pose of the tip into one of its own end."""
+    placed = np.array(list(accumulate(robot.chain.frames, np.matmul)))
+    solver = HPRobot(
+        placed[:-1, :3, 2], np.diff(placed[:, :3, 3], axis=0, prepend=np.zeros((1, 3)))
+    )
+    return solver, np.linalg.inv(placed[-1]) @ solver.fwdKin(np.zeros(robot.dof))
+
+
+def eaik(robot: Robot) -> list[Entrant]:
+    """For six joints. Picking a branch inside the limits from its answer is not timed."""
+    if robot.dof != 6:
+        return []
+    solver, to_own = eaik_robot(robot)
+    return [
+        Entrant(
+            "all branches",
+            lambda pose, seed: (to_matrices(pose) @ to_own,),
+            solver.IK,
+            lambda answer: next(iter(answer.Q[~answer.is_LS]), None),
+        )
+    ]
+
+
+PEERS = {"ik_LM": ik_lm, "OptIK": opt_ik, "TRAC-IK": trac_ik, "PyBullet": bullet, "EAIK": eaik}

@@ -105,7 +105,8 @@ def race(
         URDF: Heat(ours(crisp_ik.Model.nominal(robot)), robot, by_urdf, *asked),
     }
     for name, setups in PEERS.items():
-        heats[name] = Heat(best_setup(setups(robot), robot, nearby), robot, by_urdf, *asked)
+        if entrants := setups(robot):
+            heats[name] = Heat(best_setup(entrants, robot, nearby), robot, by_urdf, *asked)
     gc.collect()
     gc.freeze()  # The harness's own objects should cost no solver a collection.
     for rows in blocks(count, 100):
@@ -116,7 +117,7 @@ def race(
 
 def report(title: str, heats: dict[str, Heat]) -> None:
     means = {name: heat.seconds.mean() for name, heat in heats.items()}
-    fastest = min(means[name] for name in PEERS)
+    fastest = min(means[name] for name in PEERS if name in means)
     rows = [
         [
             name,

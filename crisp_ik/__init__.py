@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from crisp_ik.model.file import Summary
     from crisp_ik.motion.planner import Motion
     from crisp_ik.motion.trajectory import Trajectory
+    from crisp_ik.solving.correction import Correction
     from crisp_ik.solving.solution import Solution, Solutions
     from crisp_ik.trainer.evaluation import Evaluation, evaluate, evaluate_fixed_points
     from crisp_ik.trainer.export import Export, export_urdf
@@ -60,6 +61,7 @@ __all__ = [
     "Box",
     "CollisionChecker",
     "CollisionShapeError",
+    "Correction",
     "CrispError",
     "Cylinder",
     "DataError",
@@ -145,6 +147,7 @@ _NAMES = {
     "model.file": ("Summary",),
     "motion.planner": ("Motion",),
     "motion.trajectory": ("Trajectory",),
+    "solving.correction": ("Correction",),
     "solving.solution": ("Solution", "Solutions"),
     "trainer.evaluation": ("Evaluation", "evaluate", "evaluate_fixed_points"),
     "trainer.export": ("Export", "export_urdf"),

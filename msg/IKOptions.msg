@@ -7,3 +7,4 @@ bool position_only             # The orientation is ignored.
 bool free_axis                 # Any rotation about the link's z axis will do.
 bool avoid_collisions          # With itself, the floor, obstacles and MoveIt's planning scene.
 float64 timeout                # s, for the whole request
+float64 max_step               # No joint further than this from the seed, or the arm. Zero: any.

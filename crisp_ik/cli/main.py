@@ -15,6 +15,8 @@ _COMMANDS = (
     "demo-camera",
     "sim",
     "serve",
+    "relay",
+    "relay-limits",
     "follow",
     "board",
     "suggest",
@@ -27,7 +29,7 @@ _COMMANDS = (
     "info",
     "export-urdf",
 )
-_ROS_COMMANDS = ("sim", "serve", "follow", "record")
+_ROS_COMMANDS = ("sim", "serve", "relay", "follow", "record")
 
 
 def make_parser() -> argparse.ArgumentParser:

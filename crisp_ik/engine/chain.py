@@ -70,6 +70,11 @@ class Chain:
         linear = np.where(sliding, axes, np.cross(axes, ends[:, None, :3, 3] - origins))
         return np.concatenate([linear, axes * ~sliding], axis=2).transpose(0, 2, 1) @ self.gearing
 
+    def origins(self, joints: Array) -> Array:
+        """The position of each axis, then of the end: (n, axes + 1, 3)."""
+        ends, placed = self._place(joints)
+        return np.hstack([placed[..., ORIGIN : ORIGIN + 3], ends[:, None, :3, 3]])
+
     def extended(self, tool: Array) -> "Chain":
         """The chain that ends at `tool`, a 4x4 pose relative to this chain's end."""
         return replace(self, frames=np.concatenate([self.frames[:-1], self.frames[-1:] @ tool]))

@@ -71,6 +71,8 @@ class Packed:
         if self._sizes[keys.START_JOINTS]:
             self._expect(keys.START_JOINTS, keys.STARTS * (self.dof + keys.START_EXTRAS))
             self._expect(keys.START_KEYS, keys.STARTS * keys.START_KEY_SIZE)
+            self._expect(keys.REACH, 0, 2)
+            self._expect(keys.CLOSED_FORM, 0, keys.CLOSED_FORM_SIZE * (self.dof == self.axes == 6))
             self._expect(keys.LOWER, self.dof)
             self._expect(keys.UPPER, self.dof)
 

@@ -5,13 +5,22 @@ Inside compiled code, an `Array` argument is often a bare pointer from `stack` o
 
 import hashlib
 import os
+import threading
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
+try:
+    import numba
+except AttributeError as error:
+    if "coverage" not in str(error):
+        raise
+    raise ImportError(
+        f"Numba cannot be imported beside a `coverage` older than 7.6.1 ({error}); run "
+        "pip install --upgrade coverage"
+    ) from error
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -32,6 +41,7 @@ OUT_3D = types.Array(types.float64, 3, "C")
 # Reordering lets sums vectorise. NaN and infinity keep their meaning: input checks rely on them.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_CACHE_SETTING = threading.Lock()
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 
 
@@ -45,27 +55,40 @@ def compiled(function: Function) -> Function:
     return numba.njit(fastmath=_FAST_MATH, **_INTERNAL)(function)
 
 
-def entry_point(*argument_types: Any) -> Callable[[Function], Function]:
-    """Compile a function for Python callers now, or load it from the cache."""
+class EntryPoint:
+    """A function for Python callers. It is compiled, or loaded from the cache, at its first use."""
 
-    def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(fastmath=_FAST_MATH, no_cfunc_wrapper=True, **_OPTIONS)(function)
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    def __init__(self, function: Callable[..., Any], argument_types: tuple[Any, ...]) -> None:
+        self._function, self._argument_types = function, argument_types
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+    @cached_property
+    def compiled(self) -> Any:
+        """The same function without this wrapper, for callers that count nanoseconds."""
+        dispatcher = numba.njit(fastmath=_FAST_MATH, no_cfunc_wrapper=True, **_OPTIONS)(
+            self._function
+        )
+        with _CACHE_SETTING:
+            users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+            try:
+                dispatcher.enable_caching()
+            except RuntimeError:
+                pass  # Nowhere is writable, so each start compiles.
+            finally:
+                numba.config.CACHE_DIR = users_folder
         try:
-            dispatcher.enable_caching()
-        except RuntimeError:
-            pass  # Nowhere is writable, so each start compiles.
-        finally:
-            numba.config.CACHE_DIR = users_folder
-        try:
-            dispatcher.compile(argument_types)
+            dispatcher.compile(self._argument_types)
         except OSError:
             if not dispatcher.signatures:  # Otherwise only the cache is lost: a full disk.
                 raise
         dispatcher.disable_compile()
         return dispatcher
 
-    return decorate
+
+def entry_point(*argument_types: Any) -> Callable[[Callable[..., Any]], EntryPoint]:
+    return lambda function: EntryPoint(function, argument_types)
 
 
 @cache
@@ -147,3 +170,7 @@ def power_of_two(_context: Any, exponent: Any) -> Any:
         return builder.bitcast(builder.shl(biased, int64(52)), ir.DoubleType())
 
     return types.float64(types.int32), generate
+
+
+# Now, while the files are still the ones that were imported.
+_cache_folder()

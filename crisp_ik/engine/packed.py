@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import address, inlined
 
-SECTION_COUNT = 24
+SECTION_COUNT = 26
 (
     # Every model
     FRAMES,  # the chain, from the base to the link being solved for
@@ -23,6 +23,8 @@ SECTION_COUNT = 24
     LENGTH,  # metres; balances position against orientation
     START_JOINTS,  # configurations to restart from
     START_KEYS,
+    REACH,  # from the first axis: no pose of the link, or of the last axis, is further than these
+    CLOSED_FORM,  # absent unless the arm has one; see `inverse.structure`
     # Either kernel
     KERNEL_KIND,
     KERNEL_SCALE,  # one factor for each feature
@@ -45,6 +47,7 @@ SECTION_COUNT = 24
 Sections = dict[int, ArrayLike]
 # The table of restarts: how many, and the numbers that each is looked up by and carries.
 STARTS, START_KEY_SIZE, START_EXTRAS = 512, 5, 4
+CLOSED_FORM_SIZE = 55
 
 
 @inlined

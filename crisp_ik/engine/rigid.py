@@ -110,6 +110,23 @@ def from_quaternion(origin: Vector, v: Vector, w: float) -> Transform:
 
 
 @inlined
+def to_quaternion(t: Transform) -> tuple[float, float, float, float]:
+    """As (x, y, z, w), with w >= 0. It is built from its largest part, which keeps it exact."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), _ = t
+    trace = xx + yy + zz
+    if trace >= max(xx, yy, zz):
+        x, y, z, w = yz - zy, zx - xz, xy - yx, 1.0 + trace
+    elif xx >= max(yy, zz):
+        x, y, z, w = 1.0 - trace + 2.0 * xx, xy + yx, xz + zx, yz - zy
+    elif yy >= zz:
+        x, y, z, w = xy + yx, 1.0 - trace + 2.0 * yy, yz + zy, zx - xz
+    else:
+        x, y, z, w = xz + zx, yz + zy, 1.0 - trace + 2.0 * zz, xy - yx
+    factor = (-1.0 if w < 0 else 1.0) / math.sqrt(x * x + y * y + z * z + w * w)
+    return x * factor, y * factor, z * factor, w * factor
+
+
+@inlined
 def turn_between(start: Transform, end: Transform) -> Vector:
     """Axis times 2 sin(angle / 2) of the rotation from `start` to `end`.
 

@@ -165,16 +165,18 @@ class Measurements(ABC):
     @cached_property
     def configurations(self) -> Array:
         """For each row, the number of the first row that has the arm in the same configuration."""
-        first, tree = np.arange(len(self)), cKDTree(self.joints, balanced_tree=False)
-        gaps = tree.query(self.joints, 2, p=np.inf, distance_upper_bound=_SAME_CONFIGURATION)[0]
-        open_rows = np.isfinite(gaps[:, 1])
-        for row in np.flatnonzero(open_rows):
-            if open_rows[row]:
-                same = np.array(
-                    tree.query_ball_point(self.joints[row], _SAME_CONFIGURATION, p=np.inf)
-                )
-                first[same[open_rows[same]]], open_rows[same] = row, False
-        return first
+        # A tree is slow on rows that are all but equal, so those are merged first.
+        cells = np.rint(4 * self.joints / _SAME_CONFIGURATION) + 0.0
+        _, leaders, cell_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+        first, joints = leaders.copy(), self.joints[leaders]
+        tree = cKDTree(joints, balanced_tree=False)
+        gaps = tree.query(joints, 2, p=np.inf, distance_upper_bound=_SAME_CONFIGURATION)[0]
+        is_open = np.isfinite(gaps[:, 1])
+        for cell in np.flatnonzero(is_open)[np.argsort(leaders[is_open])]:
+            if is_open[cell]:
+                same = np.array(tree.query_ball_point(joints[cell], _SAME_CONFIGURATION, p=np.inf))
+                first[same[is_open[same]]], is_open[same] = leaders[cell], False
+        return first[cell_of.ravel()]
 
     @property
     def shares(self) -> Array:

@@ -1,6 +1,7 @@
 """From a caller's poses, frame and link to a solver and targets that it can take."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +11,15 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import finite_span
 from crisp_ik.description.tree import listed
 from crisp_ik.engine import packed as keys
+from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.forward.predict import geometry_sections
 from crisp_ik.engine.inverse.goal import FULL_POSE
 from crisp_ik.engine.inverse.restarts import start_table
+from crisp_ik.engine.inverse.structure import closed_form_section, reach_section
 from crisp_ik.errors import FrameError, InputError, LinkError
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.idealising import nearest_alike
 from crisp_ik.measurements.point import Points
 from crisp_ik.model.file import Contents
 from crisp_ik.poses import as_poses, to_matrices, to_poses
@@ -52,10 +56,23 @@ class Queries:
             sections = geometry_sections(self.chain, *self._placement(frame, link))
             sections |= start_table(self.chain, *finite_span(self._lower, self._upper))
             sections |= {keys.LOWER: self._lower, keys.UPPER: self._upper}
+            to_link = np.linalg.inv(self._placement(frame, link)[1])
+            ideal, misfit = self._ideal
+            sections |= reach_section(self.chain.extended(to_link), self._lower, self._upper)
+            sections |= closed_form_section(ideal.extended(to_link), misfit)
             if self._contents.estimator is not None:
                 sections |= self._contents.estimator.sections()
             self._solvers[frame, link] = Solver(sections)
         return self._solvers[frame, link]
+
+    @cached_property
+    def _ideal(self) -> tuple[Chain, float]:
+        """The chain to take branches from, and how far the model is from it, in arm lengths."""
+        robot, estimator = self._contents.robot, self._contents.estimator
+        urdf = robot.chain.extended(self._contents.setup.marker_in_tip)
+        if not isinstance(estimator, Hybrid) or not closed_form_section(urdf):
+            return (urdf if isinstance(estimator, Hybrid) else self.chain), 0.0
+        return nearest_alike(urdf, estimator, robot.random_joints(100))
 
     def restate(self, marker_in_base: Array, frame: str | None, link: str | None) -> Array:
         """4x4 poses of the measured point in the base frame, as poses of `link` in `frame`."""

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +10,16 @@ from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.follow import TURN_RADIUS
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
 from crisp_ik.motion.gate import ArmState, admit
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.line import Line
+from crisp_ik.motion.refusal import Refused, limit_words, require_solved
 from crisp_ik.motion.shortening import thinned
+from crisp_ik.motion.smoothing import smoothed
+from crisp_ik.motion.starts import nearest_start, other_starts
 from crisp_ik.motion.straying import straying_steps
 from crisp_ik.motion.timing import MOVE_STEPS, joint_move, time_path
 from crisp_ik.motion.trajectory import Trajectory
@@ -32,8 +35,11 @@ _STEP, _FINE_STEP = 0.04, 0.001
 _LIMIT_MARGIN = 1e-4
 # A real arm can rest this far past a limit (rad or m). The move to the first pose brings it back.
 _PAST_A_LIMIT = 0.01
-_OTHER_STARTS = 8
+# A fine step is split while a joint moves by more than this (rad or m), down to this length (m).
+_FAST, _SHORTEST_STEP, _MOST_SPLITS = 0.15, 1e-6, 6
 _MOST_ROUNDS = 20
+_SMOOTHING = 0.6  # the share of the line tolerance that it may use
+_ON_ANY_BRANCH = (Status.UNREACHABLE, Status.TIMED_OUT, Status.OUTSIDE_TRAINING_DATA)
 _STANDS_IN_COLLISION = "cannot be approached: the arm is in collision where it stands"
 _GRAZES_A_LIMIT = "is too near a joint limit to be passed smoothly"
 _MOVE_COLLIDES = "cannot be approached: the move to it puts the arm in collision"
@@ -72,11 +78,6 @@ class _Solved(NamedTuple):
     approach: Array
 
 
-class _Refused(Exception):
-    def __init__(self, status: Status, place: float, reason: str | None = None) -> None:
-        self.status, self.place, self.reason = status, place, reason or status.reason
-
-
 class MotionPlanner:
     """Plans one path. The arm first moves from `start`, if that is given, to the first waypoint."""
 
@@ -95,7 +96,11 @@ class MotionPlanner:
         self._deadline, self._radius = options.deadline(), TURN_RADIUS * solver.length
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
-        line = Line(waypoints, self._options.mode, self._radius)
+        waypoints, moved = smoothed(waypoints, self._radius, _SMOOTHING * self._tolerance)
+        line, self._tolerance = (
+            Line(waypoints, self._options.mode, self._radius),
+            self._tolerance - moved,
+        )
         length = round(line.marks[-1] / self._solver.length)
         require_at_most(
             length, MAX_PATH_IN_ARM_LENGTHS, "arm lengths in this path (is it in metres?)"
@@ -106,7 +111,7 @@ class MotionPlanner:
             if start is not None:
                 self._require_inside_limits(start)
             trajectory = self._along(line, start)
-        except _Refused as refusal:
+        except Refused as refusal:
             index, total = line.waypoint_at(refusal.place), len(waypoints)
             between = abs(line.marks[index] - refusal.place) > 1e-6
             where = f"the line to pose {index}" if between else f"pose {index}"
@@ -132,7 +137,7 @@ class MotionPlanner:
         robot = self._limits.robot
         past = np.maximum(robot.lower - start, start - robot.upper)
         for joint in np.flatnonzero(past > _PAST_A_LIMIT)[:1]:
-            raise _Refused(
+            raise Refused(
                 Status.START_OUTSIDE_LIMITS,
                 0.0,
                 f"cannot be approached: {robot.joint_names[joint]} is at {start[joint]:g}, outside "
@@ -140,63 +145,69 @@ class MotionPlanner:
             )
 
     def _along(self, line: Line, start: Array | None) -> Trajectory:
-        coarse, fine = _STEP * self._solver.length, _FINE_STEP * self._solver.length
-        try:
-            return self._timed(line, self._from_some_start(line, coarse, start))
-        except _Refused as refusal:
-            if refusal.status != Status.BRANCH_FLIP or line.count_steps(fine) > MAX_PATH_STEPS:
-                raise
-        # Near a singularity, a long step can land on another branch where short ones would not.
-        return self._timed(line, self._from_some_start(line, fine, start))
-
-    def _from_some_start(self, line: Line, step: float, start: Array | None) -> _Solved:
-        """Solve from the first pose's nearest solution; from others only if that one collides."""
+        """From the first pose's nearest solution; or else from one that allows the whole path."""
         if start is not None:
             self._require_clear_move(start, start, 0.0, _STANDS_IN_COLLISION)
-        refusals = []
-        for first in self._first_rows(line.at(np.zeros(1)), start):
-            try:
-                return self._from_start(line, step, start, first)
-            except _Refused as refusal:
-                refusals.append(refusal)
-                if refusal.status != Status.IN_COLLISION:
-                    break
-        raise max(refusals, key=lambda refusal: refusal.place)
-
-    def _first_rows(self, pose: Array, start: Array | None) -> Array:
-        """Solutions of the first pose, nearest first, that swing no joint too far."""
-        seed, count = None if start is None else start[None], _OTHER_STARTS if self._is_clear else 1
-        rows = self._solver.first_of_path(pose, seed, self._time_left(0.0), self._is_clear, count)
-        if start is None or rows[0, STATUS]:
-            return rows
-        swings = np.abs(rows[:, FIRST_JOINT:] - start)
-        if swings[0].max() <= self._max_swing:
-            return rows[swings.max(axis=1) <= self._max_swing]
-        # The nearest solution is not always the one whose largest swing is least.
-        lower = np.maximum(self._solver.lower, start - self._max_swing)
-        upper = np.minimum(self._solver.upper, start + self._max_swing)
-        if (lower <= upper).all():
-            bounded = self._solver.narrowed(lower, upper)
-            rows = bounded.first_of_path(pose, seed, self._time_left(0.0), self._is_clear, count)
-            if not rows[0, STATUS]:
-                return rows
-        name = self._limits.robot.joint_names[swings[0].argmax()]
-        raise _Refused(
-            Status.TOO_FAR,
-            0.0,
-            f"would swing {name} by {swings[0].max():.3g}, over the max_swing of "
-            f"{self._max_swing:g}",
+        asked = self._time_left(0.0), self._is_clear, self._max_swing
+        nearest = nearest_start(
+            self._solver, line.at(np.zeros(1)), start, *asked, self._limits.robot.joint_names
         )
+        self._require_solved(nearest[None], np.zeros(1))
+        refusals = []
+        for first in chain([nearest], other_starts(self._solver, line, nearest, start, *asked)):
+            try:
+                return self._from_start(line, start, first)
+            except Refused as refusal:
+                refusals.append(refusal)
+                if refusal.status in _ON_ANY_BRANCH and not refusal.reason.startswith(
+                    _GRAZES_A_LIMIT
+                ):
+                    break
+        raise refusals[-1] if refusals[-1].status in _ON_ANY_BRANCH else refusals[0]
 
-    def _from_start(self, line: Line, step: float, start: Array | None, first: Array) -> _Solved:
-        joints, is_clear = self._require_solved(first[None], np.zeros(1))[0], self._is_clear
+    def _from_start(self, line: Line, start: Array | None, first: Array) -> Trajectory:
+        joints, own = first[FIRST_JOINT:], self._solver
         if start is not None:
             self._require_clear_move(start, joints, 0.0, _MOVE_COLLIDES)
-        lower, upper = self._solver.lower + _LIMIT_MARGIN, self._solver.upper - _LIMIT_MARGIN
-        solver = self._solver.narrowed(np.minimum(lower, joints), np.maximum(upper, joints))
-        places, options = line.steps(step), self._time_left(0.0)
-        rows, approach = follow_path(solver, line.at(places), first, start, options, is_clear)
-        return _Solved(solver, places, self._require_solved(rows, places), approach)
+        inset = own.narrowed(
+            np.minimum(own.lower + _LIMIT_MARGIN, joints),
+            np.maximum(own.upper - _LIMIT_MARGIN, joints),
+        )
+        coarse, fine = (
+            _STEP * own.length,
+            max(_FINE_STEP * own.length, 2 * line.marks[-1] / MAX_PATH_STEPS),
+        )
+        try:
+            return self._timed(line, self._traced(inset, line, coarse, start, first))
+        except Refused as refusal:
+            if refusal.status not in (Status.BRANCH_FLIP, Status.UNREACHABLE):
+                raise
+        # Near a singularity, a long step can land on another branch where short ones would not.
+        # And a path may need the last of a joint's range.
+        return self._timed(line, self._traced(own, line, fine, start, first))
+
+    def _traced(
+        self, solver: Solver, line: Line, step: float, start: Array | None, first: Array
+    ) -> _Solved:
+        """Solve along the line, with steps made ever shorter where the joints move fast."""
+        places = line.steps(step)
+        for _ in range(_MOST_SPLITS if step < _STEP * solver.length else 1):
+            options = self._time_left(0.0)
+            rows, approach = follow_path(
+                solver, line.at(places), first, start, options, self._is_clear, unhurried=True
+            )
+            used, reached = places, np.append(rows[:, STATUS] != 0, True).argmax()
+            fast = (
+                np.abs(np.diff(rows[: reached + 1, FIRST_JOINT:], axis=0)).max(axis=1, initial=0)
+                > _FAST
+            )
+            at = np.flatnonzero(fast & (np.diff(places)[:reached] > _SHORTEST_STEP))
+            if len(at) == 0 or len(places) + 3 * len(at) > MAX_PATH_STEPS:
+                break
+            places = np.sort(
+                np.append(places, places[at, None] + np.diff(places)[at, None] * [0.25, 0.5, 0.75])
+            )
+        return _Solved(solver, used, self._require_solved(rows, used), approach)
 
     def _timed(self, line: Line, solved: _Solved) -> Trajectory:
         """Add points wherever the spline through the solutions strays, then time it."""
@@ -220,10 +231,24 @@ class MotionPlanner:
                 self._require_clear(spline, joints, places)
                 trajectory = time_path(spline, self._limits, solver.forward)
                 lower, upper = self._solver.lower, self._solver.upper
-                if not trajectory.is_inside(lower, upper):
-                    nearest = np.minimum(joints - lower, upper - joints).min(axis=1).argmin()
-                    raise _Refused(Status.UNREACHABLE, places[nearest], _GRAZES_A_LIMIT)
-                return replace(trajectory, positions=np.clip(trajectory.positions, lower, upper))
+                positions = np.clip(trajectory.positions, lower, upper)
+                resting = np.minimum(positions - lower, upper - positions) < 1e-7
+                trajectory = Trajectory(
+                    trajectory.times, positions, trajectory.velocities * ~resting
+                )
+                if (
+                    not trajectory.is_inside(lower, upper)
+                    or (trajectory.peaks()[1] > self._limits.acceleration).any()
+                ):
+                    gaps = np.minimum(joints - lower, upper - joints)
+                    row, joint = np.unravel_index(gaps.argmin(), gaps.shape)
+                    words = limit_words(
+                        self._solver, self._limits.robot.joint_names, joints[row], int(joint)
+                    )
+                    raise Refused(
+                        Status.UNREACHABLE, places[int(row)], f"{_GRAZES_A_LIMIT}: {words}"
+                    )
+                return trajectory
             require_at_most(
                 len(places) + len(at), MAX_PATH_STEPS, "steps to keep this path's line tolerance"
             )
@@ -239,7 +264,11 @@ class MotionPlanner:
                 replace(self._time_left(trouble), **near),
             )
             joints = self._require_solved(rows, places)
-        raise _Refused(Status.BRANCH_FLIP, trouble)
+        jumps = np.abs(np.diff(joints, axis=0))[np.searchsorted(places, trouble) - 1]
+        name = self._limits.robot.joint_names[jumps.argmax()]
+        raise Refused(
+            Status.BRANCH_FLIP, trouble, f"{Status.BRANCH_FLIP.reason}; {name} would jump"
+        )
 
     def _require_clear(self, spline: CubicSpline, joints: Array, places: Array) -> None:
         if self._is_clear is None:
@@ -252,20 +281,15 @@ class MotionPlanner:
 
     def _require_clear_move(self, start: Array, end: Array, place: float, reason: str) -> None:
         if self._clearance and (contact := self._clearance.along(start, end)) is not None:
-            raise _Refused(Status.IN_COLLISION, place, reason + contact)
+            raise Refused(Status.IN_COLLISION, place, reason + contact)
 
     def _require_solved(self, rows: Array, places: Array) -> Array:
-        for index in np.flatnonzero(rows[:, STATUS])[:1]:
-            row = rows[index]
-            status = Status(int(row[STATUS]))
-            reason = status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR])
-            if status == Status.IN_COLLISION and self._clearance:
-                reason += self._clearance.at(row[FIRST_JOINT:]) or ""
-            raise _Refused(status, places[index], reason)
-        return rows[:, FIRST_JOINT:]
+        return require_solved(
+            rows, places, self._solver, self._limits.robot.joint_names, self._clearance
+        )
 
     def _time_left(self, place: float) -> Options:
         left = self._deadline - time.monotonic()
         if left <= 0:
-            raise _Refused(Status.TIMED_OUT, place)
+            raise Refused(Status.TIMED_OUT, place)
         return replace(self._options, time_limit=left)

@@ -86,6 +86,17 @@ class Readings:
             return False
         return self._recent[-1].received - self.disagreement.stray.received < _DOUBT_TIME
 
+    def velocity(self) -> Array:
+        """As last reported, or else from the last few readings. Zero if the arm stands still."""
+        last, earlier = self._recent[-1], self._recent[-min(len(self._recent), 4)]
+        if self.is_still() or last is earlier:
+            return np.zeros_like(last.joints)
+        return (
+            (last.joints - earlier.joints) / (last.stamp - earlier.stamp)
+            if last.velocity is None
+            else last.velocity
+        )
+
     def is_still(self, seconds: float = _STILL_TIME) -> bool:
         """Whether the arm has stood still for `seconds`, by three readings or more."""
         for count, reading in enumerate(reversed(self._recent), 1):

@@ -23,7 +23,7 @@ sys.path[0] = {os.path.dirname(os.path.dirname(os.path.dirname(__file__)))!r}
 from {__name__} import run_node
 sys.exit(run_node(sys.argv[1], sys.argv[1:]))
 """
-_NODE_MODULES = {"ik_node": "server.node", "sim_node": "simulator.node"}
+_NODE_MODULES = {"ik_node": "server.node", "sim_node": "simulator.node", "relay_node": "relay.node"}
 _NEEDED = ("rclpy", "diagnostic_msgs.msg", "nav_msgs.msg", "visualization_msgs.msg", "crisp_ik.srv")
 
 
@@ -96,7 +96,7 @@ def _ensure_log_folder() -> None:
 
 
 def run_node(name: str, arguments: Sequence[str]) -> int:
-    """Run "ik_node" or "sim_node" until it is told to stop."""
+    """Run "ik_node", "sim_node" or "relay_node" until it is told to stop."""
     # Until the node is up there is nothing to wind down, and compiling can take a while.
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))

@@ -34,3 +34,21 @@ class Spinner:
             stop.set()
             self._executor.shutdown()
             thread.join()
+
+
+def lane_of(node: Node, name: str) -> Node:
+    """A hidden node with a thread of its own.
+
+    An rclpy executor pays for each of its entities on every call, and serves one call at a time.
+    So work that must not wait, or must not hold others up, gets its own.
+    """
+    lane = Node(
+        f"_{node.get_name()}_{name}",
+        namespace=node.get_namespace(),
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+    for publisher in list(lane.publishers):  # Of parameter events, which a lane never has.
+        lane.destroy_publisher(publisher)
+    return lane

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from crisp_ik.arrays import require_positive
+from crisp_ik.engine.inverse.entry import compile_rows
 from crisp_ik.engine.inverse.goal import DIRECTED, FREE_AXIS, FULL_POSE, NEAREST, POSITION_ONLY
 
 DEFAULT_TOLERANCE = 1e-6
@@ -23,6 +24,7 @@ class Options:
     time_limit: float = math.inf  # seconds, for the whole call
     frame: str | None = None  # by default, the frame that was measured in
     link: str | None = None  # by default, the point that was measured
+    max_step: float = math.inf  # rad or m, of any joint from the seed
     nearest: bool = False  # see `engine.inverse.goal.NEAREST`
     directed: bool = False  # and `DIRECTED`
 
@@ -32,6 +34,8 @@ class Options:
             require_positive(self.orientation_tolerance, "orientation_tolerance")
         if self.time_limit != math.inf:
             require_positive(self.time_limit, "time_limit")
+        if self.max_step != math.inf:
+            require_positive(self.max_step, "max_step")
 
     def for_arm(self, dof: int) -> "Options":
         """With the orientation tolerance that suits the arm, unless one was given."""
@@ -55,4 +59,6 @@ class Options:
 
     def deadline(self) -> float:
         """When a call that starts now must end, on `time.monotonic`."""
+        if self.time_limit < math.inf:
+            compile_rows()
         return time.monotonic() + self.time_limit

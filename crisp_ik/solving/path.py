@@ -1,20 +1,22 @@
 """Solving poses in order, on the branch of the first. Input is already checked."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.approach import approach_along, unknown_approach
 from crisp_ik.engine.inverse.entry import follow_rows
-from crisp_ik.engine.inverse.follow import COAST, LEAN, SETTLE, STEP
+from crisp_ik.engine.inverse.follow import COAST, LEAN, ROLL, SETTLE, STEP, UNHURRIED
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import Solver
 
-_OTHER_POSTURES = 24
+_OTHER_POSTURES, _POSTURES_AHEAD = 24, 6
+_LARGE_ROLL, _CLEAR_OF_LIMITS = 0.1, 0.01  # rad
 # Stopping anywhere inside the tolerance would make the joint path rough, so it is solved to this.
 _PRECISION = 1e-9
 
@@ -26,28 +28,49 @@ def follow_path(
     arriving_from: Array | None,
     options: Options,
     is_clear: IsClear | None,
+    unhurried: bool = False,
 ) -> tuple[Array, Array]:
-    """Result rows that continue from `first`, the first pose's row; and the approach to each."""
+    """Result rows that continue from `first`, the first pose's row; and the approach to each.
+
+    `unhurried` is for a path that will be timed, and so can pass a singularity slowly.
+    """
     start, deadline = first[FIRST_JOINT:], options.deadline()
     best, solved = np.tile(first, (len(poses), 1)), 0
     guesses = best[:, FIRST_JOINT:]
     approach = unknown_approach(guesses).astype(float)
     precision = options.goal, min(1.0, _PRECISION / options.position_tolerance), deadline
-    for posture, style in [] if first[STATUS] else _styles(solver, start, options):
+    pace, most_room = UNHURRIED * unhurried, -np.inf
+
+    def attempt(posture: Array, style: int) -> tuple[Array, int]:
         rows, reached = follow_rows(
-            solver.packed, poses, guesses, posture, style, approach, *precision
+            solver.packed, poses, guesses, posture, style + pace, approach, *precision
         )
-        if is_clear is not None:
-            reached = _first_collision(rows[:reached], is_clear, deadline)
-        if reached > solved or solved == 0:
-            best, solved = rows, reached
-        if solved == len(poses) or time.monotonic() > deadline:
+        return rows, reached if is_clear is None else _first_collision(
+            rows[:reached], is_clear, deadline
+        )
+
+    for posture, style in [] if first[STATUS] else _styles(solver, poses, start, options):
+        rows, reached = attempt(posture, style)
+        if style == LEAN and posture is start and np.ptp(rows[: max(reached, 1), -1]) > _LARGE_ROLL:
+            rolled, further = attempt(start, ROLL)
+            if further >= reached and _arm_travel(rolled[:reached]) < 0.5 * _arm_travel(
+                rows[:reached]
+            ):
+                rows, reached = rolled, further
+        # An arm with a joint to spare should keep off its limits, where it cannot turn smoothly.
+        room = _room(solver, rows[:, FIRST_JOINT:]) if reached == len(poses) else -np.inf
+        if (reached, room) > (solved, most_room) or solved == 0:
+            best, solved, most_room = rows, reached, room
+        if (
+            most_room >= (0 if _is_redundant(solver, options) else -1)
+            or time.monotonic() > deadline
+        ):
             break
     if solved == len(poses) and solver.backlash.any():
         joints, origin = best[:, FIRST_JOINT:], start if arriving_from is None else arriving_from
         approach = approach_along(joints, origin, solver.backlash)
         best, solved = follow_rows(
-            solver.packed, poses, joints, start, SETTLE, approach, *precision
+            solver.packed, poses, joints, start, SETTLE + pace, approach, *precision
         )
     return _explained(solver, poses, best, solved, options), approach
 
@@ -59,18 +82,43 @@ def settle_path(
     guesses = np.clip(joints, solver.lower, solver.upper)
     precision = options.goal, 1.0, options.deadline()
     rows, solved = follow_rows(
-        solver.packed, poses, guesses, solver.middle, SETTLE, approach, *precision
+        solver.packed, poses, guesses, solver.middle, SETTLE + UNHURRIED, approach, *precision
     )
     return _explained(solver, poses, rows, solved, options)
 
 
-def _styles(solver: Solver, start: Array, options: Options) -> list[tuple[Array, int]]:
+def _is_redundant(solver: Solver, options: Options) -> bool:
+    return solver.dof > (3 if options.position_only else 5 if options.free_axis else 6)
+
+
+def _styles(
+    solver: Solver, poses: Array, start: Array, options: Options
+) -> Iterator[tuple[Array, int]]:
     """Ways to follow a path, best first. Leaning toward the start closes a closed loop."""
-    plain = [(start, STEP), (start, COAST)]
-    if solver.dof <= (3 if options.position_only else 5 if options.free_axis else 6):
-        return plain
-    others = [(posture.copy(), LEAN) for posture in solver.starts[:_OTHER_POSTURES]]
-    return [(start, LEAN), (solver.middle, LEAN), *plain, *others]
+    redundant = _is_redundant(solver, options)
+    yield from [(start, LEAN), (solver.middle, LEAN)] * redundant
+    yield from [(start, STEP), (start, COAST)]
+    if redundant:
+        # Looking ahead: lean from the first toward the postures that suit the path's end.
+        ends = solver.solved_from(poses[-1:], solver.scattered(start), options, options.deadline())[
+            :, FIRST_JOINT:
+        ]
+        room = np.minimum(ends - solver.lower, solver.upper - ends).min(axis=1)
+        order = np.argsort(np.linalg.norm(ends - start, axis=1) - 4 * np.minimum(room, 0.5))
+        yield from (
+            (posture, LEAN)
+            for posture in (*ends[order[:_POSTURES_AHEAD]], *solver.starts[:_OTHER_POSTURES])
+        )
+
+
+def _arm_travel(rows: Array) -> float:
+    return float(np.abs(np.diff(rows[:, FIRST_JOINT:-1], axis=0)).sum())
+
+
+def _room(solver: Solver, joints: Array) -> float:
+    """Negative by how much nearer than `_CLEAR_OF_LIMITS`, or than at first, a limit comes."""
+    gaps = np.minimum(joints - solver.lower, solver.upper - joints)
+    return float((np.minimum(gaps, _CLEAR_OF_LIMITS) - np.minimum(gaps[0], _CLEAR_OF_LIMITS)).min())
 
 
 def _first_collision(rows: Array, is_clear: IsClear, deadline: float) -> int:

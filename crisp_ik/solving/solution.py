@@ -1,6 +1,7 @@
 """Answers. Fields are read from the solver's result rows on demand, which keeps a call cheap."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -95,20 +96,39 @@ class Solutions:
     An integer index gives one `Solution`. A slice, a mask or a list of indices gives `Solutions`.
 
     Attributes:
-        ok (Array): Whether each target is solved, (n,).
-        joints (Array): Joint positions, (n, dof). A row that is not ok is only the closest miss.
-        position_error (Array): Metres left between the model's pose and each target, (n,).
-        orientation_error (Array): Radians left, (n,).
+        complete (bool): From `solve_all`: these are all the branches that there are. False where
+            that is not certain, and for any other query.
     """
 
     def __init__(
-        self, rows: Array, uncertainty: Uncertainty, is_clear: IsClear | None = None
+        self,
+        rows: Array,
+        uncertainty: Uncertainty,
+        is_clear: IsClear | None = None,
+        complete: bool = False,
     ) -> None:
         self._rows, self._uncertainty, self._is_clear = rows, uncertainty, is_clear
-        self.ok: Array = rows[:, STATUS] == Status.SOLVED.value
-        self.joints: Array = rows[:, FIRST_JOINT:]
-        self.position_error: Array = rows[:, POSITION_ERROR]
-        self.orientation_error: Array = rows[:, ORIENTATION_ERROR]
+        self.complete = complete
+
+    @cached_property
+    def ok(self) -> Array:
+        """Whether each target is solved, (n,)."""
+        return self._rows[:, STATUS] == Status.SOLVED.value
+
+    @property
+    def joints(self) -> Array:
+        """Joint positions, (n, dof). A row that is not ok is only the closest miss."""
+        return self._rows[:, FIRST_JOINT:]
+
+    @property
+    def position_error(self) -> Array:
+        """Metres left between the model's pose and each target, (n,)."""
+        return self._rows[:, POSITION_ERROR]
+
+    @property
+    def orientation_error(self) -> Array:
+        """Radians left, (n,)."""
+        return self._rows[:, ORIENTATION_ERROR]
 
     @property
     def status(self) -> Array:

@@ -1,11 +1,13 @@
 """A packed model for one frame and link, and its queries on checked input."""
 
+import math
 import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -14,17 +16,18 @@ from crisp_ik.engine import packed as keys
 from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.approach import DRIVES, unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
-from crisp_ik.engine.forward.predict import predict
+from crisp_ik.engine.forward.predict import predict, single_predictor
+from crisp_ik.engine.inverse.branches import MOST_FOUND, branch_solver
 from crisp_ik.engine.inverse.entry import Asked, single_solver, solve_rows
 from crisp_ik.engine.inverse.goal import DIRECTED, FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
+from crisp_ik.errors import InputError
+from crisp_ik.limits import MAX_WINDINGS, require_at_most
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
 
 _FEWEST_POSES_A_THREAD = 250
-# Two solutions are distinct if some joint differs by this much.
-_DISTINCT = 0.2
 # An answer with every joint this near to the seed is taken as the nearest.
 _NEAR = 0.15
 _SCATTERED_SEEDS, _CANDIDATES, _CLEAR_ATTEMPTS = 48, 8, 128
@@ -38,7 +41,6 @@ class Solver:
     def __init__(self, sections: keys.Sections) -> None:
         self._sections = sections
         self.packed = Packed(sections)
-        self.solve_one = single_solver(self.packed)
         self.lower, self.upper = np.asarray(sections[keys.LOWER]), np.asarray(sections[keys.UPPER])
         self.length = float(np.asarray(sections[keys.LENGTH]))
         self.dof = len(self.lower)
@@ -50,6 +52,18 @@ class Solver:
         limited = np.isfinite(self.upper - self.lower)
         self.middle = np.clip(np.zeros(self.dof), self.lower, self.upper)
         self.middle[limited] = (self.lower[limited] + self.upper[limited]) / 2
+
+    @cached_property
+    def solve_one(self) -> Callable[..., bool]:
+        return single_solver(self.packed)
+
+    @cached_property
+    def solve_all(self) -> Callable[..., int]:
+        return branch_solver(self.packed)
+
+    @cached_property
+    def forward_one(self) -> Callable[[Array, Array], bool]:
+        return single_predictor(self.packed)
 
     def narrowed(self, lower: Array, upper: Array) -> "Solver":
         """The same solver inside tighter limits."""
@@ -94,7 +108,41 @@ class Solver:
                     row[STATUS] = Status.TIMED_OUT.value
                 elif not is_clear(row[FIRST_JOINT:]):
                     row[:] = self.first_clear(poses[index], row, options.goal, deadline, is_clear)
+        if options.max_step < math.inf:
+            self._bound_steps(poses, seeds, options, is_clear, rows)
         return rows
+
+    def _bound_steps(
+        self,
+        poses: Array,
+        seeds: Array | None,
+        options: Options,
+        is_clear: IsClear | None,
+        rows: Array,
+    ) -> None:
+        """Replace each answer that is too far from its seed by a nearer one, or refuse it."""
+        if seeds is None:
+            raise InputError("max_step is measured from a seed, so give one", argument="max_step")
+        seeds, most = np.broadcast_to(seeds, (len(rows), self.dof)), options.max_step
+        far = (rows[:, STATUS] == Status.SOLVED.value) & (
+            np.abs(rows[:, FIRST_JOINT:] - seeds).max(axis=1) > most
+        )
+        for index in np.flatnonzero(far):
+            rows[index, STATUS], one = Status.TOO_FAR.value, slice(index, index + 1)
+            if (bounded := self.around(seeds[index], most)) is not None:
+                near = bounded.many(
+                    poses[one], seeds[one], replace(options, max_step=math.inf), 1, is_clear
+                )
+                rows[index] = rows[index] if near[0, STATUS] else near[0]
+
+    def around(self, joints: Array, most: float) -> "Solver | None":
+        """The solver for answers with no joint further than `most` from these, if any can be."""
+        # A hair inside, since the sum rounds.
+        lower, upper = (
+            np.maximum(self.lower, joints - most * (1 - 1e-9)),
+            np.minimum(self.upper, joints + most * (1 - 1e-9)),
+        )
+        return self.narrowed(lower, upper) if (lower <= upper).all() else None
 
     def first_clear(
         self, pose: Array, row: Array, asked: Asked, deadline: float, is_clear: IsClear
@@ -121,20 +169,15 @@ class Solver:
         return directions * np.linspace(0.5, 1.5, len(directions))[:, None]
 
     def first_of_path(
-        self,
-        pose: Array,
-        seed: Array | None,
-        options: Options,
-        is_clear: IsClear | None,
-        count: int,
+        self, pose: Array, seed: Array | None, options: Options, is_clear: IsClear | None
     ) -> Array:
-        """Up to `count` rows to start a path from, nearest first; or a failure."""
+        """The row to start a path from: the nearest solution that is clear, or a failure."""
         rows = self.many(pose, None, options) if seed is None else self.nearest(pose, seed, options)
-        if rows[0, STATUS] or (count == 1 and is_clear is None):
-            return rows
+        if rows[0, STATUS] or is_clear is None or is_clear(rows[0, FIRST_JOINT:]):
+            return rows[0]
         return self.distinct(
-            pose, rows[:, FIRST_JOINT:], count, replace(options, directed=False), is_clear
-        )
+            pose, rows[:, FIRST_JOINT:], 1, replace(options, directed=False), is_clear
+        )[0][0]
 
     def distinct(
         self,
@@ -143,33 +186,81 @@ class Solver:
         count: int,
         options: Options,
         is_clear: IsClear | None,
-    ) -> Array:
-        """Up to `count` solutions of a pose (1, 7), nearest to the seed first; or a failure."""
-        deadline, first = options.deadline(), self.many(pose, seed, options)
-        if first[0, STATUS] or (
-            count == 1 and (is_clear is None or is_clear(first[0, FIRST_JOINT:]))
+        windings: bool = False,
+    ) -> tuple[Array, bool]:
+        """Up to `count` solutions of a pose (1, 7), nearest to the seed first; or a failure.
+
+        Also returns whether those are all that there are.
+        """
+        bounded = options.max_step < math.inf
+        if bounded and seed is None:
+            raise InputError("max_step is measured from a seed, so give one", argument="max_step")
+        sifted = is_clear is not None or windings or bounded
+        rows = np.empty((MOST_FOUND if sifted else min(count, MOST_FOUND), FIRST_JOINT + self.dof))
+        near, solve_all, deadline = (
+            self.middle if seed is None else seed[0],
+            self.solve_all,
+            options.deadline(),
+        )
+        found, complete = divmod(
+            solve_all(
+                np.ascontiguousarray(pose[0]),
+                False,
+                np.ascontiguousarray(near),
+                seed is not None,
+                *options.goal,
+                options.time_limit,
+                rows,
+            ),
+            2,
+        )
+        rows = rows[:found]
+        if rows[0, STATUS] or not sifted:
+            return rows, bool(complete)
+        rows = self._wound(pose, rows, near, options) if windings else rows
+        first, kept = rows[:1].copy(), list[int]()
+        first[0, STATUS] = Status.TOO_FAR.value
+        for index in np.flatnonzero(
+            np.abs(rows[:, FIRST_JOINT:] - near).max(axis=1) <= options.max_step
         ):
-            return first
-        near = self._inside(first[0, FIRST_JOINT:] if seed is None else seed[0])
-        found = self._solved_from(pose, self.starts[: 128 + 8 * count], options, deadline)
-        # Each is solved again from its turn nearest to the seed, and so passes the gate there.
-        turned = self._nearest_turn(found[:, FIRST_JOINT:], near)
-        rows = np.vstack([first, self._solved_from(pose, turned, options, deadline)])
-        joints = rows[:, FIRST_JOINT:]
-        kept: list[int] = []
-        first[0, STATUS] = Status.IN_COLLISION.value
-        for index in np.argsort(np.linalg.norm(joints - near, axis=1), kind="stable"):
-            gaps = joints[kept] - joints[index]
-            if (np.abs(gaps - self._whole_turns(gaps)).max(axis=1) < _DISTINCT).any():
-                continue
-            if is_clear is None or is_clear(joints[index]):
-                kept.append(index)
-            elif time.monotonic() > deadline:
-                first[0, STATUS] = Status.TIMED_OUT.value
-                break
             if len(kept) == count:
+                return rows[kept], False
+            if is_clear is None or is_clear(rows[index, FIRST_JOINT:]):
+                kept.append(int(index))
+            elif time.monotonic() > deadline:
+                first[0, STATUS], complete = Status.TIMED_OUT.value, False
                 break
-        return rows[kept] if kept else first
+            else:
+                first[0, STATUS] = Status.IN_COLLISION.value
+        return rows[kept] if kept else first, bool(complete)
+
+    def windings(self, joints: Array) -> Array:
+        """These joints with every choice of whole turns that is inside the limits: (n, dof).
+
+        A joint without limits has no others, since all of its turns are alike.
+        """
+        turning = self._turns_freely & np.isfinite(self.upper - self.lower)
+        choices = [
+            angle
+            + TURN
+            * np.arange(np.ceil((lower - angle) / TURN), np.floor((upper - angle) / TURN) + 1)
+            if turns
+            else [angle]
+            for angle, lower, upper, turns in zip(
+                joints, self.lower, self.upper, turning, strict=True
+            )
+        ]
+        require_at_most(math.prod(map(len, choices)), MAX_WINDINGS, "windings of one solution")
+        return np.array(list(product(*choices)))
+
+    def _wound(self, pose: Array, rows: Array, near: Array, options: Options) -> Array:
+        """Each is solved again from its own joints, and so passes the gate there."""
+        wound = self.solved_from(
+            pose, np.vstack([self.windings(row[FIRST_JOINT:]) for row in rows]), options, math.inf
+        )
+        return wound[
+            np.argsort(np.linalg.norm(wound[:, FIRST_JOINT:] - near, axis=1), kind="stable")
+        ]
 
     def nearest(self, pose: Array, seed: Array, options: Options) -> Array:
         """The result row, (1, n), of the solution of a pose that is least far from `seed`.
@@ -182,17 +273,21 @@ class Solver:
         near = self._inside(seed[0])
         if best[0, STATUS] or np.abs(best[0, FIRST_JOINT:] - near).max() < _NEAR:
             return best
-        scatter = np.random.default_rng(0).normal(size=(_SCATTERED_SEEDS, self.dof))
-        seeds = near + scatter * np.geomspace(0.03, 1.0, _SCATTERED_SEEDS)[:, None]
-        seeds = np.vstack([seeds, self._nearest_turn(self.starts[:_SCATTERED_SEEDS], near)])
+        seeds = self.scattered(near)
         for share in _PULLS:
-            rows = np.vstack([best, self._solved_from(pose, seeds, options, deadline)])
+            rows = np.vstack([best, self.solved_from(pose, seeds, options, deadline)])
             distances = np.linalg.norm(rows[:, FIRST_JOINT:] - near, axis=1)
             best = rows[np.argsort(distances, kind="stable")[:_CANDIDATES]]
             seeds = best[:, FIRST_JOINT:] + share * (near - best[:, FIRST_JOINT:])
         return best[:1]
 
-    def _solved_from(self, pose: Array, seeds: Array, options: Options, deadline: float) -> Array:
+    def scattered(self, near: Array) -> Array:
+        """Seeds all round some joints, from close by to anywhere."""
+        scatter = np.random.default_rng(0).normal(size=(_SCATTERED_SEEDS, self.dof))
+        seeds = near + scatter * np.geomspace(0.03, 1.0, _SCATTERED_SEEDS)[:, None]
+        return np.vstack([seeds, self._nearest_turn(self.starts[:_SCATTERED_SEEDS], near)])
+
+    def solved_from(self, pose: Array, seeds: Array, options: Options, deadline: float) -> Array:
         """The rows that are solutions of one pose, from each of many seeds."""
         poses = pose.repeat(len(seeds), axis=0)
         asked = replace(options, directed=False).goal  # The arm does not come from these seeds.

@@ -203,14 +203,14 @@ def train_checked(
             f"{data[0].noun} have no measurement frame, so `frame` cannot be given",
             argument="frame",
         )
+    count = sum(map(len, data))
+    if isinstance(settings, CrispSettings):
+        require_room(count, settings)
     with one_blas_pool():
         if isinstance(settings, HybridSettings):
             data = [recognised(robot, rows) for rows in data]
             settings = _named(settings, robot, data[0])
         data, doubts = _checked(robot, data, trust_data)
-    count = sum(map(len, data))
-    if isinstance(settings, CrispSettings):
-        require_room(count, settings)
     held = [rows.held_out() for rows in data]
     kept = [np.delete(np.arange(len(rows)), out) for rows, out in zip(data, held, strict=True)]
     exact = isinstance(settings, CrispSettings) and settings.exact

@@ -1,4 +1,4 @@
-"""The compiled functions that Python calls. Importing this module compiles or loads them."""
+"""The compiled functions that Python calls."""
 
 import math
 from collections.abc import Callable
@@ -14,9 +14,8 @@ from crisp_ik.engine.inverse.follow import follow
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
     STATUS,
-    from_matrix,
+    checked_query,
     from_pose,
-    is_pose,
     make_goal,
 )
 from crisp_ik.engine.inverse.search import search
@@ -36,7 +35,6 @@ from crisp_ik.engine.jit import (
     stack,
 )
 from crisp_ik.engine.packed import PRISMATIC, START_JOINTS, joint_count, size
-from crisp_ik.poses import LARGEST_VALUE
 
 # The mode, the position tolerance and the orientation tolerance.
 Asked = tuple[int, float, float]
@@ -47,7 +45,12 @@ def single_solver(model: Packed) -> Callable[..., bool]:
 
     It checks them in compiled code. False, or a TypeError, leaves them to Python to explain.
     """
-    return partial(_solve_one, model.require(START_JOINTS))
+    return partial(_solve_one.compiled, model.require(START_JOINTS))
+
+
+def compile_rows() -> None:
+    """Before a deadline is set, so that compiling does not use the time up."""
+    _ = _solve_one.compiled, _solve_rows.compiled, _follow_rows.compiled
 
 
 def solve_rows(
@@ -101,20 +104,12 @@ def _solve_one(
     result: Array,
 ) -> bool:
     model, dof, approach = address(packed, 0), joint_count(packed), stack(PER_DRIVE)
-    if len(pose) == 7:
-        target, valid = from_pose(pose), is_pose(pose)
-    elif len(pose) == 16 and is_matrix:
-        target, valid = from_matrix(pose)
-    else:
-        return False
-    if not (valid and len(seed) == dof and len(result) == FIRST_JOINT + dof and time_limit > 0):
-        return False
-    if not (0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf):
+    target, valid = checked_query(
+        dof, pose, is_matrix, seed, position_tolerance, orientation_tolerance, time_limit
+    )
+    if not valid or len(result) != FIRST_JOINT + dof:
         return False
     clear(approach, DRIVES * size(packed, PRISMATIC))
-    for joint in range(dof):
-        if not abs(seed[joint]) < LARGEST_VALUE:
-            return False
     deadline = monotonic() + time_limit if time_limit < math.inf else math.inf
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     search(model, goal, target, address(seed, 0), seeded, approach, deadline, address(result, 0))

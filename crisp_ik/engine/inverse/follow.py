@@ -5,12 +5,14 @@ import math
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, place
 from crisp_ik.engine.forward.kernel_sum import inner
+from crisp_ik.engine.forward.placing import AXIS, PLACED
 from crisp_ik.engine.inverse.backlash import looseness
 from crisp_ik.engine.inverse.descent import NO_WRAP, THOROUGH, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
     LOOSENESS,
+    POSITION_ERROR,
     STATUS,
     Goal,
     from_pose,
@@ -25,6 +27,8 @@ from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monoton
 from crisp_ik.engine.packed import (
     LENGTH,
     LOWER,
+    PERIODIC,
+    PRISMATIC,
     TERMS,
     TRUST,
     UPPER,
@@ -32,7 +36,7 @@ from crisp_ik.engine.packed import (
     section,
     size,
 )
-from crisp_ik.engine.rigid import Transform, norm
+from crisp_ik.engine.rigid import Transform, angle_of_chord, dot, norm, read_vector
 from crisp_ik.limits import MAX_JOINTS
 
 # Along a path, a radian of turn counts as this many arm lengths of tip motion.
@@ -47,8 +51,12 @@ _USUAL_GAIN, _MOST_WHIP, _MOST_JUMP = 50.0, 0.5, 1.5
 
 # Where each row starts. STEP: at the row before. LEAN: the same, with spare joints moved toward a
 # posture. COAST: on in the direction of the last step, which carries an arm through a singularity
-# instead of bouncing off it. SETTLE: at the joints that the row already holds.
-STEP, LEAN, COAST, SETTLE = range(4)
+# instead of bouncing off it. SETTLE: at the joints that the row already holds. ROLL: as LEAN, but
+# the last joint first takes all of the turn about its own axis.
+STEP, LEAN, COAST, SETTLE, ROLL = range(5)
+# Added to a style: the motion will be timed afterwards, so no whip is too fast.
+UNHURRIED = 8
+_NUDGE = 0.05
 
 
 @inlined
@@ -59,8 +67,13 @@ def _stride(packed: Array, mode: int, start: Transform, end: Transform) -> float
 
 
 @compiled
-def _adjust_posture(packed: Array, goal: Goal, q: Array, posture: Array, most: float) -> None:
-    """Move `q` toward `posture` and away from its limits, without moving the tip."""
+def _adjust_posture(
+    packed: Array, goal: Goal, q: Array, posture: Array, held: int, most: float
+) -> None:
+    """Move `q` away from its limits, and its first `held` joints toward `posture`.
+
+    The tip stays.
+    """
     dof, lower, upper = joint_count(packed), section(packed, LOWER), section(packed, UPPER)
     placed, columns, tip_motion = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
     pull, stiffness, visible = stack(MAX_JOINTS), stack(MAX_JOINTS), stack(MAX_JOINTS)
@@ -70,7 +83,7 @@ def _adjust_posture(packed: Array, goal: Goal, q: Array, posture: Array, most: f
         margin = _MARGIN * min(upper[joint] - lower[joint], 2 * math.pi) + 1e-12
         intrusion = min(max(q[joint], lower[joint] + margin), upper[joint] - margin) - q[joint]
         resistance = _STIFFNESS * abs(intrusion) / margin
-        pull[joint] = posture[joint] - q[joint] + resistance * intrusion
+        pull[joint] = (posture[joint] - q[joint]) * (joint < held) + resistance * intrusion
         stiffness[joint] = 1.0 + 2.0 * resistance
         for i in range(6):
             tip_motion[i] += columns[6 * joint + i] * pull[joint]
@@ -94,13 +107,14 @@ def follow(
     aim: Goal,
     poses: Array,
     posture: Array,
-    style: int,
+    manner: int,
     approaches: Array,
     deadline: float,
     results: Array,
 ) -> int:
     """Solve each row to `aim`, and accept it within `goal`. Returns how many rows are solved."""
     dof, typical = joint_count(packed), stack(MAX_JOINTS)
+    most_whip, style = math.inf if manner >= UNHURRIED else _MOST_WHIP, manner % UNHURRIED
     last_pose, last_stride, whip = in_base(packed, from_pose(poses[0])), 0.0, 0.0
     for row in range(len(poses)):
         result = address(results[row], 0)
@@ -111,8 +125,12 @@ def follow(
             target, trusted = retarget(packed, target, typical)
         if style != SETTLE:
             copy(previous, q, dof)
-        if style == LEAN:
-            _adjust_posture(packed, goal, q, posture, min(_POSTURE_SPEED * stride, 0.2))
+        if style == ROLL:
+            _roll(packed, goal, target, q)
+        if style in (LEAN, ROLL):
+            _adjust_posture(
+                packed, goal, q, posture, dof - (style == ROLL), min(_POSTURE_SPEED * stride, 0.2)
+            )
         elif style == COAST and row > 1:
             earlier = address(results[row - 2], FIRST_JOINT)
             _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
@@ -121,6 +139,9 @@ def follow(
             met = descend_nearest(packed, aim, target, approach, NO_WRAP, q, result)
         else:
             met = descend(packed, aim, target, approach, THOROUGH, NO_WRAP, q, result)
+        stuck = not met and result[POSITION_ERROR] > goal.position_tolerance
+        if stuck and row > 0 and not goal.nearest:
+            met = _descend_nudged(packed, aim, target, approach, previous, result)
         solved = judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, result)
         result[LOOSENESS] = looseness(packed, approach) if size(packed, TERMS) else 1.0
 
@@ -132,7 +153,7 @@ def follow(
             result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
         elif solved and jump > max(_MOST_JUMP, 15.0 * stride):
             result[STATUS] = Status.BRANCH_FLIP.value
-        elif solved and whip > _MOST_WHIP:
+        elif solved and whip > most_whip:
             result[STATUS] = Status.SINGULAR.value
         elif solved and row % 64 == 63 and monotonic() > deadline:
             result[STATUS] = Status.TIMED_OUT.value
@@ -146,3 +167,29 @@ def _coast(packed: Array, q: Array, earlier: Array, share: float) -> None:
     for joint in range(joint_count(packed)):
         onward = q[joint] + share * (q[joint] - earlier[joint])
         q[joint] = min(max(onward, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+
+
+@inlined
+def _descend_nudged(
+    packed: Array, goal: Goal, target: Transform, approach: Array, start: Array, result: Array
+) -> bool:
+    """A stretched arm has no first step toward its base, until its elbow is bent a little."""
+    q = address(result, FIRST_JOINT)
+    for amount in (_NUDGE, -_NUDGE):
+        for joint in range(joint_count(packed)):
+            moved = start[joint] + amount * section(packed, PERIODIC)[joint]
+            q[joint] = min(max(moved, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+        if descend(packed, goal, target, approach, THOROUGH, NO_WRAP, q, result):
+            return True
+    return False
+
+
+@compiled
+def _roll(packed: Array, goal: Goal, target: Transform, q: Array) -> None:
+    last, placed = joint_count(packed) - 1, stack(PLACED_CHAIN)
+    turn = miss(goal.mode, place(packed, q, placed), target)[1]
+    along = dot(turn, read_vector(placed, PLACED * (size(packed, PRISMATIC) - 1) + AXIS))
+    rolled = (
+        q[last] + math.copysign(angle_of_chord(abs(along)), along) * section(packed, PERIODIC)[last]
+    )
+    q[last] = min(max(rolled, section(packed, LOWER)[last]), section(packed, UPPER)[last])

@@ -7,6 +7,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import inlined
 from crisp_ik.engine.packed import BASE_IN_FRAME, LENGTH, section
 from crisp_ik.engine.rigid import (
+    IDENTITY,
     ZERO,
     Transform,
     Vector,
@@ -90,6 +91,30 @@ def from_matrix(m: Array) -> tuple[Transform, bool]:
     flaw = abs(dot(x, x) - 1) + abs(dot(y, y) - 1) + abs(dot(x, y)) + norm(subtract(cross(x, y), z))
     flaw += norm(read_vector(m, 12)) + abs(m[15] - 1)
     return (x, y, z, origin), flaw < 1e-12 and norm(origin) < LARGEST_VALUE
+
+
+@inlined
+def checked_query(
+    dof: int,
+    pose: Array,
+    is_matrix: bool,
+    seed: Array,
+    position_tolerance: float,
+    orientation_tolerance: float,
+    time_limit: float,
+) -> tuple[Transform, bool]:
+    """The target, and whether the arguments of a query that Python has not checked are sound."""
+    if len(pose) == 7:
+        target, valid = from_pose(pose), is_pose(pose)
+    elif len(pose) == 16 and is_matrix:
+        target, valid = from_matrix(pose)
+    else:
+        target, valid = IDENTITY, False
+    valid &= len(seed) == dof and time_limit > 0
+    valid &= 0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf
+    for joint in range(len(seed)):
+        valid &= abs(seed[joint]) < LARGEST_VALUE
+    return target, valid
 
 
 @inlined

@@ -6,10 +6,12 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PER_DRIVE
 from crisp_ik.engine.inverse.backlash import fill_approach, looseness
+from crisp_ik.engine.inverse.closed_form import BRANCHES, fill_branch
 from crisp_ik.engine.inverse.descent import HASTY, MEASURE, NO_WRAP, STEADY, THOROUGH, WRAP, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
+    FULL_POSE,
     LOOSENESS,
     ORIENTATION_ERROR,
     POSITION_ERROR,
@@ -22,10 +24,14 @@ from crisp_ik.engine.inverse.nearest import descend_nearest
 from crisp_ik.engine.inverse.restarts import rank_starts, take_any_start, take_best_start
 from crisp_ik.engine.inverse.retarget import retarget
 from crisp_ik.engine.inverse.status import Status
+from crisp_ik.engine.inverse.step import bring_inside
 from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
 from crisp_ik.engine.packed import (
+    CLOSED_FORM,
+    FRAMES,
     LOWER,
     PRISMATIC,
+    REACH,
     STARTS,
     TRUST,
     UPPER,
@@ -33,7 +39,15 @@ from crisp_ik.engine.packed import (
     section,
     size,
 )
-from crisp_ik.engine.rigid import Transform
+from crisp_ik.engine.rigid import (
+    Transform,
+    norm,
+    read_transform,
+    read_vector,
+    rotate,
+    subtract,
+    unrotate,
+)
 from crisp_ik.limits import MAX_JOINTS
 
 _UNREACHABLE = Status.UNREACHABLE.value
@@ -41,11 +55,77 @@ RESULT_SIZE = FIRST_JOINT + MAX_JOINTS
 # After this many restarts near the target, the rest are spread over the whole joint space.
 _RANKED_RESTARTS = 64
 _RESTARTS = 256
+# Where no branch of a closed form leads anywhere, these mostly just find the closest miss.
+_RESTARTS_AFTER_BRANCHES = 32
+_GUESSES = 6 * BRANCHES
+_TIGHT = 1e-4  # m and rad
 # A short arm keeps its seed's posture if that leaves no more than calibration does (rad).
 # Otherwise it compares at least this many restarts, unless one is exact.
 _NEAR_ENOUGH, _SAME_POSTURE, _RESTARTS_TO_COMPARE = 0.02, 0.3, 32
 # A seed further from zero than this, in rad or m, leaves too few digits to meet a tolerance.
 _LARGEST_SEED = 1e4
+
+
+@inlined
+def take_seed(packed: Array, seed: Array, home: Array) -> None:
+    for joint in range(joint_count(packed)):
+        sane = min(max(seed[joint], -_LARGEST_SEED), _LARGEST_SEED)
+        home[joint] = min(max(sane, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+
+
+@inlined
+def has_closed_form(packed: Array, goal: Goal) -> bool:
+    """With loose tolerances, a pose that no branch reaches may still count as solved."""
+    tight = max(goal.position_tolerance, goal.orientation_tolerance) <= _TIGHT
+    return size(packed, CLOSED_FORM) > 0 and goal.mode == FULL_POSE and tight
+
+
+@inlined
+def _is_far_out(packed: Array, goal: Goal, target: Transform) -> bool:
+    if not size(packed, REACH):
+        return False
+    frames, reach = section(packed, FRAMES), section(packed, REACH)
+    tool, out = (
+        read_transform(frames, 12 * size(packed, PRISMATIC)),
+        subtract(target[3], read_vector(frames, 9)),
+    )
+    if norm(out) > reach[0] + goal.position_tolerance:
+        return True
+    wrist = subtract(out, rotate(target, unrotate(tool, tool[3])))
+    slack = goal.position_tolerance + goal.orientation_tolerance * norm(tool[3])
+    return goal.mode == FULL_POSE and norm(wrist) > reach[1] + slack
+
+
+@inlined
+def _stretch_toward(packed: Array, target: Transform, home: Array, q: Array) -> None:
+    """Roughly the closest miss of a pose that is far out of reach, at no cost in steps."""
+    distances = stack(STARTS)
+    rank_starts(packed, target, distances)
+    take_best_start(packed, target, distances, q)
+    bring_inside(packed, q, home)
+
+
+@compiled
+def _try_branches(
+    packed: Array, goal: Goal, target: Transform, approach: Array, home: Array, result: Array
+) -> bool:
+    """Descend from each branch of the closed form, the nearest first, until one meets the goal."""
+    guesses, distances = stack(_GUESSES), stack(BRANCHES)
+    for branch in range(BRANCHES):
+        guess = address(guesses, 6 * branch)
+        distances[branch] = 0.0 if fill_branch(packed, target, branch, home, guess) else math.inf
+        for joint in range(6):
+            distances[branch] += (guess[joint] - home[joint]) ** 2
+    while True:
+        best = 0
+        for branch in range(BRANCHES):
+            best = branch if distances[branch] < distances[best] else best
+        if not distances[best] < math.inf:
+            return False
+        distances[best] = math.inf
+        copy(address(guesses, 6 * best), address(result, FIRST_JOINT), 6)
+        if descend(packed, goal, target, approach, THOROUGH, WRAP, home, result):
+            return True
 
 
 @compiled
@@ -64,19 +144,18 @@ def search(
     target, trusted = in_base(packed, pose), True
     if size(packed, TRUST):
         target, trusted = retarget(packed, target, home)
-    if seeded or not (size(packed, TRUST) and trusted):
-        copy(seed, home, dof)
-    for joint in range(dof):
-        lower, upper = section(packed, LOWER)[joint], section(packed, UPPER)[joint]
-        sane = min(max(home[joint], -_LARGEST_SEED), _LARGEST_SEED)
-        q[joint] = home[joint] = min(max(sane, lower), upper)
+    take_seed(packed, seed if seeded or not (size(packed, TRUST) and trusted) else home, home)
+    copy(home, q, dof)
 
     result[LOOSENESS] = 1.0
     if not trusted:
         descend(packed, goal, target, approach, MEASURE, NO_WRAP, home, result)
         result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
         return
-    if goal.nearest:
+    if _is_far_out(packed, goal, target):
+        met, failure = False, _UNREACHABLE
+        _stretch_toward(packed, target, home, q)
+    elif goal.nearest:
         met, failure = (
             False,
             _search_nearest(packed, goal, target, approach, deadline, home, result),
@@ -90,11 +169,11 @@ def search(
             met, failure = _restart(packed, goal, target, approach, deadline, home, result)
     solved = judge(packed, goal, target, approach, met, failure, result)
     if solved and seeded and goal.directed:
-        _allow_for_backlash(packed, goal, target, home, result)
+        allow_for_backlash(packed, goal, target, home, result)
 
 
 @compiled
-def _allow_for_backlash(
+def allow_for_backlash(
     packed: Array, goal: Goal, target: Transform, home: Array, result: Array
 ) -> None:
     """Solve a solved row again, for an arm that comes from `home`. If that fails, it stays."""
@@ -125,9 +204,14 @@ def _restart(
     width, q = FIRST_JOINT + joint_count(packed), address(result, FIRST_JOINT)
     distances, closest, least = stack(STARTS), stack(RESULT_SIZE), math.inf
     copy(result, closest, width)
+    failure, restarts = _UNREACHABLE, _RESTARTS
+    if has_closed_form(packed, goal):
+        if _try_branches(packed, goal, target, approach, home, result):
+            return True, failure
+        copy(closest, result, width)
+        restarts = _RESTARTS_AFTER_BRANCHES
     rank_starts(packed, target, distances)
-    failure = _UNREACHABLE
-    for attempt in range(_RESTARTS):
+    for attempt in range(restarts):
         cost = (
             result[POSITION_ERROR] ** 2 + (result[ORIENTATION_ERROR] * goal.metres_per_radian) ** 2
         )

@@ -1,5 +1,6 @@
 """What every interface of the IK node shares: the model, and how a request becomes a query."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from std_msgs.msg import Header
 
 from crisp_ik import limits
 from crisp_ik.arrays import Array
+from crisp_ik.engine.inverse.entry import compile_rows
 from crisp_ik.errors import InputError
 from crisp_ik.model import Model
 from crisp_ik.msg import IKOptions
@@ -54,6 +56,9 @@ class Backend:
         _require_fit(self.parameters, model)
         pose = robot.forward(robot.middle)
         model.solve(pose, frame=robot.base, link=robot.tip).uncertainty()
+        model.forward(np.array([robot.middle]))
+        model.forward(robot.middle)
+        compile_rows()
         self.model, self.model_path = model, path
 
     def options(self, model: Model, asked: IKOptions, default_timeout: float) -> dict[str, Any]:
@@ -133,6 +138,7 @@ class Backend:
             pose = self.targets(model, target.header, [target.pose], asked)[0]
         start = self.seed(model, seed)
         options = self.options(model, asked, self.parameters.timeout)
+        options["max_step"] = asked.max_step or math.inf
         if count > 1:
             solutions = list(
                 model.solve_all(pose, start, count=count, is_clear=is_clear, **options)

@@ -14,7 +14,7 @@ from crisp_ik.ros.server import services
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.ros.server.follow_action import FollowAction
 from crisp_ik.ros.server.status import StatusPublisher
-from crisp_ik.ros.spinning import Spinner
+from crisp_ik.ros.spinning import Spinner, lane_of
 from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
 
 # A planner may send many requests before it reads an answer, and a full queue drops them
@@ -23,27 +23,9 @@ _REQUESTS = QoSProfile(depth=1000)
 _SHUTDOWN_TIME = 3.0
 
 
-def _lane(node: Node, name: str) -> Node:
-    """A hidden node with a thread of its own.
-
-    An rclpy executor pays for each of its entities on every call, and serves one call at a time.
-    So single queries, bulk work, the planning scene and the arm each get their own.
-    """
-    lane = Node(
-        f"_{node.get_name()}_{name}",
-        namespace=node.get_namespace(),
-        use_global_arguments=False,
-        enable_rosout=False,
-        start_parameter_services=False,
-    )
-    for publisher in list(lane.publishers):  # Of parameter events, which a lane never has.
-        lane.destroy_publisher(publisher)
-    return lane
-
-
 def run() -> None:
     node = Node("crisp_ik")
-    queries, bulk, scene = (_lane(node, name) for name in ("queries", "bulk", "scene"))
+    queries, bulk, scene = (lane_of(node, name) for name in ("queries", "bulk", "scene"))
     backend = Backend(node, scene)
     import_module("toppra")  # Now, so that the first path does not wait for it.
     action = FollowAction(node, backend)

@@ -57,6 +57,9 @@ class PathRequest:
             if getattr(goal, name):
                 require_positive(getattr(goal, name), name)
             self._options[name] = getattr(goal, name) or default
+        if step := goal.options.max_step:
+            require_positive(step, "max_step")
+            self._options["max_swing"] = min(self._options["max_swing"], step)
         self._is_clear = backend.collision_check(model, goal.options)
 
     def plan(self, start: Array | None) -> tuple[Motion, JointTrajectory]:

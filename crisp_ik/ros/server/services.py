@@ -60,6 +60,7 @@ def solve_batch(
     model, began = backend.model, time.perf_counter()
     targets = backend.targets(model, request.targets.header, request.targets.poses, request.options)
     options = backend.options(model, request.options, MAX_REQUEST_SECONDS)
+    options["max_step"] = request.options.max_step or np.inf
     is_clear = backend.collision_check(model, request.options, request.seed)
     solutions = model.solve_many(
         targets, backend.seed(model, request.seed), is_clear=is_clear, **options

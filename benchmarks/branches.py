@@ -1,0 +1,150 @@
+"""`solve_all`, `forward` and refusals, each beside its peer: part of `make bench`."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pinocchio
+
+import crisp_ik
+from benchmarks import arms
+from benchmarks.imperfect_arm import ImperfectArm
+from benchmarks.output import print_hardware, print_table
+from benchmarks.peers import eaik_robot
+from crisp_ik.arrays import Array, blocks
+from crisp_ik.poses import to_matrices
+
+Rows = Iterator[list[object]]
+
+
+def microseconds(*entrants: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[float]:
+    """Each one's mean over its arguments, in turns of a hundred; the best of three rounds."""
+    seconds = np.zeros((3, len(entrants)))
+    for each_round in seconds:
+        for rows in blocks(len(entrants[0][1]), 100):
+            for index, (call, arguments) in enumerate(entrants):
+                part, began = arguments[rows], time.perf_counter()
+                for argument in part:
+                    call(argument)
+                each_round[index] += time.perf_counter() - began
+    return (1e6 * seconds.min(axis=0) / len(entrants[0][1])).tolist()
+
+
+def found(wanted: Array, among: Array, within: float) -> Array:
+    gaps = (wanted[:, None] - among + np.pi) % (2 * np.pi) - np.pi
+    return np.abs(gaps).max(axis=2).min(axis=1) < within
+
+
+def branches(count: int) -> Rows:
+    for name, robot in (("UR10", arms.ur10()), ("Spherical wrist", arms.spherical_wrist())):
+        samples, joints = robot.random_joints(1000), robot.random_joints(count, 2)
+        hybrid = crisp_ik.train(
+            robot, samples, ImperfectArm(robot, "warp").measure(samples, np.random.default_rng(1))
+        )
+        nominal, (peer, to_peer) = crisp_ik.Model.nominal(robot), eaik_robot(robot)
+        poses, learned = list(nominal.forward(joints)), list(hybrid.forward(joints))
+        matrices = [to_matrices(pose) @ to_peer for pose in poses]
+        theirs, ours = [peer.IK(each) for each in matrices], nominal.solve_all_many(poses)
+        shared = np.concatenate(
+            [
+                found(each.Q[~each.is_LS], own.joints, 1e-3)
+                for each, own in zip(theirs, ours, strict=True)
+            ]
+        )
+        times = microseconds(
+            (peer.IK, matrices), (nominal.solve_all, poses), (hybrid.solve_all, learned)
+        )
+        polished = hybrid.solve_all_many(learned)
+        own = np.mean(
+            [
+                found(row[None], each.joints, 0.02)
+                for row, each in zip(joints, polished, strict=True)
+            ]
+        )
+        yield [
+            name,
+            *times,
+            f"{shared.mean():.3%}",
+            f"{own:.2%}",
+            f"{np.mean([each.complete for each in polished]):.0%}",
+        ]
+
+
+def other_calls(count: int) -> Rows:
+    robot = arms.ur10()
+    nominal, model, joints = (
+        crisp_ik.Model.nominal(robot),
+        pinocchio.buildModelFromXML(robot.urdf),
+        list(robot.random_joints(count)),
+    )
+    data, tip = model.createData(), model.getFrameId(robot.tip)
+
+    def by_pinocchio(row: Array) -> Any:
+        pinocchio.forwardKinematics(model, data, row)
+        return pinocchio.updateFramePlacement(model, data, tip)
+
+    yield [
+        "One `forward`, against Pinocchio",
+        *microseconds((nominal.forward, joints), (by_pinocchio, joints)),
+    ]
+    for name, arm in (("UR10", nominal), ("Panda", crisp_ik.Model.nominal(crisp_ik.Robot.panda()))):
+        near = arm.forward(arm.robot.random_joints(count))
+        far = np.hstack(
+            [2.5 * near[:, :3] / np.linalg.norm(near[:, :3], axis=1, keepdims=True), near[:, 3:]]
+        )
+        yield [
+            f"{name}: a pose 2.5 m away, against a solved one",
+            *microseconds((arm.solve, list(far)), (arm.solve, list(near))),
+        ]
+
+
+def first_starts() -> Rows:
+    prefix = (
+        "import crisp_ik; m = crisp_ik.Model.nominal(crisp_ik.Robot.panda()); p = [0.4, 0, 0.4, "
+        "1, 0, 0, 0]; "
+    )
+    for name in ("solve(p)", "solve_all(p)", "plan([p])"):
+        with tempfile.TemporaryDirectory() as cache:
+            seconds = []
+            for _ in range(2):
+                began = time.perf_counter()
+                subprocess.run(
+                    [sys.executable, "-c", f"{prefix}m.{name}"],
+                    env=os.environ | {"NUMBA_CACHE_DIR": cache},
+                    check=True,
+                )
+                seconds.append(time.perf_counter() - began)
+        yield [f"`{name.partition('(')[0]}`", *seconds]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--poses", type=int, default=5000)
+    count = parser.parse_args().poses
+    print_hardware()
+    header = [
+        "Arm",
+        "EAIK (us)",
+        "URDF alone",
+        "hybrid",
+        "Of EAIK's branches",
+        "hybrid: the arm's own branch found",
+        "hybrid: `complete`",
+    ]
+    print_table("All branches", header, branches(count))
+    print_table("Other calls, URDF alone", ["Call", "Ours (us)", "The other"], other_calls(count))
+    print_table(
+        "From starting Python to the first answer, seconds",
+        ["Call", "Nothing cached", "Cached"],
+        first_starts(),
+    )
+
+
+if __name__ == "__main__":
+    main()

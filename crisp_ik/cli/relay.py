@@ -1,0 +1,30 @@
+"""Correct a planner's trajectories on their way to the controller, until Ctrl-C."""
+
+from argparse import ArgumentParser, Namespace
+
+from crisp_ik.ros.process import parameter_arguments, require_ros, run_node
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model", help="a hybrid model")
+    parser.add_argument(
+        "--controller",
+        metavar="NAME",
+        help="the real joint trajectory controller (default: the simulator's)",
+    )
+    parser.add_argument(
+        "--position-controller", metavar="NAME", help="the real controller for arrays of positions"
+    )
+    parser.add_argument(
+        "--max-correction", type=float, metavar="RAD", help="of any joint (default: 0.1)"
+    )
+
+
+def run(arguments: Namespace) -> int:
+    require_ros()
+    given = {
+        name: getattr(arguments, name)
+        for name in ("model", "controller", "position_controller", "max_correction")
+    }
+    parameters = {name: value for name, value in given.items() if value is not None}
+    return run_node("relay_node", [*arguments.ros, *parameter_arguments(**parameters)])

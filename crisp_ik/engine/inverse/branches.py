@@ -1,0 +1,231 @@
+"""Every solution of one pose: in closed form where the arm has one, else by a wide search."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.engine.checks import Packed
+from crisp_ik.engine.forward.approach import DRIVES
+from crisp_ik.engine.forward.deflection import PER_DRIVE
+from crisp_ik.engine.inverse.closed_form import ABSENT, BRANCHES, SINGULAR, fill_branch
+from crisp_ik.engine.inverse.descent import STEADY, THOROUGH, WRAP, descend
+from crisp_ik.engine.inverse.gate import judge
+from crisp_ik.engine.inverse.goal import (
+    FIRST_JOINT,
+    LOOSENESS,
+    STATUS,
+    Goal,
+    checked_query,
+    in_base,
+    make_goal,
+)
+from crisp_ik.engine.inverse.nearest import descend_nearest
+from crisp_ik.engine.inverse.restarts import rank_starts, take_any_start, take_best_start
+from crisp_ik.engine.inverse.retarget import retarget
+from crisp_ik.engine.inverse.search import (
+    RESULT_SIZE,
+    allow_for_backlash,
+    has_closed_form,
+    search,
+    take_seed,
+)
+from crisp_ik.engine.inverse.status import Status
+from crisp_ik.engine.inverse.step import TURN
+from crisp_ik.engine.inverse.structure import SLACK
+from crisp_ik.engine.jit import (
+    BOOL,
+    FLOAT,
+    IN_1D,
+    INT,
+    OUT_2D,
+    address,
+    clear,
+    compiled,
+    copy,
+    entry_point,
+    inlined,
+    monotonic,
+    stack,
+)
+from crisp_ik.engine.packed import (
+    CLOSED_FORM,
+    PERIODIC,
+    PRISMATIC,
+    START_JOINTS,
+    STARTS,
+    TRUST,
+    joint_count,
+    section,
+    size,
+)
+from crisp_ik.engine.rigid import Transform
+from crisp_ik.limits import MAX_JOINTS
+
+# A search stops at this many solutions.
+MOST_FOUND = 256
+_POOL = MOST_FOUND * RESULT_SIZE
+# Two solutions are one unless a joint differs by this much: of a search, and of a closed form.
+_DISTINCT, _DISTINCT_BRANCHES = 0.2, 1e-3
+# An inexact arm's singular branch is tried from this many more places along its wrist's
+# self-motion.
+_RETRIES = 3
+
+
+def branch_solver(model: Packed) -> Callable[..., int]:
+    """It takes the arguments of `_solve_all` after the first, and checks them in compiled code.
+
+    It returns twice the number of rows that it filled, plus 1 if those are all the branches there
+    are; or 0, or raises TypeError, for arguments that Python has to explain.
+    """
+    return partial(_solve_all.compiled, model.require(START_JOINTS))
+
+
+@compiled
+def _is_among(packed: Array, row: Array, rows: Array, count: int, least: float) -> bool:
+    dof = joint_count(packed)
+    for index in range(count):
+        joint, other = 0, address(rows, index * (FIRST_JOINT + dof))
+        while joint < dof:
+            gap = row[FIRST_JOINT + joint] - other[FIRST_JOINT + joint]
+            if abs(gap - section(packed, PERIODIC)[joint] * TURN * np.rint(gap / TURN)) >= least:
+                break
+            joint += 1
+        if joint == dof:
+            return True
+    return False
+
+
+@inlined
+def _by_closed_form(
+    packed: Array, goal: Goal, target: Transform, approach: Array, home: Array, pool: Array
+) -> tuple[int, bool]:
+    """Each branch, polished on the model. Returns how many, and whether none can be missing."""
+    found, complete, inexact = 0, True, section(packed, CLOSED_FORM)[SLACK] > 1e-8
+    guess = stack(6)
+    for branch in range(BRANCHES):
+        certainty = fill_branch(packed, target, branch, home, guess)
+        complete &= certainty != SINGULAR
+        for attempt in range(
+            0 if certainty == ABSENT else 1 + _RETRIES * (inexact and certainty == SINGULAR)
+        ):
+            row = address(pool, found * (FIRST_JOINT + 6))
+            copy(guess, address(row, FIRST_JOINT), 6)
+            row[LOOSENESS], turn = 1.0, (0.0, 0.8, -0.8, 1.57)[attempt]
+            row[FIRST_JOINT + 3] += turn
+            row[FIRST_JOINT + 5] -= (
+                turn * math.copysign(1.0, math.cos(guess[4])) if attempt else 0.0
+            )
+            met = descend(packed, goal, target, approach, THOROUGH, WRAP, home, row)
+            if judge(
+                packed, goal, target, approach, met, Status.UNREACHABLE.value, row
+            ) and not _is_among(packed, row, pool, found, _DISTINCT_BRANCHES * (1 + 9 * inexact)):
+                found += 1
+                break
+            complete = False
+    return found, complete
+
+
+@inlined
+def _by_search(
+    packed: Array,
+    goal: Goal,
+    target: Transform,
+    approach: Array,
+    home: Array,
+    deadline: float,
+    attempts: int,
+    pool: Array,
+) -> int:
+    """Add solutions after the pool's first, from starts near the target and all over in turn."""
+    found, distances = 1, stack(STARTS)
+    rank_starts(packed, target, distances)
+    for attempt in range(min(attempts, STARTS)):
+        row = address(pool, found * (FIRST_JOINT + joint_count(packed)))
+        if attempt % 2:
+            take_any_start(packed, attempt, address(row, FIRST_JOINT))
+        else:
+            take_best_start(packed, target, distances, address(row, FIRST_JOINT))
+        if goal.nearest:
+            met = descend_nearest(packed, goal, target, approach, WRAP, home, row)
+        else:
+            met = descend(packed, goal, target, approach, STEADY, WRAP, home, row)
+        row[LOOSENESS] = 1.0
+        if met and judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, row):
+            found += not _is_among(packed, row, pool, found, _DISTINCT_BRANCHES)
+        if found == MOST_FOUND or (deadline < math.inf and monotonic() > deadline):
+            break
+    return found
+
+
+@entry_point(IN_1D, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_2D)
+def _solve_all(
+    packed: Array,
+    pose: Array,
+    is_matrix: bool,
+    seed: Array,
+    seeded: bool,
+    mode: int,
+    position_tolerance: float,
+    orientation_tolerance: float,
+    time_limit: float,
+    results: Array,
+) -> int:
+    model, dof, width = address(packed, 0), joint_count(packed), results.shape[1]
+    asked, valid = checked_query(
+        dof, pose, is_matrix, seed, position_tolerance, orientation_tolerance, time_limit
+    )
+    if not valid or width != FIRST_JOINT + dof or len(results) == 0:
+        return 0
+    approach, home, pool, distances = (
+        stack(PER_DRIVE),
+        stack(MAX_JOINTS),
+        stack(_POOL),
+        stack(MOST_FOUND),
+    )
+    clear(approach, DRIVES * size(model, PRISMATIC))
+    deadline = monotonic() + time_limit if time_limit < math.inf else math.inf
+    goal, target, trusted = (
+        make_goal(model, mode, position_tolerance, orientation_tolerance),
+        in_base(model, asked),
+        True,
+    )
+    if size(model, TRUST):
+        target, trusted = retarget(model, target, home)
+    take_seed(model, address(seed, 0), home)
+    found, complete, least = 0, False, _DISTINCT
+    if trusted and has_closed_form(model, goal):
+        found, complete = _by_closed_form(model, goal, target, approach, home, pool)
+        least = 0.0
+    if found == 0:
+        search(model, goal, asked, address(seed, 0), seeded, approach, deadline, pool)
+        if pool[STATUS]:
+            copy(pool, address(results, 0), width)
+            return 2 + complete
+        if not seeded:
+            copy(address(pool, FIRST_JOINT), home, dof)
+        found = _by_search(
+            model, goal, target, approach, home, deadline, 256 + 8 * len(results), pool
+        )
+        complete, least = False, _DISTINCT
+
+    for index in range(found):
+        distances[index] = 0.0
+        for joint in range(dof):
+            distances[index] += (pool[index * width + FIRST_JOINT + joint] - home[joint]) ** 2
+    kept = 0
+    for _ in range(found):
+        best = 0
+        for index in range(found):
+            best = index if distances[index] < distances[best] else best
+        row, distances[best] = address(pool, best * width), math.inf
+        if kept == len(results):
+            return 2 * kept
+        if not (least and _is_among(model, row, address(results, 0), kept, least)):
+            if seeded and goal.directed:
+                allow_for_backlash(model, goal, target, home, row)
+            copy(row, address(results, kept * width), width)
+            kept += 1
+    return 2 * kept + complete

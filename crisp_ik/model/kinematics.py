@@ -1,0 +1,200 @@
+"""Where the real arm is for given joints, and how sure the model is of that."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array
+from crisp_ik.engine.forward.approach import approach_of, unknown_approach
+from crisp_ik.engine.forward.predict import predict
+from crisp_ik.engine.forward.sensitivity import uncertainty
+from crisp_ik.errors import InputError, JointError
+from crisp_ik.learning.crisp.estimator import Crisp
+from crisp_ik.learning.crisp.postures import Postures
+from crisp_ik.measurements.point import Points
+from crisp_ik.model.file import Contents
+from crisp_ik.model.queries import Queries
+from crisp_ik.poses import to_poses
+from crisp_ik.solving.correction import Correction
+from crisp_ik.solving.options import Options
+
+
+class Kinematics:
+    """The part of `Model` that its other parts build on."""
+
+    def __init__(self, contents: Contents, limits: tuple[Array, Array] | None = None) -> None:
+        self.contents, self.method = contents, contents.method
+        self.robot, self.summary = contents.robot, contents.summary
+        self.frame, self.link = contents.default.frame, contents.default.marker
+        self.lower: Array = limits[0] if limits else self.robot.lower
+        self.upper: Array = limits[1] if limits else self.robot.upper
+        self._queries = Queries(contents, self.lower, self.upper)
+        self.frames, self.links = self._queries.frames, self._queries.links
+        self._solver = self._queries.solver(None, None)
+        self._uncertainty = self._uncertainty_rows  # Bound once, not on every query.
+        self._is_compiled = self.method != "crisp"
+        # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
+        self._default_goal = self._queries.completed(Options()).goal
+
+    def forward(
+        self,
+        joints: ArrayLike,
+        *,
+        frame: str | None = None,
+        link: str | None = None,
+        time_ordered: bool = False,
+    ) -> Array:
+        """Predict where the real arm is for given joint positions.
+
+        Args:
+            joints: In radians or metres, (dof,) or (n, dof).
+            frame: One of `frames`, to give the poses in.
+            link: One of `links`, to give the poses of.
+            time_ordered: The arm passed through the rows in this order, so backlash is included.
+
+        Returns:
+            Poses as (x, y, z, qx, qy, qz, qw): (7,) or (n, 7).
+
+        Raises:
+            InputError: If the joints are malformed, or the frame or link is unknown.
+        """
+        solver = (
+            self._solver if frame is None and link is None else self._queries.solver(frame, link)
+        )
+        if self._is_compiled and type(joints) is np.ndarray and joints.ndim == 1:
+            try:
+                if solver.forward_one(joints, pose := np.empty(7)):
+                    return pose
+            except TypeError:
+                pass  # It is not contiguous floats.
+        rows = self.robot.as_joints(joints)
+        estimator, data = self.contents.estimator, self.contents.data
+        if isinstance(estimator, Crisp) and isinstance(data, Points):
+            matrices = self._queries.restate(
+                estimator.forward(self._queries.chain, data, rows), frame, link
+            )
+        else:
+            approach = approach_of(rows) if time_ordered else unknown_approach(rows)
+            matrices = predict(solver.packed, rows, approach)
+        return to_poses(matrices[0] if np.ndim(joints) == 1 else matrices)
+
+    def expected_error(self, joints: ArrayLike, *, time_ordered: bool = False) -> Array:
+        """Estimate how far the real arm is from what `forward` predicts.
+
+        Args:
+            joints: In radians or metres, (dof,) or (n, dof).
+            time_ordered: As in `forward`. Without it, backlash counts as error.
+
+        Returns:
+            The RMS distance in metres: one number, or (n,). NaN for the URDF alone.
+
+        Raises:
+            JointError: If the joints are malformed.
+        """
+        rows = self.robot.as_joints(joints)
+        unknown = np.ones(len(rows)) if not time_ordered else 1.0 * (np.arange(len(rows)) == 0)
+        errors = self._uncertainty(rows, unknown)[:, 0]
+        return errors[0] if np.ndim(joints) == 1 else errors
+
+    def is_extrapolated(self, joints: ArrayLike) -> Array:
+        """Tell whether joints are far from those of the samples that the model learned from.
+
+        Args:
+            joints: In radians or metres, (dof,) or (n, dof).
+
+        Returns:
+            One truth value, or (n,).
+
+        Raises:
+            JointError: If the joints are malformed.
+        """
+        rows = self.robot.as_joints(joints)
+        far = self._uncertainty(rows, np.ones(len(rows)))[:, 1] > 1
+        return far[0] if np.ndim(joints) == 1 else far
+
+    def alpha(self, pose: ArrayLike) -> Array:
+        """Compute the CRiSP paper's alpha(x).
+
+        Args:
+            pose: One pose, in the base frame.
+
+        Returns:
+            The weight of each training sample in the answer for that pose.
+
+        Raises:
+            InputError: If this is not a `crisp` model, or the pose is malformed.
+        """
+        estimator, data = self.contents.estimator, self.contents.data
+        if not (isinstance(estimator, Crisp) and isinstance(data, Points)):
+            raise InputError(f"only a crisp model has weights on poses; this one is {self.method}")
+        return estimator.alpha(
+            self._queries.prepare(pose, Options(), single=True)[1][0], data.poses
+        )
+
+    @cached_property
+    def correction(self) -> Correction:
+        """The map of `to_real`, with velocities, accelerations and what it leaves.
+
+        Raises:
+            InputError: If the model is not `hybrid`, or too far from its URDF for a smooth map.
+        """
+        if self.method != "hybrid":
+            reason = (
+                "has nothing to correct"
+                if self.method == "nominal"
+                else "knows poses and not joints"
+            )
+            raise InputError(
+                f"correcting a planner's joints takes a hybrid model; this one is {self.method}, "
+                f"and {reason}"
+            )
+        return Correction(self.robot, self._queries.solver(self.robot.base, self.robot.tip).packed)
+
+    def to_real(self, joints: ArrayLike) -> Array:
+        """Correct a planner's joints: the result puts the real tip where the URDF puts it.
+
+        Args:
+            joints: Joint positions in the URDF's terms, (dof,) or (n, dof).
+
+        Returns:
+            Joint positions to command, of the same shape. They can be a little past the limits.
+
+        Raises:
+            InputError: If the joints are malformed, or the model has no `correction`.
+        """
+        return self.correction.to_real(joints)
+
+    def to_planned(self, joints: ArrayLike) -> Array:
+        """Give the real arm's joints in a planner's terms: the inverse of `to_real`.
+
+        Args:
+            joints: Joint positions as the arm reports them, (dof,) or (n, dof).
+
+        Raises:
+            InputError: If the joints are malformed, or the model has no `correction`.
+        """
+        return self.correction.to_planned(joints)
+
+    def _seeds(self, seeds: ArrayLike | None, count: int) -> Array | None:
+        return None if seeds is None else self._one_or_each(seeds, count, "seed")
+
+    def _one_or_each(self, values: ArrayLike, count: int, what: str) -> Array:
+        rows = self.robot.as_joints(values, what)
+        if len(rows) not in (1, count):
+            raise JointError(f"{len(rows)} rows of {what} were given for {count} pose(s)")
+        return rows
+
+    def _uncertainty_rows(self, joints: Array, looseness: Array) -> Array:
+        if self.method == "hybrid":
+            return uncertainty(self._solver.packed, joints, looseness * self._queries.directed)
+        if self.method == "crisp":
+            return self._postures.uncertainty(joints)
+        return np.tile([math.nan, 0.0], (len(joints), 1))
+
+    @cached_property
+    def _postures(self) -> Postures:
+        assert isinstance(self.contents.data, Points)
+        held_out = self.summary.held_out.get("model_rms_mm", math.nan) / 1e3
+        return Postures(self.robot.chain, self.contents.data, held_out)

@@ -1,0 +1,114 @@
+"""The configurations in which a path can be begun, the most natural first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.status import Status
+from crisp_ik.motion.line import Line
+from crisp_ik.motion.refusal import Refused
+from crisp_ik.solving.clearance import IsClear
+from crisp_ik.solving.options import Options
+from crisp_ik.solving.path import follow_path
+from crisp_ik.solving.solver import Solver
+
+_OTHER_BRANCHES, _MOST_STARTS = 8, 40
+# In arm lengths: how far along the path the arm looks for a way out of a singular first pose, and
+# how far its tip may stray while it changes posture on the spot.
+_LOOK_AHEAD, _ON_THE_SPOT = 0.004, 0.005
+
+
+def nearest_start(
+    solver: Solver,
+    pose: Array,
+    start: Array | None,
+    options: Options,
+    is_clear: IsClear | None,
+    max_swing: float,
+    names: tuple[str, ...],
+) -> Array:
+    """The result row of the first pose's nearest solution that swings no joint too far."""
+    seed = None if start is None else start[None]
+    row = solver.first_of_path(pose, seed, options, is_clear)
+    if (
+        start is None
+        or row[STATUS]
+        or (swings := np.abs(row[FIRST_JOINT:] - start)).max() <= max_swing
+    ):
+        return row
+    # The nearest solution is not always the one whose largest swing is least.
+    if (bounded := solver.around(start, max_swing)) and not (
+        row := bounded.first_of_path(pose, seed, options, is_clear)
+    )[STATUS]:
+        return row
+    raise Refused(
+        Status.TOO_FAR,
+        0.0,
+        f"would swing {names[swings.argmax()]} by {swings.max():.3g}, over the max_swing of "
+        f"{max_swing:g}",
+    )
+
+
+def other_starts(
+    solver: Solver,
+    line: Line,
+    nearest: Array,
+    start: Array | None,
+    options: Options,
+    is_clear: IsClear | None,
+    max_swing: float,
+) -> Iterator[Array]:
+    """Other result rows of the first pose, for a path that cannot be done from `nearest`.
+
+    An arm that is at the first pose already is not sent away to another branch. It may only unwind
+    a joint, or change its posture with the tip standing still.
+    """
+    pose, joints, options = (
+        line.at(np.zeros(1)),
+        nearest[FIRST_JOINT:],
+        replace(options, directed=False),
+    )
+    origin = joints if start is None else start
+    branches = np.vstack(
+        [
+            _out_of_a_singularity(solver, line, joints, options),
+            solver.distinct(pose, origin[None], _OTHER_BRANCHES, options, None)[0],
+        ]
+    )
+    others = [row[FIRST_JOINT:] for row in branches if not row[STATUS]]
+    if start is not None and _stray(solver, start, joints) < _ON_THE_SPOT:
+        others = [each for each in others if _stray(solver, start, each) < _ON_THE_SPOT]
+    wound = np.vstack([solver.windings(each) for each in (joints, *others)])
+    wound, tried = (
+        wound[np.abs(wound - origin).max(axis=1) <= (np.inf if start is None else max_swing)],
+        [joints],
+    )
+    for each in wound[np.argsort(np.linalg.norm(wound - origin, axis=1), kind="stable")]:
+        if len(tried) <= _MOST_STARTS and np.abs(tried - each).max(axis=1).min() > 1e-3:
+            tried.append(each)
+            for row in solver.solved_from(pose, each[None], options, options.deadline()):
+                if is_clear is None or is_clear(row[FIRST_JOINT:]):
+                    yield row
+
+
+def _out_of_a_singularity(solver: Solver, line: Line, joints: Array, options: Options) -> Array:
+    """A singular pose has many solutions. These are the ones that the path leads back to."""
+    back = line.at(
+        min(_LOOK_AHEAD * solver.length, line.marks[-1]) * np.append(np.geomspace(1, 1e-3, 12), 0)
+    )
+    ahead = solver.distinct(back[:1], joints[None], _OTHER_BRANCHES, options, None)[0]
+    return np.array(
+        [
+            follow_path(solver, back, row, None, options, None, unhurried=True)[0][-1]
+            for row in ahead
+        ]
+    )
+
+
+def _stray(solver: Solver, start: Array, end: Array) -> float:
+    """How far the tip gets from where it began on a joint move, in arm lengths."""
+    tips = solver.forward(np.linspace(start, end, 9))[:, :3, 3]
+    return float(np.linalg.norm(tips - tips[0], axis=1).max() / solver.length)

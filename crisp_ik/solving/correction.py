@@ -1,0 +1,197 @@
+"""Correcting a planner's joints, so that the real tip goes where the URDF's would."""
+
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import Array, as_floats, rms
+from crisp_ik.description.robot import Robot
+from crisp_ik.engine.checks import Packed, shaped
+from crisp_ik.engine.forward.approach import unknown_approach
+from crisp_ik.engine.forward.predict import geometry_sections, predict
+from crisp_ik.engine.inverse.correction import Mapper, mapper
+from crisp_ik.errors import InputError, JointError
+from crisp_ik.poses import pose_difference
+
+_FLOAT = np.dtype(np.float64)
+# A radian counts as this many arm lengths. An arm of under six joints puts the position first.
+_RADIUS, _SHORT_ARM_RADIUS = 0.16, 0.02
+# The fade is the least of these, in arm lengths, at which the correction changes at most this
+# fast with the joints. Under 1 the map has an inverse, and no joint moves twice as fast.
+_FADES, _MOST_SLOPE = np.geomspace(0.004, 0.12, 24), 0.8
+_SAMPLES, _STEP = 1500, 1e-4
+
+
+class Correction:
+    """The map between a planner's joints and the real arm's. Get it as `Model.correction`.
+
+    It has no state, so it is smooth and repeatable. It knows nothing of the joint limits.
+
+    Attributes:
+        offsets (Array): The constant part of the correction of each joint, (dof,).
+        fade (float): The Jacobian's singular value, in metres, around which the rest fades out.
+    """
+
+    def __init__(self, robot: Robot, real: Packed) -> None:
+        self._robot, self._real, self._shape = robot, real, (robot.dof,)
+        urdf, length = (
+            Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4))),
+            robot.chain.length,
+        )
+        radius = length * (_RADIUS if robot.dof >= 6 else _SHORT_ARM_RADIUS)
+        joints, weights = robot.random_joints(_SAMPLES), np.repeat([1.0, radius], 3)
+        self.offsets: Array = np.zeros(robot.dof)
+        columns = (robot.chain.jacobian(joints[:300]) * weights[:, None]).reshape(-1, robot.dof)
+        for _ in range(4):
+            misses = self._misses(joints[:300], joints[:300] + self.offsets) * weights
+            self.offsets += np.linalg.lstsq(columns, misses.ravel(), rcond=1e-4)[0]
+        self._map: Mapper
+        # No fade under this can do, so the search starts there.
+        least = 0.2 * np.sqrt(rms(misses) * length)
+        for self.fade in (fade for fade in length * _FADES if fade > least):
+            self._map = mapper(urdf, real, self.offsets, radius, self.fade)
+            if self._largest(self._slopes, joints, _MOST_SLOPE) <= _MOST_SLOPE:
+                return
+        raise InputError(
+            "this model cannot be served as a smooth correction: apart from its joints' offsets, "
+            f"it misses its URDF by {1e3 * rms(misses):.0f} mm on each axis. Give the planner the "
+            "URDF from `crisp-ik export-urdf`, and train on that"
+        )
+
+    def switched_off(self) -> "Correction":
+        """Return a correction that leaves the joints as they are."""
+
+        def unchanged(_inverse: bool, joints: Array, out: Array) -> bool:
+            out[:] = joints
+            return bool(np.isfinite(joints).all())
+
+        off = copy(self)
+        off._map = unchanged
+        return off
+
+    def to_real(self, joints: ArrayLike) -> Array:
+        """As `Model.to_real`."""
+        return self._mapped(False, joints)
+
+    def to_planned(self, joints: ArrayLike) -> Array:
+        """As `Model.to_planned`."""
+        return self._mapped(True, joints)
+
+    def motion_to_real(
+        self, joints: ArrayLike, velocities: ArrayLike, accelerations: ArrayLike | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Carry points of a planned motion over to the real arm.
+
+        Args:
+            joints: The planner's joint positions, (dof,) or (n, dof).
+            velocities: Its joint velocities, of the same shape.
+            accelerations: Its joint accelerations, of the same shape. By default zero.
+
+        Returns:
+            The real arm's positions, velocities and accelerations.
+
+        Raises:
+            InputError: If an array is malformed.
+        """
+        return self._motion(False, joints, velocities, accelerations)
+
+    def motion_to_planned(
+        self, joints: ArrayLike, velocities: ArrayLike, accelerations: ArrayLike | None = None
+    ) -> tuple[Array, Array, Array]:
+        """The inverse of `motion_to_real`, for the same arguments of the real arm."""
+        return self._motion(True, joints, velocities, accelerations)
+
+    def left(self, joints: ArrayLike) -> tuple[Array, Array]:
+        """Compute how much of the miss the correction cannot remove, by the model.
+
+        Args:
+            joints: The planner's joint positions, (dof,) or (n, dof).
+
+        Returns:
+            The tip's distance in metres, and its angle in radians, from where the URDF puts it.
+        """
+        rows = self._robot.as_joints(joints)
+        sizes = np.linalg.norm(self._misses(rows, self.to_real(rows)).reshape(-1, 2, 3), axis=2)
+        return tuple((sizes[0] if np.ndim(joints) == 1 else sizes).T)
+
+    @cached_property
+    def extremes(self) -> Array:
+        """The lowest and the highest correction of each joint that a search finds: (2, dof)."""
+        joints = self._robot.random_joints(20_000, 1)
+
+        def extreme(sign: int, joint: int) -> float:
+            return sign * self._largest(
+                lambda rows: sign * (self.to_real(rows) - rows)[:, joint], joints
+            )
+
+        return np.array([[extreme(sign, j) for j in range(self._robot.dof)] for sign in (-1, 1)])
+
+    def _mapped(self, inverse: bool, joints: ArrayLike) -> Array:
+        # Compiled code checks the usual input. What it declines is converted or explained below.
+        try:
+            row = np.ascontiguousarray(joints, _FLOAT)
+            if row.shape == self._shape and self._map(inverse, row, out := np.empty(self._shape)):
+                return out
+        except (TypeError, ValueError):
+            pass
+        rows = self._robot.as_joints(joints)
+        if not self._map(inverse, rows.ravel(), out := np.empty(rows.size)):
+            raise JointError("a joint position is too large")
+        return out.reshape(rows.shape)
+
+    def _motion(
+        self,
+        inverse: bool,
+        joints: ArrayLike,
+        velocities: ArrayLike,
+        accelerations: ArrayLike | None,
+    ) -> tuple[Array, Array, Array]:
+        """By central differences of the correction along the motion."""
+        q = as_floats(joints, "joints")
+        v = shaped(velocities, q.shape, "velocities")
+        a = 0 * v if accelerations is None else shaped(accelerations, q.shape, "accelerations")
+        if q.shape[-1:] != self._shape:
+            raise JointError(f"joints have the shape {q.shape}, but the arm has {self._shape[0]}")
+        step = 10 * _STEP / (np.sqrt(v * v + _STEP * np.abs(a)).max(axis=-1, keepdims=True) + 1e-6)
+        bent, along = q + 0.5 * step * step * a, step * v
+        rows = np.array([q, bent + along, bent - along])
+        if not self._map(inverse, rows.ravel(), (mapped := np.empty(rows.shape)).ravel()):
+            raise JointError("a joint's position, velocity or acceleration is not a usable number")
+        middle, ahead, behind = mapped
+        return middle, (ahead - behind) / (2 * step), (ahead + behind - 2 * middle) / (step * step)
+
+    def _misses(self, planned: Array, real: Array) -> Array:
+        return pose_difference(
+            predict(self._real, real, unknown_approach(real)), self._robot.chain.forward(planned)
+        )
+
+    def _slopes(self, joints: Array) -> Array:
+        """How fast the correction changes with the joints, at most, at each row."""
+        dof = self._robot.dof
+        around = joints[:, None] + _STEP * np.eye(dof + 1, dof)
+        mapped = self.to_real(around.reshape(-1, dof)).reshape(around.shape)
+        return np.linalg.norm(
+            (mapped[:, :-1] - mapped[:, -1:]) / _STEP - np.eye(dof), 2, axis=(1, 2)
+        )
+
+    def _largest(
+        self, measure: Callable[[Array], Array], joints: Array, enough: float = np.inf
+    ) -> float:
+        """Over the samples, and by climbing from the worst of them. It stops above `enough`."""
+        rng, values = np.random.default_rng(0), measure(joints)
+        for spread in np.geomspace(0.3, 0.02, 6):
+            if values.max() > enough:
+                break
+            worst = np.argsort(values)[-10:]
+            trials = joints[worst].repeat(15, axis=0) + rng.normal(
+                0, spread, (150, joints.shape[1])
+            )
+            trials = np.clip(trials, self._robot.lower, self._robot.upper)
+            joints, values = (
+                np.vstack([joints[worst], trials]),
+                np.append(values[worst], measure(trials)),
+            )
+        return float(values.max())

@@ -1,0 +1,42 @@
+"""What a planner must allow for, when its plans are corrected afterwards."""
+
+from typing import Any
+
+import numpy as np
+
+from crisp_ik.errors import InputError
+from crisp_ik.model import Model
+
+# The search for the largest correction may miss a little of its part that varies.
+_SAFETY, _LEAST_MARGIN = 0.15, 1e-3
+
+
+def planner_limits(model: Model) -> dict[str, Any]:
+    """MoveIt's joint_limits.yaml, narrowed so that corrected plans stay inside the real limits."""
+    robot, (lowest, highest) = model.robot, model.correction.extremes
+    margin = _SAFETY * (highest - lowest) + _LEAST_MARGIN
+    lower, upper = (
+        robot.lower + np.maximum(margin - lowest, 0),
+        robot.upper - np.maximum(margin + highest, 0),
+    )
+    limits: dict[str, Any] = {}
+    for name, low, high in zip(robot.joint_names, lower.tolist(), upper.tolist(), strict=True):
+        if low >= high:
+            raise InputError(f"the correction uses up the whole range of {name}")
+        if np.isfinite([low, high]).all():
+            limits[name] = {
+                "has_position_limits": True,
+                "min_position": round(low, 5),
+                "max_position": round(high, 5),
+            }
+    return {"joint_limits": limits}
+
+
+def link_padding(model: Model) -> float:
+    """The furthest that a joint's origin is from where the planner has it, over 20,000 samples."""
+    joints = model.robot.random_joints(20_000)
+    planned, real = (
+        model.robot.chain.origins(joints),
+        model.geometry.chain.origins(model.to_real(joints)),
+    )
+    return float(np.linalg.norm(planned - real, axis=2).max())
