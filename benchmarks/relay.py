@@ -48,7 +48,9 @@ def random_arm(seed: int, dof: int) -> crisp_ik.Robot:
 
 
 def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float]:
-    """Times closer, share worse, largest correction, speed ratio, round trip. On the true arm."""
+    """On the true arm: times closer in position and in orientation, the share of points that are
+    worse, the largest correction, the speed ratio and the round trip.
+    """
     rng = np.random.default_rng(seed)
     origins = {
         joint.name: joint.origin
@@ -64,8 +66,8 @@ def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float
     )
     paths = np.linspace(*robot.random_joints(2 * lines, rng).reshape(2, lines, -1), 500, axis=1)
     real = model.to_real(planned := paths.reshape(-1, robot.dof))
-    before, after = (
-        pose_errors(urdf_forward(true_arm, each), urdf_forward(robot, planned))[0]
+    (before, turned), (after, left) = (
+        pose_errors(urdf_forward(true_arm, each), urdf_forward(robot, planned))
         for each in (planned, real)
     )
     steps = [
@@ -73,6 +75,7 @@ def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float
     ]
     return [
         np.median(before) / np.median(after),
+        np.median(turned) / np.median(left),
         np.mean(after > before),
         np.abs(real - planned).max(),
         (steps[0] / steps[1]).max(),
@@ -92,8 +95,9 @@ def map_rows(count: int) -> Iterator[list[object]]:
             name,
             figures[:, 0].min(),
             np.median(figures[:, 0]),
-            f"{figures[:, 1].max():.2%}",
-            *figures[:, 2:].max(axis=0),
+            np.median(figures[:, 1]),
+            f"{figures[:, 2].max():.2%}",
+            *figures[:, 3:].max(axis=0),
         ]
 
 
@@ -254,6 +258,7 @@ def main() -> None:
             "Arms",
             "Times closer, worst arm",
             "Median arm",
+            "In orientation",
             "Points worse",
             "Largest correction (rad)",
             "Speed ratio",

@@ -35,7 +35,9 @@ def sheet_as_text(raw: bytes, path: PathLike) -> bytes:
     except CrispError:
         raise
     except Exception as error:  # The zip, the XML and openpyxl each have errors of their own.
-        raise DataError(f"cannot read {path} as an .xlsx workbook: {error}", path=path) from error
+        raise DataError(
+            f"cannot read {path} as an .xlsx workbook ({error}); save it as CSV", path=path
+        ) from error
     return text.getvalue().encode()
 
 

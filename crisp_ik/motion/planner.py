@@ -154,7 +154,9 @@ class MotionPlanner:
         )
         self._require_solved(nearest[None], np.zeros(1))
         refusals = []
-        for first in chain([nearest], other_starts(self._solver, line, nearest, start, *asked)):
+        for first in chain(
+            [nearest], other_starts(self._solver, line, nearest, start, *asked, self._tolerance)
+        ):
             try:
                 return self._from_start(line, start, first)
             except Refused as refusal:

@@ -17,7 +17,7 @@ from crisp_ik.solving.solver import Solver
 
 _OTHER_BRANCHES, _MOST_STARTS = 8, 40
 # In arm lengths: how far along the path the arm looks for a way out of a singular first pose, and
-# how far its tip may stray while it changes posture on the spot.
+# how near its tip must be to count as being at that pose.
 _LOOK_AHEAD, _ON_THE_SPOT = 0.004, 0.005
 
 
@@ -60,11 +60,12 @@ def other_starts(
     options: Options,
     is_clear: IsClear | None,
     max_swing: float,
+    tolerance: float,
 ) -> Iterator[Array]:
     """Other result rows of the first pose, for a path that cannot be done from `nearest`.
 
     An arm that is at the first pose already is not sent away to another branch. It may only unwind
-    a joint, or change its posture with the tip standing still.
+    a joint, or change its posture with the tip standing still, to within `tolerance`.
     """
     pose, joints, options = (
         line.at(np.zeros(1)),
@@ -79,8 +80,8 @@ def other_starts(
         ]
     )
     others = [row[FIRST_JOINT:] for row in branches if not row[STATUS]]
-    if start is not None and _stray(solver, start, joints) < _ON_THE_SPOT:
-        others = [each for each in others if _stray(solver, start, each) < _ON_THE_SPOT]
+    if start is not None and (away := _stray(solver, start, joints)) < _ON_THE_SPOT * solver.length:
+        others = [each for each in others if _stray(solver, start, each) < away + tolerance / 2]
     wound = np.vstack([solver.windings(each) for each in (joints, *others)])
     wound, tried = (
         wound[np.abs(wound - origin).max(axis=1) <= (np.inf if start is None else max_swing)],
@@ -109,6 +110,6 @@ def _out_of_a_singularity(solver: Solver, line: Line, joints: Array, options: Op
 
 
 def _stray(solver: Solver, start: Array, end: Array) -> float:
-    """How far the tip gets from where it began on a joint move, in arm lengths."""
+    """How far the tip gets from where it began on a joint move."""
     tips = solver.forward(np.linspace(start, end, 9))[:, :3, 3]
-    return float(np.linalg.norm(tips - tips[0], axis=1).max() / solver.length)
+    return float(np.linalg.norm(tips - tips[0], axis=1).max())

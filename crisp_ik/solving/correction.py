@@ -18,10 +18,13 @@ from crisp_ik.poses import pose_difference
 
 _FLOAT = np.dtype(np.float64)
 # A radian counts as this many arm lengths. An arm of under six joints puts the position first.
-_RADIUS, _SHORT_ARM_RADIUS = 0.16, 0.02
-# The fade is the least of these, in arm lengths, at which the correction changes at most this
-# fast with the joints. Under 1 the map has an inverse, and no joint moves twice as fast.
-_FADES, _MOST_SLOPE = np.geomspace(0.004, 0.12, 24), 0.8
+_RADIUS, _SHORT_ARM_RADIUS = 0.05, 0.02
+# The map takes the least of these cautions, in arm lengths, that keeps it gentle. The fade goes
+# with the root of the caution and of the miss.
+_CAUTIONS, _FADE = np.geomspace(0.15, 30, 30), 1.55
+# Gentle: the correction's Jacobian has its eigenvalues under the first, so that the map has an
+# inverse and iterating finds it; and its norm under the second, which bounds the added speed.
+_MOST_EIGENVALUE, _MOST_NORM = 0.9, 1.55
 _SAMPLES, _STEP = 1500, 1e-4
 
 
@@ -32,7 +35,6 @@ class Correction:
 
     Attributes:
         offsets (Array): The constant part of the correction of each joint, (dof,).
-        fade (float): The Jacobian's singular value, in metres, around which the rest fades out.
     """
 
     def __init__(self, robot: Robot, real: Packed) -> None:
@@ -49,11 +51,10 @@ class Correction:
             misses = self._misses(joints[:300], joints[:300] + self.offsets) * weights
             self.offsets += np.linalg.lstsq(columns, misses.ravel(), rcond=1e-4)[0]
         self._map: Mapper
-        # No fade under this can do, so the search starts there.
-        least = 0.2 * np.sqrt(rms(misses) * length)
-        for self.fade in (fade for fade in length * _FADES if fade > least):
-            self._map = mapper(urdf, real, self.offsets, radius, self.fade)
-            if self._largest(self._slopes, joints, _MOST_SLOPE) <= _MOST_SLOPE:
+        for caution in length * _CAUTIONS:
+            fade = _FADE * np.sqrt((rms(misses) + 1e-6) * caution)
+            self._map = mapper(urdf, real, self.offsets, radius, fade, caution)
+            if self._largest(self._roughness, joints, 1.0) <= 1.0:
                 return
         raise InputError(
             "this model cannot be served as a smooth correction: apart from its joints' offsets, "
@@ -168,14 +169,17 @@ class Correction:
             predict(self._real, real, unknown_approach(real)), self._robot.chain.forward(planned)
         )
 
-    def _slopes(self, joints: Array) -> Array:
-        """How fast the correction changes with the joints, at most, at each row."""
+    def _roughness(self, joints: Array) -> Array:
+        """How fast the correction changes with the joints at each row. Up to 1 is gentle."""
         dof = self._robot.dof
         around = joints[:, None] + _STEP * np.eye(dof + 1, dof)
         mapped = self.to_real(around.reshape(-1, dof)).reshape(around.shape)
-        return np.linalg.norm(
-            (mapped[:, :-1] - mapped[:, -1:]) / _STEP - np.eye(dof), 2, axis=(1, 2)
+        slopes = (mapped[:, :-1] - mapped[:, -1:]) / _STEP - np.eye(dof)
+        eigenvalues, norms = (
+            np.abs(np.linalg.eigvals(slopes)),
+            np.linalg.norm(slopes, 2, axis=(1, 2)),
         )
+        return np.maximum(eigenvalues.max(axis=1) / _MOST_EIGENVALUE, norms / _MOST_NORM)
 
     def _largest(
         self, measure: Callable[[Array], Array], joints: Array, enough: float = np.inf

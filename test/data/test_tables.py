@@ -155,9 +155,9 @@ def test_names_stay_text_in_a_csv(tmp_path):
 
 
 def test_a_logbook_continues_its_own_file_and_no_other(tmp_path):
-    Logbook(path := tmp_path / "log.csv", ARM, False).add(np.array([1.0, 2.0]), np.zeros(3))
-    again = Logbook(path, ARM, False)
+    Logbook(path := tmp_path / "log.csv", ARM, "xyz", "/a").add(np.array([1.0, 2.0]), [1, 2, 3], "")
+    again = Logbook(path, ARM, "xyz", "/a")
     assert [again.claim(np.array(q)) for q in ([0, 0], [1, 2], [1, 2])] == [False, True, False]
     with pytest.raises(DataError, match="choose another output"):
-        Logbook(path, ARM, True)
+        Logbook(path, ARM, ["image"], "/a")
     assert len(read_table(path, ARM).joints) == 1

@@ -105,7 +105,7 @@ def test_an_elbow_flip_between_close_poses_is_refused():
     assert model.plan(poses, UR_START).status == Status.BRANCH_FLIP
 
 
-def test_brushing_past_a_singularity_is_refused():
+def test_brushing_past_a_singularity_is_slow():
     # The tip passes 2 mm from the shoulder's axis, so that joint must swing half a turn.
     model = Model.nominal(
         arms.serial_arm("crane", [((0, 0, 0), 0, -4, 4), ((0.5, 0, 0), 0, -4, 4)], (0.5, 0, 0))
@@ -113,7 +113,8 @@ def test_brushing_past_a_singularity_is_refused():
     start = model.solve((0.3, 0.002, 0)).joints
     assert model.plan([(0.3, 0.1, 0), (-0.3, 0.1, 0)], start).ok
     motion = model.plan([(0.3, 0.002, 0), (-0.3, 0.002, 0)], start)
-    assert motion.status == Status.SINGULAR
+    assert np.ptp(motion.trajectory.positions[:, 0]) > 2.5
+    assert (motion.trajectory.peaks()[0] <= model.robot.velocity).all()
 
 
 @pytest.mark.parametrize("share", [0.03, 0.2, 0.45, 0.7, 0.97])

@@ -37,7 +37,9 @@ def at_rest(joints):
 
 @pytest.mark.parametrize(("seed", "dof"), [(0, 6), (1, 7)])
 def test_the_map_is_accurate_gentle_and_invertible(seed, dof):
-    closer, worse, largest, speed_ratio, round_trip = map_figures(random_arm(seed, dof), seed, 10)
+    closer, _, worse, largest, speed_ratio, round_trip = map_figures(
+        random_arm(seed, dof), seed, 10
+    )
     assert closer > 50
     assert worse < 0.01
     assert largest < 0.1

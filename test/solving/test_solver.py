@@ -131,7 +131,7 @@ def test_a_free_joint_takes_its_allowed_turn_nearest_the_seed(joint, seed, turns
 def test_a_rounded_pose_on_a_short_arm(panda, tip):
     robot = Robot(panda.urdf, tip)
     model, rounded = Model.nominal(robot), robot.forward(robot.random_joints(1, 3)[0]).round(3)
-    assert model.solve(rounded).ok
+    assert model.solve(rounded).ok == (tip == "panda_link5")  # The elbow itself is on a sphere.
     strict = model.solve(rounded, orientation_tolerance=1e-6)
     assert strict.status == Status.UNREACHABLE
     assert 1e-6 < max(strict.position_error, strict.orientation_error) < 3e-3

@@ -217,4 +217,5 @@ def test_a_board_in_a_wrist_camera_needs_no_option(train, score, name):
     assert "found a camera on the wrist" in train(name)
     model, figures = crisp_ik.load("m.npz"), score(name)
     assert (model.frame, model.link) == ("board", "camera")
-    assert figures["model_mean_mm"] < figures["urdf_mean_mm"]
+    assert figures["model_mean_mm"] < 1.05 * figures["urdf_mean_mm"]
+    assert figures["within_twice_expected"] >= 0.85

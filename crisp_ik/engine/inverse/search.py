@@ -153,7 +153,8 @@ def search(
         result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
         return
     if _is_far_out(packed, goal, target):
-        met, failure = False, _UNREACHABLE
+        late = deadline < math.inf and monotonic() > deadline
+        met, failure = False, Status.TIMED_OUT.value if late else _UNREACHABLE
         _stretch_toward(packed, target, home, q)
     elif goal.nearest:
         met, failure = (
