@@ -1,6 +1,7 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -17,11 +18,11 @@ def commands(page, language):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("crisp-ik ")]
 
 
-@pytest.mark.parametrize("page", ["your-own-arm.md", "command-line.md"])
+@pytest.mark.parametrize("page", ["your-own-arm.md", "command-line.md", "measurements.md"])
 def test_shell_examples_run(page, cli):
     for words in commands(ROOT / "docs" / page, "sh"):
         cli(*words)
-    assert list(Path().glob("*.npz"))
+    assert list(Path().glob("*.csv"))
 
 
 def test_python_examples_run(tmp_path, monkeypatch):
@@ -29,6 +30,20 @@ def test_python_examples_run(tmp_path, monkeypatch):
     names = {}
     exec("".join(code_blocks(ROOT / "docs" / "python.md", "python")), names)
     assert names["motion"].ok
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("examples/0[1-7]*.py")), ids=lambda path: path.stem
+)
+def test_example_programs_run(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path))
+    assert capsys.readouterr().out
+
+
+def test_a_program_written_for_an_earlier_release_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path(str(ROOT / "test" / "fixtures" / "program_v1.txt"))["motion"].ok
 
 
 def test_examples_that_need_your_files_have_valid_options():

@@ -3,14 +3,14 @@
 import time
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.follow import TURN_RADIUS
-from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
+from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
 from crisp_ik.motion.gate import ArmState, admit
@@ -192,9 +192,9 @@ class MotionPlanner:
         self, solver: Solver, line: Line, step: float, start: Array | None, first: Array
     ) -> _Solved:
         """Solve along the line, with steps made ever shorter where the joints move fast."""
-        places = line.steps(step)
-        for _ in range(_MOST_SPLITS if step < _STEP * solver.length else 1):
-            options = self._time_left(0.0)
+        places, is_fine = line.steps(step), step < _STEP * solver.length
+        for _ in range(_MOST_SPLITS if is_fine else 1):
+            options = self._near_the_line(0.0) if is_fine else self._time_left(0.0)
             rows, approach = follow_path(
                 solver, line.at(places), first, start, options, self._is_clear, unhurried=True
             )
@@ -209,6 +209,10 @@ class MotionPlanner:
             places = np.sort(
                 np.append(places, places[at, None] + np.diff(places)[at, None] * [0.25, 0.5, 0.75])
             )
+        missed = (rows[:, [POSITION_ERROR, ORIENTATION_ERROR]] > self._options.goal[1:]).any(axis=1)
+        rows[missed & np.isin(used, line.marks) & (rows[:, STATUS] == 0), STATUS] = (
+            Status.UNREACHABLE.value
+        )
         return _Solved(solver, used, self._require_solved(rows, used), approach)
 
     def _timed(self, line: Line, solved: _Solved) -> Trajectory:
@@ -216,11 +220,6 @@ class MotionPlanner:
         solver, places, joints, approach = solved
         if len(places) == 1:
             return Trajectory.holding(joints[0])
-        # Added points need only be near the line, which lets it graze the edge of the workspace.
-        near: dict[str, Any] = {
-            "position_tolerance": max(self._options.position_tolerance, self._tolerance / 5),
-            "orientation_tolerance": max(self._options.goal[2], self._tolerance / 5 / self._radius),
-        }
         for _ in range(_MOST_ROUNDS):
             # Joint travel is part of the parameter, since at a singularity the tip stands still.
             travel = 0.25 * self._radius * np.linalg.norm(np.diff(joints, axis=0), axis=1)
@@ -263,7 +262,7 @@ class MotionPlanner:
                 line.at(places),
                 guesses,
                 approach,
-                replace(self._time_left(trouble), **near),
+                self._near_the_line(trouble),
             )
             joints = self._require_solved(rows, places)
         jumps = np.abs(np.diff(joints, axis=0))[np.searchsorted(places, trouble) - 1]
@@ -288,6 +287,15 @@ class MotionPlanner:
     def _require_solved(self, rows: Array, places: Array) -> Array:
         return require_solved(
             rows, places, self._solver, self._limits.robot.joint_names, self._clearance
+        )
+
+    def _near_the_line(self, place: float) -> Options:
+        """Points between waypoints need only be near the line, so it may graze the arm's reach."""
+        options, slack = self._time_left(place), self._tolerance / 2.5
+        return replace(
+            options,
+            position_tolerance=max(options.position_tolerance, slack),
+            orientation_tolerance=max(options.goal[2], slack / self._radius),
         )
 
     def _time_left(self, place: float) -> Options:

@@ -8,7 +8,7 @@ from crisp_ik.engine.inverse.status import Status
 from crisp_ik.solving.clearance import Clearance
 from crisp_ik.solving.solver import Solver
 
-_AT_A_LIMIT = 2e-4
+_AT_A_LIMIT, _A_JUMP = 2e-4, 0.1
 _OF_ONE_JOINT = (Status.UNREACHABLE, Status.BRANCH_FLIP, Status.SINGULAR)
 
 
@@ -36,6 +36,10 @@ def require_solved(
             gaps = np.minimum(joints - solver.lower, solver.upper - joints)
             if gaps.min() < _AT_A_LIMIT:
                 reason += f"; {limit_words(solver, names, joints, int(gaps.argmin()))}"
+            elif status == Status.BRANCH_FLIP and jumps.max() < _A_JUMP:
+                reason += (
+                    f"; this branch ends at a singularity, with {names[jumps.argmax()]} moving most"
+                )
             elif status != Status.UNREACHABLE:
                 reason += f"; {names[jumps.argmax()]} would jump by {jumps.max():.2g}"
         raise Refused(status, places[index], reason)

@@ -8,10 +8,11 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.approach import approach_along, unknown_approach
 from crisp_ik.engine.inverse.entry import follow_rows
-from crisp_ik.engine.inverse.follow import COAST, LEAN, ROLL, SETTLE, STEP, UNHURRIED
+from crisp_ik.engine.inverse.follow import COAST, LEAN, ROLL, SETTLE, STEP, SWING, UNHURRIED
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.solving.clearance import IsClear
+from crisp_ik.solving.look_ahead import searched_ahead
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import Solver
 
@@ -66,6 +67,30 @@ def follow_path(
             or time.monotonic() > deadline
         ):
             break
+    if (
+        0 < solved < len(poses)
+        and _is_redundant(solver, options)
+        and not solver.many(poses[solved][None], None, options)[0, STATUS]
+        and time.monotonic() < deadline
+    ):
+
+        def advance(part: slice, joints: Array, posture: Array) -> Array | None:
+            rows, reached = follow_rows(
+                solver.packed,
+                poses[part],
+                np.tile(joints, (len(poses[part]), 1)),
+                posture,
+                SWING + pace,
+                approach[part],
+                *precision,
+            )
+            return rows if reached == len(rows) and time.monotonic() < deadline else None
+
+        found = searched_ahead(len(poses), start, solver.starts, advance)
+        if found is not None and (
+            is_clear is None or _first_collision(found, is_clear, deadline) == len(poses)
+        ):
+            best, solved = found, len(poses)
     if solved == len(poses) and solver.backlash.any():
         joints, origin = best[:, FIRST_JOINT:], start if arriving_from is None else arriving_from
         approach = approach_along(joints, origin, solver.backlash)

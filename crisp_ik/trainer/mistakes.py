@@ -144,7 +144,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
         f"{'long' if excess > 0 else 'short'} "
         "against the URDF"
     )
-    if abs(excess) > _WRONG_SCALE and free.miss < 0.45 * plain.miss:
+    if abs(excess) > _WRONG_SCALE and free.miss < 0.4 * plain.miss:
         raise DataError(
             f"{words}. Check --length-unit, or mend it with --scale {1 / free.scale:.4g}. "
             f"{_OVERRIDE}"

@@ -8,7 +8,7 @@ import subprocess
 import matplotlib.image
 import psutil
 import pytest
-from helpers import CRISP_IK, ROOT, code_blocks, run_python, worst_miss
+from helpers import CRISP_IK, ROOT, run_python, worst_miss
 from rig import Code, Rig
 
 from crisp_ik.data.shapes import PANDA_WORK_POSE
@@ -54,7 +54,7 @@ def test_sim_serves_the_documented_names_and_leaves_no_process(tmp_path, number,
 def test_the_client_in_the_docs(tmp_path):
     with Rig(tmp_path, "/") as rig:
         rig.start_solver()
-        (example,) = code_blocks(ROOT / "docs" / "ros-interface.md", "python")
+        example = (ROOT / "examples" / "08_ros_client.py").read_text()
         assert run_python(example, tmp_path).stdout.startswith("the target is solved")
 
 

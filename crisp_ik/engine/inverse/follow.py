@@ -44,7 +44,7 @@ TURN_RADIUS = 0.2
 # A joint within this fraction of its range from a limit is pushed away, with this stiffness.
 _MARGIN, _STIFFNESS = 0.1, 30.0
 # Spare joints move by at most this many radians while the tip moves by one arm's length.
-_POSTURE_SPEED = 6.0
+_POSTURE_SPEED, _SWING = 6.0, 6.0
 # Joint motion beyond this many radians per arm's length of tip motion adds up as "whip". Too much
 # of that is a singularity crossed too fast; too much in a single step is another branch.
 _USUAL_GAIN, _MOST_WHIP, _MOST_JUMP = 50.0, 0.5, 1.5
@@ -53,7 +53,8 @@ _USUAL_GAIN, _MOST_WHIP, _MOST_JUMP = 50.0, 0.5, 1.5
 # posture. COAST: on in the direction of the last step, which carries an arm through a singularity
 # instead of bouncing off it. SETTLE: at the joints that the row already holds. ROLL: as LEAN, but
 # the last joint first takes all of the turn about its own axis.
-STEP, LEAN, COAST, SETTLE, ROLL = range(5)
+# SWING: as LEAN, but many times as fast.
+STEP, LEAN, COAST, SETTLE, ROLL, SWING = range(6)
 # Added to a style: the motion will be timed afterwards, so no whip is too fast.
 UNHURRIED = 8
 _NUDGE = 0.05
@@ -127,10 +128,9 @@ def follow(
             copy(previous, q, dof)
         if style == ROLL:
             _roll(packed, goal, target, q)
-        if style in (LEAN, ROLL):
-            _adjust_posture(
-                packed, goal, q, posture, dof - (style == ROLL), min(_POSTURE_SPEED * stride, 0.2)
-            )
+        if style in (LEAN, ROLL, SWING):
+            most = _POSTURE_SPEED * stride * (_SWING if style == SWING else 1.0)
+            _adjust_posture(packed, goal, q, posture, dof - (style == ROLL), min(most, 0.2))
         elif style == COAST and row > 1:
             earlier = address(results[row - 2], FIRST_JOINT)
             _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
