@@ -27,6 +27,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.linking import LinkingCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,7 +43,12 @@ OUT_3D = types.Array(types.float64, 3, "C")
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _CACHE_SETTING = threading.Lock()
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_INTERNAL = {
+    "pipeline_class": LinkingCompiler,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    **_OPTIONS,
+}
 
 
 def inlined(function: Function) -> Function:

@@ -1,0 +1,38 @@
+"""Compiling a function only to be linked into others.
+
+Numba optimises each function with all that it calls, and makes machine code of it, at every level
+of
+the call tree. Only the entry point's copy is ever run, so the others skip both, which more than
+halves the first start. This uses Numba's private classes, which is why its versions are bounded.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _LinkedOnly(JITCodeLibrary):
+    @property
+    def codegen(self) -> Any:
+        """Asked for to place a function's Python objects. These functions have none."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+    def get_pointer_to_function(self, _name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class LinkingCompiler(Compiler):
+    """A `pipeline_class` for functions that Python never calls."""
+
+    def __init__(self, typing: Any, target: Any, _library: Any, *others: Any) -> None:
+        super().__init__(typing, target, _LinkedOnly(target.codegen(), "linked"), *others)
