@@ -14,7 +14,7 @@ demo-camera: .venv/vision.installed
 	$(BIN)/crisp-ik demo-camera
 
 test: lint .venv/vision.installed
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/ros.installed .venv/test.installed
 	$(BIN)/ruff check .

@@ -9,7 +9,11 @@ from hypothesis import settings
 
 # Before anything starts ROS: traffic stays on this machine, on a domain of this run's own.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(random.SystemRandom().randint(1, 101))
+os.environ["ROS_DOMAIN_ID"] = str(
+    random.SystemRandom().randrange(
+        1 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 4, 101, 4
+    )
+)
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # As strict about message fields as Humble always is.
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"

@@ -1,5 +1,9 @@
 """What stands between Python and compiled code, which never checks an index itself."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -51,6 +55,12 @@ class Packed:
             if not self._sizes[key]:
                 raise ShapeError(f"the model's {_NAMES[key]}", (0,), (None,))
         return self.array
+
+    def bound(self, function: Callable[..., Any], *needed: int) -> Callable[..., Any]:
+        """A compiled function with the array's address as its first argument, which is quickest."""
+        call = partial(function, self.require(*needed).ctypes.data)
+        call.__dict__["model"] = self  # The array must live as long as its address.
+        return call
 
     def approach(self, of_joints: Array, rows: int) -> Array:
         """A checked approach of the joints, as compiled code takes it: of the axes."""

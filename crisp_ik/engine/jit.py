@@ -64,8 +64,11 @@ def compiled(function: Function) -> Function:
 class EntryPoint:
     """A function for Python callers. It is compiled, or loaded from the cache, at its first use."""
 
-    def __init__(self, function: Callable[..., Any], argument_types: tuple[Any, ...]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], argument_types: tuple[Any, ...], brief: bool
+    ) -> None:
         self._function, self._argument_types = function, argument_types
+        self._options = _OPTIONS | {"nogil": not brief}
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
@@ -73,7 +76,7 @@ class EntryPoint:
     @cached_property
     def compiled(self) -> Any:
         """The same function without this wrapper, for callers that count nanoseconds."""
-        dispatcher = numba.njit(fastmath=_FAST_MATH, no_cfunc_wrapper=True, **_OPTIONS)(
+        dispatcher = numba.njit(fastmath=_FAST_MATH, no_cfunc_wrapper=True, **self._options)(
             self._function
         )
         with _CACHE_SETTING:
@@ -93,8 +96,11 @@ class EntryPoint:
         return dispatcher
 
 
-def entry_point(*argument_types: Any) -> Callable[[Callable[..., Any]], EntryPoint]:
-    return lambda function: EntryPoint(function, argument_types)
+def entry_point(
+    *argument_types: Any, brief: bool = False
+) -> Callable[[Callable[..., Any]], EntryPoint]:
+    """A `brief` one keeps the GIL, since giving it up would cost more than its work."""
+    return lambda function: EntryPoint(function, argument_types, brief)
 
 
 @cache
@@ -135,6 +141,16 @@ def address(_context: Any, array: Any, offset: Any) -> Any:
         return builder.gep(data, [arguments[1]])
 
     return types.CPointer(types.float64)(array, types.intp), generate
+
+
+@intrinsic
+def at_address(_context: Any, number: Any) -> Any:
+    """Pointer to the floats at an integer address, which is quicker to pass than an array."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(number), generate
 
 
 @inlined

@@ -23,6 +23,14 @@ class _LinkedOnly(JITCodeLibrary):
         self._ensure_finalized()
         return 0
 
+    def add_ir_module(self, module: Any) -> None:
+        """A function that does not ask to be inlined is large, and copies of it only cost time."""
+        for function in module.functions:
+            is_ours = "crisp_ik" in function.name and not function.is_declaration
+            if is_ours and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         pass
 

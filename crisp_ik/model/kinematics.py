@@ -1,6 +1,7 @@
 """Where the real arm is for given joints, and how sure the model is of that."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
-from crisp_ik.engine.forward.predict import predict
+from crisp_ik.engine.forward.predict import predict, single_predictor
 from crisp_ik.engine.forward.sensitivity import uncertainty
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.learning.crisp.estimator import Crisp
@@ -19,6 +20,8 @@ from crisp_ik.model.queries import Queries
 from crisp_ik.poses import to_poses
 from crisp_ik.solving.correction import Correction
 from crisp_ik.solving.options import Options
+
+_ARRAY, _empty = np.ndarray, np.empty  # Looking these up would be a tenth of one `forward`.
 
 
 class Kinematics:
@@ -34,7 +37,6 @@ class Kinematics:
         self.frames, self.links = self._queries.frames, self._queries.links
         self._solver = self._queries.solver(None, None)
         self._uncertainty = self._uncertainty_rows  # Bound once, not on every query.
-        self._is_compiled = self.method != "crisp"
         # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
         self._default_goal = self._queries.completed(Options()).goal
 
@@ -60,16 +62,13 @@ class Kinematics:
         Raises:
             InputError: If the joints are malformed, or the frame or link is unknown.
         """
-        solver = (
-            self._solver if frame is None and link is None else self._queries.solver(frame, link)
-        )
-        if self._is_compiled and type(joints) is np.ndarray and joints.ndim == 1:
+        if frame is None and link is None and type(joints) is _ARRAY:
             try:
-                if solver.forward_one(joints, pose := np.empty(7)):
+                if self._forward_one(joints, pose := _empty(7)):
                     return pose
             except TypeError:
-                pass  # It is not contiguous floats.
-        rows = self.robot.as_joints(joints)
+                pass  # It is not one row of contiguous floats.
+        rows, solver = self.robot.as_joints(joints), self._queries.solver(frame, link)
         estimator, data = self.contents.estimator, self.contents.data
         if isinstance(estimator, Crisp) and isinstance(data, Points):
             matrices = self._queries.restate(
@@ -176,6 +175,12 @@ class Kinematics:
             InputError: If the joints are malformed, or the model has no `correction`.
         """
         return self.correction.to_planned(joints)
+
+    @cached_property
+    def _forward_one(self) -> Callable[[Array, Array], bool]:
+        return (
+            (lambda *_: False) if self.method == "crisp" else single_predictor(self._solver.packed)
+        )
 
     def _seeds(self, seeds: ArrayLike | None, count: int) -> Array | None:
         return None if seeds is None else self._one_or_each(seeds, count, "seed")

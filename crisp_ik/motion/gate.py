@@ -88,9 +88,13 @@ def admit(trajectory: Trajectory, start: float, arm: ArmState, limits: MotionLim
 
 def admit_steps(times: Array, positions: Array, before: Array, limits: MotionLimits) -> None:
     """Pass points that are joined by straight lines. The arm comes to the first from `before`."""
-    _require_inside(
-        positions.min(axis=0), positions.max(axis=0), before, limits.robot, _SENSOR_NOISE
-    )
+    if (
+        np.count_nonzero((limits.robot.lower <= positions) & (positions <= limits.robot.upper))
+        < positions.size
+    ):
+        _require_inside(
+            positions.min(axis=0), positions.max(axis=0), before, limits.robot, _SENSOR_NOISE
+        )
     if len(times) > 1:
         if not ((spans := np.diff(times)) > 0).all():
             raise MotionError("the trajectory's times do not increase")
@@ -128,7 +132,9 @@ class StreamGate:
             "would jump by {:.3g}, where its velocity limit allows {:.3g}",
         )
         self._credit = (
-            _JITTER if arm is not None else max(credit - float((step / limits.velocity).max()), 0.0)
+            _JITTER
+            if arm is not None
+            else max(credit - max((step / limits.velocity).tolist()), 0.0)
         )
         self._last, self._ahead, self.passed_at = positions[-1], ahead, now
 
@@ -137,7 +143,7 @@ def require_within(
     names: Sequence[str], values: Array, bounds: Array | float, complaint: str
 ) -> None:
     """Refuse the first joint whose value is over its bound, or NaN. `complaint` formats the two."""
-    if not (within := values <= bounds + _ROUNDING).all():
+    if np.count_nonzero(within := values <= bounds + _ROUNDING) < len(values):
         joint = int(within.argmin())
         words = complaint.format(values[joint], np.broadcast_to(bounds, values.shape)[joint])
         raise MotionError(f"{names[joint]} {words}", joint=names[joint])

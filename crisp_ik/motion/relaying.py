@@ -126,14 +126,14 @@ class Relay:
             self._require_planners_joints(points.values[0][0, columns], arm)
         real = self._corrected(points, columns)
         if len(real.values) > 1:
-            speeds = np.abs(real.values[1][:, columns]).max(axis=0)
+            speeds = _largest(real.values[1].take(columns, 1))
             require_within(self.limits.robot.joint_names, speeds, self.limits.velocity, TOO_FAST)
-        gate.admit(real.times, real.values[0][:, columns], now, arm)
+        gate.admit(real.times, real.values[0].take(columns, 1), now, arm)
         return real
 
     def _corrected(self, points: Points, columns: Array) -> Points:
         own, values = (
-            [each[:, columns] for each in points.values],
+            [each.take(columns, 1) for each in points.values],
             [each.copy() for each in points.values],
         )
         if len(own) > 1:
@@ -142,7 +142,7 @@ class Relay:
             mapped = (self.correction.to_real(own[0][0] if len(own[0]) == 1 else own[0]),)  # type: ignore[assignment]
         for whole, part in zip(values, mapped, strict=False):
             whole[:, columns] = part
-        sizes = np.abs(mapped[0] - own[0]).max(axis=0)
+        sizes = _largest(mapped[0] - own[0])
         require_within(
             self.limits.robot.joint_names,
             sizes,
@@ -193,3 +193,8 @@ def _speeds(points: Points, columns: Array) -> Array:
     if len(own) > 1:
         return Trajectory(points.times, own[0], own[1]).peaks()[0]
     return (np.abs(np.diff(own[0], axis=0)) / np.diff(points.times)[:, None]).max(axis=0)
+
+
+def _largest(rows: Array) -> Array:
+    """In size, of each column. A stream's single row is spared the reduction."""
+    return np.abs(rows[0]) if len(rows) == 1 else np.abs(rows).max(axis=0)

@@ -16,7 +16,7 @@ from crisp_ik.engine import packed as keys
 from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.approach import DRIVES, unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
-from crisp_ik.engine.forward.predict import predict, single_predictor
+from crisp_ik.engine.forward.predict import predict
 from crisp_ik.engine.inverse.branches import MOST_FOUND, branch_solver
 from crisp_ik.engine.inverse.entry import Asked, single_solver, solve_rows
 from crisp_ik.engine.inverse.goal import DIRECTED, FIRST_JOINT, STATUS
@@ -60,10 +60,6 @@ class Solver:
     @cached_property
     def solve_all(self) -> Callable[..., int]:
         return branch_solver(self.packed)
-
-    @cached_property
-    def forward_one(self) -> Callable[[Array, Array], bool]:
-        return single_predictor(self.packed)
 
     def narrowed(self, lower: Array, upper: Array) -> "Solver":
         """The same solver inside tighter limits."""

@@ -139,3 +139,74 @@ def test_without_the_relay_they_miss(tmp_path):
     with Rig(tmp_path, "/") as rig:
         print("miss in mm:", 1e3 * (miss := MoveIt(rig, relay=False).miss_of_goal(DOWN)))
         assert miss > 0.02
+
+
+def test_compute_ik_answers_as_move_groups_does(tmp_path):
+    with Rig(tmp_path, "/") as rig:
+        MoveIt(rig, relay=False)
+        rig.start_solver(
+            "-r", "compute_ik:=our_ik", "-r", "compute_fk:=our_fk", model=shipped_model("urdf")
+        )
+        target = pose_message(DOWN, URDF.base)
+
+        def solved(**fields):
+            request = messages.PositionIKRequest(
+                group_name=GROUP, pose_stamped=target, avoid_collisions=True, **fields
+            )
+            request.robot_state.is_diff, request.timeout.sec = True, 1
+            answers = (
+                rig.call(
+                    services.GetPositionIK, name, services.GetPositionIK.Request(ik_request=request)
+                )
+                for name in ("compute_ik", "our_ik")
+            )
+            return [answer.error_code.val == 1 for answer in answers]
+
+        def apply(scene):
+            scene.is_diff = scene.robot_state.is_diff = True
+            assert rig.call(
+                services.ApplyPlanningScene,
+                "apply_planning_scene",
+                services.ApplyPlanningScene.Request(scene=scene),
+            ).success
+            rig.pause(2)
+
+        def box(name, frame, position, side):
+            pose, shape = (
+                pose_message([*position, 0, 0, 0, 1], frame),
+                SolidPrimitive(type=SolidPrimitive.BOX, dimensions=[side] * 3),
+            )
+            return messages.CollisionObject(
+                id=name,
+                header=pose.header,
+                pose=pose.pose,
+                primitives=[shape],
+                primitive_poses=[Pose()],
+            )
+
+        tolerances = {f"absolute_{axis}_axis_tolerance": 0.1 for axis in "xyz"}
+        for orientation, met in ((target.pose.orientation, True), (Pose().orientation, False)):
+            turn = messages.OrientationConstraint(
+                header=target.header,
+                link_name=URDF.tip,
+                orientation=orientation,
+                weight=1.0,
+                **tolerances,
+            )
+            assert solved(constraints=messages.Constraints(orientation_constraints=[turn])) == [
+                met,
+                met,
+            ]
+
+        below = box("below", URDF.base, DOWN[:3] - [0, 0, 0.15], 0.1)
+        apply(messages.PlanningScene(world=messages.PlanningSceneWorld(collision_objects=[below])))
+        assert solved() == [True, True]
+        held = messages.AttachedCollisionObject(
+            link_name=URDF.tip, object=box("part", URDF.tip, [0, 0, 0.1], 0.06)
+        )
+        apply(
+            messages.PlanningScene(
+                robot_state=messages.RobotState(attached_collision_objects=[held])
+            )
+        )
+        assert solved() == [False, False]

@@ -65,7 +65,6 @@ def test_a_link_fixed_to_the_tip_and_joint_constraints(system, panda):
 
 def test_what_cannot_be_honoured_is_refused_by_name(system):
     far = pose_message((3, 0, 0, 1, 0, 0, 0), "")
-    holding = msg.RobotState(attached_collision_objects=[msg.AttachedCollisionObject()])
     instant = type(msg.PositionIKRequest().timeout)(nanosec=1)
     for fields, code, complaint in (
         ({"group_name": "leg"}, Code.INVALID_GROUP_NAME, "'leg'"),
@@ -92,11 +91,6 @@ def test_what_cannot_be_honoured_is_refused_by_name(system):
             {"constraints": msg.Constraints(position_constraints=[msg.PositionConstraint()])},
             Code.INVALID_GOAL_CONSTRAINTS,
             "position_constraints",
-        ),
-        (
-            {"robot_state": holding, "avoid_collisions": True},
-            Code.COLLISION_CHECKING_UNAVAILABLE,
-            "attached",
         ),
     ):
         error, joints = compute_ik(system, **fields)

@@ -1,7 +1,6 @@
 """Compiled forward kinematics of a packed model, corrections included."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -14,9 +13,11 @@ from crisp_ik.engine.forward.deflection import PER_DRIVE, PLACED_CHAIN, deflecti
 from crisp_ik.engine.jit import (
     IN_1D,
     IN_2D,
+    INT,
     OUT_1D,
     OUT_2D,
     address,
+    at_address,
     clear,
     entry_point,
     inlined,
@@ -61,7 +62,7 @@ def single_predictor(model: Packed) -> Callable[[Array, Array], bool]:
 
     False, or a TypeError, leaves the joints to Python to convert or explain.
     """
-    return partial(_predict_one.compiled, model.array)
+    return model.bound(_predict_one.compiled)
 
 
 @inlined
@@ -83,14 +84,14 @@ def _predict_rows(packed: Array, joints: Array, approaches: Array, out: Array) -
         write_transform(out[row], 0, compose(base_in_frame, pose))
 
 
-@entry_point(IN_1D, IN_1D, OUT_1D)
-def _predict_one(packed: Array, joints: Array, out: Array) -> bool:
-    model, approach, valid = address(packed, 0), stack(PER_DRIVE), len(out) == 7
+@entry_point(INT, OUT_1D, OUT_1D, brief=True)
+def _predict_one(packed: int, joints: Array, out: Array) -> bool:
+    model, approach, valid = at_address(packed), stack(PER_DRIVE), len(out) == 7
     for value in joints:
         valid &= abs(value) < LARGEST_VALUE
     if not valid or len(joints) != keys.joint_count(model):
         return False
-    clear(approach, DRIVES * size(model, keys.PRISMATIC))
+    clear(approach, DRIVES * size(model, keys.PRISMATIC) * (size(model, keys.TERMS) > 0))
     base_in_frame = read_transform(section(model, keys.BASE_IN_FRAME), 0)
     pose = compose(base_in_frame, real_pose(model, address(joints, 0), approach))
     write_vector(out, 0, pose[3])

@@ -46,7 +46,6 @@ from crisp_ik.engine.jit import (
     compiled,
     copy,
     entry_point,
-    inlined,
     monotonic,
     stack,
 )
@@ -98,7 +97,7 @@ def _is_among(packed: Array, row: Array, rows: Array, count: int, least: float) 
     return False
 
 
-@inlined
+@compiled
 def _by_closed_form(
     packed: Array, goal: Goal, target: Transform, approach: Array, home: Array, pool: Array
 ) -> tuple[int, bool]:
@@ -128,7 +127,7 @@ def _by_closed_form(
     return found, complete
 
 
-@inlined
+@compiled
 def _by_search(
     packed: Array,
     goal: Goal,

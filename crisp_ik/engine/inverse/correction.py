@@ -115,7 +115,7 @@ def _to_real(
                 removed[i] += columns[6 * joint + i] * step
 
 
-@entry_point(IN_1D, IN_1D, IN_1D, FLOAT, FLOAT, FLOAT, BOOL, IN_1D, OUT_1D)
+@entry_point(IN_1D, IN_1D, IN_1D, FLOAT, FLOAT, FLOAT, BOOL, IN_1D, OUT_1D, brief=True)
 def _map_rows(
     urdf: Array,
     real: Array,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -29,6 +28,7 @@ from crisp_ik.engine.jit import (
     OUT_1D,
     OUT_2D,
     address,
+    at_address,
     clear,
     entry_point,
     monotonic,
@@ -45,7 +45,7 @@ def single_solver(model: Packed) -> Callable[..., bool]:
 
     It checks them in compiled code. False, or a TypeError, leaves them to Python to explain.
     """
-    return partial(_solve_one.compiled, model.require(START_JOINTS))
+    return model.bound(_solve_one.compiled, START_JOINTS)
 
 
 def compile_rows() -> None:
@@ -90,9 +90,9 @@ def follow_rows(
     return rows, solved
 
 
-@entry_point(IN_1D, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_1D)
+@entry_point(INT, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_1D)
 def _solve_one(
-    packed: Array,
+    packed: int,
     pose: Array,
     is_matrix: bool,
     seed: Array,
@@ -103,13 +103,14 @@ def _solve_one(
     time_limit: float,
     result: Array,
 ) -> bool:
-    model, dof, approach = address(packed, 0), joint_count(packed), stack(PER_DRIVE)
+    model, approach = at_address(packed), stack(PER_DRIVE)
+    dof = joint_count(model)
     target, valid = checked_query(
         dof, pose, is_matrix, seed, position_tolerance, orientation_tolerance, time_limit
     )
     if not valid or len(result) != FIRST_JOINT + dof:
         return False
-    clear(approach, DRIVES * size(packed, PRISMATIC))
+    clear(approach, DRIVES * size(model, PRISMATIC))
     deadline = monotonic() + time_limit if time_limit < math.inf else math.inf
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     search(model, goal, target, address(seed, 0), seeded, approach, deadline, address(result, 0))

@@ -55,8 +55,9 @@ RESULT_SIZE = FIRST_JOINT + MAX_JOINTS
 # After this many restarts near the target, the rest are spread over the whole joint space.
 _RANKED_RESTARTS = 64
 _RESTARTS = 256
-# Where no branch of a closed form leads anywhere, these mostly just find the closest miss.
-_RESTARTS_AFTER_BRANCHES = 32
+# A start from the table is cheaper than a closed form, so that comes after a few. Where no branch
+# leads anywhere either, the rest mostly just find the closest miss.
+_BEFORE_BRANCHES, _RESTARTS_WITH_BRANCHES = 4, 32
 _GUESSES = 6 * BRANCHES
 _TIGHT = 1e-4  # m and rad
 # A short arm keeps its seed's posture if that leaves no more than calibration does (rad).
@@ -205,14 +206,9 @@ def _restart(
     width, q = FIRST_JOINT + joint_count(packed), address(result, FIRST_JOINT)
     distances, closest, least = stack(STARTS), stack(RESULT_SIZE), math.inf
     copy(result, closest, width)
-    failure, restarts = _UNREACHABLE, _RESTARTS
-    if has_closed_form(packed, goal):
-        if _try_branches(packed, goal, target, approach, home, result):
-            return True, failure
-        copy(closest, result, width)
-        restarts = _RESTARTS_AFTER_BRANCHES
+    failure, closed = _UNREACHABLE, has_closed_form(packed, goal)
     rank_starts(packed, target, distances)
-    for attempt in range(restarts):
+    for attempt in range(_RESTARTS_WITH_BRANCHES if closed else _RESTARTS):
         cost = (
             result[POSITION_ERROR] ** 2 + (result[ORIENTATION_ERROR] * goal.metres_per_radian) ** 2
         )
@@ -222,6 +218,12 @@ def _restart(
         if deadline < math.inf and monotonic() > deadline:
             failure = Status.TIMED_OUT.value
             break
+        if (
+            closed
+            and attempt == _BEFORE_BRANCHES
+            and _try_branches(packed, goal, target, approach, home, result)
+        ):
+            return True, failure
         if attempt < _RANKED_RESTARTS and (goal.mode != POSITION_ONLY or attempt % 2 == 0):
             take_best_start(packed, target, distances, q)
         else:

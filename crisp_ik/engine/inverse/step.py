@@ -114,7 +114,9 @@ def bring_inside(packed: Array, q: Array, near: Array) -> None:
     """Clamp `q`. A joint that turns freely takes its allowed turn nearest to `near`."""
     for joint in range(joint_count(packed)):
         lower, upper, angle = section(packed, LOWER)[joint], section(packed, UPPER)[joint], q[joint]
-        if turns_freely(packed, joint):
+        if (abs(angle - near[joint]) > math.pi or not lower <= angle <= upper) and turns_freely(
+            packed, joint
+        ):
             angle -= TURN * np.rint((angle - near[joint]) / TURN)
             angle += TURN * ((angle < lower) - (angle > upper))
         q[joint] = min(max(angle, lower), upper)

@@ -56,8 +56,7 @@ class Backend:
         _require_fit(self.parameters, model)
         pose = robot.forward(robot.middle)
         model.solve(pose, frame=robot.base, link=robot.tip).uncertainty()
-        model.forward(np.array([robot.middle]))
-        model.forward(robot.middle)
+        model.forward(robot.middle, frame=robot.base, link=robot.tip)
         compile_rows()
         self.model, self.model_path = model, path
 
