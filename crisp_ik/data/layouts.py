@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from crisp_ik.data.table_format import plain_key
 
@@ -83,8 +84,8 @@ def _qualisys(keys: list[str], above: list[list[str]]) -> Layout | None:
 
 
 def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
-    rows = [row for row in above if any(row)]
-    if len(rows) < 3 or rows[0][0] != "Format Version":
+    rows = list(dropwhile(lambda row: row[0] != "Format Version", filter(any, above)))
+    if len(rows) < 3:
         return None
     facts = dict(zip(rows[0][::2], rows[0][1::2], strict=False))
     kinds = next((row for row in rows if "Rigid Body" in row), [])

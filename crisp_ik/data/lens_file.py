@@ -1,5 +1,6 @@
 """A lens in the YAML form that ROS's camera drivers and calibrators use."""
 
+import codecs
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ def read_lens(path: PathLike) -> Lens:
         with open(path, "rb") as stream:
             text = stream.read(MAX_LENS_BYTES + 1)
         require_at_most(len(text), MAX_LENS_BYTES, f"bytes in {path}")
-        facts = next(
-            each for each in yaml.safe_load_all(text.replace(b"%YAML:1.0", b"", 1)) if each
-        )
+        wide = text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        words = text.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+        facts = next(each for each in yaml.safe_load_all(words.replace("%YAML:1.0", "", 1)) if each)
         facts = {str(key).lower(): value for key, value in facts.items()}
         if "k" in facts:
             fields = facts["width"], facts["height"], facts["k"], facts["d"]

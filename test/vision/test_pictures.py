@@ -129,7 +129,8 @@ def test_a_board_that_opencv_draws_is_ours():
         drawn = cv2.aruco.CharucoBoard((11, 8), 0.025, 0.018, tags).generateImage((1100, 800))
     else:
         drawn = cv2.aruco.CharucoBoard_create(11, 8, 0.025, 0.018, tags).draw((1100, 800))
-    found = find_corners(np.pad(drawn, 50, constant_values=255), BOARD)
+    drawn = np.pad(drawn, 50, constant_values=255)
+    found = find_corners(drawn, with_pattern_of(drawn, BOARD))
     assert np.abs(found - 49.5 - 4000 * BOARD.corners[:, :2]).max() < 1.1
 
 
