@@ -99,6 +99,13 @@ def main() -> None:
         ["Trained on", "URDF", "hybrid", "Expected", "Within twice expected"],
         one_sided(arguments.data),
     )
+    fr3 = real_sets.fr3_set(arguments.data)
+    figures = fr3.evaluate(fr3.train()).figures()
+    print_table(
+        "FR3, wrist camera, mean mm",
+        ["URDF", "hybrid"],
+        [[figures["urdf_mean_mm"], figures["model_mean_mm"]]],
+    )
 
 
 if __name__ == "__main__":

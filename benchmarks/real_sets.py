@@ -69,11 +69,19 @@ def tracker_set(folder: Path, arm: str, time_ordered: bool = False) -> MeasuredS
 
 def ur10_set(folder: Path, series: str) -> MeasuredSet:
     robot = crisp_ik.Robot.from_urdf(folder / "ur10" / "ur10.urdf", "tool")
-    table = read_table(folder / "ur10" / f"measurements_{series}.csv", robot, _UR10)
+    return _split(robot, read_table(folder / "ur10" / f"measurements_{series}.csv", robot, _UR10))
+
+
+def _split(robot: crisp_ik.Robot, table: Table) -> MeasuredSet:
     test = np.arange(len(table.joints)) % 5 == 4
     return MeasuredSet(
         robot, *(Table(table.joints[rows], table.poses[rows]) for rows in (~test, test))
     )
+
+
+def fr3_set(folder: Path) -> MeasuredSet:
+    robot = crisp_ik.Robot(crisp_ik.Robot.panda().urdf, "panda_link8")
+    return _split(robot, read_table(folder / "fr3_wrist_camera" / "board_in_camera.csv", robot))
 
 
 def gen3_lite_sets(folder: Path) -> dict[str, SocketSet]:

@@ -165,7 +165,7 @@ class MotionPlanner:
                     _GRAZES_A_LIMIT
                 ):
                     break
-        raise refusals[-1] if refusals[-1].status in _ON_ANY_BRANCH else refusals[0]
+        raise refusals[-1] if refusals[-1].status == Status.UNREACHABLE else refusals[0]
 
     def _from_start(self, line: Line, start: Array | None, first: Array) -> Trajectory:
         joints, own = first[FIRST_JOINT:], self._solver
@@ -184,6 +184,12 @@ class MotionPlanner:
         except Refused as refusal:
             if refusal.status not in (Status.BRANCH_FLIP, Status.UNREACHABLE):
                 raise
+            # No other step or start can help with a pose that is out of reach on its own.
+            places = np.append(refusal.place, line.marks)
+            alone = own.many(line.at(places), joints[None], self._near_the_line(0.0))
+            if refusal.status == Status.UNREACHABLE and alone[:, STATUS].any():
+                raise
+            self._require_solved(alone, places)
         # Near a singularity, a long step can land on another branch where short ones would not.
         # And a path may need the last of a joint's range.
         return self._timed(line, self._traced(own, line, fine, start, first))
