@@ -186,8 +186,8 @@ class Corners(Measurements):
 
     def _printed(self, unknowns: Array) -> Array:
         scale, stretch = unknowns[SCALE:_BOW]
-        centred = self.points - self.points.mean(axis=0)
-        x, y = (2 * centred[:, :2] / np.ptp(self.points[:, :2], axis=0)).T
+        # From -1 to 1 between the board's edges, so that a bow leaves its frame's origin in place.
+        x, y = (self.points[:, :2] / self.points[:, :2].mean(axis=0) - 1).T
         bow = np.column_stack([x * x - 1, y * y - 1, x * y]) @ unknowns[_BOW:]
         return self.points * [1 + scale + stretch, 1 + scale - stretch, 1] + np.outer(
             bow, [0, 0, 1]

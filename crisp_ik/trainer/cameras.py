@@ -20,7 +20,7 @@ from crisp_ik.trainer.mistakes import scale_against_urdf, urdf_miss
 
 _FEWEST_ROWS = 4
 # A URDF that is off by a millimetre a link can pass for paper that is off by the first two shares.
-_DOUBTFUL, _MISPRINTED, _ANOTHER_BOARD = 0.003, 0.0065, 0.03
+_DOUBTFUL, _MISPRINTED, _ANOTHER_BOARD = 0.003, 0.0075, 0.03
 _CONVINCING = 3.0  # standard deviations
 _FREE_SCALE = 0.1
 _LONGEST_SIGHT = 2.5  # m

@@ -24,7 +24,8 @@ from crisp_ik.ros.process import (
 )
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 
-_IMPERFECT = {"joint_bias": 0.5, "link_bias": 0.001, "camera": True}
+# Half a degree a joint, and 1 mm a link, shared among its three coordinates.
+_IMPERFECT = {"joint_bias": 0.5, "link_bias": 0.001 / 3**0.5, "camera": True}
 _QUICKLY = ("--velocity-scale", "1", "--acceleration", "10", "--settle", "0.2", "--yes")
 _TARGETS = 6
 
