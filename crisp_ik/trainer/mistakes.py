@@ -20,7 +20,7 @@ _FEWEST_ROWS, _MOST_ROWS = 12, 300
 _USUAL_MISS = 0.002
 # A mistake is named if mending it leaves under this share of the miss.
 _CONVINCING = 0.4
-_LEAST_OFFSET = 0.3  # rad; a smaller one is simply learned
+_LEAST_OFFSET = 0.6  # rad; a smaller one is simply learned
 _SUSPECT_SCALE, _WRONG_SCALE = 0.006, 0.015
 _EXACT = 2e-5  # m
 _OVERRIDE = "If the table is right as it is, use --trust-data"

@@ -210,7 +210,8 @@ def train_checked(
         if isinstance(settings, HybridSettings):
             data = [recognised(robot, rows) for rows in data]
             settings = _named(settings, robot, data[0])
-        data, doubts = _checked(robot, data, trust_data)
+        # crisp is made for a URDF that is plainly wrong, so for it that is no mistake.
+        data, doubts = _checked(robot, data, trust_data or isinstance(settings, CrispSettings))
     held = [rows.held_out() for rows in data]
     kept = [np.delete(np.arange(len(rows)), out) for rows, out in zip(data, held, strict=True)]
     exact = isinstance(settings, CrispSettings) and settings.exact
