@@ -19,7 +19,9 @@ _FEWEST_ROWS, _MOST_ROWS = 12, 300
 # No mistake is looked for where the URDF misses by under this share of the arm's length.
 _USUAL_MISS = 0.002
 # A mistake is named if mending it leaves under this share of the miss.
-_CONVINCING = 0.4
+_CONVINCING = 0.3
+# And under this share of the arm's length. On a URDF that is plainly wrong, many changes help.
+_MENDED = 0.01
 _LEAST_OFFSET = 0.6  # rad; a smaller one is simply learned
 _SUSPECT_SCALE, _WRONG_SCALE = 0.006, 0.015
 _EXACT = 2e-5  # m
@@ -124,8 +126,9 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
         return []
     found = f"the URDF misses these rows by {1e3 * plain.miss:.3g} mm"
     trials = [*_mendings(robot, joints), *_offsets(robot, joints, measured, data.oriented)]
-    misses = [_fit(robot, mended, measured, data.oriented).miss for *_, mended in trials]
-    if min(misses) < min(_CONVINCING * plain.miss, 1.2 * free.miss):
+    misses = [_fit(robot, changed, measured, data.oriented).miss for *_, changed in trials]
+    mended = _MENDED * robot.chain.length
+    if min(misses) < min(_CONVINCING * plain.miss, 1.2 * free.miss, mended):
         joint, words, option, _ = trials[int(np.argmin(misses))]
         raise DataError(
             f"{words}: {found}, and by {1e3 * min(misses):.3g} mm once that is mended. Mend it "
@@ -133,7 +136,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
             f"--columns {option}. {_OVERRIDE}",
             joint=joint,
         )
-    if free.mirrored and free.miss < _CONVINCING * plain.miss:
+    if free.mirrored and free.miss < min(_CONVINCING * plain.miss, mended):
         raise DataError(
             f"the instrument's frame seems to be left-handed: {found}, and their mirror image by "
             f"{1e3 * free.miss:.3g} mm. Mend it with --columns y=-y. {_OVERRIDE}"
@@ -144,7 +147,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
         f"{'long' if excess > 0 else 'short'} "
         "against the URDF"
     )
-    if abs(excess) > _WRONG_SCALE and free.miss < 0.4 * plain.miss:
+    if abs(excess) > _WRONG_SCALE and free.miss < min(0.4 * plain.miss, mended):
         raise DataError(
             f"{words}. Check --length-unit, or mend it with --scale {1 / free.scale:.4g}. "
             f"{_OVERRIDE}"
