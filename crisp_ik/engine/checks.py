@@ -1,7 +1,7 @@
 """What stands between Python and compiled code, which never checks an index itself."""
 
 from collections.abc import Callable
-from functools import partial
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,9 @@ class Packed:
         self._coupling = flat.get(keys.COUPLING, np.empty(0)).reshape(-1, 3)
         if not np.isin(self._coupling[:, 0], np.arange(self.dof)).all():
             raise InputError("an axis of the model follows a joint that it does not have")
-        self.array = _laid_out(flat)
+        self._writable = _laid_out(flat)  # Numba takes longer to recognise a read-only array.
+        self.array = self._writable.view()
+        self.array.flags.writeable = False
 
     def require(self, *needed: int) -> Array:
         """The array, for compiled code that reads these optional sections."""
@@ -57,10 +59,9 @@ class Packed:
         return self.array
 
     def bound(self, function: Callable[..., Any], *needed: int) -> Callable[..., Any]:
-        """A compiled function with the array's address as its first argument, which is quickest."""
-        call = partial(function, self.require(*needed).ctypes.data)
-        call.__dict__["model"] = self  # The array must live as long as its address.
-        return call
+        """A compiled function with the array as its first argument, in the quickest way to call."""
+        self.require(*needed)
+        return MethodType(function, self._writable)
 
     def approach(self, of_joints: Array, rows: int) -> Array:
         """A checked approach of the joints, as compiled code takes it: of the axes."""
@@ -90,6 +91,7 @@ class Packed:
         axes, sizes = self.axes, self._sizes
         centres = sizes[keys.CENTRES] // max(features, 1)
         self._expect(keys.CENTRES, centres * features)
+        self._expect(keys.ROUGH_KERNEL, 0, (sizes[keys.CENTRES] + sizes[keys.WEIGHTS] + 1) // 2)
         if sizes[keys.TRUST]:
             self._expect(keys.TRUST, 8)
             self._expect(keys.TERMS, 0)
@@ -130,5 +132,4 @@ def _laid_out(flat: dict[int, Array]) -> Array:
     packed[: header.size] = header.ravel()
     for key, values in flat.items():
         packed[int(header[key, 0]) :][: values.size] = values
-    packed.flags.writeable = False
     return packed

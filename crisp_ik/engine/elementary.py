@@ -1,18 +1,30 @@
-"""Sine, cosine and exp as plain arithmetic, so that they inline and vectorise.
+"""Sine, cosine, arc tangent and exp as plain arithmetic, so that they inline and vectorise.
 
-All three are Taylor series on a reduced range, good to about 1e-15.
+Each is a polynomial on a reduced range, good to about 1e-15.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
+from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import inlined, power_of_two
+
+
+def _fitted(function: Callable[[Array], Array], degree: int, *domain: float) -> Array:
+    """Coefficients, lowest first. They need fewer terms than a Taylor series."""
+    return Chebyshev.interpolate(function, degree, domain).convert(kind=Polynomial).coef
+
 
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
-_EXP = tuple(1 / math.factorial(k) for k in range(13))
-_LN2 = math.log(2)
+_EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
+_ROUGH_EXP = tuple(_fitted(np.exp2, 5, -0.5, 0.5).astype(np.float32))
+_EIGHTH = math.tan(math.pi / 8)
+_ARCTAN = tuple(_fitted(lambda u: np.arctan(np.sqrt(u)) / np.sqrt(u), 9, 0, _EIGHTH**2))
+_LOG2_E = 1 / math.log(2)
 
 
 @inlined
@@ -37,11 +49,34 @@ def sincos(angle: float) -> tuple[float, float]:
 
 
 @inlined
+def arctan2(sine: float, cosine: float) -> float:
+    """As `math.atan2`, for arguments that are not both zero."""
+    small, large = min(abs(sine), abs(cosine)), max(abs(sine), abs(cosine))
+    far = small > _EIGHTH * large
+    x = (small - large if far else small) / (small + large if far else large)
+    u = x * x
+    angle = x * (_quartic(_ARCTAN, 0, u) + (u * u) * (u * u) * u * _quartic(_ARCTAN, 5, u))
+    angle += math.pi / 4 if far else 0.0
+    angle = math.pi / 2 - angle if abs(sine) > abs(cosine) else angle
+    return math.copysign(math.pi - angle if cosine < 0 else angle, sine)
+
+
+@inlined
 def exp_minus(value: float) -> float:
     """exp(-value) for value >= 0. It bottoms out near 1e-87, clear of slow subnormals."""
-    x = -value if value < 200.0 else -200.0
-    doublings = np.rint(x * (1 / _LN2))
-    r = x - doublings * _LN2
+    x = -_LOG2_E * (value if value < 200.0 else 200.0)
+    doublings = np.rint(x)
+    r = x - doublings
     r5 = (r * r) * (r * r) * r
     tail = _quartic(_EXP, 5, r) + r5 * (_EXP[10] + r * (_EXP[11] + r * _EXP[12]))
-    return (_quartic(_EXP, 0, r) + r5 * tail) * power_of_two(np.int32(doublings))
+    return (_quartic(_EXP, 0, r) + r5 * tail) * power_of_two(doublings)
+
+
+@inlined
+def rough_exp_minus(value: np.float32) -> np.float32:
+    """`exp_minus` in single precision, good to 2e-7. It bottoms out near 1e-13."""
+    x = np.float32(-_LOG2_E) * (value if value < np.float32(30) else np.float32(30))
+    doublings, c = np.rint(x), _ROUGH_EXP
+    r = x - doublings
+    series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * c[5]))))
+    return series * power_of_two(doublings)

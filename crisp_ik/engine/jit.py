@@ -21,6 +21,7 @@ except AttributeError as error:
         f"Numba cannot be imported beside a `coverage` older than 7.6.1 ({error}); run "
         "pip install --upgrade coverage"
     ) from error
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -58,7 +59,8 @@ def inlined(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile a function that only compiled code calls. It cannot allocate."""
-    return numba.njit(fastmath=_FAST_MATH, **_INTERNAL)(function)
+    # Said outright, or Numba would take it over from whichever caller is compiled first.
+    return numba.njit(forceinline=False, fastmath=_FAST_MATH, **_INTERNAL)(function)
 
 
 class EntryPoint:
@@ -140,17 +142,27 @@ def address(_context: Any, array: Any, offset: Any) -> Any:
             data = context.make_array(array)(context, builder, data).data
         return builder.gep(data, [arguments[1]])
 
-    return types.CPointer(types.float64)(array, types.intp), generate
+    return types.CPointer(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
-def at_address(_context: Any, number: Any) -> Any:
-    """Pointer to the floats at an integer address, which is quicker to pass than an array."""
+def as_singles(_context: Any, pointer: Any) -> Any:
+    """The same memory, as twice as many single-precision floats."""
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+        return builder.bitcast(arguments[0], ir.FloatType().as_pointer())
 
-    return types.CPointer(types.float64)(number), generate
+    return types.CPointer(types.float32)(pointer), generate
+
+
+@intrinsic
+def keep_scalar(_context: Any) -> Any:
+    """Stop the calling function from being vectorised, which only slows loops over a few joints."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        builder.function.attributes.add("noimplicitfloat")
+
+    return types.void(), generate
 
 
 @inlined
@@ -184,14 +196,16 @@ def monotonic(_context: Any) -> Any:
 
 @intrinsic
 def power_of_two(_context: Any, exponent: Any) -> Any:
-    """2 ** exponent for an integer from -1022 to 1023, by writing the float's bits."""
+    """2 ** exponent for a whole float of either precision, by writing the result's bits."""
+    number, whole = np.finfo(str(exponent)), ir.IntType(exponent.bitwidth)
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        int64 = ir.IntType(64)
-        biased = builder.add(builder.sext(arguments[0], int64), int64(1023))
-        return builder.bitcast(builder.shl(biased, int64(52)), ir.DoubleType())
+        # By way of 32 bits, which vectorises on more processors.
+        integer = builder.sext(builder.fptosi(arguments[0], ir.IntType(32)), whole)
+        biased = builder.add(integer, whole(number.maxexp - 1))
+        return builder.bitcast(builder.shl(biased, whole(number.nmant)), arguments[0].type)
 
-    return types.float64(types.int32), generate
+    return exponent(exponent), generate
 
 
 # Now, while the files are still the ones that were imported.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import address, inlined
 
-SECTION_COUNT = 26
+SECTION_COUNT = 27
 (
     # Every model
     FRAMES,  # the chain, from the base to the link being solved for
@@ -30,6 +30,7 @@ SECTION_COUNT = 26
     KERNEL_SCALE,  # one factor for each feature
     CENTRES,  # (features, centres)
     WEIGHTS,  # (outputs, centres)
+    ROUGH_KERNEL,  # those two again in single precision, where that is accurate enough
     # crisp
     TRUST,  # distance, angle, lower corner, upper corner
     # hybrid

@@ -22,7 +22,8 @@ from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.solution import Solution, Solutions
 
-_FLOAT = np.dtype(np.float64)
+# Looking these up would be a twentieth of one `solve`.
+_FLOAT, _contiguous, _empty = np.dtype(np.float64), np.ascontiguousarray, np.empty
 
 
 class Inverse(Kinematics):
@@ -77,15 +78,15 @@ class Inverse(Kinematics):
                 flags & DIRECTED,
                 DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance,
             )
-        row = np.empty(FIRST_JOINT + solver.dof)
+        row = _empty(FIRST_JOINT + solver.dof)
         # Compiled code checks the usual input. What it declines is converted or explained below.
         try:
-            target = np.ascontiguousarray(pose, _FLOAT)
-            is_matrix = target.shape == (4, 4)
+            target = _contiguous(pose, _FLOAT)
+            is_matrix = target.ndim == 2 and target.shape == (4, 4)
             answered = not (mode and self._queries.needs_orientation) and solver.solve_one(
                 target.ravel() if is_matrix else target,
                 is_matrix,
-                solver.middle if seed is None else np.ascontiguousarray(seed, _FLOAT),
+                solver.middle if seed is None else _contiguous(seed, _FLOAT),
                 seed is not None,
                 mode + flags,
                 position_tolerance,
@@ -118,7 +119,7 @@ class Inverse(Kinematics):
         if answered and is_clear is not None:
             row = solver.first_clear(targets[0], row, options.goal, options.deadline(), is_clear)
         else:
-            row = solver.many(targets, self._seeds(seed, 1), options, 1, is_clear)[0]
+            row = solver.many(targets, self._seeds(seed, 1, max_step), options, 1, is_clear)[0]
         return Solution(row, self._uncertainty, is_clear)
 
     def solve_many(
@@ -172,7 +173,9 @@ class Inverse(Kinematics):
         solver, targets, checked = self._queries.prepare(poses, asked)
         if threads is not None:
             require_positive(threads, "threads")
-        rows = solver.many(targets, self._seeds(seeds, len(targets)), checked, threads, is_clear)
+        rows = solver.many(
+            targets, self._seeds(seeds, len(targets), max_step), checked, threads, is_clear
+        )
         return Solutions(rows, self._uncertainty, is_clear)
 
     def solve_all(
@@ -219,25 +222,22 @@ class Inverse(Kinematics):
         Raises:
             InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
         """
-        plain = (
-            not (count is not None or windings or is_clear or position_only or free_axis)
-            and max_step == math.inf
-        )
-        if plain and self.robot.dof >= 6:
+        sifted = count is not None or windings or is_clear is not None or max_step != math.inf
+        if not (sifted or position_only or free_axis) and self._solver.dof >= 6:
             solver = (
                 self._solver
                 if frame is None and link is None
                 else self._queries.solver(frame, link)
             )
-            rows = np.empty((BRANCHES, FIRST_JOINT + solver.dof))
+            rows = _empty((BRANCHES, FIRST_JOINT + solver.dof))
             # As in `solve`, compiled code checks the usual input.
             try:
-                target = np.ascontiguousarray(pose, _FLOAT)
-                is_matrix = target.shape == (4, 4)
+                target = _contiguous(pose, _FLOAT)
+                is_matrix = target.ndim == 2 and target.shape == (4, 4)
                 if code := solver.solve_all(
                     target.ravel() if is_matrix else target,
                     is_matrix,
-                    solver.middle if seed is None else np.ascontiguousarray(seed, _FLOAT),
+                    solver.middle if seed is None else _contiguous(seed, _FLOAT),
                     seed is not None,
                     self._default_goal[0],
                     position_tolerance,
@@ -258,12 +258,12 @@ class Inverse(Kinematics):
             link,
             max_step,
         )
-        require_positive(
-            count := (sys.maxsize if windings else BRANCHES) if count is None else count, "count"
-        )
+        if count is None:
+            count = sys.maxsize if windings else BRANCHES
+        require_positive(count, "count")
         solver, targets, checked = self._queries.prepare(pose, asked, single=True)
         rows, complete = solver.distinct(
-            targets, self._seeds(seed, 1), count, checked, is_clear, windings
+            targets, self._seeds(seed, 1, max_step), count, checked, is_clear, windings
         )
         return Solutions(rows, self._uncertainty, is_clear, complete)
 

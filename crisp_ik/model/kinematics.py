@@ -37,6 +37,7 @@ class Kinematics:
         self.frames, self.links = self._queries.frames, self._queries.links
         self._solver = self._queries.solver(None, None)
         self._uncertainty = self._uncertainty_rows  # Bound once, not on every query.
+        self._forward_one: Callable[[Array, Array], bool] = self._first_forward
         # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
         self._default_goal = self._queries.completed(Options()).goal
 
@@ -176,13 +177,18 @@ class Kinematics:
         """
         return self.correction.to_planned(joints)
 
-    @cached_property
-    def _forward_one(self) -> Callable[[Array, Array], bool]:
-        return (
-            (lambda *_: False) if self.method == "crisp" else single_predictor(self._solver.packed)
-        )
+    def _first_forward(self, joints: Array, pose: Array) -> bool:
+        """Compiles, and takes its own place. A cached property would be slower to look up."""
+        if self.method == "crisp":
+            return False
+        self._forward_one = single_predictor(self._solver.packed)
+        return self._forward_one(joints, pose)
 
-    def _seeds(self, seeds: ArrayLike | None, count: int) -> Array | None:
+    def _seeds(
+        self, seeds: ArrayLike | None, count: int, max_step: float = math.inf
+    ) -> Array | None:
+        if seeds is None and max_step < math.inf:
+            raise InputError("max_step is measured from a seed, so give one", argument="max_step")
         return None if seeds is None else self._one_or_each(seeds, count, "seed")
 
     def _one_or_each(self, values: ArrayLike, count: int, what: str) -> Array:

@@ -1,6 +1,7 @@
 """A trained model: making, narrowing and saving one. Its queries are in the files beside this."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +60,10 @@ class Model(Inverse, Paths):
 
     def __repr__(self) -> str:
         return f"<{self.method} Model of {self.robot.tree.name}: {self.link} in {self.frame}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code stays behind when a model is copied or sent to another process."""
+        return Model, (self.contents, (self.lower, self.upper))
 
     @cached_property
     def geometry(self) -> Robot:

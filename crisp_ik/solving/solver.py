@@ -22,7 +22,6 @@ from crisp_ik.engine.inverse.entry import Asked, single_solver, solve_rows
 from crisp_ik.engine.inverse.goal import DIRECTED, FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
-from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_WINDINGS, require_at_most
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
@@ -105,20 +104,18 @@ class Solver:
                 elif not is_clear(row[FIRST_JOINT:]):
                     row[:] = self.first_clear(poses[index], row, options.goal, deadline, is_clear)
         if options.max_step < math.inf:
-            self._bound_steps(poses, seeds, options, is_clear, rows)
+            self._bound_steps(poses, starts, options, is_clear, rows)
         return rows
 
     def _bound_steps(
         self,
         poses: Array,
-        seeds: Array | None,
+        seeds: Array,
         options: Options,
         is_clear: IsClear | None,
         rows: Array,
     ) -> None:
         """Replace each answer that is too far from its seed by a nearer one, or refuse it."""
-        if seeds is None:
-            raise InputError("max_step is measured from a seed, so give one", argument="max_step")
         seeds, most = np.broadcast_to(seeds, (len(rows), self.dof)), options.max_step
         far = (rows[:, STATUS] == Status.SOLVED.value) & (
             np.abs(rows[:, FIRST_JOINT:] - seeds).max(axis=1) > most
@@ -148,7 +145,7 @@ class Solver:
         Seeds spread out from the vetoed joints, so a near answer tends to come first.
         """
         other, row[STATUS] = np.empty_like(row), Status.IN_COLLISION.value
-        for seed in chain(row[FIRST_JOINT:] + self._scatter, self.starts[:_CLEAR_ATTEMPTS]):
+        for seed in chain(row[FIRST_JOINT:] + self._escapes, self.starts[:_CLEAR_ATTEMPTS]):
             if (left := deadline - time.monotonic()) <= 0:
                 row[STATUS] = Status.TIMED_OUT.value
                 break
@@ -160,7 +157,8 @@ class Solver:
         return row
 
     @cached_property
-    def _scatter(self) -> Array:
+    def _escapes(self) -> Array:
+        """Offsets from vetoed joints, large enough that a descent does not come straight back."""
         directions = np.random.default_rng(0).normal(size=(_SCATTERED_SEEDS // 4, self.dof))
         return directions * np.linspace(0.5, 1.5, len(directions))[:, None]
 
@@ -188,10 +186,7 @@ class Solver:
 
         Also returns whether those are all that there are.
         """
-        bounded = options.max_step < math.inf
-        if bounded and seed is None:
-            raise InputError("max_step is measured from a seed, so give one", argument="max_step")
-        sifted = is_clear is not None or windings or bounded
+        sifted = is_clear is not None or windings or options.max_step < math.inf
         rows = np.empty((MOST_FOUND if sifted else min(count, MOST_FOUND), FIRST_JOINT + self.dof))
         near, solve_all, deadline = (
             self.middle if seed is None else seed[0],

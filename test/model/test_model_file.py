@@ -1,7 +1,10 @@
 import io
 import json
 import os
+import pickle
 import signal
+import subprocess
+import sys
 import zipfile
 from dataclasses import replace
 
@@ -159,3 +162,21 @@ def test_a_failed_save_leaves_the_previous_file(tmp_path, fault, code):
     if code == 1:
         assert "WriteError: cannot write arm.npz" in run.stderr
         assert os.listdir(tmp_path) == ["arm.npz"]
+
+
+@pytest.mark.parametrize("method", ["hybrid", "crisp"])
+def test_a_model_that_has_been_used_can_be_sent_to_another_process(method):
+    model = crisp_ik.load(shipped_model(method))
+    model = model.within(model.lower + 0.01, model.upper)
+    pose = model.forward(model.robot.middle)
+    answer = model.solve(pose)
+    program = (
+        "import pickle, sys; model, pose = pickle.load(sys.stdin.buffer); "
+        "pickle.dump((model.lower, model.solve(pose).joints), sys.stdout.buffer)"
+    )
+    sent = pickle.dumps((model, pose))
+    lower, joints = pickle.loads(
+        subprocess.check_output([sys.executable, "-c", program], input=sent)
+    )
+    assert np.array_equal(lower, model.lower)
+    assert np.allclose(joints, answer.joints, atol=1e-9)

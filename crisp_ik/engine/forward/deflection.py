@@ -5,10 +5,12 @@ weight and under a load at the tool; the backlash of its three drives; three for
 sag from that link's centre of mass being off its rod; then the sine and cosine of each harmonic.
 """
 
+import numpy as np
+
 from crisp_ik.arrays import Array
 from crisp_ik.engine.elementary import sincos
 from crisp_ik.engine.forward.approach import DRIVES
-from crisp_ik.engine.forward.kernel_sum import add_kernel_sum
+from crisp_ik.engine.forward.kernel_sum import EXACT, ROUGH, add_kernel_sum, add_rough_kernel_sum
 from crisp_ik.engine.forward.placing import (
     AXIS,
     COSINE,
@@ -18,7 +20,7 @@ from crisp_ik.engine.forward.placing import (
     joint_twist,
     place_chain,
 )
-from crisp_ik.engine.jit import address, compiled, inlined, stack
+from crisp_ik.engine.jit import address, compiled, inlined, keep_scalar, stack
 from crisp_ik.engine.packed import (
     CENTRES,
     COUPLING,
@@ -46,7 +48,6 @@ from crisp_ik.engine.rigid import (
     rotate,
     scale,
     subtract,
-    unrotate,
     write_transform,
     write_vector,
 )
@@ -60,7 +61,6 @@ PER_JOINT_PAIRS = 2 * MAX_JOINTS
 PER_DRIVE = DRIVES * MAX_JOINTS
 PER_JOINT_TWISTS = 6 * MAX_JOINTS
 PLACED_CHAIN = PLACED * (MAX_JOINTS + 1)
-_DOWN = (0.0, 0.0, -1.0)
 
 
 def first_harmonic(dof: int) -> int:
@@ -99,8 +99,12 @@ def place_marker(packed: Array, link: Transform, placed: Array) -> Vector:
 @inlined
 def offset_torques(placed: Array, joint: int, link: int) -> Vector:
     """Gravity's torque about a joint for a unit of mass times offset along each axis of a link."""
-    sideways = cross(_DOWN, read_vector(placed, PLACED * joint + AXIS))
-    return unrotate(read_transform(placed, PLACED * (link + 1)), sideways)
+    (x, y, _), frame = read_vector(placed, PLACED * joint + AXIS), PLACED * (link + 1)
+    return (
+        y * placed[frame] - x * placed[frame + 1],
+        y * placed[frame + 3] - x * placed[frame + 4],
+        y * placed[frame + 6] - x * placed[frame + 7],
+    )
 
 
 @inlined
@@ -116,6 +120,11 @@ def fill_phases(packed: Array, q: Array, placed: Array, phases: Array) -> None:
 
 
 @inlined
+def _moment_of_weight(lever: Vector) -> Vector:
+    return -lever[1], lever[0], 0.0
+
+
+@inlined
 def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -> None:
     """Gravity's moment at each joint: of the links beyond it, then of a unit load at the marker.
 
@@ -127,8 +136,10 @@ def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -
         share = section(packed, MASS_SHARE)[joint]
         mass += share
         mass_times_centre = add_scaled(mass_times_centre, add(origin, far_end), 0.5 * share)
-        write_vector(moments, 6 * joint, cross(add_scaled(mass_times_centre, origin, -mass), _DOWN))
-        write_vector(moments, 6 * joint + 3, cross(subtract(marker, origin), _DOWN))
+        write_vector(
+            moments, 6 * joint, _moment_of_weight(add_scaled(mass_times_centre, origin, -mass))
+        )
+        write_vector(moments, 6 * joint + 3, _moment_of_weight(subtract(marker, origin)))
         far_end = origin
 
 
@@ -152,9 +163,13 @@ def _harmonic_sum(terms: Array, count: int, sine: float, cosine: float) -> float
 
 @compiled
 def deflection(
-    packed: Array, q: Array, approach: Array, placed: Array, link: Transform, with_kernel: bool
+    packed: Array, q: Array, approach: Array, placed: Array, link: Transform, detail: np.int64
 ) -> Transform:
-    """The rigid motion, in the base frame, from the geometry's pose to the real one."""
+    """The rigid motion, in the base frame, from the geometry's pose to the real one.
+
+    `detail` is one of the levels in `kernel_sum`.
+    """
+    keep_scalar()
     dof = size(packed, PRISMATIC)
     width, harmonics = size(packed, TERMS) // dof, FIRST_OFFSET + 3 * dof
     marker = place_marker(packed, link, placed)
@@ -187,7 +202,9 @@ def deflection(
         turn = add(add_scaled(turn, angular, error), bend)
     write_vector(twist, 0, shift)
     write_vector(twist, 3, turn)
-    if with_kernel and size(packed, CENTRES):
+    if detail == ROUGH:
+        add_rough_kernel_sum(packed, phases, twist)
+    elif detail == EXACT and size(packed, CENTRES):
         add_kernel_sum(packed, phases, twist)
     motion = from_quaternion(ZERO, read_vector(twist, 3), 2.0)
     origin = subtract(add(marker, read_vector(twist, 0)), rotate(motion, marker))

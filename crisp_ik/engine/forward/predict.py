@@ -10,14 +10,13 @@ from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.checks import Packed, shaped
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PER_DRIVE, PLACED_CHAIN, deflection, place
+from crisp_ik.engine.forward.kernel_sum import EXACT
 from crisp_ik.engine.jit import (
     IN_1D,
     IN_2D,
-    INT,
     OUT_1D,
     OUT_2D,
     address,
-    at_address,
     clear,
     entry_point,
     inlined,
@@ -71,7 +70,7 @@ def real_pose(model: Array, q: Array, approach: Array) -> Transform:
     placed = stack(PLACED_CHAIN)
     pose = place(model, q, placed)
     if size(model, keys.TERMS):
-        return compose(deflection(model, q, approach, placed, pose, True), pose)
+        return compose(deflection(model, q, approach, placed, pose, EXACT), pose)
     return pose
 
 
@@ -84,9 +83,9 @@ def _predict_rows(packed: Array, joints: Array, approaches: Array, out: Array) -
         write_transform(out[row], 0, compose(base_in_frame, pose))
 
 
-@entry_point(INT, OUT_1D, OUT_1D, brief=True)
-def _predict_one(packed: int, joints: Array, out: Array) -> bool:
-    model, approach, valid = at_address(packed), stack(PER_DRIVE), len(out) == 7
+@entry_point(OUT_1D, OUT_1D, OUT_1D, brief=True)
+def _predict_one(packed: Array, joints: Array, out: Array) -> bool:
+    model, approach, valid = address(packed, 0), stack(PER_DRIVE), len(out) == 7
     for value in joints:
         valid &= abs(value) < LARGEST_VALUE
     if not valid or len(joints) != keys.joint_count(model):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PER_DRIVE
-from crisp_ik.engine.inverse.closed_form import ABSENT, BRANCHES, SINGULAR, fill_branch
-from crisp_ik.engine.inverse.descent import STEADY, THOROUGH, WRAP, descend
+from crisp_ik.engine.inverse.closed_form import ABSENT, BRANCHES, GUESSES, SINGULAR, fill_branches
+from crisp_ik.engine.inverse.descent import POLISH, STEADY, WRAP, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
@@ -40,6 +39,7 @@ from crisp_ik.engine.jit import (
     FLOAT,
     IN_1D,
     INT,
+    OUT_1D,
     OUT_2D,
     address,
     clear,
@@ -68,9 +68,8 @@ MOST_FOUND = 256
 _POOL = MOST_FOUND * RESULT_SIZE
 # Two solutions are one unless a joint differs by this much: of a search, and of a closed form.
 _DISTINCT, _DISTINCT_BRANCHES = 0.2, 1e-3
-# An inexact arm's singular branch is tried from this many more places along its wrist's
-# self-motion.
-_RETRIES = 3
+# An inexact arm's singular branch is tried from these places along its wrist's self-motion (rad).
+_WRIST_TURNS = (0.0, 0.8, -0.8, 1.57)
 
 
 def branch_solver(model: Packed) -> Callable[..., int]:
@@ -79,7 +78,7 @@ def branch_solver(model: Packed) -> Callable[..., int]:
     It returns twice the number of rows that it filled, plus 1 if those are all the branches there
     are; or 0, or raises TypeError, for arguments that Python has to explain.
     """
-    return partial(_solve_all.compiled, model.require(START_JOINTS))
+    return model.bound(_solve_all.compiled, START_JOINTS)
 
 
 @compiled
@@ -103,24 +102,25 @@ def _by_closed_form(
 ) -> tuple[int, bool]:
     """Each branch, polished on the model. Returns how many, and whether none can be missing."""
     found, complete, inexact = 0, True, section(packed, CLOSED_FORM)[SLACK] > 1e-8
-    guess = stack(6)
+    least = _DISTINCT_BRANCHES * (10 if inexact else 1)
+    guesses, certainties = stack(GUESSES), stack(BRANCHES)
+    fill_branches(packed, target, home, guesses, certainties)
     for branch in range(BRANCHES):
-        certainty = fill_branch(packed, target, branch, home, guess)
+        guess, certainty = address(guesses, 6 * branch), certainties[branch]
         complete &= certainty != SINGULAR
-        for attempt in range(
-            0 if certainty == ABSENT else 1 + _RETRIES * (inexact and certainty == SINGULAR)
-        ):
-            row = address(pool, found * (FIRST_JOINT + 6))
+        attempts = len(_WRIST_TURNS) if inexact and certainty == SINGULAR else 1
+        for attempt in range(0 if certainty == ABSENT else attempts):
+            row, turn = address(pool, found * (FIRST_JOINT + 6)), _WRIST_TURNS[attempt]
             copy(guess, address(row, FIRST_JOINT), 6)
-            row[LOOSENESS], turn = 1.0, (0.0, 0.8, -0.8, 1.57)[attempt]
-            row[FIRST_JOINT + 3] += turn
-            row[FIRST_JOINT + 5] -= (
-                turn * math.copysign(1.0, math.cos(guess[4])) if attempt else 0.0
-            )
-            met = descend(packed, goal, target, approach, THOROUGH, WRAP, home, row)
-            if judge(
+            row[LOOSENESS] = 1.0
+            if attempt:
+                row[FIRST_JOINT + 3] += turn
+                row[FIRST_JOINT + 5] -= turn * math.copysign(1.0, math.cos(guess[4]))
+            met = descend(packed, goal, target, approach, POLISH, WRAP, home, row)
+            solved = met and judge(
                 packed, goal, target, approach, met, Status.UNREACHABLE.value, row
-            ) and not _is_among(packed, row, pool, found, _DISTINCT_BRANCHES * (1 + 9 * inexact)):
+            )
+            if solved and not _is_among(packed, row, pool, found, least):
                 found += 1
                 break
             complete = False
@@ -159,7 +159,7 @@ def _by_search(
     return found
 
 
-@entry_point(IN_1D, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_2D)
+@entry_point(OUT_1D, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_2D)
 def _solve_all(
     packed: Array,
     pose: Array,

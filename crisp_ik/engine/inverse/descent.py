@@ -6,6 +6,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, deflection, place
+from crisp_ik.engine.forward.kernel_sum import EXACT, NO_KERNEL, ROUGH, ROUGH_ERROR
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
     ORIENTATION_ERROR,
@@ -15,8 +16,8 @@ from crisp_ik.engine.inverse.goal import (
     miss,
 )
 from crisp_ik.engine.inverse.step import bring_inside, fill_jacobian, take_step, turns_freely
-from crisp_ik.engine.jit import address, compiled, stack
-from crisp_ik.engine.packed import CENTRES, LENGTH, TERMS, joint_count, section, size
+from crisp_ik.engine.jit import address, compiled, keep_scalar, stack
+from crisp_ik.engine.packed import CENTRES, LENGTH, ROUGH_KERNEL, TERMS, joint_count, section, size
 from crisp_ik.engine.rigid import (
     Transform,
     angle_of_chord,
@@ -28,18 +29,20 @@ from crisp_ik.engine.rigid import (
 
 # Patience: how many steps in a row may make no progress. HASTY gives up where another start is
 # cheaper. The seed gets STEADY, since an answer near it is worth more. MEASURE takes no step.
+# POLISH is as THOROUGH, for a start that misses by little more than the model's corrections.
 # These are NumPy scalars because Numba would compile `descend` once for each plain constant.
-MEASURE, HASTY, STEADY, THOROUGH = (np.int64(steps) for steps in (-1, 0, 2, 5))
+MEASURE, HASTY, STEADY, THOROUGH, POLISH = (np.int64(steps) for steps in (-1, 0, 2, 5, 6))
 WRAP, NO_WRAP = np.True_, np.False_
 
 # Damping in proportion to the squared error: cautious far away, Newton's method close up.
-_DAMPING = 0.12
+_DAMPING, _POLISH_DAMPING = 0.12, 0.02
 _LEAST_DAMPING = 1e-14
 _MOST_STEPS = 200
 # Squared errors, in arm lengths: within _CLOSE a slow descent is worth finishing, and within
 # _CONVERGING the hybrid correction is worth computing.
-_CLOSE = 0.01**2
-_CONVERGING = 0.003**2
+_CLOSE, _CONVERGING = 0.01**2, 0.003**2
+# Each renewal of the correction leaves about this share of the miss.
+_CONTRACTION = 0.01
 
 
 @compiled
@@ -58,14 +61,20 @@ def descend(
     With `may_wrap`, joints that turn freely take the turn that is nearest to `near`. After True,
     or with MEASURE, the errors are those of the whole model at the very joints in the row.
     """
+    keep_scalar()
     q, area = address(result, FIRST_JOINT), section(packed, LENGTH)[0] ** 2
     placed, columns, error = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
     # The correction costs several steps and changes slowly. So the geometry aims at a target
     # with the last correction taken out, and that is renewed only when the aim is nearly met.
-    # The kernel is the dearest and smallest part of it, so the first renewal goes without.
-    corrected, aim = size(packed, TERMS) > 0, target
-    whole = patience == MEASURE or size(packed, CENTRES) == 0
-    renew_below = math.inf if patience == MEASURE else _CONVERGING * area
+    corrected, aim, polishing = size(packed, TERMS) > 0, target, patience == POLISH
+    renew_below = math.inf if polishing or patience == MEASURE else _CONVERGING * area
+    # The kernel is the dearest and smallest part of it. So the first renewal goes without, and the
+    # next ones take it roughly, until the goal is in reach.
+    middling = ROUGH if size(packed, ROUGH_KERNEL) else EXACT
+    detail = middling if polishing else NO_KERNEL
+    if patience == MEASURE or not size(packed, CENTRES):
+        detail = EXACT
+    in_reach = max(goal.position_tolerance / _CONTRACTION, 10 * ROUGH_ERROR) ** 2
     best, idle, steps = math.inf, 0, 0
     wraps = False
     for joint in range(joint_count(packed)):
@@ -78,14 +87,14 @@ def descend(
         shift, turn = miss(goal.mode, pose, aim)
         cost = dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2
         met = is_met(goal, dot(shift, shift), dot(turn, turn))
-        unhurried = patience == THOROUGH or cost < _CLOSE * area
-        if corrected and (
-            met or cost < renew_below or (idle > 1 and unhurried) or steps == _MOST_STEPS
-        ):
-            aim = relative(deflection(packed, q, approach, placed, pose, whole), target)
+        unhurried = patience >= THOROUGH or cost < _CLOSE * area
+        stalled = unhurried and (idle == 2 if polishing else idle > 1)
+        if corrected and (met or cost < renew_below or stalled or steps == _MOST_STEPS):
+            aim = relative(deflection(packed, q, approach, placed, pose, detail), target)
             shift, turn = miss(goal.mode, pose, aim)
             stale, cost = cost, dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2
-            met, whole = whole and is_met(goal, dot(shift, shift), dot(turn, turn)), True
+            met = detail == EXACT and is_met(goal, dot(shift, shift), dot(turn, turn))
+            detail = middling if detail == NO_KERNEL else EXACT if cost < in_reach else detail
             renew_below, best = 1e-3 * cost, best + max(cost - stale, 0.0)
         if cost < (0.9 if unhurried else 0.5 if patience == HASTY else 0.7) * best:
             best, idle = cost, 0
@@ -104,5 +113,5 @@ def descend(
         fill_jacobian(packed, goal, placed, pose, columns)
         write_vector(error, 0, shift)
         write_vector(error, 3, scale(turn, goal.metres_per_radian))
-        damping = _DAMPING * cost * (1 << 2 * idle) + _LEAST_DAMPING * area
-        take_step(packed, q, columns, error, damping, may_wrap)
+        damping = (_POLISH_DAMPING if polishing else _DAMPING) * cost * (1 << 2 * idle)
+        take_step(packed, q, columns, error, damping + _LEAST_DAMPING * area, may_wrap)

@@ -28,7 +28,6 @@ from crisp_ik.engine.jit import (
     OUT_1D,
     OUT_2D,
     address,
-    at_address,
     clear,
     entry_point,
     monotonic,
@@ -90,9 +89,9 @@ def follow_rows(
     return rows, solved
 
 
-@entry_point(INT, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_1D)
+@entry_point(OUT_1D, IN_1D, BOOL, IN_1D, BOOL, INT, FLOAT, FLOAT, FLOAT, OUT_1D)
 def _solve_one(
-    packed: int,
+    packed: Array,
     pose: Array,
     is_matrix: bool,
     seed: Array,
@@ -103,7 +102,7 @@ def _solve_one(
     time_limit: float,
     result: Array,
 ) -> bool:
-    model, approach = at_address(packed), stack(PER_DRIVE)
+    model, approach = address(packed, 0), stack(PER_DRIVE)
     dof = joint_count(model)
     target, valid = checked_query(
         dof, pose, is_matrix, seed, position_tolerance, orientation_tolerance, time_limit

@@ -6,8 +6,17 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import PER_DRIVE
 from crisp_ik.engine.inverse.backlash import fill_approach, looseness
-from crisp_ik.engine.inverse.closed_form import BRANCHES, fill_branch
-from crisp_ik.engine.inverse.descent import HASTY, MEASURE, NO_WRAP, STEADY, THOROUGH, WRAP, descend
+from crisp_ik.engine.inverse.closed_form import ABSENT, BRANCHES, GUESSES, fill_branches
+from crisp_ik.engine.inverse.descent import (
+    HASTY,
+    MEASURE,
+    NO_WRAP,
+    POLISH,
+    STEADY,
+    THOROUGH,
+    WRAP,
+    descend,
+)
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
@@ -58,7 +67,6 @@ _RESTARTS = 256
 # A start from the table is cheaper than a closed form, so that comes after a few. Where no branch
 # leads anywhere either, the rest mostly just find the closest miss.
 _BEFORE_BRANCHES, _RESTARTS_WITH_BRANCHES = 4, 32
-_GUESSES = 6 * BRANCHES
 _TIGHT = 1e-4  # m and rad
 # A short arm keeps its seed's posture if that leaves no more than calibration does (rad).
 # Otherwise it compares at least this many restarts, unless one is exact.
@@ -111,10 +119,11 @@ def _try_branches(
     packed: Array, goal: Goal, target: Transform, approach: Array, home: Array, result: Array
 ) -> bool:
     """Descend from each branch of the closed form, the nearest first, until one meets the goal."""
-    guesses, distances = stack(_GUESSES), stack(BRANCHES)
+    guesses, distances = stack(GUESSES), stack(BRANCHES)
+    fill_branches(packed, target, home, guesses, distances)
     for branch in range(BRANCHES):
         guess = address(guesses, 6 * branch)
-        distances[branch] = 0.0 if fill_branch(packed, target, branch, home, guess) else math.inf
+        distances[branch] = math.inf if distances[branch] == ABSENT else 0.0
         for joint in range(6):
             distances[branch] += (guess[joint] - home[joint]) ** 2
     while True:
@@ -125,7 +134,7 @@ def _try_branches(
             return False
         distances[best] = math.inf
         copy(address(guesses, 6 * best), address(result, FIRST_JOINT), 6)
-        if descend(packed, goal, target, approach, THOROUGH, WRAP, home, result):
+        if descend(packed, goal, target, approach, POLISH, WRAP, home, result):
             return True
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
-from crisp_ik.engine.forward.kernel_sum import KERNELS, MEASURED_POSE, URDF_POSE
+from crisp_ik.engine.forward.kernel_sum import MEASURED_POSE, URDF_POSE, kernel_sections
 from crisp_ik.learning.kernels import kernel_matrix
 from crisp_ik.measurements.point import Points
 from crisp_ik.poses import from_columns, to_columns, to_matrices
@@ -36,13 +36,8 @@ class Crisp:
         return len(self.scale) == 12
 
     def sections(self) -> keys.Sections:
-        return {
-            keys.KERNEL_KIND: KERNELS.index(self.kernel),
-            keys.KERNEL_SCALE: self.scale,
-            keys.CENTRES: self.centres.T[self.scale != 0],
-            keys.WEIGHTS: self.weights.T,
-            keys.TRUST: self.trust,
-        }
+        kernel = kernel_sections(self.kernel, self.scale, self.centres, self.weights)
+        return kernel | {keys.TRUST: self.trust}
 
     def features(self, matrices: Array) -> Array:
         return pose_features(matrices, self.oriented) * self.scale

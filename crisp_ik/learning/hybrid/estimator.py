@@ -11,7 +11,7 @@ from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET, first_harmonic
-from crisp_ik.engine.forward.kernel_sum import KERNELS
+from crisp_ik.engine.forward.kernel_sum import kernel_sections
 from crisp_ik.engine.forward.predict import geometry_sections, predict
 from crisp_ik.engine.forward.sensitivity import sensitivity
 
@@ -68,14 +68,10 @@ class Hybrid:
         return 6 * len(self.frames) + self.terms.size
 
     def sections(self) -> keys.Sections:
-        return {
+        return kernel_sections("gaussian", self.scale, self.centres, self.weights, rough=True) | {
             keys.TERMS: self.terms,
             keys.PHASE_RATE: self.phase_rate,
             keys.MASS_SHARE: self.mass_share,
-            keys.KERNEL_KIND: KERNELS.index("gaussian"),
-            keys.KERNEL_SCALE: self.scale,
-            keys.CENTRES: self.centres.T[self.scale != 0],
-            keys.WEIGHTS: self.weights.T,
             keys.PLAUSIBLE_ERRORS: self.plausible_errors,
             keys.ANCHORS: self.anchors.T,
             keys.ANCHOR_RADIUS: self.anchor_radius,
