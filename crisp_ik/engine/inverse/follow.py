@@ -42,7 +42,8 @@ from crisp_ik.limits import MAX_JOINTS
 # Along a path, a radian of turn counts as this many arm lengths of tip motion.
 TURN_RADIUS = 0.2
 # A joint within this fraction of its range from a limit is pushed away, with this stiffness.
-_MARGIN, _STIFFNESS = 0.1, 30.0
+# A search needs nearly the whole range.
+_MARGIN, _SWING_MARGIN, _STIFFNESS = 0.1, 0.005, 30.0
 # Spare joints move by at most this many radians while the tip moves by one arm's length.
 _POSTURE_SPEED, _SWING = 6.0, 6.0
 # Joint motion beyond this many radians per arm's length of tip motion adds up as "whip". Too much
@@ -69,11 +70,11 @@ def _stride(packed: Array, mode: int, start: Transform, end: Transform) -> float
 
 @compiled
 def _adjust_posture(
-    packed: Array, goal: Goal, q: Array, posture: Array, held: int, most: float
+    packed: Array, goal: Goal, q: Array, posture: Array, held: int, most: float, share: float
 ) -> None:
     """Move `q` away from its limits, and its first `held` joints toward `posture`.
 
-    The tip stays.
+    The tip stays. A limit repels within `share` of the joint's range.
     """
     dof, lower, upper = joint_count(packed), section(packed, LOWER), section(packed, UPPER)
     placed, columns, tip_motion = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
@@ -81,7 +82,7 @@ def _adjust_posture(
     fill_jacobian(packed, goal, placed, place(packed, q, placed), columns)
     clear(tip_motion, 6)
     for joint in range(dof):
-        margin = _MARGIN * min(upper[joint] - lower[joint], 2 * math.pi) + 1e-12
+        margin = share * min(upper[joint] - lower[joint], 2 * math.pi) + 1e-12
         intrusion = min(max(q[joint], lower[joint] + margin), upper[joint] - margin) - q[joint]
         resistance = _STIFFNESS * abs(intrusion) / margin
         pull[joint] = (posture[joint] - q[joint]) * (joint < held) + resistance * intrusion
@@ -129,8 +130,9 @@ def follow(
         if style == ROLL:
             _roll(packed, goal, target, q)
         if style in (LEAN, ROLL, SWING):
-            most = _POSTURE_SPEED * stride * (_SWING if style == SWING else 1.0)
-            _adjust_posture(packed, goal, q, posture, dof - (style == ROLL), min(most, 0.2))
+            pace, margin = (_SWING, _SWING_MARGIN) if style == SWING else (1.0, _MARGIN)
+            most = min(_POSTURE_SPEED * stride * pace, 0.2)
+            _adjust_posture(packed, goal, q, posture, dof - (style == ROLL), most, margin)
         elif style == COAST and row > 1:
             earlier = address(results[row - 2], FIRST_JOINT)
             _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
