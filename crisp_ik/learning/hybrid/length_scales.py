@@ -8,14 +8,22 @@ from scipy.optimize import minimize
 from crisp_ik.arrays import Array, rms
 from crisp_ik.learning.kernels import kernel_matrix
 
+# The other terms have taken the smooth part of the errors of a few rows, so what is left looks
+# rougher than it is. A prior therefore holds each log scale near one that spans the samples. It
+# has this standard deviation at this many rows, and fades quickly with more.
+_SPREAD, _AT_ROWS = 0.3, 100
+
 
 def learn_scale(phases: Array, errors: Array, start: Array | None = None) -> Array:
-    """A factor for each column of `phases` that maximises a Gaussian process's likelihood.
+    """A factor for each column of `phases` that is most probable for a Gaussian process.
 
     The columns of `errors` share the kernel. The signal's size is solved for, not searched.
     """
     errors = errors / (rms(errors) + 1e-300)
     rows, outputs = errors.shape
+    spreads = np.sqrt(phases.var(axis=0).reshape(-1, 2).sum(axis=1))
+    usual = -np.log(np.sqrt(len(spreads)) * np.maximum(spreads, 0.2))
+    precision = (_SPREAD * max(rows / _AT_ROWS, 1.0) ** 2) ** -2
 
     def cost_and_gradient(logs: Array) -> tuple[float, Array]:
         features, noise = phases * np.repeat(np.exp(logs[:-1]), 2), np.exp(logs[-1])
@@ -32,13 +40,11 @@ def learn_scale(phases: Array, errors: Array, start: Array | None = None) -> Arr
             - by_exponent.sum(axis=0) @ features**2
         )
         gradient = np.append(by_feature.reshape(-1, 2).sum(axis=1), noise * np.trace(by_gram))
-        return cost / rows, gradient / rows
+        gradient[:-1] += precision * (logs[:-1] - usual)
+        return (cost + 0.5 * precision * np.sum((logs[:-1] - usual) ** 2)) / rows, gradient / rows
 
-    if start is None:
-        spreads = np.sqrt(phases.var(axis=0).reshape(-1, 2).sum(axis=1))
-        start = np.repeat(1 / (np.sqrt(len(spreads)) * np.maximum(spreads, 0.2)), 2)
-    bounds = [(np.log(0.01), np.log(8.0))] * (len(start) // 2) + [(np.log(1e-6), np.log(100.0))]
-    first = np.append(np.log(start[::2]), 0.0)
+    bounds = [(np.log(0.01), np.log(8.0))] * len(usual) + [(np.log(1e-6), np.log(100.0))]
+    first = np.append(usual if start is None else np.log(start[::2]), 0.0)
     options = {"maxfun": 40, "ftol": 1e-5}
     logs = minimize(
         cost_and_gradient, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options
