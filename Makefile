@@ -5,7 +5,7 @@ SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find action crisp_ik models msg resource srv -type f ! -name '*.pyc')
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 
-.PHONY: demo demo-camera docs camera test lint models accuracy bench paper paper-quick safety soak
+.PHONY: demo demo-camera docs camera test test-oldest lint models accuracy bench paper paper-quick safety soak
 
 demo: .venv/ros.installed
 	$(BIN)/crisp-ik demo
@@ -15,6 +15,12 @@ demo-camera: .venv/vision.installed
 
 test: lint .venv/vision.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The versions of Ubuntu 22.04, which need Python 3.10. The tests that need ROS are left out.
+test-oldest:
+	python3.10 -m venv build/oldest
+	build/oldest/bin/pip install --quiet ".[sim]" hypothesis pytest -r test/oldest.txt
+	build/oldest/bin/pytest --ignore test/ros
 
 lint: .venv/ros.installed .venv/test.installed
 	$(BIN)/ruff check .

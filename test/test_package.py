@@ -47,6 +47,7 @@ def test_imports_run_one_way():
             assert part == "ros" or not ROS_MODULES.match(name), (path, name)
             assert part == "sim" or not name.startswith("pybullet"), (path, name)
             assert part == "engine" or not name.startswith(("numba", "llvmlite")), (path, name)
+            assert path.name == "linking.py" or not name.startswith("numba.core"), (path, name)
             other = name.split(".")[1] if name.startswith("crisp_ik.") else None
             assert other == part or depth.get(other, len(LAYERS)) > depth[part], (path, name)
 

@@ -22,6 +22,13 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: .ci/run
 
+  oldest:
+    runs-on: ubuntu-22.04
+    steps:
+      - uses: actions/checkout@v4
+      - run: sudo apt-get update && sudo apt-get install -y python3.10-venv
+      - run: make test-oldest
+
   ros:
     runs-on: ubuntu-24.04
     strategy:

@@ -14,6 +14,11 @@ from typing import Any, TypeVar
 
 try:
     import numba
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"crisp_ik needs Numba ({error}). Where apt has no python3-numba, run "
+        'pip install "numba<0.69" "numpy<2"'
+    ) from error
 except AttributeError as error:
     if "coverage" not in str(error):
         raise
@@ -24,7 +29,6 @@ except AttributeError as error:
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from crisp_ik.arrays import Array
@@ -183,9 +187,11 @@ def monotonic(_context: Any) -> Any:
 
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
         int32, int64, double = ir.IntType(32), ir.IntType(64), ir.DoubleType()
-        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([int64, int64]))
-        prototype = ir.FunctionType(int32, [int32, timespec.type])
-        clock = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
+        with builder.goto_entry_block():
+            timespec = builder.alloca(ir.LiteralStructType([int64, int64]))
+        clock = builder.module.globals.get("clock_gettime") or ir.Function(
+            builder.module, ir.FunctionType(int32, [int32, timespec.type]), "clock_gettime"
+        )
         builder.call(clock, [int32(time.CLOCK_MONOTONIC), timespec])
         now = builder.load(timespec)
         seconds, nanos = (builder.sitofp(builder.extract_value(now, i), double) for i in (0, 1))

@@ -1,9 +1,10 @@
 """Compiling a function only to be linked into others.
 
-Numba optimises each function with all that it calls, and makes machine code of it, at every level
-of
-the call tree. Only the entry point's copy is ever run, so the others skip both, which more than
-halves the first start. This uses Numba's private classes, which is why its versions are bounded.
+At every level of the call tree, Numba optimises each function with all that it calls, and makes
+machine code of it. Only the entry point's copy is ever run, so the others skip both steps, which
+more than halves the first start.
+
+This is the only file that uses Numba's private modules, and the reason its versions are bounded.
 """
 
 from types import SimpleNamespace

@@ -234,5 +234,6 @@ def test_real_arms(real_data):
         (real_sets.tracker_set(real_data, "ur5"), 0.085),
         (real_sets.tracker_set(real_data, "wam"), 2.8),
         (real_sets.SocketSet(real_data / "panda_sockets"), 0.48),
+        (real_sets.fr3_set(real_data), 0.75),
     ):
         assert data.evaluate(data.train()).figures()["model_mean_mm"] <= most
