@@ -2,11 +2,18 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 from crisp_ik.cli import arm_options, board_options, options
 from crisp_ik.errors import CollisionShapeError, InputError
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name, trajectory_topic
 from crisp_ik.ros.process import require_ros, ros_running
+
+if TYPE_CHECKING:
+    from crisp_ik.arrays import Array
+    from crisp_ik.data.logbook import Logbook
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -130,13 +137,38 @@ def run(arguments: Namespace) -> int:
                 return "recorded"
 
         assert configurations is not None
-        skipped = 0
-        for number, joints in enumerate(configurations, 1):
-            if logbook.claim(joints):
-                continue
-            moved = recorder.move_to(joints, None if checker is None else checker.is_clear)
-            outcome = take() if moved else "skipped: the move to it would collide"
-            skipped += outcome != "recorded"
-            print(f"{number} of {len(configurations)}: {outcome}", file=sys.stderr, flush=True)
+        is_clear = None if checker is None else checker.is_clear
+        skipped = _visit(
+            configurations, logbook, partial(recorder.move_to, is_clear=is_clear), take
+        )
     print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")
     return 0 if len(logbook) else 1
+
+
+def _visit(
+    configurations: "Array",
+    logbook: "Logbook",
+    move_to: "Callable[[Array], str | None]",
+    take: Callable[[], str],
+) -> int:
+    """Measure at those that have no row yet, and return how many were skipped.
+
+    A move that collides from here may be clear from elsewhere, so it is tried once more at the end.
+    """
+    visits = [
+        (n, joints, False)
+        for n, joints in enumerate(configurations, 1)
+        if not logbook.claim(joints)
+    ]
+    skipped = 0
+    for number, joints, is_retry in visits:
+        if (refusal := move_to(joints)) is None:
+            outcome = take()
+        elif is_retry:
+            outcome = f"skipped: {refusal}"
+        else:
+            outcome = f"put off: {refusal}"
+            visits.append((number, joints, True))
+        skipped += outcome.startswith("skipped")
+        print(f"{number} of {len(configurations)}: {outcome}", file=sys.stderr, flush=True)
+    return skipped

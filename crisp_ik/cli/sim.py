@@ -1,6 +1,7 @@
 """Run the IK node and a simulated arm, as the launch file does, until Ctrl-C."""
 
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
 
 from crisp_ik.cli import arm_options
 from crisp_ik.errors import InputError
@@ -44,6 +45,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--camera", action="store_true", help="add a wrist camera, and start with its board in view"
     )
+    parser.add_argument(
+        "--arm-only", action="store_true", help="leave the IK node out, to rehearse `serve`"
+    )
     parser.add_argument("--gui", action="store_true", help="open PyBullet's window")
 
 
@@ -66,12 +70,13 @@ def run(arguments: Namespace) -> int:
     }
     own = {name: value for name, value in own.items() if value}
     common = [*parameter_arguments(model=model, **shared), *arguments.ros]
-    with (
-        node_process("sim_node", [*parameter_arguments(**own), *common]) as simulator,
-        node_process("ik_node", common) as solver,
-    ):
+    nodes = {"sim_node": [*parameter_arguments(**own), *common]}
+    if not arguments.arm_only:
+        nodes["ik_node"] = common
+    with ExitStack() as running:
+        processes = [running.enter_context(node_process(*node)) for node in nodes.items()]
         stop = stop_event()
         while not stop.wait(0.1):
-            if simulator.poll() is not None or solver.poll() is not None:
+            if any(process.poll() is not None for process in processes):
                 return 1
     return 0

@@ -31,6 +31,13 @@ def configure(parser: ArgumentParser) -> None:
         help="a distance's anchor, or the middle of a level plane",
     )
     parser.add_argument(
+        "--start",
+        type=float,
+        nargs="+",
+        metavar="Q",
+        help="where the arm will stand (default: its home posture)",
+    )
+    parser.add_argument(
         "--seed", type=options.whole_number, default=0, help="of the random numbers"
     )
 
@@ -39,7 +46,6 @@ def run(arguments: Namespace) -> None:
     import numpy as np
 
     from crisp_ik.data.table import write_table
-    from crisp_ik.solving.clearance import move_is_clear
     from crisp_ik.trainer.suggestion import suggest
 
     options.require_output(arguments.output, arguments.model, arguments.urdf)
@@ -59,9 +65,18 @@ def run(arguments: Namespace) -> None:
             file=sys.stderr,
         )
 
+    start = (
+        robot.home if arguments.start is None else robot.as_joints(arguments.start, "--start")[0]
+    )
+    contact = None if checker is None else checker.collision(start)
+    if contact and arguments.start:
+        raise InputError("at --start, {} touches {}".format(*contact), argument="--start")
+
     def can_move(previous: "Array | None", joints: "Array") -> bool:
-        return checker is None or move_is_clear(
-            joints, joints if previous is None else previous, checker.is_clear
+        if previous is None:
+            previous = joints if contact else start  # An arm cannot be at a home that collides.
+        return checker is None or not (
+            checker.collision(joints) or checker.collision_between(joints, previous)
         )
 
     kind, at, measured = arguments.kind, arguments.at, None
@@ -80,6 +95,7 @@ def run(arguments: Namespace) -> None:
         at=at,
         can_move=can_move,
         seed=arguments.seed,
+        start=start,
     )
     write_table(arguments.output, robot.joint_names, chosen)
     print(f"Saved {len(chosen)} configurations to {arguments.output}")

@@ -106,11 +106,8 @@ def run(arguments: Namespace) -> None:
     given = {name: getattr(arguments, name) for name in _SETTINGS}
     if tables[0] and tables[0].frame and arguments.method == "hybrid":
         # A wrist camera's frame moves with the arm. The URDF's link of that name is only nominal.
-        name, on_wrist = (
-            tables[0].frame.lstrip("/"),
-            getattr(recognised(robot, setups[0]), "on_wrist", False),
-        )
-        if not on_wrist:
+        name, setups[0] = tables[0].frame.lstrip("/"), recognised(robot, setups[0])
+        if not getattr(setups[0], "on_wrist", False):
             given["frame"] = given["frame"] or name
         elif name not in robot.tree.links:
             given["marker"] = given["marker"] or name

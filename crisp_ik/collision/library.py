@@ -16,3 +16,8 @@ def library(name: str = "fcl") -> Any:
         raise CollisionShapeError(
             f'collision checks need {name}: in the crisp_ik folder, run pip install ".[collision]"'
         ) from error
+    except TypeError as error:
+        raise CollisionShapeError(
+            f"{name} does not work with this NumPy ({error}); on Ubuntu 22.04, run "
+            'pip install "trimesh<5"'
+        ) from error

@@ -42,10 +42,5 @@ class Clearance:
         return None if all(map(self._is_clear, np.linspace(start, end, steps))) else ""
 
 
-def move_is_clear(start: Array, end: Array, is_clear: IsClear) -> bool:
-    """Check the straight line in joint space."""
-    return Clearance(is_clear).along(start, end) is None
-
-
 def _words(pair: tuple[str, str] | None) -> str | None:
     return None if pair is None else f" ({pair[0]} touches {pair[1]})"

@@ -20,6 +20,8 @@ from crisp_ik.model import Model
 
 _LIMIT_MARGIN = 0.03  # of each joint's range
 _HARMONICS = 32
+# A candidate that was out of reach this often is probably walled off, and is tried last.
+_MOST_REFUSALS = 2
 
 
 def suggest(
@@ -32,6 +34,7 @@ def suggest(
     seed: int = 0,
     kind: str | None = None,
     at: ArrayLike | None = None,
+    start: ArrayLike | None = None,
 ) -> Array:
     """Choose the configurations that are most worth measuring.
 
@@ -47,6 +50,8 @@ def suggest(
         seed: Of the random candidates.
         kind: What is measured: "pose" (default), "point", "markers", "distance" or "plane".
         at: In the base frame: a distance's anchor, or the middle of a level plane.
+        start: Where the arm will stand, (dof,); by default, the robot's home. A joint that can
+            turn more than once stays within half a turn of it, which spares the cables.
 
     Returns:
         Joint positions in the order to visit them, (count, dof).
@@ -63,22 +68,36 @@ def suggest(
     known = np.empty((0, robot.dof)) if measured is None else robot.as_joints(measured)
     place = None if at is None else shaped(at, (3,), "at")
     rng = np.random.default_rng([seed, len(known)])
-    candidates = _candidates(robot, BY_NAME[kind], place, max(1500, 3 * count), rng)
+    span = _one_turn(robot, robot.home if start is None else robot.per_joint(start, "start"))
+    candidates = _candidates(robot, span, BY_NAME[kind], place, max(1500, 3 * count), rng)
     return candidates[
         most_informative(robot, candidates, count, known, BY_NAME[kind], place, can_move)
     ]
 
 
-def _candidates(
-    robot: Robot, kind: type[Measurements], at: Array | None, count: int, rng: np.random.Generator
-) -> Array:
+def _one_turn(robot: Robot, start: Array) -> tuple[Array, Array]:
+    """The limits, cut to the one turn of each joint that is nearest to `start`."""
+    turning = robot.chain.periodic & (robot.upper - robot.lower > 2 * np.pi)
+    lowest = np.maximum(np.minimum(start - np.pi, robot.upper - 2 * np.pi), robot.lower)
     lower, upper = robot.span
+    return np.where(turning, lowest, lower), np.where(turning, lowest + 2 * np.pi, upper)
+
+
+def _candidates(
+    robot: Robot,
+    span: tuple[Array, Array],
+    kind: type[Measurements],
+    at: Array | None,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    lower, upper = span
     joints = lower + (upper - lower) * rng.uniform(
         _LIMIT_MARGIN, 1 - _LIMIT_MARGIN, (count, robot.dof)
     )
     if (places := kind.places_to_visit(at, robot.chain.length, rng, count)) is None:
         return joints
-    answers = Model.nominal(robot).solve_many(places, joints)
+    answers = Model.nominal(robot).within(lower, upper).solve_many(places, joints)
     if answers.ok.sum() < count // 10:
         raise InputError(f"the arm reaches too few places around {at}", argument="at")
     return answers.joints[answers.ok]
@@ -132,6 +151,7 @@ def most_informative(
     workspace = np.pad(anywhere.T @ anywhere, (0, len(unknowns)))
 
     chosen: list[int] = []
+    refusals = np.zeros(len(candidates))
     # Both products are kept up to date, since a choice changes the covariance by a low rank.
     shared = columns @ np.linalg.inv(precision)
     weighed = shared @ workspace
@@ -140,11 +160,11 @@ def most_informative(
         surprise = np.eye(len(noise)) + columns @ by_row
         gains = np.trace(np.linalg.solve(surprise, weighed @ by_row), axis1=1, axis2=2)
         previous = candidates[chosen[-1]] if chosen else None
-        untried = (index for index in np.argsort(-gains) if index not in chosen)
-        best = next(
-            (i for i in untried if can_move is None or can_move(previous, candidates[i])), None
-        )
-        if best is None:
+        for best in np.lexsort((-gains, refusals >= _MOST_REFUSALS)).tolist():
+            if best not in chosen and (can_move is None or can_move(previous, candidates[best])):
+                break
+            refusals[best] += 1
+        else:
             raise InputError(
                 f"no further configuration can be reached after {len(chosen)} of {count}"
             )

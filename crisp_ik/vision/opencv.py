@@ -20,8 +20,8 @@ class _Library:
             library.aruco  # noqa: B018
         except (ImportError, AttributeError) as error:
             raise CrispError(
-                f"boards and pictures need OpenCV with ArUco ({error}); run pip install "
-                '"crisp_ik[vision]", or apt install python3-opencv'
+                f"boards and pictures need OpenCV with ArUco ({error}); run apt install "
+                'python3-opencv, or in the crisp_ik folder pip install ".[vision]"'
             ) from error
         return getattr(library, name)
 

@@ -6,7 +6,6 @@ from crisp_ik import CollisionShapeError, Robot, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE
 from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.sim.collision import CollisionChecker
-from crisp_ik.solving.clearance import move_is_clear
 
 FOLDED = np.array([0.0, 0.5, 0.0, -3.0, 0.0, 1.3, 0.0])
 
@@ -45,7 +44,7 @@ def test_the_move_to_the_first_pose_is_checked(nominal, panda, checker):
     blocked = 0
     for start in clear[:40]:
         direct = nominal.solve(PANDA_WORK_POSE, start).joints
-        blocked += not move_is_clear(start, direct, checker.is_clear)
+        blocked += checker.collision_between(start, direct) is not None
         motion = nominal.plan([PANDA_WORK_POSE], start, is_clear=checker.is_clear)
         assert (
             all(map(checker.is_clear, motion.trajectory.positions))

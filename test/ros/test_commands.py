@@ -2,10 +2,12 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 
 import matplotlib.image
+import numpy as np
 import psutil
 import pytest
 from helpers import CRISP_IK, ROOT, run_python, worst_miss
@@ -122,6 +124,23 @@ def test_suggest_record_train_serve(rig, cli, panda):
     assert rig.follow([PANDA_WORK_POSE]).code == Code.SUCCESS
     rig.pause(0.1)
     assert worst_miss(rig.tip, PANDA_WORK_POSE) < 2e-4
+
+
+def test_record_puts_off_a_move_that_collides_and_names_the_bodies(rig, panda):
+    (rig.folder / "cell.yaml").write_text("- {name: post, sphere: 0.03, xyz: [0.27, 0.15, 0.55]}")
+    behind, raised = panda.home + np.array([[1.0, 0, 0, 0, 0, 0, 0], [1.0, 0, 0, 1.0, 0, 0, 0]])
+    stops = [behind, raised * [0, 1, 1, 1, 1, 1, 1], raised]
+    write_table(rig.folder / "wanted.csv", panda.joint_names, stops)
+    rig.start_simulator()
+    process = rig.start(
+        *(*CRISP_IK, "record", "wanted.csv", "-o", "data.csv", "--obstacles", "cell.yaml"),
+        *("--pose-topic", "panda_sim/tip_pose", "--velocity-scale", 1, "--settle", 0.15),
+    )
+    rig.wait(lambda: process.poll() is not None, 120)
+    assert re.search(r"1 of 3: put off: .* touches post", process.log.read_text())
+    assert np.allclose(
+        read_table(rig.folder / "data.csv", panda).joints, np.roll(stops, -1, 0), atol=0.02
+    )
 
 
 def test_record_refuses_joints_outside_the_limits_before_anything_moves(cli, panda):

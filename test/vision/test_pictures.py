@@ -241,6 +241,4 @@ def test_a_cameras_poses_are_weighed_by_how_it_errs(joints):
 
 def test_without_opencv_the_error_says_what_to_install(tmp_path):
     code = "import sys; sys.modules['cv2'] = None\nfrom crisp_ik.cli.main import main\n"
-    assert (
-        "crisp_ik[vision]" in run_python(code + "main(['board', '-o', 'b.pdf'])", tmp_path).stderr
-    )
+    assert ".[vision]" in run_python(code + "main(['board', '-o', 'b.pdf'])", tmp_path).stderr

@@ -60,7 +60,7 @@ class Photographer:
         seen, moves = [(joints, corners)], small_moves(self._robot, start)
         for number, move in enumerate(moves, 1):
             report(f"small move {number} of {len(moves)}")
-            if self._recorder.move_to(move, is_clear):
+            if self._recorder.move_to(move, is_clear) is None:
                 with suppress(NotSeenError):
                     seen.append(self.look()[::2])
         self._recorder.move_to(start, is_clear)

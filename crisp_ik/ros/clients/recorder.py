@@ -16,7 +16,7 @@ from crisp_ik.motion.timing import joint_move
 from crisp_ik.ros.arm import Arm
 from crisp_ik.ros.clients.client import Client
 from crisp_ik.ros.clients.instruments import Instrument
-from crisp_ik.solving.clearance import IsClear, move_is_clear
+from crisp_ik.solving.clearance import Clearance, IsClear
 
 _TIMEOUT = 10.0
 # A row holds the joints that were reached, so a move need not end exactly, or be made at all.
@@ -43,15 +43,15 @@ class Recorder:
         with self._arm.watched(self._robot) as readings:
             return self._ready(readings)[0]
 
-    def move_to(self, joints: Array, is_clear: IsClear | None) -> bool:
-        """Go along the straight line in joint space, unless it collides: then return False.
+    def move_to(self, joints: Array, is_clear: IsClear | None) -> str | None:
+        """Go along the straight line in joint space; or if that collides, stay and say so.
 
         On any fault, or Ctrl-C, the arm is stopped before the error is raised.
         """
         with self._arm.watched(self._robot) as readings:
             start, controller = self._ready(readings)
-            if is_clear is not None and not move_is_clear(start, joints, is_clear):
-                return False
+            if is_clear and (contact := Clearance(is_clear).along(start, joints)) is not None:
+                return f"the move to it would collide{contact}"
             move = joint_move(start, joints, self._limits, self._robot.chain.forward)
             self._ready(readings)  # The check took time, so the readings are old.
             follower = Follower(
@@ -72,7 +72,7 @@ class Recorder:
         if follower.fault is not None:
             time.sleep(0.2)  # The last message must leave before the process does.
             raise follower.fault
-        return True
+        return None
 
     def _ready(self, readings: Readings) -> tuple[Array, Controller]:
         """The joints and the controller, once the arm stands still and can be commanded."""
