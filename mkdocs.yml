@@ -16,7 +16,8 @@ plugins:
 markdown_extensions:
   - tables
   - pymdownx.superfences
-  - pymdownx.snippets: {check_paths: true}
+hooks: [docs/hooks.py]
+exclude_docs: "*.py*"
 validation: {anchors: warn}
 nav:
   - index.md

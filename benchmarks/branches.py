@@ -78,11 +78,9 @@ def branches(count: int) -> Rows:
 
 def other_calls(count: int) -> Rows:
     robot = arms.ur10()
-    nominal, model, joints = (
-        crisp_ik.Model.nominal(robot),
-        pinocchio.buildModelFromXML(robot.urdf),
-        list(robot.random_joints(count)),
-    )
+    nominal = crisp_ik.Model.nominal(robot)
+    model = pinocchio.buildModelFromXML(robot.urdf)
+    joints = list(robot.random_joints(count))
     data, tip = model.createData(), model.getFrameId(robot.tip)
 
     def by_pinocchio(row: Array) -> Any:

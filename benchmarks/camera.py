@@ -37,10 +37,8 @@ def true_camera(seed: int, sag: bool = False) -> Camera:
         origins[joint.name] = joint.origin @ rigid(
             1e-3 * shift / np.linalg.norm(shift), Rotation.from_rotvec(turn)
         )
-    arm, elastic = (
-        crisp_ik.Robot(with_origins(PANDA.urdf, origins), PANDA.tip, PANDA.base),
-        ImperfectArm(PANDA, seed=seed),
-    )
+    arm = crisp_ik.Robot(with_origins(PANDA.urdf, origins), PANDA.tip, PANDA.base)
+    elastic = ImperfectArm(PANDA, seed=seed)
     return lambda joints: (
         np.linalg.inv(BOARD_IN_BASE)
         @ to_matrices(urdf_forward(arm, joints + sag * elastic.sag(joints)))
@@ -49,10 +47,8 @@ def true_camera(seed: int, sag: bool = False) -> Camera:
 
 
 def planned_views(count: int, seed: int) -> Array:
-    checker, rough = (
-        crisp_ik.CollisionChecker(PANDA, floor=0.0),
-        Setup("board", "camera", np.linalg.inv(BOARD_IN_BASE), CAMERA_IN_TIP),
-    )
+    checker = crisp_ik.CollisionChecker(PANDA, floor=0.0)
+    rough = Setup("board", "camera", np.linalg.inv(BOARD_IN_BASE), CAMERA_IN_TIP)
     return choose_views(
         PANDA,
         rough,

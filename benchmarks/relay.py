@@ -48,19 +48,15 @@ def random_arm(seed: int, dof: int) -> crisp_ik.Robot:
 
 
 def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float]:
-    """On the true arm: times closer in position and in orientation, the share of points that are
-    worse, the largest correction, the speed ratio and the round trip.
-    """
+    """The columns of the map's table, scored on the true arm."""
     rng = np.random.default_rng(seed)
     origins = {
         joint.name: joint.origin
         @ rigid(rng.normal(0, 5e-4, 3), Rotation.from_rotvec(rng.normal(0, 3e-3, 3)))
         for joint in robot.joints
     }
-    true_arm, samples = (
-        crisp_ik.Robot(with_origins(robot.urdf, origins), robot.tip, robot.base),
-        robot.random_joints(60, seed),
-    )
+    true_arm = crisp_ik.Robot(with_origins(robot.urdf, origins), robot.tip, robot.base)
+    samples = robot.random_joints(60, seed)
     model = crisp_ik.train(
         robot, samples, urdf_forward(true_arm, samples), frame=robot.base, marker=robot.tip
     )
@@ -159,22 +155,16 @@ def delay_rows(count: int) -> Iterator[list[object]]:
     bare = multiprocessing.get_context("spawn").Process(target=_forward_forever, daemon=True)
     bare.start()
     with node_process("relay_node", parameters, quiet=True), ros_running():
-        node, listener, executor = (
-            rclpy.create_node("planner"),
-            rclpy.create_node("controller", start_parameter_services=False),
-            SingleThreadedExecutor(),
-        )
+        node = rclpy.create_node("planner")
+        listener = rclpy.create_node("controller", start_parameter_services=False)
+        executor = SingleThreadedExecutor()
         executor.add_node(listener)
-        states, state = (
-            node.create_publisher(JointState, "joint_states", 10),
-            JointState(name=names[:-1], position=model.to_real(home).tolist()),
-        )
+        states = node.create_publisher(JointState, "joint_states", 10)
+        state = JointState(name=names[:-1], position=model.to_real(home).tolist())
         for topic, kind in _kinds().items():
-            routes, heard, sent = (
-                {"direct": "after_direct", "bare": "bare", "crisp_ik_relay": "crisp_ik_relay"},
-                {},
-                {},
-            )
+            routes = {"direct": "after_direct", "bare": "bare", "crisp_ik_relay": "crisp_ik_relay"}
+            heard = {}
+            sent = {}
             publishers = {
                 route: node.create_publisher(kind, f"{first}/{topic}", 5000)
                 for route, first in routes.items()
@@ -228,10 +218,8 @@ def delay_rows(count: int) -> Iterator[list[object]]:
                 * np.median([at - sent[route][int(number)] for at, number in heard[route]])
                 for route in routes
             }
-            numbers, added = (
-                [number for _, number in heard["crisp_ik_relay"]],
-                [delays[route] - delays["direct"] for route in ("bare", "crisp_ik_relay")],
-            )
+            numbers = [number for _, number in heard["crisp_ik_relay"]]
+            added = [delays[route] - delays["direct"] for route in ("bare", "crisp_ik_relay")]
             yield [
                 kind.__name__,
                 *added,

@@ -1,5 +1,6 @@
 """The docs' examples run, and their links lead somewhere."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -14,7 +15,10 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def commands(page, language):
-    lines = "".join(code_blocks(page, language)).replace("\\\n", "").splitlines()
+    text = "".join(code_blocks(page, language)).replace("\\\n", "")
+    for name, value in re.findall(r'^(\w+)="(.*)"$', text, re.MULTILINE):
+        text = text.replace(f"${name}", value)
+    lines = text.splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("crisp-ik ")]
 
 
@@ -33,7 +37,9 @@ def test_python_examples_run(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("examples/0[1-7]*.py")), ids=lambda path: path.stem
+    "path",
+    sorted(set(ROOT.glob("examples/*.py")) - set(ROOT.glob("examples/*ros*"))),
+    ids=lambda path: path.stem,
 )
 def test_example_programs_run(path, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -63,3 +69,26 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_every_example_is_listed():
+    listed = re.findall(r"`(examples/\w+\.py)`", (ROOT / "docs" / "examples.md").read_text())
+    assert [ROOT / name for name in listed] == sorted(ROOT.glob("examples/*.py"))
+
+
+def test_the_messages_in_the_troubleshooting_page_are_real():
+    source = "\n".join(
+        node.value
+        for path in (ROOT / "crisp_ik").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    quoted = re.findall(r'"([^"]+)"', (ROOT / "docs" / "troubleshooting.md").read_text())
+    assert len(quoted) > 20
+    assert [words for words in quoted if words not in source] == []
+
+
+def test_a_camera_that_circles_the_board_at_one_distance_is_recognised():
+    names = runpy.run_path(str(ROOT / "examples" / "09_wrist_camera.py"))
+    found = names["model"].links["camera"][:3, 3]
+    assert found == pytest.approx(names["camera_in_tip"], abs=0.003)

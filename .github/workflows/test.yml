@@ -52,7 +52,8 @@ jobs:
           apt-get install -y python3-pip
           rosdep update --rosdistro ${{ matrix.distro }}
           # Where the system has no Numba, pip's must keep to the NumPy that ROS was built with.
-          apt-get install -y python3-numba || pip install numba "numpy<2"
+          apt-get install -y python3-numba || pip install "numba<0.69" "numpy<2" "coverage>=7.6.1"
+          pip install "trimesh<5"
           rosdep install --from-paths src --ignore-src -y --skip-keys python3-numba
       - name: Build and test
         run: |

@@ -145,9 +145,8 @@ def _read(
         and is_the_urdf_itself(robot, points)
     ):
         raise DataError(
-            f"the positions in {path} are the URDF's own kinematics, as a controller reports "
-            "them, and not "
-            f"measurements. If those are in {', '.join(others)}, use --columns "
+            f"the positions in {path} are the URDF's own kinematics, as a controller reports them, "
+            f"and not measurements. If those are in {', '.join(others)}, use --columns "
             f"x={others[0]},y={others[1]},z={others[2]}",
             path=path,
             column=others[0],

@@ -47,10 +47,8 @@ def prepare(
     if not 0 < arguments.views <= MAX_SUGGESTIONS:
         raise InputError(f"--views is from 1 to {MAX_SUGGESTIONS:,}", argument="--views")
     lens, camera = board_options.lens_of(arguments), Camera(recorder.client, arguments.image_topic)
-    logbook, photographer = (
-        Logbook(table, robot, [IMAGE], camera.topic),
-        Photographer(recorder, camera, robot, board),
-    )
+    logbook = Logbook(table, robot, [IMAGE], camera.topic)
+    photographer = Photographer(recorder, camera, robot, board)
     if (lens := lens or camera.lens()) is not None:
         write_lens(lens_beside(table), lens)
     take = partial(photographer.take, logbook, table)

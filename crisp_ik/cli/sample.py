@@ -58,11 +58,9 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.poses import POSE_FIELDS
 
     options.require_output(arguments.output, arguments.urdf)
-    robot, rng, around = (
-        arm_options.robot_of(arguments),
-        np.random.default_rng(arguments.seed),
-        None,
-    )
+    robot = arm_options.robot_of(arguments)
+    rng = np.random.default_rng(arguments.seed)
+    around = None
     if arguments.around is not None:
         around = robot.as_joints(arguments.around or panda_work_joints(), "--around")[0]
     joints = sample_joints(robot, arguments.count, rng, around, arguments.reach)

@@ -101,7 +101,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.data.lens_file import write_lens
     from crisp_ik.measurements.corners import Corners
     from crisp_ik.trainer.cameras import recognised
-    from crisp_ik.trainer.training import settings_for, train_checked
+    from crisp_ik.trainer.procedure import settings_for, train_checked
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
     if tables[0] and tables[0].frame and arguments.method == "hybrid":

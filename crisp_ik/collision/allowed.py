@@ -12,12 +12,10 @@ from crisp_ik.collision.pairs import Pair, Pairs
 from crisp_ik.collision.skeleton import Skeleton
 
 Links = tuple[str, str]
-NEIGHBOURS, BY_SRDF, ALWAYS, BY_DESIGN = (
-    "neighbours",
-    "SRDF",
-    "always touch",
-    "touch at home by design",
-)
+NEIGHBOURS = "neighbours"
+BY_SRDF = "SRDF"
+ALWAYS = "always touch"
+BY_DESIGN = "touch at home by design"
 _SAMPLES, _MOST_CLEAR = 100, 2
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.description.robot import Robot, z_to
+from crisp_ik.description.chains import z_to
+from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import SINGLE_AXIS, listed
 from crisp_ik.errors import JointError, LinkError
 

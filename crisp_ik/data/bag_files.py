@@ -23,10 +23,8 @@ from crisp_ik.limits import MAX_TABLE_ROWS, require_at_most
 class Bag:
     def __init__(self, readers: list[Any], is_ros_1: bool) -> None:
         store = get_typestore(Stores.ROS1_NOETIC if is_ros_1 else Stores.LATEST)
-        self._readers, self._decode = (
-            readers,
-            store.deserialize_ros1 if is_ros_1 else store.deserialize_cdr,
-        )
+        self._readers = readers
+        self._decode = store.deserialize_ros1 if is_ros_1 else store.deserialize_cdr
         self._types, self._counts = dict[str, str](), Counter[str]()
         for connection in (each for reader in readers for each in reader.connections):
             self._types[connection.topic] = connection.msgtype.rpartition("/")[2]

@@ -14,10 +14,8 @@ def rows_at_stops(
     """One row for each stop of the arm at which something was measured. Times must be sorted."""
     rows = []
     for span in still_spans(joint_times, joints):
-        readings, own = (
-            joints[slice(*np.searchsorted(joint_times, span))],
-            measured[slice(*np.searchsorted(times, span))],
-        )
+        readings = joints[slice(*np.searchsorted(joint_times, span))]
+        own = measured[slice(*np.searchsorted(times, span))]
         if len(readings) and len(own):
             typical = (
                 typical_pose(own)
@@ -37,12 +35,10 @@ def joined_by_time(
     If each is a stop already, the measurement nearest in time.
     """
     first, second = np.argsort(joint_times, kind="stable"), np.argsort(times, kind="stable")
-    joint_times, joints, times, measured = (
-        joint_times[first],
-        joints[first],
-        times[second],
-        measured[second],
-    )
+    joint_times = joint_times[first]
+    joints = joints[first]
+    times = times[second]
+    measured = measured[second]
     resting = np.abs(np.diff(joints, axis=0)).max(axis=1, initial=0) <= STILL_MOTION
     stops = len(still_spans(joint_times, joints))
     if stops and resting.sum() >= _FEWEST_IN_A_STREAM * stops:

@@ -129,9 +129,8 @@ class Reader:
         if not present and (unread := self.header.unread_turns(self._indices(POSITION))):
             raise DataError(
                 f"{self.path}: the columns {listed(unread)} look like an orientation, but not one "
-                "that "
-                "is known. Say which is which with --columns rx=...,ry=...,rz=... and --euler, or "
-                "qw=...,qx=... and so on; or leave them out with --position-only",
+                "that is known. Say which is which with --columns rx=...,ry=...,rz=... and "
+                "--euler, or qw=...,qx=... and so on; or leave them out with --position-only",
                 path=self.path,
                 column=unread[0],
             )
@@ -222,9 +221,8 @@ class Reader:
             ]
             raise DataError(
                 f"{self.path}: the columns {listed(names)} look like {layout.name}, but the "
-                "positions are "
-                "not in millimetres. If they are that, give --length-unit; or leave them out "
-                "with --position-only",
+                "positions are not in millimetres. If they are that, give --length-unit; or leave "
+                "them out with --position-only",
                 path=self.path,
             )
 

@@ -198,10 +198,8 @@ def _read(
         raise DataError(
             f"{reader.path} has no row in which anything was measured", path=reader.path
         )
-    joints, values = (
-        of_joints.joints(robot),
-        reader.numbers(columns)[seen] if columns else reader.poses(seen),
-    )
+    joints = of_joints.joints(robot)
+    values = reader.numbers(columns)[seen] if columns else reader.poses(seen)
     facts: dict[str, Any] = {
         "layout": reader.layout and reader.layout.name,
         "other_positions": reader.other_positions(),
@@ -215,17 +213,15 @@ def _read(
         if not len(joints):
             raise DataError(
                 f"nothing in {reader.path} was measured at the time of any joints: its times run "
-                "from "
-                f"{times.min():g} to {times.max():g}, and theirs from {joint_times.min():g} to "
-                f"{joint_times.max():g}. If the rows correspond, use --join row",
+                f"from {times.min():g} to {times.max():g}, and theirs from {joint_times.min():g} "
+                f"to {joint_times.max():g}. If the rows correspond, use --join row",
                 path=reader.path,
             )
         return Table(joints, values, **facts)
     if len(joints) != len(seen):
         raise DataError(
-            f"{joints_path} has {len(joints)} rows but {reader.path} has {len(seen)}. To pair "
-            "them by "
-            "time, give each a column named time",
+            f"{joints_path} has {len(joints)} rows but {reader.path} has {len(seen)}. To pair them "
+            "by time, give each a column named time",
             path=reader.path,
         )
     return Table(joints[seen], values, reader.lines[seen], skipped=int((~seen).sum()), **facts)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
 from crisp_ik import limits
 from crisp_ik.arrays import Array, as_floats
-from crisp_ik.description.joint_limits import JointLimits, Overrides, read_joint_limits
+from crisp_ik.description.chains import chain_of, limits_of, z_to
+from crisp_ik.description.joint_limits import Overrides, read_joint_limits
 from crisp_ik.description.options import RobotOptions
 from crisp_ik.description.srdf import Srdf
 from crisp_ik.description.tips import obvious_ends
-from crisp_ik.description.tree import SINGLE_AXIS, Joint, Tree
+from crisp_ik.description.tree import Tree
 from crisp_ik.description.urdf_text import read_description, with_origins
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError, JointError, UrdfError
@@ -95,11 +95,11 @@ class Robot:
         self.axis_names = tuple(joint.name for joint in self.axes)  # mimic joints too
         self.prismatic = np.array([joint.kind == "prismatic" for joint in self.joints])
         self.lower, self.upper, velocity, self.acceleration = np.array(
-            [self._limits_of(joint) for joint in self.joints]
+            [limits_of(joint, self.axes, self.tree, self.joint_limits) for joint in self.joints]
         ).T.copy()
         self.velocity = np.where(np.isfinite(velocity), velocity, FALLBACK_VELOCITY)
         coupling = [(self.joints.index(leader), *rest) for leader, *rest in drives]
-        self.chain = _chain_of(self._path, coupling if self.joints != self.axes else [])
+        self.chain = chain_of(self._path, coupling if self.joints != self.axes else [])
 
     @classmethod
     def from_urdf(
@@ -320,57 +320,8 @@ class Robot:
     def _with_origins(self, origins: dict[str, Array]) -> "Robot":
         return self.changed(urdf=with_origins(self.urdf, origins))
 
-    def _limits_of(self, joint: Joint) -> JointLimits:
-        _require_usable(joint)
-        if joint.mimics is not None:
-            raise UrdfError(
-                f"joint {joint.name!r} is a mimic of {joint.mimics!r}, which is no moving joint",
-                joint=joint.name,
-            )
-        own = JointLimits.of(joint, self.joint_limits)
-        for axis in self.axes:
-            leader, multiplier, offset = self.tree.leader_of(axis)
-            if leader is joint and axis is not joint:
-                _require_usable(axis)
-                own = own.narrowed_by(JointLimits.of(axis, self.joint_limits), multiplier, offset)
-        if own.lower > own.upper:
-            raise UrdfError(
-                f"joint {joint.name!r}: the lower limit {own.lower} is above the upper {own.upper}",
-                joint=joint.name,
-            )
-        return own
-
 
 def finite_span(lower: Array, upper: Array) -> tuple[Array, Array]:
     """Limits with one turn standing in for any that is infinite."""
     lower = np.where(np.isfinite(lower), lower, np.minimum(upper, np.pi) - 2 * np.pi)
     return lower, np.where(np.isfinite(upper), upper, lower + 2 * np.pi)
-
-
-def _require_usable(joint: Joint) -> None:
-    if joint.kind not in SINGLE_AXIS:
-        raise UrdfError(
-            f"joint {joint.name!r} is {joint.kind}, which a chain cannot hold", joint=joint.name
-        )
-    if np.isnan(joint.lower) and joint.mimics is None:
-        raise UrdfError(f"{joint.kind} joint {joint.name!r} has no <limit>", joint=joint.name)
-
-
-def z_to(axis: Array) -> Array:
-    """A 4x4 rotation that takes the z axis to `axis`."""
-    normal = np.array([-axis[1], axis[0], 0.0])
-    sine = np.linalg.norm(normal)
-    turn = (normal / sine if sine > 0 else np.array([1.0, 0, 0])) * np.arctan2(sine, axis[2])
-    return rigid(np.zeros(3), Rotation.from_rotvec(turn))
-
-
-def _chain_of(path: list[Joint], coupling: Sequence[Sequence[float]]) -> Chain:
-    frames, prismatic = [np.eye(4)], []
-    for joint in path:
-        frames[-1] = frames[-1] @ joint.origin
-        if joint.kind != "fixed":
-            z_to_axis = z_to(joint.axis)
-            frames[-1] = frames[-1] @ z_to_axis
-            frames.append(z_to_axis.T)
-            prismatic.append(joint.kind == "prismatic")
-    return Chain(np.array(frames), np.array(prismatic), np.reshape(coupling, (-1, 3)))

@@ -107,8 +107,7 @@ class Distances(Measurements):
         if miss > 0.12 * robot.chain.length:
             raise DataError(
                 f"the URDF misses the distances by {miss:.3g} m for any anchor. Check "
-                "--length-unit, "
-                "--joint-unit and --tip"
+                "--length-unit, --joint-unit and --tip"
             )
 
     def notes(self, unknowns: Array) -> list[str]:

@@ -110,10 +110,8 @@ class FixedPoints(Measurements):
             if abs(believed - given) > 0.2 * believed + 2 * scatter + 0.005:
                 raise DataError(
                     f"the fixed points {first:.0f} and {second:.0f} are given as {given:g} m "
-                    "apart, "
-                    f"but the URDF puts them {believed:.2g} m apart. Check --spacing or "
-                    "--distance, "
-                    "which are in metres"
+                    f"apart, but the URDF puts them {believed:.2g} m apart. Check --spacing or "
+                    "--distance, which are in metres"
                 )
 
     def held_out(self) -> Array:

@@ -74,10 +74,8 @@ class Inverse(Kinematics):
         mode = POSITION_ONLY if position_only else FREE_AXIS if free_axis else FULL_POSE
         flags, _, angle = self._default_goal
         if orientation_tolerance is not None or position_only:
-            flags, angle = (
-                flags & DIRECTED,
-                DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance,
-            )
+            flags = flags & DIRECTED
+            angle = DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance
         row = _empty(FIRST_JOINT + solver.dof)
         # Compiled code checks the usual input. What it declines is converted or explained below.
         try:

@@ -85,8 +85,7 @@ class Paths(Kinematics):
         frame: str | None = None,
         link: str | None = None,
     ) -> Motion:
-        """Plan a timed motion: a joint move to the first pose, then straight lines through the
-        rest.
+        """Plan a timed motion: a joint move to the first pose, then lines through the others.
 
         Args:
             poses: (n, 7), (n, 4, 4), or (n, 3) for positions only.

@@ -97,10 +97,8 @@ class MotionPlanner:
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
         waypoints, moved = smoothed(waypoints, self._radius, _SMOOTHING * self._tolerance)
-        line, self._tolerance = (
-            Line(waypoints, self._options.mode, self._radius),
-            self._tolerance - moved,
-        )
+        line = Line(waypoints, self._options.mode, self._radius)
+        self._tolerance -= moved
         length = round(line.marks[-1] / self._solver.length)
         require_at_most(
             length, MAX_PATH_IN_ARM_LENGTHS, "arm lengths in this path (is it in metres?)"
@@ -175,10 +173,8 @@ class MotionPlanner:
             np.minimum(own.lower + _LIMIT_MARGIN, joints),
             np.maximum(own.upper - _LIMIT_MARGIN, joints),
         )
-        coarse, fine = (
-            _STEP * own.length,
-            max(_FINE_STEP * own.length, 2 * line.marks[-1] / MAX_PATH_STEPS),
-        )
+        coarse = _STEP * own.length
+        fine = max(_FINE_STEP * own.length, 2 * line.marks[-1] / MAX_PATH_STEPS)
         try:
             return self._timed(line, self._traced(inset, line, coarse, start, first))
         except Refused as refusal:

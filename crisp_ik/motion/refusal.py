@@ -25,10 +25,8 @@ def require_solved(
     """The joints of result rows along a path. Raises `Refused` for the first that is not solved."""
     for index in np.flatnonzero(rows[:, STATUS])[:1]:
         row, status = rows[index], Status(int(rows[index, STATUS]))
-        reason, joints = (
-            status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR]),
-            row[FIRST_JOINT:],
-        )
+        reason = status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR])
+        joints = row[FIRST_JOINT:]
         if status == Status.IN_COLLISION and clearance:
             reason += clearance.at(joints) or ""
         elif status in _OF_ONE_JOINT:

@@ -60,10 +60,8 @@ class Points(NamedTuple):
         counts = np.maximum(np.minimum(wanted, spans[:, 0] // _SHORTEST_SPAN), 1)
         require_at_most(counts.sum(), MAX_PATH_STEPS - 1, "points in the corrected trajectory")
         given = np.append(0, counts.cumsum()).astype(int)
-        times, curve = (
-            np.interp(np.arange(given[-1] + 1), given, self.times),
-            BPoly(controls, self.times),
-        )
+        times = np.interp(np.arange(given[-1] + 1), given, self.times)
+        curve = BPoly(controls, self.times)
         values = [curve(times, order) for order in range(len(self.values))]
         for filled, own in zip(values, self.values, strict=True):
             filled[given] = own
@@ -132,10 +130,8 @@ class Relay:
         return real
 
     def _corrected(self, points: Points, columns: Array) -> Points:
-        own, values = (
-            [each.take(columns, 1) for each in points.values],
-            [each.copy() for each in points.values],
-        )
+        own = [each.take(columns, 1) for each in points.values]
+        values = [each.copy() for each in points.values]
         if len(own) > 1:
             mapped = self.correction.motion_to_real(*own)
         else:

@@ -67,11 +67,9 @@ def other_starts(
     An arm that is at the first pose already is not sent away to another branch. It may only unwind
     a joint, or change its posture with the tip standing still, to within `tolerance`.
     """
-    pose, joints, options = (
-        line.at(np.zeros(1)),
-        nearest[FIRST_JOINT:],
-        replace(options, directed=False),
-    )
+    pose = line.at(np.zeros(1))
+    joints = nearest[FIRST_JOINT:]
+    options = replace(options, directed=False)
     origin = joints if start is None else start
     branches = np.vstack(
         [
@@ -83,10 +81,8 @@ def other_starts(
     if start is not None and (away := _stray(solver, start, joints)) < _ON_THE_SPOT * solver.length:
         others = [each for each in others if _stray(solver, start, each) < away + tolerance / 2]
     wound = np.vstack([solver.windings(each) for each in (joints, *others)])
-    wound, tried = (
-        wound[np.abs(wound - origin).max(axis=1) <= (np.inf if start is None else max_swing)],
-        [joints],
-    )
+    wound = wound[np.abs(wound - origin).max(axis=1) <= (np.inf if start is None else max_swing)]
+    tried = [joints]
     for each in wound[np.argsort(np.linalg.norm(wound - origin, axis=1), kind="stable")]:
         if len(tried) <= _MOST_STARTS and np.abs(tried - each).max(axis=1).min() > 1e-3:
             tried.append(each)

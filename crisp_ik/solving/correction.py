@@ -39,10 +39,8 @@ class Correction:
 
     def __init__(self, robot: Robot, real: Packed) -> None:
         self._robot, self._real, self._shape = robot, real, (robot.dof,)
-        urdf, length = (
-            Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4))),
-            robot.chain.length,
-        )
+        urdf = Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4)))
+        length = robot.chain.length
         radius = length * (_RADIUS if robot.dof >= 6 else _SHORT_ARM_RADIUS)
         joints, weights = robot.random_joints(_SAMPLES), np.repeat([1.0, radius], 3)
         self.offsets: Array = np.zeros(robot.dof)
@@ -175,10 +173,8 @@ class Correction:
         around = joints[:, None] + _STEP * np.eye(dof + 1, dof)
         mapped = self.to_real(around.reshape(-1, dof)).reshape(around.shape)
         slopes = (mapped[:, :-1] - mapped[:, -1:]) / _STEP - np.eye(dof)
-        eigenvalues, norms = (
-            np.abs(np.linalg.eigvals(slopes)),
-            np.linalg.norm(slopes, 2, axis=(1, 2)),
-        )
+        eigenvalues = np.abs(np.linalg.eigvals(slopes))
+        norms = np.linalg.norm(slopes, 2, axis=(1, 2))
         return np.maximum(eigenvalues.max(axis=1) / _MOST_EIGENVALUE, norms / _MOST_NORM)
 
     def _largest(
@@ -194,8 +190,6 @@ class Correction:
                 0, spread, (150, joints.shape[1])
             )
             trials = np.clip(trials, self._robot.lower, self._robot.upper)
-            joints, values = (
-                np.vstack([joints[worst], trials]),
-                np.append(values[worst], measure(trials)),
-            )
+            joints = np.vstack([joints[worst], trials])
+            values = np.append(values[worst], measure(trials))
         return float(values.max())

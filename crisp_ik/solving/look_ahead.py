@@ -27,11 +27,9 @@ def searched_ahead(count: int, start: Array, postures: Array, advance: Advance) 
         ]
         if not ways:
             return None
-        ends, chosen, gaps = (
-            np.array([joints for joints, _ in ways]),
-            [0],
-            np.full(len(ways), np.inf),
-        )
+        ends = np.array([joints for joints, _ in ways])
+        chosen = [0]
+        gaps = np.full(len(ways), np.inf)
         while len(chosen) < min(_WAYS, len(ways)):
             gaps = np.minimum(gaps, np.linalg.norm(ends - ends[chosen[-1]], axis=1))
             chosen.append(int(gaps.argmax()))

@@ -18,8 +18,7 @@ from crisp_ik.engine.inverse.status import Status
 from crisp_ik.errors import InputError
 from crisp_ik.solving.clearance import Clearance, IsClear
 
-# Maps configurations (n, dof) and their looseness to rows of expected error and remoteness from the
-# samples.
+# From configurations (n, dof) and their looseness to rows of expected error and remoteness.
 Uncertainty = Callable[[Array, Array], Array]
 _STATUSES = np.array(list(Status), dtype=object)
 

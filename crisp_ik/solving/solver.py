@@ -131,10 +131,8 @@ class Solver:
     def around(self, joints: Array, most: float) -> "Solver | None":
         """The solver for answers with no joint further than `most` from these, if any can be."""
         # A hair inside, since the sum rounds.
-        lower, upper = (
-            np.maximum(self.lower, joints - most * (1 - 1e-9)),
-            np.minimum(self.upper, joints + most * (1 - 1e-9)),
-        )
+        lower = np.maximum(self.lower, joints - most * (1 - 1e-9))
+        upper = np.minimum(self.upper, joints + most * (1 - 1e-9))
         return self.narrowed(lower, upper) if (lower <= upper).all() else None
 
     def first_clear(
@@ -188,11 +186,9 @@ class Solver:
         """
         sifted = is_clear is not None or windings or options.max_step < math.inf
         rows = np.empty((MOST_FOUND if sifted else min(count, MOST_FOUND), FIRST_JOINT + self.dof))
-        near, solve_all, deadline = (
-            self.middle if seed is None else seed[0],
-            self.solve_all,
-            options.deadline(),
-        )
+        near = self.middle if seed is None else seed[0]
+        solve_all = self.solve_all
+        deadline = options.deadline()
         found, complete = divmod(
             solve_all(
                 np.ascontiguousarray(pose[0]),

@@ -27,10 +27,7 @@ _LONGEST_SIGHT = 2.5  # m
 
 
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
-    """Poses as a camera's, if they are; pictures with the camera where it is.
-
-    Others as they are.
-    """
+    """The rows as a wrist camera's or a fixed camera's, if they are either. Else unchanged."""
     if len(rows) < _FEWEST_ROWS:
         return rows
     if isinstance(rows, Corners):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crisp_ik.arrays import Array, some_rows
+from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.learning.hybrid.frames import fit_geometry
@@ -24,6 +24,8 @@ _CONVINCING = 0.3
 _MENDED = 0.01
 _LEAST_OFFSET = 0.6  # rad; a smaller one is simply learned
 _SUSPECT_SCALE, _WRONG_SCALE = 0.006, 0.015
+# With less travel than this share of its length, an arm only pivots about a point.
+_LEAST_TRAVEL = 0.02
 _EXACT = 2e-5  # m
 _OVERRIDE = "If the table is right as it is, use --trust-data"
 
@@ -66,6 +68,21 @@ def _fit(robot: Robot, joints: Array, measured: Array, oriented: bool, free: boo
         angles = np.linalg.norm(turns - np.median(turns, axis=0), axis=(1, 2)) / np.sqrt(2)
         misses = np.hypot(misses, 0.1 * robot.chain.length * angles)
     return _Fit(float(np.median(misses)), 1 / max(factor, 1e-9), mirrored)
+
+
+def _can_fit(robot: Robot, joints: Array) -> bool:
+    """Not with few rows, nor if the tool only pivots about one point.
+
+    A camera does that when it circles a board. The point then solves `_fit`'s equation, whatever
+    was measured.
+    """
+    ends = robot.chain.forward(joints)
+    design = np.dstack([np.broadcast_to(np.eye(3), (len(ends), 3, 3)), ends[:, :3, :3]]).reshape(
+        -1, 6
+    )
+    tips = ends[:, :3, 3].ravel()
+    travel = 3**0.5 * rms(tips - design @ np.linalg.lstsq(design, tips, rcond=None)[0])
+    return len(joints) >= _FEWEST_ROWS and travel > _LEAST_TRAVEL * robot.chain.length
 
 
 def _mendings(robot: Robot, joints: Array) -> Iterator[tuple[str, str, str, Array]]:
@@ -119,7 +136,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
     """Refuse rows that one of the usual mistakes explains. Returns notes on lesser doubts."""
     rows = some_rows(len(data), _MOST_ROWS)
     joints, measured = data.joints[rows], to_matrices(data.poses[rows])
-    if len(np.unique(data.configurations)) < _FEWEST_ROWS:
+    if len(np.unique(data.configurations)) < _FEWEST_ROWS or not _can_fit(robot, joints):
         return []
     plain, free = (_fit(robot, joints, measured, data.oriented, free) for free in (False, True))
     if plain.miss < _USUAL_MISS * robot.chain.length:
@@ -131,9 +148,8 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
     if min(misses) < min(_CONVINCING * plain.miss, 1.2 * free.miss, mended):
         joint, words, option, _ = trials[int(np.argmin(misses))]
         raise DataError(
-            f"{words}: {found}, and by {1e3 * min(misses):.3g} mm once that is mended. Mend it "
-            "with "
-            f"--columns {option}. {_OVERRIDE}",
+            f"{words}: {found}, and by {1e3 * min(misses):.3g} mm once that is mended. "
+            f"Mend it with --columns {option}. {_OVERRIDE}",
             joint=joint,
         )
     if free.mirrored and free.miss < min(_CONVINCING * plain.miss, mended):
@@ -144,8 +160,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
     excess = 0.0 if any_scale else free.scale - 1
     words = (
         f"the scale is suspect: the instrument reads {abs(excess):.1%} "
-        f"{'long' if excess > 0 else 'short'} "
-        "against the URDF"
+        f"{'long' if excess > 0 else 'short'} against the URDF"
     )
     if abs(excess) > _WRONG_SCALE and free.miss < min(0.4 * plain.miss, mended):
         raise DataError(
@@ -162,14 +177,16 @@ def scale_against_urdf(robot: Robot, data: Points) -> float:
         _fit(robot, data.joints[rows], to_matrices(data.poses[rows]), False, free)
         for free in (False, True)
     )
-    return free.scale if len(rows) >= _FEWEST_ROWS and free.miss < 0.5 * plain.miss else 1.0
+    return (
+        free.scale if _can_fit(robot, data.joints[rows]) and free.miss < 0.5 * plain.miss else 1.0
+    )
 
 
 def urdf_miss(robot: Robot, data: Points) -> float:
     """The median, in metres, with the instrument, the marker and the scale as they fit best."""
     rows = some_rows(len(data), _MOST_ROWS)
     joints, poses = data.joints[rows], data.poses[rows]
-    if len(rows) >= _FEWEST_ROWS:
+    if _can_fit(robot, joints):
         return min(
             _fit(robot, joints, to_matrices(poses), data.oriented, free).miss
             for free in (False, True)
@@ -186,7 +203,8 @@ def is_the_urdf_itself(robot: Robot, data: Points) -> bool:
     rows = some_rows(len(data), _MOST_ROWS)
     measured = to_matrices(data.poses[rows])
     return (
-        len(data) >= _FEWEST_ROWS and _fit(robot, data.joints[rows], measured, False).miss < _EXACT
+        _can_fit(robot, data.joints[rows])
+        and _fit(robot, data.joints[rows], measured, False).miss < _EXACT
     )
 
 
@@ -214,8 +232,7 @@ def require_unmoved(robot: Robot, data: Points) -> None:
     if min(row, count - row) >= 4 and jump > max(2.5 * scatter, 1e-4):
         raise DataError(
             f"the instrument seems to have moved by about {1e3 * jump:.2g} mm after data row "
-            f"{row}. "
-            f"Make the rows from there on a set-up of their own with --split-after {row}. "
+            f"{row}. Make the rows from there on a set-up of their own with --split-after {row}. "
             f"{_OVERRIDE}",
             row=row,
         )

@@ -15,10 +15,8 @@ def planner_limits(model: Model) -> dict[str, Any]:
     """MoveIt's joint_limits.yaml, narrowed so that corrected plans stay inside the real limits."""
     robot, (lowest, highest) = model.robot, model.correction.extremes
     margin = _SAFETY * (highest - lowest) + _LEAST_MARGIN
-    lower, upper = (
-        robot.lower + np.maximum(margin - lowest, 0),
-        robot.upper - np.maximum(margin + highest, 0),
-    )
+    lower = robot.lower + np.maximum(margin - lowest, 0)
+    upper = robot.upper - np.maximum(margin + highest, 0)
     limits: dict[str, Any] = {}
     for name, low, high in zip(robot.joint_names, lower.tolist(), upper.tolist(), strict=True):
         if low >= high:
@@ -35,8 +33,6 @@ def planner_limits(model: Model) -> dict[str, Any]:
 def link_padding(model: Model) -> float:
     """The furthest that a joint's origin is from where the planner has it, over 20,000 samples."""
     joints = model.robot.random_joints(20_000)
-    planned, real = (
-        model.robot.chain.origins(joints),
-        model.geometry.chain.origins(model.to_real(joints)),
-    )
+    planned = model.robot.chain.origins(joints)
+    real = model.geometry.chain.origins(model.to_real(joints))
     return float(np.linalg.norm(planned - real, axis=2).max())

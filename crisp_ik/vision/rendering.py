@@ -50,10 +50,8 @@ class Renderer:
 
     def picture(self, board_in_camera: Array) -> Array:
         """A grey picture of the board at a 4x4 pose."""
-        camera, size = (
-            np.linalg.inv(board_in_camera).astype(np.float32),
-            (self.lens.width, self.lens.height),
-        )
+        camera = np.linalg.inv(board_in_camera).astype(np.float32)
+        size = (self.lens.width, self.lens.height)
         x, y, z = cv2.split(cv2.transform(self._rays, camera[:3, :3]))
         reach = -camera[2, 3] / np.maximum(z, 1e-6)
         for _ in range(2 * bool(self._bow)):

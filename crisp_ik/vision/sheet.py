@@ -29,9 +29,8 @@ def write_sheet(path: PathLike, board: Board, paper: str) -> None:
     page, size = np.array(PAPERS[paper]), 1e3 * board.size
     if (size > page - 2 * _MARGIN + 1e-6).any():
         raise InputError(
-            f"a board of {size[0]:g} x {size[1]:g} mm does not fit {paper.capitalize()} paper; "
-            "the largest that does has --square "
-            f"{largest_square(board.columns, board.rows, paper):g}",
+            f"a board of {size[0]:g} x {size[1]:g} mm does not fit {paper.capitalize()} paper; the "
+            f"largest that does has --square {largest_square(board.columns, board.rows, paper):g}",
             argument="square",
         )
     figure = Figure(figsize=tuple(page / 25.4))

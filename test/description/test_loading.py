@@ -160,10 +160,8 @@ def test_a_mimic_joint_narrows_its_leader_and_stops_it_wrapping():
 
 def test_an_export_leaves_unmeasured_branches_where_they_were():
     robot = case_robot("torso.urdf")
-    real, joints = (
-        Robot(robot.urdf.replace("0.2 0 0.1", "0.2 0 0.105"), "tool"),
-        robot.random_joints(60),
-    )
+    real = Robot(robot.urdf.replace("0.2 0 0.1", "0.2 0 0.105"), "tool")
+    joints = robot.random_joints(60)
     exported = crisp_ik.export_urdf(crisp_ik.train(robot, joints, real.forward(joints))).robot
     assert worst_miss(exported.forward(joints), real.forward(joints)) < 1e-6
     before, after = (arm.tree.link_in_root("camera", {"lift": 0.2}) for arm in (robot, exported))

@@ -108,10 +108,8 @@ class MoveIt:
 
 def test_moveits_plans_land_through_the_relay(tmp_path):
     with Rig(tmp_path, "/") as rig:
-        moveit, stop = (
-            MoveIt(rig, relay=True),
-            rig.node.create_publisher(String, "trajectory_execution_event", 1),
-        )
+        moveit = MoveIt(rig, relay=True)
+        stop = rig.node.create_publisher(String, "trajectory_execution_event", 1)
         targets = DOWN + np.random.default_rng(0).uniform(-0.12, 0.12, (10, 7)) * [
             1,
             1,
@@ -172,10 +170,8 @@ def test_compute_ik_answers_as_move_groups_does(tmp_path):
             rig.pause(2)
 
         def box(name, frame, position, side):
-            pose, shape = (
-                pose_message([*position, 0, 0, 0, 1], frame),
-                SolidPrimitive(type=SolidPrimitive.BOX, dimensions=[side] * 3),
-            )
+            pose = pose_message([*position, 0, 0, 0, 1], frame)
+            shape = SolidPrimitive(type=SolidPrimitive.BOX, dimensions=[side] * 3)
             return messages.CollisionObject(
                 id=name,
                 header=pose.header,

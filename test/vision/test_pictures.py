@@ -115,10 +115,8 @@ def test_either_pattern_is_found_when_partly_seen(white_first):
     pose = rigid([0.27, 0, 0]) @ AHEAD
     renderer = Renderer(replace(BOARD, white_first=white_first))
     found = find_corners(renderer.picture(pose), with_pattern_of(renderer.picture(AHEAD), BOARD))
-    seen, true = (
-        np.isfinite(found[:, 0]),
-        project(BOARD.corners @ pose[:3, :3].T + pose[:3, 3], WEBCAM.values),
-    )
+    seen = np.isfinite(found[:, 0])
+    true = project(BOARD.corners @ pose[:3, :3].T + pose[:3, 3], WEBCAM.values)
     assert 15 < seen.sum() < 60
     assert np.abs(found - true)[seen].max() < 0.15
 

@@ -97,13 +97,11 @@ def _scale(packed: Array, features: Array, scaled: Array) -> int:
 @inlined
 def _add_three(weights: Array, stride: int, row: Array, count: int, zero: Any, sums: Array) -> None:
     """Three outputs in one pass. `zero` has the row's precision."""
-    second, third, x, y, z = (
-        address(weights, stride),
-        address(weights, 2 * stride),
-        zero,
-        zero,
-        zero,
-    )
+    second = address(weights, stride)
+    third = address(weights, 2 * stride)
+    x = zero
+    y = zero
+    z = zero
     for i in range(count):
         x, y, z = x + weights[i] * row[i], y + second[i] * row[i], z + third[i] * row[i]
     sums[0], sums[1], sums[2] = sums[0] + x, sums[1] + y, sums[2] + z

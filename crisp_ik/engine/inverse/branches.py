@@ -178,19 +178,15 @@ def _solve_all(
     )
     if not valid or width != FIRST_JOINT + dof or len(results) == 0:
         return 0
-    approach, home, pool, distances = (
-        stack(PER_DRIVE),
-        stack(MAX_JOINTS),
-        stack(_POOL),
-        stack(MOST_FOUND),
-    )
+    approach = stack(PER_DRIVE)
+    home = stack(MAX_JOINTS)
+    pool = stack(_POOL)
+    distances = stack(MOST_FOUND)
     clear(approach, DRIVES * size(model, PRISMATIC))
     deadline = monotonic() + time_limit if time_limit < math.inf else math.inf
-    goal, target, trusted = (
-        make_goal(model, mode, position_tolerance, orientation_tolerance),
-        in_base(model, asked),
-        True,
-    )
+    goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
+    target = in_base(model, asked)
+    trusted = True
     if size(model, TRUST):
         target, trusted = retarget(model, target, home)
     take_seed(model, address(seed, 0), home)

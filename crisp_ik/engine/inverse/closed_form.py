@@ -166,14 +166,14 @@ def _wrist_slack(form: Array, before: Vector) -> float:
 
 @inlined
 def _set_shared(form: Array, angles: Array, motion: Transform, first: float, second: float) -> int:
-    """The joints that two branches have in common: the first three, or with three parallel axes
-    the first and the last two."""
-    family, slack, centre, base = (
-        form[FAMILY],
-        form[SLACK],
-        read_vector(form, CENTRE),
-        _point(form, _J1),
-    )
+    """Set the joints that two branches have in common.
+
+    Those are the first three; or with three parallel axes, the first and the last two.
+    """
+    family = form[FAMILY]
+    slack = form[SLACK]
+    centre = read_vector(form, CENTRE)
+    base = _point(form, _J1)
     h1, h2, wrist = _axis(form, _J1), _axis(form, _J2), add(rotate(motion, centre), motion[3])
     out = subtract(wrist, base)
     if family in (structure.ELBOW_PARALLEL, structure.THREE_PARALLEL):
@@ -191,10 +191,8 @@ def _set_shared(form: Array, angles: Array, motion: Transform, first: float, sec
         arm = _moved(form, angles, _J3, 1.0, centre)
         other = _set_root(form, angles, _J2, subtract(arm, base), h1, dot(h1, out), second, slack)
     else:
-        forearm, height = (
-            subtract(centre, _point(form, _J3)),
-            dot(h1, subtract(wrist, _point(form, _J3))),
-        )
+        forearm = subtract(centre, _point(form, _J3))
+        height = dot(h1, subtract(wrist, _point(form, _J3)))
         found = _set_root(form, angles, _J3, forearm, h1, height, first, slack)
         arm = _moved(form, angles, _J3, 1.0, centre)
         other = _set_reach(form, angles, _J2, arm, base, out, second)
@@ -227,11 +225,9 @@ def _set_parallel_joints(form: Array, angles: Array, motion: Transform, side: fl
 @inlined
 def _wind(packed: Array, near: Array, found: int, q: Array) -> int:
     """Put a branch inside the limits, in the winding nearest to `near`. It may turn out absent."""
-    slack, lower, upper = (
-        section(packed, CLOSED_FORM)[SLACK],
-        section(packed, LOWER),
-        section(packed, UPPER),
-    )
+    slack = section(packed, CLOSED_FORM)[SLACK]
+    lower = section(packed, LOWER)
+    upper = section(packed, UPPER)
     most = 0.0
     for joint in range(6):
         angle = q[joint] - TURN * np.rint((q[joint] - near[joint]) / TURN)
@@ -249,8 +245,7 @@ def _wind(packed: Array, near: Array, found: int, q: Array) -> int:
 def fill_branches(
     packed: Array, target: Transform, near: Array, guesses: Array, certainties: Array
 ) -> None:
-    """Six joints for each branch, and its certainty. A joint that the target leaves open is as in
-    `near`."""
+    """Six joints and a certainty for each branch. A joint that is left open is as in `near`."""
     form, usual, angles = section(packed, CLOSED_FORM), stack(12), stack(12)
     sines, cosines = stack(GUESSES), stack(GUESSES)
     # What takes the end from its pose at zero to the target.

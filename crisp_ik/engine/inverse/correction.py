@@ -2,9 +2,8 @@
 
 Offsets of the joints are undone directly. The rest of the miss goes through the Jacobian, with each
 singular value s inverted as s^3 / (s^4 + damping), so that it fades out at a singularity. The
-damping
-grows with the part of the miss that lies along the small singular values, since that is what would
-swing the joints. Elsewhere it is next to nothing.
+damping grows with the part of the miss that lies along the small singular values, since that is
+what would swing the joints. Elsewhere it is next to nothing.
 """
 
 import math
@@ -75,12 +74,10 @@ def _to_real(
     q: Array,
     out: Array,
 ) -> None:
-    dof, placed, columns, approach = (
-        joint_count(urdf),
-        stack(PLACED_CHAIN),
-        stack(PER_JOINT_TWISTS),
-        stack(PER_DRIVE),
-    )
+    dof = joint_count(urdf)
+    placed = stack(PLACED_CHAIN)
+    columns = stack(PER_JOINT_TWISTS)
+    approach = stack(PER_DRIVE)
     square, error, removed, filtered = stack(36), stack(6), stack(6), stack(6)
     wanted = place(urdf, q, placed)
     fill_jacobian(urdf, Goal(FULL_POSE, 0.0, 0.0, radius, False, False), placed, wanted, columns)

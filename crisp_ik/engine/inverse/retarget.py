@@ -77,8 +77,7 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
     for joint in range(dof):
         typical_joints[joint] = sums[MEAN_JOINTS + joint]
 
-    # Far from the samples the mean is still some pose, so check that the weights give back the
-    # query.
+    # Far from the samples the mean is still some pose, so the weights must give back the query.
     echo, answer = read_transform(sums, MEASURED_POSE), read_transform(sums, URDF_POSE)
     trusted = sums[MASS] > _LEAST_MASS and norm(subtract(echo[3], asked[3])) <= trust[0]
     above = subtract(asked[3], read_vector(trust, 2))

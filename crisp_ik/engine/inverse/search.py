@@ -94,10 +94,8 @@ def _is_far_out(packed: Array, goal: Goal, target: Transform) -> bool:
     if not size(packed, REACH):
         return False
     frames, reach = section(packed, FRAMES), section(packed, REACH)
-    tool, out = (
-        read_transform(frames, 12 * size(packed, PRISMATIC)),
-        subtract(target[3], read_vector(frames, 9)),
-    )
+    tool = read_transform(frames, 12 * size(packed, PRISMATIC))
+    out = subtract(target[3], read_vector(frames, 9))
     if norm(out) > reach[0] + goal.position_tolerance:
         return True
     wrist = subtract(out, rotate(target, unrotate(tool, tool[3])))
@@ -167,15 +165,11 @@ def search(
         met, failure = False, Status.TIMED_OUT.value if late else _UNREACHABLE
         _stretch_toward(packed, target, home, q)
     elif goal.nearest:
-        met, failure = (
-            False,
-            _search_nearest(packed, goal, target, approach, deadline, home, result),
-        )
+        met = False
+        failure = _search_nearest(packed, goal, target, approach, deadline, home, result)
     else:
-        met, failure = (
-            descend(packed, goal, target, approach, STEADY, WRAP, home, result),
-            _UNREACHABLE,
-        )
+        met = descend(packed, goal, target, approach, STEADY, WRAP, home, result)
+        failure = _UNREACHABLE
         if not met:
             met, failure = _restart(packed, goal, target, approach, deadline, home, result)
     solved = judge(packed, goal, target, approach, met, failure, result)

@@ -74,11 +74,9 @@ def _families(axes: Array, points: Array) -> Iterator[tuple[int, float, Array, A
         parallel = min(skew(a, b) for a, b in pairwise(which)) < 0.1
         return point, np.inf if parallel else float(np.abs(across @ point - wanted).max())
 
-    lines, (wrist, gap), (shoulder, apart) = (
-        np.hstack([axes, points]),
-        meeting(3, 4, 5),
-        meeting(0, 1),
-    )
+    lines = np.hstack([axes, points])
+    wrist, gap = meeting(3, 4, 5)
+    shoulder, apart = meeting(0, 1)
     if skew(0, 1) > 0.1:
         yield ELBOW_PARALLEL, max(gap, skew(1, 2)), lines, wrist
     if skew(1, 2) > 0.1:

@@ -20,11 +20,9 @@ def place(
     guess = guess or data.located(robot, Setup.plain(robot))
     rows, ends = data.in_base(guess), arm.forward(data.joints, data.approach)
     fit = SetupFit(rows, ends, 0, np.linalg.inv(arm_marker) @ guess.marker_in_tip)
-    values, weights, no_arm = (
-        np.zeros(len(fit.columns)),
-        np.ones(len(rows)),
-        np.empty((len(rows), 6, 0)),
-    )
+    values = np.zeros(len(fit.columns))
+    weights = np.ones(len(rows))
+    no_arm = np.empty((len(rows), 6, 0))
     for _ in range(_STEPS):
         misses = rows.residuals(fit.poses(ends, values), fit.unknowns(values))
         noise = np.maximum(fit.measured_noise(misses, weights, rows.shares, 0.0), 1e-7)[

@@ -93,10 +93,8 @@ def with_uncertainty(
 
 def deviation_of(fit: Calibration, data: Data, column: int) -> float:
     """The standard deviation that is left of one parameter."""
-    precision, own = (
-        precision_of(fit.linearise(data), fit.groups, fit.noise),
-        columns_of(fit.groups) == column,
-    )
+    precision = precision_of(fit.linearise(data), fit.groups, fit.noise)
+    own = columns_of(fit.groups) == column
     return float(np.sqrt(np.linalg.solve(precision, 1.0 * own)[own][0]))
 
 
@@ -182,8 +180,7 @@ def undetermined(robot: Robot, measured: Array, oriented: bool) -> list[str]:
         names = np.array([*robot.axis_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]
         notes.append(
             f"the {len(measured)} rows determine {known.sum():.0f} of {knowable.sum():.0f} "
-            "geometry "
-            f"parameters; the rest, at {', '.join(names)}, are not determined and stay near the "
-            "URDF"
+            f"geometry parameters; the rest, at {', '.join(names)}, are not determined and stay "
+            "near the URDF"
         )
     return notes

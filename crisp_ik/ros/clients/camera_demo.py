@@ -33,10 +33,8 @@ _TARGETS = 6
 def calibrate_and_score(folder: Path, views: int) -> tuple[Array, dict[str, Array]]:
     """Camera poses in the board's frame; and the true camera's miss at each, before and after."""
     use_own_domain()
-    table, models = (
-        folder / "views.csv",
-        {"before": folder / "hand_eye.npz", "after": folder / "arm.npz"},
-    )
+    table = folder / "views.csv"
+    models = {"before": folder / "hand_eye.npz", "after": folder / "arm.npz"}
     with (
         node_process("sim_node", parameter_arguments(**_IMPERFECT), quiet=True) as simulator,
         ros_running(),
@@ -83,12 +81,10 @@ def calibrate_and_score(folder: Path, views: int) -> tuple[Array, dict[str, Arra
             0.5,
             1.0,
         ]
-        targets, misses = (
-            to_poses(
-                np.linalg.inv(BOARD_IN_BASE) @ Robot.panda().chain.forward(joints) @ CAMERA_IN_TIP
-            ),
-            {},
+        targets = to_poses(
+            np.linalg.inv(BOARD_IN_BASE) @ Robot.panda().chain.forward(joints) @ CAMERA_IN_TIP
         )
+        misses = {}
         print("$ crisp-ik serve", models["after"], file=sys.stderr)
         with node_process(
             "ik_node", parameter_arguments(model=str(models["after"])), quiet=True

@@ -36,10 +36,8 @@ class Instrument:
         client.wait(
             lambda: node.get_publishers_info_by_topic(topic), _TIMEOUT, f"a publisher on {topic}"
         )
-        self._publisher, by_name = (
-            node.get_publishers_info_by_topic(topic)[0],
-            {kind.__name__: kind for kind in types},
-        )
+        self._publisher = node.get_publishers_info_by_topic(topic)[0]
+        by_name = {kind.__name__: kind for kind in types}
         if (name := self._publisher.topic_type.rpartition("/")[2]) not in by_name:
             raise RosError(f"{topic} carries {name}, not {' or '.join(by_name)}")
         self._type = by_name[name]

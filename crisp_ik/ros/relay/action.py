@@ -38,12 +38,10 @@ class RelayAction:
     """A rejection carries no reason, so a goal that the relay refuses is accepted and aborted."""
 
     def __init__(self, node: Node, bridge: Bridge, real_action: str) -> None:
-        self._node, self._bridge, self._tick, group = (
-            node,
-            bridge,
-            Ticker(node).tick,
-            ReentrantCallbackGroup(),
-        )
+        self._node = node
+        self._bridge = bridge
+        self._tick = Ticker(node).tick
+        group = ReentrantCallbackGroup()
         self._real_name, self._goals, self.stopping = real_action, dict[int, _Forwarded](), False
         self._client = ActionClient(node, FollowJointTrajectory, real_action, callback_group=group)
         self._server = ActionServer(
@@ -142,10 +140,8 @@ class RelayAction:
         if goal is None or not goal.is_active:
             return
         with suppress(CrispError):
-            columns, count = (
-                columns_of(tuple(feedback.joint_names), self._bridge.names),
-                len(feedback.joint_names),
-            )
+            columns = columns_of(tuple(feedback.joint_names), self._bridge.names)
+            count = len(feedback.joint_names)
             for point in (feedback.desired, feedback.actual) * (columns is not None):
                 if values := [
                     np.array([each])

@@ -142,12 +142,10 @@ class Bridge:
             )
         self.relay = relay if enabled else replace(relay, correction=correction.switched_off())
         self.gate = StreamGate(limits, self._start_tolerance)
-        self.model, self.model_path, self.enabled, self.names = (
-            model,
-            path,
-            enabled,
-            robot.joint_names,
-        )
+        self.model = model
+        self.model_path = path
+        self.enabled = enabled
+        self.names = robot.joint_names
 
     def _is_commanded(self, margin: float = 0.0) -> bool:
         now = time.monotonic() - margin
@@ -169,10 +167,8 @@ class Bridge:
                 message.name[index] not in heard for index, _ in own
             ) or not self._heard.keys() >= set(self.names):
                 return
-            joints, velocity = (
-                np.array([self._heard[name] for name in self.names]),
-                np.zeros(len(self.names)),
-            )
+            joints = np.array([self._heard[name] for name in self.names])
+            velocity = np.zeros(len(self.names))
             at, of = map(list, zip(*own, strict=True))
             speeds = np.array(message.velocity)
             if timed := len(speeds) == len(message.name) and bool((np.abs(speeds[at]) < 1e6).all()):

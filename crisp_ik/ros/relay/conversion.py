@@ -66,10 +66,8 @@ def with_points(message: JointTrajectory, given: Points, real: Points) -> JointT
     ]
     fill_values(points, real.values)
     if all(len(point.effort) == len(message.joint_names) for point in message.points):
-        at, efforts = (
-            real.times * given.times[-1] / real.times[-1],
-            np.array([point.effort for point in message.points]),
-        )
+        at = real.times * given.times[-1] / real.times[-1]
+        efforts = np.array([point.effort for point in message.points])
         for point, row in zip(
             points,
             np.array([np.interp(at, given.times, each) for each in efforts.T]).T,

@@ -22,10 +22,8 @@ class Diagnostics:
     def _publish(self) -> None:
         node, bridge, reading = self._node, self._bridge, self._bridge.readings.latest
         states = bridge.real_states.topic_name, bridge.planner_states.topic_name
-        errors, warnings = (
-            [*wiring.faults(node, *states, self._real_topic)],
-            [*wiring.doubts(node, *states)],
-        )
+        errors = [*wiring.faults(node, *states, self._real_topic)]
+        warnings = [*wiring.doubts(node, *states)]
         for words in set(errors) - self._said:
             node.get_logger().error(f"wrong wiring: {words}")
         for words in set(warnings) - self._said:
@@ -42,10 +40,8 @@ class Diagnostics:
         if reading is None or reading.age > STATE_TIMEOUT:
             warnings.append(f"no joint states of the arm on {states[0]}")
         else:
-            planned, extrapolated = (
-                bridge.relay.correction.to_planned(reading.joints),
-                bridge.model.is_extrapolated(reading.joints),
-            )
+            planned = bridge.relay.correction.to_planned(reading.joints)
+            extrapolated = bridge.model.is_extrapolated(reading.joints)
             distance, angle = bridge.relay.correction.left(planned)
             figures |= {
                 "correction (rad or m)": f"{np.abs(reading.joints - planned).max():.4g}",

@@ -17,10 +17,8 @@ def faults(node: Node, real_states: str, own_states: str, real_topic: str) -> It
     def named(infos: list[Any], pattern: re.Pattern[str] = _PLANNERS) -> list[str]:
         return sorted({info.node_name for info in infos if pattern.search(info.node_name)})
 
-    own_action, real_action = (
-        node.resolve_topic_name("~/follow_joint_trajectory"),
-        action_beside(real_topic),
-    )
+    own_action = node.resolve_topic_name("~/follow_joint_trajectory")
+    real_action = action_beside(real_topic)
     for name in named(node.get_subscriptions_info_by_topic(real_states)):
         yield f"{name} hears the real joints on {real_states}; remap them to {own_states}"
     for name in named(node.get_subscriptions_info_by_topic(f"{real_action}/_action/feedback")):

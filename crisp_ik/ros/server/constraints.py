@@ -32,10 +32,8 @@ def within_joint_constraints(model: Model, constraints: Any, state: dict[str, fl
         if leader.name in names and multiplier:
             joint, ends = names.index(leader.name), (np.array([low, high]) - offset) / multiplier
             low, high = ends[:: int(np.sign(multiplier))]
-            lower[joint], upper[joint] = (
-                np.maximum(lower[joint], low),
-                np.minimum(upper[joint], high),
-            )
+            lower[joint] = np.maximum(lower[joint], low)
+            upper[joint] = np.minimum(upper[joint], high)
         elif not low <= state[name] <= high:
             raise InputError(
                 f"the constraint on {name} is not met, and IK does not move that joint"

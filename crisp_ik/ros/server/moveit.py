@@ -99,10 +99,8 @@ class MoveItServices:
         if not links:
             raise LinkError("fk_link_names is empty")
         require_at_most(len(links), MAX_REQUEST_POSES // 20, "links in the request")
-        state, header = (
-            self._whole_state(model, request.robot_state),
-            _with_model_frame(model, request.header),
-        )
+        state = self._whole_state(model, request.robot_state)
+        header = _with_model_frame(model, request.header)
         joints = np.array([state[name] for name in model.robot.joint_names])
         poses = (to_poses(self._link_pose(model, state, link, header, joints)) for link in links)
         return [pose_message(pose, header.frame_id, header.stamp) for pose in poses]

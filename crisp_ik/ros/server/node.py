@@ -17,8 +17,7 @@ from crisp_ik.ros.server.status import StatusPublisher
 from crisp_ik.ros.spinning import Spinner, lane_of
 from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
 
-# A planner may send many requests before it reads an answer, and a full queue drops them
-# unanswered.
+# A planner may send many requests before it reads an answer, and a full queue drops them.
 _REQUESTS = QoSProfile(depth=1000)
 _SHUTDOWN_TIME = 3.0
 

@@ -113,9 +113,7 @@ def moved_base(virtual: Any) -> str | None:
 
 
 def _attached(current: RobotState, asked: RobotState | None) -> list[Any]:
-    """As in move_group, a request's state replaces the scene's attached objects unless it is a
-    diff.
-    """
+    """As in move_group, a request's attached objects replace the scene's, unless it is a diff."""
     held = {entry.object.id: entry for entry in current.attached_collision_objects}
     if asked is not None:
         if asked.joint_state.name and not asked.is_diff:
