@@ -17,7 +17,7 @@ from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import Solver
 
 _OTHER_POSTURES, _POSTURES_AHEAD = 24, 6
-_LARGE_ROLL, _CLEAR_OF_LIMITS = 0.1, 0.01  # rad
+_LARGE_ROLL, _CLEAR_OF_LIMITS, _LURCH = 0.1, 0.01, 0.2  # rad
 # Stopping anywhere inside the tolerance would make the joint path rough, so it is solved to this.
 _PRECISION = 1e-9
 
@@ -67,12 +67,12 @@ def follow_path(
             or time.monotonic() > deadline
         ):
             break
-    if (
-        0 < solved < len(poses)
-        and _is_redundant(solver, options)
-        and not solver.many(poses[solved][None], None, options)[0, STATUS]
-        and time.monotonic() < deadline
-    ):
+    if solved == len(poses):
+        troubled = _lurches(best)
+    else:
+        troubled = solved > 0 and not solver.many(poses[solved][None], None, options)[0, STATUS]
+    if troubled and _is_redundant(solver, options) and time.monotonic() < deadline:
+        most_step = _LURCH if solved == len(poses) else np.inf
 
         def advance(part: slice, joints: Array, posture: Array) -> Array | None:
             rows, reached = follow_rows(
@@ -84,7 +84,8 @@ def follow_path(
                 approach[part],
                 *precision,
             )
-            return rows if reached == len(rows) and time.monotonic() < deadline else None
+            passed = reached == len(rows) and _steps(rows).max() < most_step
+            return rows if passed and time.monotonic() < deadline else None
 
         found = searched_ahead(len(poses), start, solver.starts, advance)
         if found is not None and (
@@ -138,6 +139,15 @@ def _styles(
 
 def _arm_travel(rows: Array) -> float:
     return float(np.abs(np.diff(rows[:, FIRST_JOINT:-1], axis=0)).sum())
+
+
+def _steps(rows: Array) -> Array:
+    return np.abs(np.diff(rows[:, FIRST_JOINT:], axis=0)).max(axis=1)
+
+
+def _lurches(rows: Array) -> bool:
+    """Whether one step is far larger than the others, as it is through a singularity."""
+    return len(rows) > 2 and _steps(rows).max() > max(_LURCH, 10 * float(np.median(_steps(rows))))
 
 
 def _room(solver: Solver, joints: Array) -> float:

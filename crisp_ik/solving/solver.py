@@ -18,7 +18,8 @@ from crisp_ik.engine.forward.approach import DRIVES, unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
 from crisp_ik.engine.forward.predict import predict
 from crisp_ik.engine.inverse.branches import MOST_FOUND, branch_solver
-from crisp_ik.engine.inverse.entry import Asked, single_solver, solve_rows
+from crisp_ik.engine.inverse.entry import Asked, follow_rows, single_solver, solve_rows
+from crisp_ik.engine.inverse.follow import SETTLE
 from crisp_ik.engine.inverse.goal import DIRECTED, FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
@@ -29,6 +30,8 @@ from crisp_ik.solving.options import Options
 _FEWEST_POSES_A_THREAD = 250
 # An answer with every joint this near to the seed is taken as the nearest.
 _NEAR = 0.15
+# One that is further than this may have slid along a singularity.
+_SLID = 0.005
 _SCATTERED_SEEDS, _CANDIDATES, _CLEAR_ATTEMPTS = 48, 8, 128
 # Each round moves the candidates this share of the way to the seed, and solves them again.
 _PULLS = (0.5, 0.5, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.0)
@@ -258,7 +261,13 @@ class Solver:
         """
         deadline, best = options.deadline(), self.many(pose, seed, options)
         near = self._inside(seed[0])
-        if best[0, STATUS] or np.abs(best[0, FIRST_JOINT:] - near).max() < _NEAR:
+        if best[0, STATUS]:
+            return best
+        if np.abs(best[0, FIRST_JOINT:] - near).max() > _SLID and (
+            stay := self._polished(pose, near, options)
+        ):
+            best = min(best, *stay, key=lambda rows: np.linalg.norm(rows[0, FIRST_JOINT:] - near))
+        if np.abs(best[0, FIRST_JOINT:] - near).max() < _NEAR:
             return best
         seeds = self.scattered(near)
         for share in _PULLS:
@@ -267,6 +276,19 @@ class Solver:
             best = rows[np.argsort(distances, kind="stable")[:_CANDIDATES]]
             seeds = best[:, FIRST_JOINT:] + share * (near - best[:, FIRST_JOINT:])
         return best[:1]
+
+    def _polished(self, pose: Array, joints: Array, options: Options) -> list[Array]:
+        """The row, if there is one, that the whole model leads to from joints that are nearly
+        right.
+
+        A usual descent leaves the kernel out at first, and near a singularity slides off to allow
+        for that.
+        """
+        guess, asked = joints[None], replace(options, directed=False).goal
+        rows, solved = follow_rows(
+            self.packed, pose, guess, joints, SETTLE, unknown_approach(guess), asked, 1.0, math.inf
+        )
+        return [rows] * solved
 
     def scattered(self, near: Array) -> Array:
         """Seeds all round some joints, from close by to anywhere."""

@@ -7,7 +7,7 @@ from crisp_ik.engine.forward.deflection import PER_JOINT_TWISTS, PLACED_CHAIN, p
 from crisp_ik.engine.forward.kernel_sum import inner
 from crisp_ik.engine.forward.placing import AXIS, PLACED
 from crisp_ik.engine.inverse.backlash import looseness
-from crisp_ik.engine.inverse.descent import NO_WRAP, THOROUGH, descend
+from crisp_ik.engine.inverse.descent import NO_WRAP, POLISH, THOROUGH, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
@@ -25,6 +25,7 @@ from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import damped_solve, fill_jacobian
 from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
 from crisp_ik.engine.packed import (
+    CENTRES,
     LENGTH,
     LOWER,
     PERIODIC,
@@ -117,6 +118,8 @@ def follow(
     """Solve each row to `aim`, and accept it within `goal`. Returns how many rows are solved."""
     dof, typical = joint_count(packed), stack(MAX_JOINTS)
     most_whip, style = math.inf if manner >= UNHURRIED else _MOST_WHIP, manner % UNHURRIED
+    # A step that left the kernel out at first would, near a singularity, slide off the branch.
+    patience = POLISH if size(packed, CENTRES) and size(packed, TERMS) else THOROUGH
     last_pose, last_stride, whip = in_base(packed, from_pose(poses[0])), 0.0, 0.0
     for row in range(len(poses)):
         result = address(results[row], 0)
@@ -140,7 +143,7 @@ def follow(
         if goal.nearest:
             met = descend_nearest(packed, aim, target, approach, NO_WRAP, q, result)
         else:
-            met = descend(packed, aim, target, approach, THOROUGH, NO_WRAP, q, result)
+            met = descend(packed, aim, target, approach, patience, NO_WRAP, q, result)
         stuck = not met and result[POSITION_ERROR] > goal.position_tolerance
         if stuck and row > 0 and not goal.nearest:
             met = _descend_nudged(packed, aim, target, approach, previous, result)
