@@ -27,7 +27,7 @@ from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 # Half a degree a joint, and 1 mm a link, shared among its three coordinates.
 _IMPERFECT = {"joint_bias": 0.5, "link_bias": 0.001 / 3**0.5, "camera": True}
 _QUICKLY = ("--velocity-scale", "1", "--acceleration", "10", "--settle", "0.2", "--yes")
-_TARGETS = 6
+_TARGETS, _SPREAD = 6, np.array([1.2, 0.4, 0.6, 0.3, 0.8, 0.5, 1.0])  # rad, either way
 
 
 def calibrate_and_score(folder: Path, views: int) -> tuple[Array, dict[str, Array]]:
@@ -49,38 +49,11 @@ def calibrate_and_score(folder: Path, views: int) -> tuple[Array, dict[str, Arra
         )
         client.wait(lambda: tips, STARTUP_TIME, "the simulator")
         _run(client, "board", "-o", folder / "board.pdf")
-        _run(
-            client,
-            "record",
-            "--image-topic",
-            "/camera/image_raw",
-            "-o",
-            table,
-            "--views",
-            views,
-            *_QUICKLY,
-        )
+        record = ("record", "--image-topic", "/camera/image_raw", "-o", table, "--views", views)
+        _run(client, *record, *_QUICKLY)
         _run(client, "train", table, "-o", models["after"])
-        _run(
-            client,
-            "train",
-            table,
-            "-o",
-            models["before"],
-            "--terms",
-            "frames",
-            "--quiet",
-            quiet=True,
-        )
-        joints = LOOKING_DOWN + np.random.default_rng(0).uniform(-1, 1, (_TARGETS, 7)) * [
-            1.2,
-            0.4,
-            0.6,
-            0.3,
-            0.8,
-            0.5,
-            1.0,
-        ]
+        _run(client, "train", table, "-o", models["before"], "--terms", "frames", quiet=True)
+        joints = LOOKING_DOWN + _SPREAD * np.random.default_rng(0).uniform(-1, 1, (_TARGETS, 7))
         targets = to_poses(
             np.linalg.inv(BOARD_IN_BASE) @ Robot.panda().chain.forward(joints) @ CAMERA_IN_TIP
         )
@@ -117,7 +90,7 @@ def _run(client: Client, *words: object, quiet: bool = False) -> None:
     if not quiet:
         print("$ crisp-ik", *words, file=sys.stderr, flush=True)
     command = subprocess.Popen(
-        [sys.executable, "-m", "crisp_ik", *map(str, words)],
+        [sys.executable, "-m", "crisp_ik", *map(str, words), *["--quiet"] * quiet],
         stdout=subprocess.DEVNULL if quiet else 2,
         cwd=Path(__file__).parents[3],
     )
