@@ -7,7 +7,9 @@ plugins:
       handlers:
         python:
           options:
-            inherited_members: true
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
             show_source: false
             show_bases: false
             separate_signature: true
@@ -20,7 +22,7 @@ hooks: [docs/hooks.py]
 exclude_docs: "*.py*"
 validation: {anchors: warn}
 nav:
-  - index.md
+  - Overview: index.md
   - installation.md
   - your-own-arm.md
   - camera.md

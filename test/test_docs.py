@@ -1,14 +1,17 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import ast
+import inspect
 import re
 import runpy
 import shlex
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
 from helpers import ROOT, code_blocks
 
+import crisp_ik
 from crisp_ik.cli.main import make_parser
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -56,9 +59,7 @@ def test_examples_that_need_your_files_have_valid_options():
     examples = [words for page in PAGES for words in commands(page, "bash")]
     assert examples
     for words in examples:
-        make_parser().parse_args(
-            words[: words.index("--ros-args") if "--ros-args" in words else None]
-        )
+        make_parser().parse_args(takewhile(lambda word: word not in ("--ros-args", "&"), words))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -92,3 +93,34 @@ def test_a_camera_that_circles_the_board_at_one_distance_is_recognised():
     names = runpy.run_path(str(ROOT / "examples" / "09_wrist_camera.py"))
     found = names["model"].links["camera"][:3, 3]
     assert found == pytest.approx(names["camera_in_tip"], abs=0.003)
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs" / "reference.md").read_text()
+    assert sorted(re.findall(r"^::: crisp_ik\.(\w+)", page, re.MULTILINE)) == sorted(
+        crisp_ik.__all__
+    )
+
+
+def public_functions():
+    for name in crisp_ik.__all__:
+        thing = getattr(crisp_ik, name)
+        if not inspect.isclass(thing):
+            yield name, thing
+            continue
+        # A kind of measurement only fills in what the base class documents.
+        hooks = dir(crisp_ik.Measurements) if issubclass(thing, crisp_ik.Measurements) else []
+        for member, function in inspect.getmembers(thing, inspect.isroutine):
+            ours = (getattr(function, "__module__", None) or "").startswith("crisp_ik")
+            if ours and callable(function) and member[0] != "_" and member not in hooks:
+                yield f"{name}.{member}", function
+
+
+def test_public_functions_document_each_argument():
+    undocumented = [
+        f"{name}({argument})"
+        for name, function in public_functions()
+        for argument in inspect.signature(function).parameters
+        if argument != "self" and f"{argument}:" not in (inspect.getdoc(function) or "")
+    ]
+    assert undocumented == []

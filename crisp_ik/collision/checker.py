@@ -123,7 +123,15 @@ class CollisionChecker:
         return None if found is None else self._pairs.names(found)
 
     def is_clear(self, joints: ArrayLike, others: Mapping[str, float] | None = None) -> bool:
-        """Return whether `collision` finds nothing, for the same arguments."""
+        """Return whether no two bodies touch.
+
+        Args:
+            joints: The chain's joint positions, (dof,).
+            others: Positions of joints outside the chain, by name.
+
+        Raises:
+            JointError: If the joints have the wrong shape, or are not finite.
+        """
         return self.collision(joints, others) is None
 
     def collision_between(self, start: ArrayLike, end: ArrayLike) -> tuple[str, str] | None:

@@ -36,7 +36,11 @@ class Shape:
         raise NotImplementedError
 
     def contains(self, point: Array) -> bool:
-        """Return whether a point (3,) of the shape's own frame is inside it."""
+        """Return whether a point is inside the shape.
+
+        Args:
+            point: In the shape's own frame, in metres, (3,).
+        """
         raise NotImplementedError
 
 

@@ -140,7 +140,13 @@ class Robot:
 
     @classmethod
     def from_options(cls, urdf: str, options: RobotOptions, folder: str = "") -> "Robot":
-        """As `from_urdf`, for a URDF that is already text."""
+        """Make a robot as `from_urdf` does, from a URDF that is already text.
+
+        Args:
+            urdf: The text of a plain URDF.
+            options: The other arguments of `from_urdf`.
+            folder: Where relative mesh paths start, and where packages are looked for.
+        """
         limits_file, srdf = options.joint_limits, options.srdf
         return cls(
             urdf,
@@ -165,7 +171,11 @@ class Robot:
         return {name: getattr(self, name) for name in names}
 
     def changed(self, **arguments: Any) -> "Robot":
-        """A copy with some of `arguments` replaced."""
+        """Return a copy with another URDF, another tip or other limits.
+
+        Args:
+            **arguments: Those of the constructor that are to differ.
+        """
         return Robot(**self.arguments | arguments)
 
     def __repr__(self) -> str:
@@ -212,7 +222,15 @@ class Robot:
         return np.random.default_rng(rng).uniform(*self.span, size=(count, self.dof))
 
     def as_joints(self, joints: ArrayLike, what: str = "joints") -> Array:
-        """One or many configurations as checked rows, (n, dof)."""
+        """Check joint positions, and return them as rows, (n, dof).
+
+        Args:
+            joints: One configuration or many, (dof,) or (n, dof).
+            what: Their name in an error.
+
+        Raises:
+            JointError: If the shape is wrong, or a value is not finite.
+        """
         rows = np.atleast_2d(as_floats(joints, what))
         if rows.ndim != 2 or rows.shape[1] != self.dof or len(rows) == 0:
             raise JointError(
@@ -230,6 +248,15 @@ class Robot:
         return rows
 
     def require_inside_limits(self, joints: Array, what: str) -> None:
+        """Refuse joint positions that the arm cannot take.
+
+        Args:
+            joints: Rows of joint positions, (n, dof).
+            what: Their name in an error.
+
+        Raises:
+            JointError: For the first that is outside the limits, with its `joint` and `value`.
+        """
         for row, joint in np.argwhere((joints < self.lower) | (joints > self.upper))[:1]:
             raise JointError(
                 f"{what}, data row {row + 1}: {self.joint_names[joint]} is {joints[row, joint]:g}, "
@@ -239,7 +266,16 @@ class Robot:
             )
 
     def per_joint(self, values: ArrayLike, what: str, finite: bool = True) -> Array:
-        """One value for all joints, or one for each, as a checked (dof,) array."""
+        """Check a setting that joints have, and return it for each of them, (dof,).
+
+        Args:
+            values: One value for all joints, or one for each.
+            what: Its name in an error.
+            finite: Whether to refuse infinity.
+
+        Raises:
+            JointError: If the count is wrong, or a value is not allowed.
+        """
         given = as_floats(values, what).ravel()
         each = given.repeat(self.dof) if given.size == 1 else given
         self.as_joints(each if finite else np.where(np.isinf(each), 0.0, each), what)
@@ -303,10 +339,13 @@ class Robot:
         )
 
     def with_chain(self, chain: Chain) -> "Robot":
-        """A copy whose URDF has the geometry of `chain`. Only joint origins change.
+        """Return a copy whose URDF has another geometry. Only joint origins change.
 
         A URDF cannot place the tip apart from its joint unless a fixed joint leads to it, so
         without one the last of the chain's frames is left out.
+
+        Args:
+            chain: A chain of the same joints, with fitted frames.
         """
         changes = np.linalg.inv(self.chain.frames) @ chain.frames
         origins = {}

@@ -35,7 +35,21 @@ class Lens:
         model: str,
         distortion: Sequence[float],
     ) -> "Lens | None":
-        """From the fields of a CameraInfo. None if the camera was never calibrated."""
+        """Make a lens from the fields of a CameraInfo.
+
+        Args:
+            width: Of the pictures, in pixels.
+            height: Likewise.
+            matrix: The camera matrix `k`, nine values by rows.
+            model: `plumb_bob` or `rational_polynomial`.
+            distortion: The coefficients `d`, up to eight.
+
+        Returns:
+            The lens, or None if the camera was never calibrated.
+
+        Raises:
+            DataError: If the model is another, or a value is impossible.
+        """
         k, d = np.array(matrix, dtype=float).ravel(), np.array(distortion, dtype=float).ravel()
         if k.size == 9 and not k.any():
             return None
@@ -68,7 +82,15 @@ class Lens:
         return "plumb_bob" if len(self.distortion) == 5 else "rational_polynomial"
 
     def require_size(self, width: int, height: int) -> None:
-        """Refuse pictures of another size."""
+        """Refuse pictures of another size.
+
+        Args:
+            width: Of the pictures, in pixels.
+            height: Likewise.
+
+        Raises:
+            DataError: If the lens was not calibrated at that size.
+        """
         if (width, height) != (self.width, self.height):
             raise DataError(
                 f"the lens is for pictures of {self.width}x{self.height}, but these are "
@@ -76,7 +98,12 @@ class Lens:
             )
 
     def sees(self, points: Array, margin: float = 0.0) -> Array:
-        """Whether points in the camera's frame fall `margin` pixels inside the picture."""
+        """Return, for each point, whether it is in the picture.
+
+        Args:
+            points: In the camera's optical frame, in metres, (..., 3).
+            margin: How many pixels inside the edge it must be.
+        """
         far = np.array([self.width, self.height]) - 1 - margin
         # Far outside the picture, distortion can fold a point back into it.
         plain = project(points, np.append(self.values[:4], np.zeros(8)))

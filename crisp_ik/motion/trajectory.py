@@ -53,7 +53,12 @@ class Trajectory:
 
     @classmethod
     def holding(cls, joints: Array, duration: float = 0.05) -> "Trajectory":
-        """Standing still at `joints` for `duration` seconds."""
+        """Make a motion that stands still.
+
+        Args:
+            joints: Where, (dof,).
+            duration: For how many seconds.
+        """
         return cls(
             np.array([0.0, duration]), np.array([joints, joints]), np.zeros((2, len(joints)))
         )
@@ -76,19 +81,32 @@ class Trajectory:
         return self._spline(np.clip(times, self.times[0], self.times[-1]), derivative)
 
     def slowed(self, factor: float) -> "Trajectory":
-        """The same path in `factor` times the time, on the whole nanoseconds of a ROS message."""
+        """Return the same path at another pace, on the whole nanoseconds of a ROS message.
+
+        Args:
+            factor: How many times as long it takes.
+        """
         return Trajectory(
             np.round(self.times * factor, 9), self.positions, self.velocities / factor
         )
 
     def between(self, start: float, end: float) -> "Trajectory":
-        """The part from `start` to `end`, with `start` as its time 0."""
+        """Return a part of the motion.
+
+        Args:
+            start: The time in seconds that becomes the part's time 0.
+            end: The time at which it ends.
+        """
         inside = self.times[(self.times > start + 1e-3) & (self.times < end - 1e-3)]
         times = np.concatenate([[start], inside, [end]])
         return Trajectory(times - start, self.at(times), self.at(times, 1))
 
     def then(self, later: "Trajectory") -> "Trajectory":
-        """This motion and the next, which starts where this one ends."""
+        """Return this motion with another after it.
+
+        Args:
+            later: A motion that starts at time 0, where and as fast as this one ends.
+        """
         return Trajectory(
             np.concatenate([self.times, self.duration + later.times[1:]]),
             np.concatenate([self.positions, later.positions[1:]]),
@@ -96,11 +114,19 @@ class Trajectory:
         )
 
     def delayed(self, seconds: float) -> "Trajectory":
-        """The same motion, with each point `seconds` later."""
+        """Return the same motion, later.
+
+        Args:
+            seconds: What is added to each point's time.
+        """
         return Trajectory(np.round(self.times + seconds, 9), self.positions, self.velocities)
 
     def points(self, which: Array | slice) -> "Trajectory":
-        """The motion through some of the points, at their own times."""
+        """Return the motion through some of the points, at their own times.
+
+        Args:
+            which: Increasing indices, a mask or a slice of the points.
+        """
         return Trajectory(self.times[which], self.positions[which], self.velocities[which])
 
     def reach(self) -> tuple[Array, Array]:
@@ -109,7 +135,12 @@ class Trajectory:
         return lowest.min(axis=0), highest.max(axis=0)
 
     def is_inside(self, lower: Array, upper: Array) -> bool:
-        """Whether every position is, between the points too."""
+        """Return whether the motion keeps to some limits, between the points too.
+
+        Args:
+            lower: Each joint's lowest position, in radians or metres, (dof,).
+            upper: Each joint's highest position.
+        """
         lowest, highest = self.reach()
         return bool((lowest >= lower - 1e-9).all() and (highest <= upper + 1e-9).all())
 
@@ -124,11 +155,15 @@ class Trajectory:
         return speeds.max(axis=0), accelerations.max(axis=0)
 
     def braked(self, start: float, acceleration: Array, rate: float = 1.0) -> "Trajectory":
-        """Keep to the path from time `start`, and stop as soon as `acceleration` allows.
+        """Return a motion that keeps to the path, and stops as soon as it can.
 
-        Time 0 of the result is `start`, which is passed at `rate` times the planned speed. The
-        clock is slowed step by step, each time by as much as keeps the cubic between two points
+        The clock is slowed step by step, each time by as much as keeps the cubic between two points
         inside the limits; not slowing it always does.
+
+        Args:
+            start: When braking begins, in seconds. It is time 0 of the result.
+            acceleration: Each joint's limit, in rad/s² or m/s², (dof,).
+            rate: The share of the planned speed that the arm has at `start`.
         """
         start = float(np.clip(start, 0.0, self.duration))
         clock, stride = start, _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)

@@ -72,11 +72,25 @@ class Correction:
         return off
 
     def to_real(self, joints: ArrayLike) -> Array:
-        """As `Model.to_real`."""
+        """Return the joints that put the real tip where the URDF puts it.
+
+        Args:
+            joints: The planner's joint positions, (dof,) or (n, dof). The result has their shape.
+
+        Raises:
+            JointError: If the shape is wrong, or a value is not finite.
+        """
         return self._mapped(False, joints)
 
     def to_planned(self, joints: ArrayLike) -> Array:
-        """As `Model.to_planned`."""
+        """Return the planner's joints for the real arm's: the inverse of `to_real`.
+
+        Args:
+            joints: The real joint positions, (dof,) or (n, dof). The result has their shape.
+
+        Raises:
+            JointError: If the shape is wrong, or a value is not finite.
+        """
         return self._mapped(True, joints)
 
     def motion_to_real(
@@ -100,7 +114,19 @@ class Correction:
     def motion_to_planned(
         self, joints: ArrayLike, velocities: ArrayLike, accelerations: ArrayLike | None = None
     ) -> tuple[Array, Array, Array]:
-        """The inverse of `motion_to_real`, for the same arguments of the real arm."""
+        """Carry points of the real arm's motion back to the planner's joints.
+
+        Args:
+            joints: The real joint positions, (dof,) or (n, dof).
+            velocities: The real joint velocities, of the same shape.
+            accelerations: The real joint accelerations, of the same shape. By default zero.
+
+        Returns:
+            The planner's positions, velocities and accelerations.
+
+        Raises:
+            InputError: If an array is malformed.
+        """
         return self._motion(True, joints, velocities, accelerations)
 
     def left(self, joints: ArrayLike) -> tuple[Array, Array]:

@@ -45,7 +45,11 @@ class Evaluation:
 
     @classmethod
     def joined(cls, parts: Sequence["Evaluation"]) -> "Evaluation":
-        """The rows of several, one after another."""
+        """Return one evaluation with the rows of several.
+
+        Args:
+            parts: The evaluations, in order.
+        """
         return cls(
             *(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(cls))
         )

@@ -62,7 +62,14 @@ class Board:
 
     @staticmethod
     def parse_size(text: str) -> tuple[int, int]:
-        """Columns and rows from words such as "11x8"."""
+        """Return the columns and rows of a board's size.
+
+        Args:
+            text: The size as `--board` takes it, such as "11x8".
+
+        Raises:
+            InputError: If it has another form.
+        """
         if not (found := re.fullmatch(r"(\d{1,3})\s*[xX\xd7]\s*(\d{1,3})", text.strip())):
             raise InputError(
                 f"--board counts the squares, as in 11x8; not {text!r}",
