@@ -20,7 +20,7 @@ def _fitted(function: Callable[[Array], Array], degree: int, *domain: float) -> 
 
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(11))
-_EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
+_EXP = tuple(_fitted(np.exp2, 10, -0.5, 0.5))
 _ROUGH_EXP = tuple(_fitted(np.exp2, 5, -0.5, 0.5).astype(np.float32))
 _EIGHTH = math.tan(math.pi / 8)
 _ARCTAN = tuple(_fitted(lambda u: np.arctan(np.sqrt(u)) / np.sqrt(u), 9, 0, _EIGHTH**2))
@@ -67,9 +67,10 @@ def exp_minus(value: float) -> float:
     x = -_LOG2_E * (value if value < 200.0 else 200.0)
     doublings = np.rint(x)
     r = x - doublings
-    r5 = (r * r) * (r * r) * r
-    tail = _quartic(_EXP, 5, r) + r5 * (_EXP[10] + r * (_EXP[11] + r * _EXP[12]))
-    return (_quartic(_EXP, 0, r) + r5 * tail) * power_of_two(doublings)
+    u, c = r * r, _EXP
+    even = c[0] + u * (c[2] + u * (c[4] + u * (c[6] + u * (c[8] + u * c[10]))))
+    odd = c[1] + u * (c[3] + u * (c[5] + u * (c[7] + u * c[9])))
+    return (even + r * odd) * power_of_two(doublings)
 
 
 @inlined

@@ -1,14 +1,18 @@
 """The engine's own arithmetic, against NumPy's."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 
 import crisp_ik
+from benchmarks.independent import model_forward
 from crisp_ik.engine import elementary
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.forward.kernel_sum import kernel_sections
+from crisp_ik.poses import pose_errors
 
 
 @numba.njit
@@ -47,3 +51,18 @@ def test_answers_are_judged_in_double_precision():
     assert answers.ok.mean() > 0.98
     misses = np.linalg.norm((model.forward(answers.joints) - poses)[answers.ok, :3], axis=1)
     assert np.allclose(misses, answers.position_error[answers.ok], rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("outputs", [3, 6])
+@pytest.mark.parametrize("count", [5, 700])
+def test_a_kernel_of_any_size_is_summed_as_numpy_sums_it(count, outputs):
+    contents = crisp_ik.load(Path(__file__).parents[1] / "fixtures" / "hybrid_v1.npz").contents
+    fit, robot = contents.estimator, contents.robot
+    centres = fit.scale * fit.phases(robot.random_joints(count))
+    weights = np.random.default_rng(0).normal(0, 1e-4, (count, outputs))
+    fit = replace(fit, centres=centres, weights=weights)
+    model = crisp_ik.Model(replace(contents, estimator=fit))
+    joints = robot.random_joints(50, 1)
+    poses = model_forward(model, joints)
+    assert np.max(pose_errors(model.forward(joints), poses)) < 1e-12
+    assert model.solve_many(poses, joints + 0.01).ok.all()

@@ -10,7 +10,12 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.engine.elementary import sincos
 from crisp_ik.engine.forward.approach import DRIVES
-from crisp_ik.engine.forward.kernel_sum import EXACT, ROUGH, add_kernel_sum, add_rough_kernel_sum
+from crisp_ik.engine.forward.kernel_sum import (
+    EXACT,
+    ROUGH,
+    add_kernel_twist,
+    add_rough_kernel_twist,
+)
 from crisp_ik.engine.forward.placing import (
     AXIS,
     COSINE,
@@ -203,9 +208,9 @@ def deflection(
     write_vector(twist, 0, shift)
     write_vector(twist, 3, turn)
     if detail == ROUGH:
-        add_rough_kernel_sum(packed, phases, twist)
+        add_rough_kernel_twist(packed, phases, twist)
     elif detail == EXACT and size(packed, CENTRES):
-        add_kernel_sum(packed, phases, twist)
+        add_kernel_twist(packed, phases, twist)
     motion = from_quaternion(ZERO, read_vector(twist, 3), 2.0)
     origin = subtract(add(marker, read_vector(twist, 0)), rotate(motion, marker))
     return motion[0], motion[1], motion[2], origin

@@ -1,6 +1,7 @@
 """Compiled kernel rows: the weighted sums over centres that both methods predict with."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -95,13 +96,11 @@ def _scale(packed: Array, features: Array, scaled: Array) -> int:
 
 
 @inlined
-def _add_three(weights: Array, stride: int, row: Array, count: int, zero: Any, sums: Array) -> None:
-    """Three outputs in one pass. `zero` has the row's precision."""
+def _add_three(weights: Array, stride: int, row: Array, count: int, sums: Array) -> None:
+    """Three outputs in one pass."""
     second = address(weights, stride)
     third = address(weights, 2 * stride)
-    x = zero
-    y = zero
-    z = zero
+    x = y = z = 0.0
     for i in range(count):
         x, y, z = x + weights[i] * row[i], y + second[i] * row[i], z + third[i] * row[i]
     sums[0], sums[1], sums[2] = sums[0] + x, sums[1] + y, sums[2] + z
@@ -109,7 +108,7 @@ def _add_three(weights: Array, stride: int, row: Array, count: int, zero: Any, s
 
 @compiled
 def add_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
-    """Add k(features)^T WEIGHTS to `sums`. Overwrites `features`."""
+    """Add a crisp model's k(features)^T WEIGHTS to `sums`. Overwrites `features`."""
     dimensions, kind = _scale(packed, features, features), section(packed, KERNEL_KIND)[0]
     total, row = size(packed, CENTRES) // dimensions, stack(BLOCK)
     outputs = size(packed, WEIGHTS) // total
@@ -129,25 +128,53 @@ def add_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
                 row[i] = exp_minus(row[i])
         weights = address(section(packed, WEIGHTS), start)
         for output in range(0, outputs - 2, 3):
-            _add_three(
-                address(weights, output * total), total, row, count, 0.0, address(sums, output)
-            )
+            _add_three(address(weights, output * total), total, row, count, address(sums, output))
         for output in range(outputs - outputs % 3, outputs):
             sums[output] += inner(address(weights, output * total), row, count)
 
 
+def _twist_adder(exp: Callable[[Any], Any], zero: Any) -> Callable[..., None]:
+    """A hybrid model's sum, in the precision of `exp` and `zero`.
+
+    One pass takes the exponentials and all the outputs, so that the weights load while it computes.
+    """
+
+    @inlined
+    def add(packed: Array, scaled: Array, dimensions: int, kernel: Any, twist: Array) -> None:
+        centres, weights, row = kernel
+        total = size(packed, CENTRES) // dimensions
+        # A model of positions has no weights for the turn. Those of the shift stand in, unused.
+        turns = size(packed, WEIGHTS) == 6 * total
+        x = y = z = u = v = w = zero
+        for start in range(0, total, BLOCK):
+            count, shift = min(BLOCK, total - start), address(weights, start)
+            turn = address(shift, 3 * total * turns)
+            squared_distances(scaled, dimensions, address(centres, start), total, count, row)
+            for i in range(count):
+                k, j, h = exp(row[i]), total + i, 2 * total + i
+                x, y, z = x + k * shift[i], y + k * shift[j], z + k * shift[h]
+                u, v, w = u + k * turn[i], v + k * turn[j], w + k * turn[h]
+        twist[0], twist[1], twist[2] = twist[0] + x, twist[1] + y, twist[2] + z
+        if turns:
+            twist[3], twist[4], twist[5] = twist[3] + u, twist[4] + v, twist[5] + w
+
+    return add
+
+
+_add_exactly = _twist_adder(exp_minus, 0.0)
+_add_roughly = _twist_adder(rough_exp_minus, np.float32(0))
+
+
 @compiled
-def add_rough_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
-    """A hybrid model's sum in single precision: a third of the time, and good enough to aim by."""
-    scaled, row = as_singles(stack(MAX_JOINTS)), as_singles(stack(BLOCK))
-    dimensions = _scale(packed, features, scaled)
-    total = size(packed, CENTRES) // dimensions
-    for start in range(0, total, BLOCK):
-        count = min(BLOCK, total - start)
-        centres = address(as_singles(section(packed, ROUGH_KERNEL)), start)
-        squared_distances(scaled, dimensions, centres, total, count, row)
-        for i in range(count):
-            row[i] = rough_exp_minus(row[i])
-        for output in range(0, size(packed, WEIGHTS) // total, 3):
-            weights = address(centres, (dimensions + output) * total)
-            _add_three(weights, total, row, count, np.float32(0), address(sums, output))
+def add_kernel_twist(packed: Array, phases: Array, twist: Array) -> None:
+    """Add what a hybrid model's kernel says to `twist`. Overwrites `phases`."""
+    kernel = section(packed, CENTRES), section(packed, WEIGHTS), stack(BLOCK)
+    _add_exactly(packed, phases, _scale(packed, phases, phases), kernel, twist)
+
+
+@compiled
+def add_rough_kernel_twist(packed: Array, phases: Array, twist: Array) -> None:
+    """The same in single precision: under half the time, and good enough to aim by."""
+    centres, scaled = as_singles(section(packed, ROUGH_KERNEL)), as_singles(stack(MAX_JOINTS))
+    kernel = centres, address(centres, size(packed, CENTRES)), as_singles(stack(BLOCK))
+    _add_roughly(packed, scaled, _scale(packed, phases, scaled), kernel, twist)
