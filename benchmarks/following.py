@@ -74,6 +74,7 @@ class Outcome:
     velocity: float
     acceleration: float  # 0 where the slider moved, which jolts the arm by itself
     off_path: float
+    ran_on: float  # after the goal had ended
 
 
 def _plan(model: crisp_ik.Model, rng: np.random.Generator, start: Array | None) -> Trajectory:
@@ -99,6 +100,8 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     event, trajectory = EVENTS[seed % len(EVENTS)], _plan(model, rng, None)
     bench = Bench(model.robot, trajectory.positions[0], by_action=rng.random() < 0.5)
     controller, when = bench.controller, rng.uniform(0, 1.1) * trajectory.duration
+    when = rng.uniform(0, 0.25) if rng.random() < 0.15 else when  # Around the start.
+    controller.offset = rng.normal(0, 1e-6, model.robot.dof)  # No sensor is exact.
     controller.bridges_from_measured, controller.active = rng.random() < 0.5, event != "inactive"
     late = rng.choice([0.002, 0.02, 0.06])
     controller.state_delay = lambda: rng.uniform(0.5, 1) * late
@@ -123,16 +126,18 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     falsely = succeeded and farthest(course[::8], driven) > min(
         1.5e-3, np.ptp(course, axis=0).max() / 2
     )
-    controller.run(0.3)
+    controller.run(1.0 if event == "silence" else 0.3)
+    ended = controller.commanded[-1]
     controller.speed = 1.0 if event != "silence" else controller.speed
     controller.run(1.0)
+    ran_on = float(np.abs(controller.commanded[-1] - ended).max())
     off_path = farthest(np.array(controller.commanded)[::4], course)
     if event == "replace":
         controller.run(2.5)
         succeeded = bench.finish(bench.start(_plan(model, rng, controller.commanded[-1]))) is None
     acceleration = 0.0 if len(slides) else bench.share_of_acceleration_limit()
     return Outcome(
-        event, succeeded, falsely, bench.share_of_velocity_limit(), acceleration, off_path
+        event, succeeded, falsely, bench.share_of_velocity_limit(), acceleration, off_path, ran_on
     )
 
 
@@ -146,9 +151,9 @@ def main() -> None:
     def row(event: str) -> list[object]:
         own = [outcome for outcome in outcomes if outcome.event == event]
         counts = Counter(name for o in own for name in ("succeeded", "falsely") if getattr(o, name))
-        worst = np.max([(o.velocity, o.acceleration, o.off_path) for o in own], axis=0)
+        worst = np.max([(o.velocity, o.acceleration, o.off_path, o.ran_on) for o in own], axis=0)
         shares = f"{worst[0]:.1%}", f"{worst[1]:.0%}"
-        return [event, len(own), counts["succeeded"], counts["falsely"], *shares, 1e3 * worst[2]]
+        return [event, len(own), counts["succeeded"], counts["falsely"], *shares, *1e3 * worst[2:]]
 
     header = [
         "Event",
@@ -158,6 +163,7 @@ def main() -> None:
         "Velocity",
         "Acceleration",
         "Off path (mrad)",
+        "Ran on (mrad)",
     ]
     print_table(f"{count:,} random runs; the worst share of each limit", header, map(row, EVENTS))
 

@@ -90,11 +90,14 @@ def cancel_times(name: str, count: int) -> Iterator[float]:
         sent = action.send_goal_async(
             path_goal(spiral(PANDA_WORK_POSE)), lambda _, m=moving: m.set()
         )
-        spinner.until(lambda s=sent, m=moving: s.done() and m.is_set())
+        spinner.until(sent.done)
+        result = sent.result().get_result_async()
+        spinner.until(lambda r=result, m=moving: r.done() or m.is_set())
+        assert not result.done(), result.result().result.message
         began, cancel = time.perf_counter(), sent.result().cancel_goal_async()
         spinner.until(cancel.done)
         yield time.perf_counter() - began
-        spinner.until(sent.result().get_result_async().done)
+        spinner.until(result.done)
 
 
 def main() -> None:

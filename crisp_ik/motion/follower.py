@@ -1,6 +1,7 @@
 """Seeing one trajectory through: sending it, watching the arm, and stopping it on any fault."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Follower:
         self._known_disagreement = readings.disagreement
         self._index = self._silent_updates = 0
         self._brake: Command | None = None
-        self._braked_at = 0.0
+        self._braked_at, self._unbraked = 0.0, False
         self.done = False
         self.fault: BaseException | None = None
         self._send_part()
@@ -92,14 +93,19 @@ class Follower:
         if self.done or self.fault is not None:
             return
         self.fault, self._braked_at = reason, self._now()
-        verdict = self._controller.verdict
+        self._send_brake()
+
+    def _send_brake(self) -> None:
+        verdict, self._unbraked = self._controller.verdict, False
         if verdict is not None and not verdict.succeeded:
             return  # It has stopped the arm itself, or given it to someone else.
         try:
             self._brake = self._stopping_command()
         except MotionError:
-            self._controller.cancel()  # Otherwise the checked trajectory runs on to its end.
+            # Without a cancel, the checked trajectory runs on until a brake passes the gate.
+            self._unbraked = not self._controller.cancel()
             return
+        self._braked_at = self._now()
         self._controller.send(self._brake)
 
     def _check(self) -> None:
@@ -137,8 +143,9 @@ class Follower:
             ahead = astray.joints + astray.velocity * max(now - astray.time, 0.0)
             gap = self._tolerances.tracking_tolerance
             return stopping.halt(ArmState(now, ahead, astray.velocity), self._limits, gap)
-        if watch.bridges_badly() and watch.is_on_the_clock():
-            return stopping.brake_on_the_clock(self._command, now, self._limits)
+        if now > self._command.start and watch.bridges_badly() and watch.is_on_the_clock():
+            with suppress(MotionError):
+                return stopping.brake_on_the_clock(self._command, now, self._limits)
         return stopping.brake(self.progress, now, self._limits)
 
     def _see_the_stop_through(self) -> None:
@@ -148,6 +155,8 @@ class Follower:
             self._controller.cancel()  # It refused the brake, so its own stop has to do.
         if self._silent_updates > 2 or not -MOST_CLOCK_GAP < waited < needed + _LONGEST_STOP:
             self.done = True
+        elif self._unbraked:
+            self._send_brake()
         elif waited > _LEAD and self._readings.is_still():
             self.done = True
             # A paused controller still has the brake to run, and would run it when resumed.

@@ -9,7 +9,9 @@ from benchmarks.following import Bench, Cancelled, farthest, random_run
 from crisp_ik import MotionError, StaleStateError
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
+from crisp_ik.motion import stopping
 from crisp_ik.motion.controller import Verdict
+from crisp_ik.motion.trajectory import Trajectory
 
 either_way = pytest.mark.parametrize("by_action", [False, True])
 
@@ -47,6 +49,7 @@ def test_random_runs_keep_the_limits_and_never_succeed_falsely(nominal, seed):
     outcome = random_run(nominal, seed)
     assert outcome.velocity <= 1
     assert not outcome.falsely
+    assert outcome.ran_on < 0.01
     assert outcome.succeeded or outcome.event not in ("none", "replace")
 
 
@@ -72,6 +75,35 @@ def test_a_cancel_brakes_on_the_path_at_any_speed(panda, path, by_action, measur
     controller.after(0.71 + delay, lambda: follower.stop(Cancelled()))
     assert isinstance(bench.finish(follower), Cancelled)
     assert speed < 1 or bench.share_of_acceleration_limit() <= 1
+    assert_stopped_on(path, bench)
+
+
+@either_way
+@pytest.mark.parametrize("moment", [0.01, 0.03, 0.08, 0.14, 0.17, 0.2, 0.3])
+@pytest.mark.parametrize("noise", [0.0, 1e-6])
+def test_a_cancel_around_the_start_keeps_the_arm_from_running(
+    panda, path, by_action, moment, noise
+):
+    times = np.linspace(0, path.duration, 1200)  # So many points get a long lead.
+    dense = Trajectory(times, path.at(times), path.at(times, 1)).slowed(1.2)
+    offset = noise * np.sign(path.at(0.05) - path.at(0.0))
+    bench, controller, follower = running(panda, dense, by_action, offset=offset)
+    controller.after(moment, lambda: follower.stop(Cancelled()))
+    assert isinstance(bench.finish(follower), Cancelled)
+    assert len(controller.sent) > 1
+    assert_stopped_on(path, bench)
+
+
+def test_a_brake_that_the_gate_refuses_is_tried_again(panda, path, monkeypatch):
+    def refuse(*_):
+        raise MotionError("no brake from here")
+
+    bench, controller, follower = running(panda, path)
+    monkeypatch.setattr(stopping, "admit", refuse)
+    controller.after(0.01, lambda: follower.stop(Cancelled()))
+    controller.after(0.5, monkeypatch.undo)
+    assert isinstance(bench.finish(follower), Cancelled)
+    assert len(controller.sent) == 2
     assert_stopped_on(path, bench)
 
 
