@@ -101,7 +101,9 @@ def main() -> int:
                 spinner.until(lambda t=halfway: time.monotonic() > t)
                 sent.result().cancel_goal_async()
             spinner.until(result.done)
-            right = result.result().result.code == (Code.PREEMPTED if cancel else Code.SUCCESS)
+            outcome, wanted = result.result().result, Code.PREEMPTED if cancel else Code.SUCCESS
+            if not (right := outcome.code == wanted):
+                print(f"path {len(memory)}: wanted {wanted}, got {outcome.code}: {outcome.message}")
             tally[("paths cancelled" if cancel else "paths followed") if right else "wrong"] += 1
             memory.append(process.memory_info().rss / 1e6)
         tally = sum((future.result() for future in clients), tally)
