@@ -17,6 +17,7 @@ from trajectory_msgs.msg import JointTrajectory
 from crisp_ik import Robot
 from crisp_ik.data.shapes import PANDA_WORK_POSE
 from crisp_ik.files import shipped, shipped_model
+from crisp_ik.ros.clients.client import STARTUP_TIME
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
 if not shutil.which("ros2") or "crisp_ik" not in get_packages_with_prefixes():
@@ -25,7 +26,9 @@ if not shutil.which("ros2") or "crisp_ik" not in get_packages_with_prefixes():
 
 def launch(rig, *words):
     process = rig.start("ros2", "launch", "crisp_ik", *words, in_namespace=False)
-    rig.wait(lambda: "serving" in process.log.read_text() and rig.action.server_is_ready())
+    rig.wait(
+        lambda: "serving" in process.log.read_text() and rig.action.server_is_ready(), STARTUP_TIME
+    )
     return process
 
 
