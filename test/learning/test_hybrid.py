@@ -32,6 +32,16 @@ def test_the_papers_biases_vanish_over_the_whole_workspace(panda, bias):
     assert worst_miss(panda.forward(answers.joints), targets) < 1.01e-6
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_few_rows_of_a_smooth_arm_get_no_rough_encoder(panda, seed):
+    arm, joints = ImperfectArm(panda, seed=seed), panda.random_joints(200, seed)
+    poses = arm.measure(joints, np.random.default_rng(seed))
+    model = crisp_ik.train(panda, joints[:50], poses[:50], frame=panda.base, marker=panda.tip)
+    fresh = panda.random_joints(500, 9)
+    misses = np.linalg.norm((model.forward(fresh) - arm.forward(fresh))[:, :3], axis=1)
+    assert misses.mean() < 1.4e-4
+
+
 def test_terms_and_kernel_beat_geometry_five_times(panda, imperfect, hybrid):
     data, joints = hybrid.contents.data, panda.random_joints(500, 1)
     geometry = crisp_ik.train(panda, data.joints, data.poses, terms="geometry")

@@ -90,7 +90,7 @@ class Calibration:
     def improve(self, data: Data, prune: bool = False) -> None:
         """One step, with the variances learned anew."""
         self.accept(self.solve(self.linearise(data), prune))
-        self._balance_noise(data)
+        self.balance_noise(data)
 
     def converge(self, data: Data) -> None:
         """Step until the predictions stop changing."""
@@ -185,7 +185,7 @@ class Calibration:
         design[np.isnan(misses)] = 0.0
         return design, np.isfinite(misses)
 
-    def _balance_noise(self, data: Data) -> None:
+    def balance_noise(self, data: Data) -> None:
         """Where groups of residuals share a channel, let each have its own part of its noise."""
         channels = np.concatenate([setup.channels for setup in self.setups])
         if len(channels) == self.channels:

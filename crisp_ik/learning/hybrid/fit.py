@@ -11,7 +11,13 @@ from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
 from crisp_ik.learning.hybrid.calibration import Calibration, Data
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import LEAST_NOISE, Equations, Posterior, maximise_evidence
+from crisp_ik.learning.hybrid.evidence import (
+    LEAST_NOISE,
+    Equations,
+    Group,
+    Posterior,
+    maximise_evidence,
+)
 from crisp_ik.learning.hybrid.frames import find_setup, further_setup, geometry_groups
 from crisp_ik.learning.hybrid.length_scales import learn_scale
 from crisp_ik.learning.hybrid.uncertainty import (
@@ -34,6 +40,7 @@ _WORTHWHILE = 0.005
 # What a fit leaves of a real arm is mostly not noise, and does not average out. So a cautious fit
 # counts this many rows as one.
 _ROWS_PER_VOTE = 9.0
+_PLAINLY_WORSE = 10.0  # nats of evidence
 
 
 @dataclass(frozen=True)
@@ -106,10 +113,7 @@ def fit_hybrid(
         report(0.3)
         if stage > 2 and any(rows.is_twist for rows in data):
             _add_kernel(fit, subset, report)
-        # Terms that were lost in the error so far get a second chance.
-        kept = {group.name for group in fit.groups}
-        fit.groups += [group for group in physical if group.name not in kept]
-        fit.improve(subset, prune=True)
+        _offer_again(fit, physical, subset)
     report(0.8)
 
     fit.accept(_fewest_centres(fit, fit.linearise(data)))
@@ -132,6 +136,18 @@ def fit_hybrid(
         for own, guess in zip(fit.setups[1:], guesses, strict=True)
     ]
     return HybridFit(model, setups, are_outliers(fit, data), fit.noise_of(fit.setups[0]), terms)
+
+
+def _offer_again(fit: Calibration, groups: list[Group], data: Data) -> None:
+    """Terms that were lost in the error so far get a second chance.
+
+    With few rows, the search can end with them fitting the noise, at a lower evidence than before.
+    """
+    without, kept = fit.solve(fit.linearise(data)), {group.name for group in fit.groups}
+    fit.groups = fit.groups + [group for group in groups if group.name not in kept]
+    wider = fit.solve(fit.linearise(data), prune=True)
+    fit.accept(without if wider.log_evidence < without.log_evidence - _PLAINLY_WORSE else wider)
+    fit.balance_noise(data)
 
 
 def _add_kernel(fit: Calibration, data: Data, report: Callable[[float], None]) -> None:
