@@ -29,7 +29,7 @@ def camera_figure(picture: Array, misses: dict[str, Array]) -> Figure:
         xlabel="target",
         ylabel="mm",
         yscale="log",
-        ylim=(1e-3, 1e3),
+        ylim=(1e-4, 1e3),
     )
     bars.legend(loc="upper center", ncol=2)
     return figure
