@@ -68,6 +68,7 @@ def ours(model: crisp_ik.Model) -> Entrant:
         orientation_tolerance=TOLERANCE,
         time_limit=TIME_CAP,
     )
+    model.solve(model.forward(model.robot.middle))  # Compiling is timed as start-up, not here.
     centres = len(getattr(model.contents.estimator, "centres", ()))
     return Entrant(
         f"{centres} kernel centres" if centres else "",
