@@ -263,10 +263,9 @@ class Solver:
         near = self._inside(seed[0])
         if best[0, STATUS]:
             return best
-        if np.abs(best[0, FIRST_JOINT:] - near).max() > _SLID and (
-            stay := self._polished(pose, near, options)
-        ):
-            best = min(best, *stay, key=lambda rows: np.linalg.norm(rows[0, FIRST_JOINT:] - near))
+        slid = np.abs(best[0, FIRST_JOINT:] - near).max() > _SLID
+        if slid and (stay := self._polished(pose, near, options)) is not None:
+            best = min(best, stay, key=lambda rows: np.linalg.norm(rows[0, FIRST_JOINT:] - near))
         if np.abs(best[0, FIRST_JOINT:] - near).max() < _NEAR:
             return best
         seeds = self.scattered(near)
@@ -277,9 +276,8 @@ class Solver:
             seeds = best[:, FIRST_JOINT:] + share * (near - best[:, FIRST_JOINT:])
         return best[:1]
 
-    def _polished(self, pose: Array, joints: Array, options: Options) -> list[Array]:
-        """The row, if there is one, that the whole model leads to from joints that are nearly
-        right.
+    def _polished(self, pose: Array, joints: Array, options: Options) -> Array | None:
+        """The solved row, if any, that the whole model leads to from nearly right joints.
 
         A usual descent leaves the kernel out at first, and near a singularity slides off to allow
         for that.
@@ -288,7 +286,7 @@ class Solver:
         rows, solved = follow_rows(
             self.packed, pose, guess, joints, SETTLE, unknown_approach(guess), asked, 1.0, math.inf
         )
-        return [rows] * solved
+        return rows if solved else None
 
     def scattered(self, near: Array) -> Array:
         """Seeds all round some joints, from close by to anywhere."""
