@@ -74,7 +74,7 @@ class Outcome:
     velocity: float
     acceleration: float  # 0 where the slider moved, which jolts the arm by itself
     off_path: float
-    ran_on: float  # after the goal had ended
+    ran_on: float  # from 0.3 s after the goal had ended; from 1 s after silence
 
 
 def _plan(model: crisp_ik.Model, rng: np.random.Generator, start: Array | None) -> Trajectory:
