@@ -112,9 +112,11 @@ def entry_point(
 @cache
 def _cache_folder() -> str:
     # Numba misses edits to a callee or a constant in another file, so the folder is named after
-    # every source file of the package.
+    # every source file that compiled code can import: the engine's, and those at the top.
+    engine = Path(__file__).parent
+    sources = [*engine.rglob("*.py"), *engine.parent.glob("*.py")]
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for source in sorted(sources):
         digest.update(source.read_bytes())
     users_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.join(numba.config.CACHE_DIR or users_cache, "crisp_ik", digest.hexdigest()[:16])
