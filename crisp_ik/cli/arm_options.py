@@ -116,9 +116,6 @@ def checker_of(arguments: Namespace, robot: "Robot") -> "CollisionChecker | None
     from crisp_ik.collision.obstacle_file import read_obstacles
 
     obstacles = read_obstacles(arguments.obstacles) if arguments.obstacles else []
-    checker = CollisionChecker(
+    return CollisionChecker(
         robot, arguments.floor, obstacles=obstacles, margin=arguments.margin or 0.0
     )
-    if inferred := checker.describe_inferred():
-        print(inferred, file=sys.stderr)
-    return checker

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 
 from crisp_ik.cli import options
-from crisp_ik.files import atomic_write
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -17,8 +16,7 @@ def run(arguments: Namespace) -> None:
 
     options.require_output(arguments.output, arguments.model)
     export = export_urdf(load(arguments.model))
-    with atomic_write(arguments.output) as stream:
-        stream.write(export.robot.urdf.encode())
+    export.save(arguments.output)
     print(
         f"Saved {arguments.output}. Distance of the tip from the model's, RMS over the training "
         "rows:"

@@ -1,6 +1,5 @@
 """Choose the configurations that are most worth measuring next."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
@@ -59,11 +58,7 @@ def run(arguments: Namespace) -> None:
     except CollisionShapeError as error:
         if arm_options.asked_to_avoid(arguments):
             raise
-        checker = None
-        print(
-            f"Warning: these configurations are not checked for collisions: {error}",
-            file=sys.stderr,
-        )
+        raise InputError(f"{error}; to go on with no check, use --ignore-collisions") from error
 
     start = (
         robot.home if arguments.start is None else robot.as_joints(arguments.start, "--start")[0]

@@ -1,84 +1,101 @@
-"""Which of a robot's own links may touch each other."""
+"""Which of a robot's own links may touch each other. When in doubt, a pair is checked."""
 
-from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
-
-import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.pairs import Pair, Pairs
 from crisp_ik.collision.skeleton import Skeleton
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.tree import Tree
 
 Links = tuple[str, str]
-NEIGHBOURS = "neighbours"
 BY_SRDF = "SRDF"
+NEIGHBOURS = "neighbours"
 ALWAYS = "always touch"
 BY_DESIGN = "touch at home by design"
-_SAMPLES, _MOST_CLEAR = 100, 2
+# A pair that is clear in a hundredth of all postures passes this many about once in 20,000 times.
+_POSTURES = 1000
 
 
 def own_pairs(
     skeleton: Skeleton, bodies: Sequence[Obstacle], margin: float
 ) -> tuple[list[Pair], dict[Links, str]]:
     """The pairs of bodies to check, and why each other pair of links may touch."""
-    robot, allowed = skeleton.robot, dict[Links, str]()
-    frames = {body.name: skeleton.place_of(body.name)[0] for body in bodies}
-    moving = [
-        links
-        for links in combinations(frames, 2)
-        if skeleton.between(*map(frames.__getitem__, links))
-    ]
-    for links in moving:
-        if robot.semantics is not None and robot.semantics.allows(*links):
-            allowed[links] = BY_SRDF
-        elif _are_neighbours(skeleton, frames, *links):
-            allowed[links] = NEIGHBOURS
-
-    def pairs_of(wanted: set[Links]) -> list[Pair]:
-        numbers = combinations(range(len(bodies)), 2)
-        return [(a, b, margin) for a, b in numbers if (bodies[a].name, bodies[b].name) in wanted]
-
-    def touching(wanted: set[Links], samples: Array) -> list[set[Links]]:
-        pairs, rest = Pairs(skeleton, bodies, pairs_of(wanted)), skeleton.others({})
-        return [set(map(pairs.names, pairs.touching(joints, rest))) for joints in samples]
-
-    samples = robot.random_joints(_SAMPLES)
-    suspects = set(moving) - allowed.keys()
-    at_home, *at_first = touching(suspects, np.vstack([robot.home, samples[: _MOST_CLEAR + 1]]))
-    counts = Counter(
-        links for found in touching(set().union(*at_first), samples) for links in found
-    )
-    allowed |= {links: ALWAYS for links, count in counts.items() if count >= _SAMPLES - _MOST_CLEAR}
-    if robot.semantics is None:
-        linkage = _linkage(skeleton)
-        allowed |= {
-            links: BY_DESIGN for links in sorted(at_home - allowed.keys()) if linkage & set(links)
-        }
-    return pairs_of(suspects - allowed.keys()), allowed
-
-
-def _are_neighbours(skeleton: Skeleton, frames: dict[str, int], first: str, second: str) -> bool:
-    """Whether no other solid part of the arm lies between two links."""
-    tree = skeleton.robot.tree
-    joints = set(tree.path(first)) ^ set(tree.path(second))
-    passed = {
-        skeleton.place_of(link)[0] for joint in joints for link in (joint.parent, joint.child)
-    }
-    return not (passed - {frames[first], frames[second]}).intersection(frames.values())
-
-
-def _linkage(skeleton: Skeleton) -> set[str]:
-    """Links that hang off the chain on joints of their own, as pistons and parallel bars do.
-
-    A URDF cannot close their loops, so they are drawn through the links that they are pinned to.
-    """
     robot = skeleton.robot
-    own = {skeleton.place_of(link)[0] for axis in robot.axes for link in (axis.parent, axis.child)}
-    last = robot.axes[-1]
-    return {
-        link
-        for link in robot.tree.links
-        if last not in robot.tree.path(link) and skeleton.place_of(link)[0] not in own
-    }
+    frames = {body.name: skeleton.place_of(body.name)[0] for body in bodies}
+    allowed: dict[Links, str] = {}
+    suspects: set[Links] = set()
+    for first, second in combinations(frames, 2):
+        if not skeleton.between(frames[first], frames[second]):
+            continue
+        if robot.semantics is not None and robot.semantics.allows(first, second):
+            allowed[first, second] = BY_SRDF
+        elif _are_joined(robot.tree, set(frames), first, second):
+            allowed[first, second] = NEIGHBOURS
+        else:
+            suspects.add((first, second))
+
+    at_home = _touching_in_all(skeleton, bodies, suspects, robot.home[None], margin)
+    always = _touching_in_all(skeleton, bodies, at_home, robot.random_joints(_POSTURES), margin)
+    allowed |= dict.fromkeys(sorted(always), ALWAYS)
+    if robot.semantics is None:
+        linkage = _closed_linkage(robot)
+        for links in sorted(at_home - always):
+            if linkage.intersection(links) or _telescope(robot, *links):
+                allowed[links] = BY_DESIGN
+    return _body_pairs(bodies, suspects - allowed.keys(), margin), allowed
+
+
+def _body_pairs(bodies: Sequence[Obstacle], links: set[Links], margin: float) -> list[Pair]:
+    numbers = combinations(range(len(bodies)), 2)
+    return [(a, b, margin) for a, b in numbers if (bodies[a].name, bodies[b].name) in links]
+
+
+def _touching_in_all(
+    skeleton: Skeleton,
+    bodies: Sequence[Obstacle],
+    links: set[Links],
+    postures: Array,
+    margin: float,
+) -> set[Links]:
+    """Those of `links` that touch in every one of the postures."""
+    pairs = Pairs(skeleton, bodies, _body_pairs(bodies, links, margin))
+    others = skeleton.others({})
+    for joints in postures:
+        links = links & {pairs.names(pair) for pair in pairs.touching(joints, others)}
+        if not links:
+            break
+    return links
+
+
+def _are_joined(tree: Tree, solid_links: set[str], first: str, second: str) -> bool:
+    """Whether a joint connects two links: directly, or through links that have no shape."""
+    joints_between = set(tree.path(first)) ^ set(tree.path(second))
+    links_on_the_way = {link for joint in joints_between for link in (joint.parent, joint.child)}
+    return links_on_the_way & solid_links == {first, second}
+
+
+def _telescope(robot: Robot, first: str, second: str) -> bool:
+    """Whether one link is the housing of a sliding joint, and the other rides on that joint."""
+    joints_between = set(robot.tree.path(first)) ^ set(robot.tree.path(second))
+    moving = [axis for axis in robot.axes if axis in joints_between]
+    return (
+        len(moving) == 1 and moving[0].kind == "prismatic" and moving[0].parent in (first, second)
+    )
+
+
+def _closed_linkage(robot: Robot) -> set[str]:
+    """The links beside the chain that its joints drive, as pistons and parallel bars are.
+
+    A URDF cannot close a loop. It has such links mimic a joint of the chain, and draws them
+    through the links that they are pinned to.
+    """
+    tree = robot.tree
+    driven = [
+        joint
+        for joint in tree.joints.values()
+        if joint not in robot.axes and tree.leader_of(joint)[0] in robot.joints
+    ]
+    return {link for joint in driven for link in tree.fixed_to(joint.child)}

@@ -1,6 +1,7 @@
 """Collisions of an arm with itself, a floor and obstacles."""
 
 import copy
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -36,6 +37,7 @@ class CollisionChecker:
 
     Attributes:
         allowed (dict[tuple[str, str], str]): The pairs of links that may touch, each with why.
+            Those that neither the SRDF nor a joint accounts for are also logged as a warning.
 
     Raises:
         CollisionShapeError: If the moving links have no shapes, or a mesh cannot be read.
@@ -63,6 +65,9 @@ class CollisionChecker:
         self._link_count = len(self._bodies)
         pairs, self.allowed = own_pairs(self._skeleton, self._bodies, margin)
         self._pairs = Pairs(self._skeleton, self._bodies, pairs)
+        inferred = self.describe_inferred()
+        if inferred:
+            logging.getLogger("crisp_ik").warning(inferred)
         if floor is not None:
             ground = Obstacle("the floor", Box(_FLOOR_SIZE), (0, 0, floor - _FLOOR_SIZE[2] / 2))
             obstacles = [ground, *obstacles]

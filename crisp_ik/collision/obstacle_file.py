@@ -1,5 +1,6 @@
 """Obstacles from a YAML file. docs/collisions.md shows one."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.shapes import Box, Cylinder, Mesh, Shape, Sphere
 from crisp_ik.description.meshes import find_mesh
 from crisp_ik.description.urdf_text import read_text
+from crisp_ik.description.yaml_text import parse_yaml
 from crisp_ik.errors import CollisionShapeError, UrdfError
 from crisp_ik.files import PathLike
 from crisp_ik.limits import MAX_OBSTACLES, require_at_most
@@ -17,6 +19,7 @@ from crisp_ik.poses import rigid
 
 _SHAPES = ("box", "sphere", "cylinder", "mesh")
 _KEYS = ("name", *_SHAPES, "scale", "xyz", "rpy", "link", "may_touch")
+_LARGEST_ANGLE = 2 * math.pi + 0.02  # One turn, rounded up as people write it.
 
 
 def read_obstacles(path: PathLike) -> list[Obstacle]:
@@ -35,7 +38,7 @@ def read_obstacles(path: PathLike) -> list[Obstacle]:
         LimitError: If there are too many.
     """
     try:
-        entries = yaml.safe_load(read_text(path, "obstacles"))
+        entries = parse_yaml(read_text(path, "obstacles"))
     except (UrdfError, yaml.YAMLError, RecursionError) as error:
         raise CollisionShapeError(f"{path}: {' '.join(str(error).split())}", path=path) from error
     if not isinstance(entries, list):
@@ -55,8 +58,11 @@ def read_obstacles(path: PathLike) -> list[Obstacle]:
 def _obstacle(entry: Any, name: str, folder: Path) -> Obstacle:
     if not isinstance(entry, dict) or sum(kind in entry for kind in _SHAPES) != 1:
         raise ValueError(f"it needs exactly one of {', '.join(_SHAPES)}")
-    for key in entry.keys() - set(_KEYS):
-        raise ValueError(f"{key!r} is none of {', '.join(_KEYS)}")
+    unknown = [key for key in entry if key not in _KEYS]
+    if unknown:
+        raise ValueError(f"{unknown[0]!r} is none of {', '.join(_KEYS)}")
+    if "scale" in entry and "mesh" not in entry:
+        raise ValueError("scale is for a mesh only; give other shapes their size in metres")
 
     def numbers(key: str, *counts: int, default: float = 0.0) -> list[float]:
         given = entry.get(key, [default] * counts[0])
@@ -71,13 +77,14 @@ def _obstacle(entry: Any, name: str, folder: Path) -> Obstacle:
         shape = Mesh.from_file(file, numbers("scale", 3, 1, default=1.0))
     elif "box" in entry:
         shape = Box(numbers("box", 3))
+    elif "sphere" in entry:
+        shape = Sphere(*numbers("sphere", 1))
     else:
-        shape = (
-            Sphere(*numbers("sphere", 1))
-            if "sphere" in entry
-            else Cylinder(*numbers("cylinder", 2))
-        )
-    pose = rigid(numbers("xyz", 3), Rotation.from_euler("xyz", numbers("rpy", 3)))
+        shape = Cylinder(*numbers("cylinder", 2))
+    angles = numbers("rpy", 3)
+    if max(map(abs, angles)) > _LARGEST_ANGLE:
+        raise ValueError(f"rpy is in radians, but {entry['rpy']} looks like degrees")
+    pose = rigid(numbers("xyz", 3), Rotation.from_euler("xyz", angles))
     touches = entry.get("may_touch", [])
     touches = touches if isinstance(touches, list) else [touches]
     if not all(

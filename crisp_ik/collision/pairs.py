@@ -10,7 +10,6 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.library import library
-from crisp_ik.collision.shapes import Mesh
 from crisp_ik.collision.skeleton import Skeleton
 from crisp_ik.engine.proximity.scene import NONE, Scene
 
@@ -37,7 +36,6 @@ class Pairs:
                 (frame, body.shape.corners @ pose[:3, :3].T + pose[:3, 3], body.shape.padding)
             )
         self._radii = [np.linalg.norm(hull, axis=1).max() + padding for _, hull, padding in hulls]
-        self._sizes = [np.linalg.norm(np.ptp(b.shape.corners, axis=0)) for b in bodies]
         counts = skeleton.robot.dof, len(skeleton.other_names)
         self._scene = Scene(
             *counts, skeleton.drives, skeleton.origins, hulls, np.reshape(pairs, (-1, 3))
@@ -46,6 +44,10 @@ class Pairs:
         self._fcl = library()
         self._objects: dict[int, Any] = {}
         self._lock, self._request = threading.Lock(), self._fcl.CollisionRequest()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Compiled code and FCL's objects stay behind when this is sent to another process."""
+        return Pairs, (self._skeleton, self._bodies, self.pairs)
 
     def names(self, pair: int) -> tuple[str, str]:
         first, second, _ = self.pairs[pair]
@@ -91,12 +93,19 @@ class Pairs:
             if self._fcl.collide(a, b, self._request):
                 return 0.0
             distance = max(self._fcl.distance(a, b), 0.0) if exact else np.inf
-        if self._sizes[first] < self._sizes[second]:
-            first, second, a_pose, b_pose = second, first, b_pose, a_pose
-        # FCL takes a mesh as its surface, so it does not see a smaller body that is wholly inside.
-        outer, inner = self._bodies[first].shape, self._bodies[second].shape
-        point = b_pose[3] + (inner.vertices[0] @ b_pose[:3] if isinstance(inner, Mesh) else 0.0)
-        return 0.0 if outer.contains(a_pose[:3] @ (point - a_pose[3])) else distance
+        # FCL takes a mesh as its surface, so it does not see a piece that is wholly inside one.
+        if self._encloses(first, a_pose, second, b_pose):
+            return 0.0
+        if self._encloses(second, b_pose, first, a_pose):
+            return 0.0
+        return distance
+
+    def _encloses(self, outer: int, outer_pose: Array, inner: int, inner_pose: Array) -> bool:
+        """Whether a piece of one body lies inside another, given that their surfaces are apart."""
+        shape = self._bodies[outer].shape
+        in_root = self._bodies[inner].shape.piece_points @ inner_pose[:3] + inner_pose[3]
+        in_outer = (in_root - outer_pose[3]) @ outer_pose[:3].T
+        return any(shape.contains(point) for point in in_outer)
 
     def _placed(self, body: int, frames: Array) -> tuple[Any, Array]:
         """FCL's object, moved to its place; and that place as rows of three axes and an origin."""

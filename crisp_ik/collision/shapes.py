@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
 from crisp_ik.arrays import Array, as_floats, require_positive
@@ -34,6 +36,15 @@ class Shape:
     def solid(self) -> Any:
         """FCL's geometry."""
         raise NotImplementedError
+
+    @property
+    def piece_points(self) -> Array:
+        """One point of each connected piece of the shape, (n, 3)."""
+        return np.zeros((1, 3))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """FCL's geometry cannot be pickled, and is made again when it is needed."""
+        return {name: value for name, value in vars(self).items() if name != "solid"}
 
     def contains(self, point: Array) -> bool:
         """Return whether a point is inside the shape.
@@ -185,6 +196,16 @@ class Mesh(Shape):
             return self.vertices[ConvexHull(self.vertices).vertices]
         except QhullError:  # It is flat.
             return self.vertices
+
+    @cached_property
+    def piece_points(self) -> Array:
+        # Some files repeat a vertex for each of its triangles, so equal vertices are merged first.
+        points, numbers = np.unique(self.vertices, axis=0, return_inverse=True)
+        triangles = numbers.ravel()[self.triangles]
+        starts, ends = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
+        edges = coo_matrix((np.ones(len(starts)), (starts, ends)), shape=(len(points),) * 2)
+        piece_of_point = connected_components(edges, directed=False)[1]
+        return points[np.unique(piece_of_point, return_index=True)[1]]
 
     @cached_property
     def solid(self) -> Any:

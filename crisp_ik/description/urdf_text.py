@@ -2,11 +2,13 @@
 
 import codecs
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
 
 from scipy.spatial.transform import Rotation
 
@@ -115,6 +117,26 @@ def with_origins(text: str, origins: dict[str, Array]) -> str:
             rest = _ATTRIBUTE.sub(lambda a: b"" if a[1] in (b"xyz", b"rpy") else a[0], tag[0])
             edited = b"<origin " + placement + rest.removeprefix(b"<origin")
         raw = raw[: tag.start()] + edited + raw[tag.end() :]
+    return raw.decode()
+
+
+def moved_between(text: str, old_folder: PathLike, new_folder: PathLike) -> str:
+    """The URDF for another folder: relative paths of meshes and textures name the same files."""
+    root, offsets = _parse(text)
+    raw = text.encode()
+    for element in reversed([each for each in root.iter() if each.tag in ("mesh", "texture")]):
+        name = element.get("filename", "")
+        path = name.removeprefix("file://")
+        if not path or "://" in path or os.path.isabs(path):
+            continue
+        new_path = os.path.relpath(Path(old_folder, path), new_folder)
+        if new_path == os.path.normpath(path):
+            continue
+        tag = _START_TAG.match(raw, offsets[element])
+        assert tag is not None
+        old = next(found for found in _ATTRIBUTE.finditer(tag[0]) if found[1] == b"filename")
+        new = f" filename={quoteattr(new_path)}".encode()
+        raw = raw[: tag.start() + old.start()] + new + raw[tag.start() + old.end() :]
     return raw.decode()
 
 

@@ -1,14 +1,17 @@
 """Writing what a hybrid model learned of the geometry back into the user's URDF."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import rms, some_rows
 from crisp_ik.description.robot import Robot
+from crisp_ik.description.urdf_text import moved_between
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError
+from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.frames import geometry_groups
@@ -31,6 +34,21 @@ class Export:
     robot: Robot
     error_before: float
     error_left: float
+
+    def save(self, path: PathLike) -> None:
+        """Write the URDF. Relative paths of meshes are changed, so that they hold from there.
+
+        Args:
+            path: Where.
+
+        Raises:
+            WriteError: If that fails. A previous file at `path` is left whole.
+        """
+        text = self.robot.urdf
+        if self.robot.folder:
+            text = moved_between(text, self.robot.folder, Path(path).resolve().parent)
+        with atomic_write(path) as stream:
+            stream.write(text.encode())
 
 
 def export_urdf(model: Model) -> Export:

@@ -93,23 +93,43 @@ def choose_views(
 def with_table(
     checker: CollisionChecker, robot: Robot, middle: Array, setup: Setup, start: Array
 ) -> CollisionChecker:
-    """With the camera as a ball on the tip, and the surface under the board's `middle`."""
-    mounted = [*robot.tree.fixed_to(robot.tip), *(axis.child for axis in robot.axes[-2:])]
+    """With the camera as a ball on the tip, and the surface under the board's `middle`.
+
+    Raises:
+        InputError: If the arm starts too near that surface, or the camera too near the arm.
+    """
+    mounted = [*robot.tree.fixed_to(robot.tip)]
+    for axis in robot.axes[-2:]:
+        mounted += robot.tree.fixed_to(axis.child)
     ball = Obstacle(
         "the camera", Sphere(_CAMERA_RADIUS), setup.marker_in_tip[:3, 3], robot.tip, mounted
     )
     slab = Box([2 * _TABLE_REACH, 2 * _TABLE_REACH, 2 * _TABLE_CLEARANCE])
-    table = Obstacle("the table", slab, np.linalg.inv(setup.base_in_frame) @ rigid(middle))
-    # Whatever touches those at the start, such as the arm's foot or the fingers, does so by design.
-    allowed: set[frozenset[str]] = set()
+    slab_pose = np.linalg.inv(setup.base_in_frame) @ rigid(middle)
+    # The surface is a guess that reaches under the arm, which may well stand in it.
+    shoulder = _shoulder_links(robot)
+    standing_in_it: list[str] = []
     while True:
-        wider = checker.with_obstacles(
-            [ball, table], may_touch=lambda a, b: frozenset((a, b)) in allowed
-        )
-        pair = wider.collision(start)
-        if pair is None or frozenset(pair) in allowed or not {ball.name, table.name} & set(pair):
+        table = Obstacle("the table", slab, slab_pose, may_touch=tuple(standing_in_it))
+        wider = checker.with_obstacles([ball, table])
+        contact = wider.collision(start)
+        if contact is None:
             return wider
-        allowed.add(frozenset(pair))
+        body, other = contact
+        if other != table.name:
+            raise InputError(f"at the start, {body} touches {other}; move the arm clear first")
+        if body not in shoulder:
+            raise InputError(
+                f"{body} is within {100 * _TABLE_CLEARANCE:g} cm of the board's surface, too near "
+                "for the moves to be checked; raise the arm first"
+            )
+        standing_in_it.append(body)
+
+
+def _shoulder_links(robot: Robot) -> set[str]:
+    """The links of the first two joints; fewer on a short arm, so that the tool is never one."""
+    axes = robot.axes[: min(2, len(robot.axes) // 2)]
+    return {link for axis in axes for link in robot.tree.fixed_to(axis.child)}
 
 
 def _cameras(corners: Array, lens: Lens, count: int, rng: np.random.Generator) -> Array:

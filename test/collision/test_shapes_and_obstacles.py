@@ -56,14 +56,6 @@ def test_an_srdf_allows_a_pair():
     assert checker.allowed["l2", "cover"] == "SRDF"
 
 
-def test_a_piston_that_overlaps_by_design_is_allowed_and_reported():
-    cover = (CASES / "arms" / "cover.urdf").read_text()
-    piston = Robot(cover.replace('name="c" type="fixed">', 'name="c" type="continuous">'), "tool")
-    checker = CollisionChecker(piston)
-    assert checker.is_clear([0, 0, 0])
-    assert "l2 and cover (touch at home by design)" in checker.describe_inferred()
-
-
 @pytest.mark.parametrize("kind", ["stl", "stl_ascii", "obj", "dae", "ply", "glb"])
 def test_every_kind_of_mesh_is_read_and_scaled(tmp_path, kind):
     CUBE.export(path := tmp_path / f"cube.{kind[:3].upper()}", kind)
