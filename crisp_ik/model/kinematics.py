@@ -159,7 +159,7 @@ class Kinematics:
             joints: Joint positions in the URDF's terms, (dof,) or (n, dof).
 
         Returns:
-            Joint positions to command, of the same shape. They can be a little past the limits.
+            Joint positions to command, of the same shape. Those inside the limits stay inside.
 
         Raises:
             InputError: If the joints are malformed, or the model has no `correction`.

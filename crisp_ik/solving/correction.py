@@ -12,26 +12,33 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import Packed, shaped
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.engine.forward.predict import geometry_sections, predict
-from crisp_ik.engine.inverse.correction import Mapper, mapper
+from crisp_ik.engine.inverse.correction import Mapper, Tuning, mapper
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.poses import pose_difference
 
 _FLOAT = np.dtype(np.float64)
 # A radian counts as this many arm lengths. An arm of under six joints puts the position first.
 _RADIUS, _SHORT_ARM_RADIUS = 0.05, 0.02
-# The map takes the least of these cautions, in arm lengths, that keeps it gentle. The fade goes
-# with the root of the caution and of the miss.
-_CAUTIONS, _FADE = np.geomspace(0.15, 30, 30), 1.55
+# Candidate damping gains, in arm lengths; the smallest one that keeps the map gentle is used.
+_DAMPING_GAINS = np.geomspace(0.15, 30, 30)
+# The fade is this factor times the root of the gain and of the miss.
+_FADE = 1.55
 # Gentle: the correction's Jacobian has its eigenvalues under the first, so that the map has an
 # inverse and iterating finds it; and its norm under the second, which bounds the added speed.
 _MOST_EIGENVALUE, _MOST_NORM = 0.9, 1.55
+# Candidate roots of the last step's damping, in arm lengths; the smallest one that keeps the map
+# invertible is used. Near a limit it may be steep, but no eigenvalue of the correction's Jacobian
+# may come near -1, where the map would fold, and its norm has a wider bound.
+_LAST_DAMPINGS, _NO_LAST_STEP = np.geomspace(0.03, 0.5, 12), 1e12
+_MOST_CONTRACTION, _MOST_NORM_AT_A_LIMIT = 0.98, 6.0
 _SAMPLES, _STEP = 1500, 1e-4
 
 
 class Correction:
     """The map between a planner's joints and the real arm's. Get it as `Model.correction`.
 
-    It has no state, so it is smooth and repeatable. It knows nothing of the joint limits.
+    It has no state, so it is smooth and repeatable. Joints that are inside their limits stay inside,
+    in both directions: near a limit, the correction of that joint fades and the others make up.
 
     Attributes:
         offsets (Array): The constant part of the correction of each joint, (dof,).
@@ -49,16 +56,38 @@ class Correction:
             misses = self._misses(joints[:300], joints[:300] + self.offsets) * weights
             self.offsets += np.linalg.lstsq(columns, misses.ravel(), rcond=1e-4)[0]
         self._map: Mapper
-        for caution in length * _CAUTIONS:
-            fade = _FADE * np.sqrt((rms(misses) + 1e-6) * caution)
-            self._map = mapper(urdf, real, self.offsets, radius, fade, caution)
+        self._urdf = urdf
+        tuning = self._gentle_tuning(joints, radius, rms(misses) + 1e-6)
+        self._bound_to_limits(tuning)
+
+    def _gentle_tuning(self, joints: Array, radius: float, miss: float) -> Tuning:
+        """The least damping that keeps the map gentle, with no limits and no last step."""
+        unlimited = np.full(self._robot.dof, np.inf)
+        for gain in self._robot.chain.length * _DAMPING_GAINS:
+            tuning = Tuning(radius, _FADE * np.sqrt(miss * gain), gain, _NO_LAST_STEP)
+            self._map = mapper(self._urdf, self._real, self.offsets, -unlimited, unlimited, tuning)
             if self._largest(self._roughness, joints, 1.0) <= 1.0:
-                return
+                return tuning
         raise InputError(
             "this model cannot be served as a smooth correction: apart from its joints' offsets, "
-            f"it misses its URDF by {1e3 * rms(misses):.0f} mm on each axis. Give the planner the "
+            f"it misses its URDF by {1e3 * miss:.0f} mm on each axis. Give the planner the "
             "URDF from `crisp-ik export-urdf`, and train on that"
         )
+
+    def _bound_to_limits(self, tuning: Tuning) -> None:
+        """Give the map the limits, and the strongest last step that does not fold it."""
+        robot = self._robot
+        lowest, highest = robot.span
+        # Most of these postures have several joints near a limit, where the map is steepest.
+        shares = np.random.default_rng(0).beta(0.4, 0.4, (_SAMPLES, robot.dof))
+        joints = lowest + shares * (highest - lowest)
+        for damping in (*(robot.chain.length * _LAST_DAMPINGS) ** 2, _NO_LAST_STEP):
+            tuning = tuning._replace(last_damping=damping)
+            self._map = mapper(
+                self._urdf, self._real, self.offsets, robot.lower, robot.upper, tuning
+            )
+            if self._largest(self._folding, joints, 1.0) <= 1.0:
+                return
 
     def switched_off(self) -> "Correction":
         """Return a correction that leaves the joints as they are."""
@@ -142,6 +171,19 @@ class Correction:
         sizes = np.linalg.norm(self._misses(rows, self.to_real(rows)).reshape(-1, 2, 3), axis=2)
         return tuple((sizes[0] if np.ndim(joints) == 1 else sizes).T)
 
+    def uncorrected(self, joints: ArrayLike) -> Array:
+        """Compute how far the tip would miss with no correction, by the model.
+
+        Args:
+            joints: The planner's joint positions, (dof,) or (n, dof).
+
+        Returns:
+            The distance in metres: one number, or (n,).
+        """
+        rows = self._robot.as_joints(joints)
+        distances = np.linalg.norm(self._misses(rows, rows)[:, :3], axis=1)
+        return distances[0] if np.ndim(joints) == 1 else distances
+
     @cached_property
     def extremes(self) -> Array:
         """The lowest and the highest correction of each joint that a search finds: (2, dof)."""
@@ -193,15 +235,29 @@ class Correction:
             predict(self._real, real, unknown_approach(real)), self._robot.chain.forward(planned)
         )
 
-    def _roughness(self, joints: Array) -> Array:
-        """How fast the correction changes with the joints at each row. Up to 1 is gentle."""
+    def _slopes(self, joints: Array) -> Array:
+        """The Jacobian of the correction at each row, by finite differences."""
         dof = self._robot.dof
         around = joints[:, None] + _STEP * np.eye(dof + 1, dof)
         mapped = self.to_real(around.reshape(-1, dof)).reshape(around.shape)
-        slopes = (mapped[:, :-1] - mapped[:, -1:]) / _STEP - np.eye(dof)
+        return (mapped[:, :-1] - mapped[:, -1:]) / _STEP - np.eye(dof)
+
+    def _roughness(self, joints: Array) -> Array:
+        """How fast the correction changes with the joints at each row. Up to 1 is gentle."""
+        slopes = self._slopes(joints)
         eigenvalues = np.abs(np.linalg.eigvals(slopes))
         norms = np.linalg.norm(slopes, 2, axis=(1, 2))
         return np.maximum(eigenvalues.max(axis=1) / _MOST_EIGENVALUE, norms / _MOST_NORM)
+
+    def _folding(self, joints: Array) -> Array:
+        """How near the map is to having no inverse at each row. Up to 1 is safe."""
+        slopes = self._slopes(joints)
+        # Half steps of the inverse shrink its error by these factors.
+        contractions = np.abs(1 - np.linalg.eigvals(slopes)) / 2
+        norms = np.linalg.norm(slopes, 2, axis=(1, 2))
+        return np.maximum(
+            contractions.max(axis=1) / _MOST_CONTRACTION, norms / _MOST_NORM_AT_A_LIMIT
+        )
 
     def _largest(
         self, measure: Callable[[Array], Array], joints: Array, enough: float = np.inf
