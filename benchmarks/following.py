@@ -13,10 +13,10 @@ from benchmarks.output import print_hardware, print_table
 from benchmarks.paths import random_motion
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.data.shapes import circle
-from crisp_ik.motion.controller import Tolerances
-from crisp_ik.motion.follower import Follower, parts_for
+from crisp_ik.motion.following.controller import Tolerances
+from crisp_ik.motion.following.follower import Follower, parts_for
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planning.line import nearest_on_path
 from crisp_ik.motion.readings import Readings
 from crisp_ik.motion.trajectory import Trajectory
 

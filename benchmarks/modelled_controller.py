@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from crisp_ik.arrays import Array
-from crisp_ik.motion.controller import Verdict
+from crisp_ik.motion.following.controller import Verdict
 from crisp_ik.motion.gate import Command
 from crisp_ik.motion.readings import Reading, Readings
 

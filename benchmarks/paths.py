@@ -13,8 +13,8 @@ from benchmarks.output import print_hardware, print_table
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.files import shipped_model
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
-from crisp_ik.motion.line import nearest_on_path
-from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE
+from crisp_ik.motion.planning.line import nearest_on_path
+from crisp_ik.motion.planning.planner import DEFAULT_LINE_TOLERANCE
 from crisp_ik.motion.trajectory import Trajectory
 
 

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from crisp_ik.measurements.pose import Poses
     from crisp_ik.model import Model, load
     from crisp_ik.model.file import Summary
-    from crisp_ik.motion.planner import Motion
+    from crisp_ik.motion.planning.planner import Motion
     from crisp_ik.motion.trajectory import Trajectory
     from crisp_ik.solving.correction import Correction
     from crisp_ik.solving.solution import Solution, Solutions
@@ -145,7 +145,7 @@ _NAMES = {
     "measurements.pose": ("Poses",),
     "model": ("Model", "load"),
     "model.file": ("Summary",),
-    "motion.planner": ("Motion",),
+    "motion.planning.planner": ("Motion",),
     "motion.trajectory": ("Trajectory",),
     "solving.correction": ("Correction",),
     "solving.solution": ("Solution", "Solutions"),

@@ -26,7 +26,7 @@ from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model, load
 from crisp_ik.model.file import Contents
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.timing import joint_move
+from crisp_ik.motion.planning.timing import joint_move
 from crisp_ik.ros.clients.instruments import Camera
 from crisp_ik.ros.clients.photographer import Photographer
 from crisp_ik.ros.clients.recorder import Recorder

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import require_positive
 from crisp_ik.model.kinematics import Kinematics
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.planner import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
+from crisp_ik.motion.planning.planner import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.path import follow_path

@@ -12,7 +12,7 @@ from rclpy.action import ActionClient
 from rclpy.node import Node
 from rclpy.task import Future
 
-from crisp_ik.motion.controller import Verdict
+from crisp_ik.motion.following.controller import Verdict
 from crisp_ik.motion.gate import Command
 from crisp_ik.motion.readings import Reading
 from crisp_ik.ros.command_messages import Messages

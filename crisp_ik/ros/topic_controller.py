@@ -5,7 +5,7 @@ import re
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
-from crisp_ik.motion.controller import Verdict
+from crisp_ik.motion.following.controller import Verdict
 from crisp_ik.motion.gate import Command
 from crisp_ik.motion.readings import Reading
 from crisp_ik.ros.command_messages import Messages

@@ -9,8 +9,8 @@ from benchmarks.following import Bench, Cancelled, farthest, random_run
 from crisp_ik import MotionError, StaleStateError
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion import stopping
-from crisp_ik.motion.controller import Verdict
+from crisp_ik.motion.following import stopping
+from crisp_ik.motion.following.controller import Verdict
 from crisp_ik.motion.trajectory import Trajectory
 
 either_way = pytest.mark.parametrize("by_action", [False, True])

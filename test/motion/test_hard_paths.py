@@ -6,7 +6,7 @@ from helpers import case_robot
 from scipy.spatial.transform import Rotation
 
 from crisp_ik import Model, Status
-from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planning.line import nearest_on_path
 
 SHIFT = np.eye(7)
 

@@ -8,7 +8,7 @@ from benchmarks.paths import random_motion, shares_of_limits
 from crisp_ik import InputError, Model, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planning.line import nearest_on_path
 from crisp_ik.motion.trajectory import extremes
 
 SQUARE = np.array(

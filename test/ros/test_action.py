@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from crisp_ik import limits
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
-from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planning.line import nearest_on_path
 from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.messages import pose_message, pose_values, seconds_of, stamp_at, trajectory_of
 from crisp_ik.srv import SolveIKBatch

@@ -10,7 +10,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planning.line import nearest_on_path
 from crisp_ik.ros.messages import seconds_of
 
 CIRCLE = circle(PANDA_WORK_POSE, 0.1)

@@ -12,7 +12,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.errors import RosError
 from crisp_ik.files import shipped_model
 from crisp_ik.model import load
-from crisp_ik.motion.line import nearest_on_path
+from crisp_ik.motion.planning.line import nearest_on_path
 from crisp_ik.ros.clients.client import STARTUP_TIME, Client, path_goal
 from crisp_ik.ros.messages import pose_values, seconds_of, trajectory_of
 from crisp_ik.ros.process import (

@@ -8,11 +8,11 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.data.stillness import STILL_MOTION
 from crisp_ik.errors import MotionError, RosError, StaleStateError
-from crisp_ik.motion.controller import Controller, Tolerances
-from crisp_ik.motion.follower import Follower
+from crisp_ik.motion.following.controller import Controller, Tolerances
+from crisp_ik.motion.following.follower import Follower
 from crisp_ik.motion.limits import MotionLimits
+from crisp_ik.motion.planning.timing import joint_move
 from crisp_ik.motion.readings import Reading, Readings
-from crisp_ik.motion.timing import joint_move
 from crisp_ik.ros.arm import Arm
 from crisp_ik.ros.clients.client import Client
 from crisp_ik.ros.clients.instruments import Instrument

@@ -15,8 +15,8 @@ from sensor_msgs.msg import JointState
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array
 from crisp_ik.errors import MotionError
-from crisp_ik.motion.controller import Controller
-from crisp_ik.motion.follower import Follower, parts_for
+from crisp_ik.motion.following.controller import Controller
+from crisp_ik.motion.following.follower import Follower, parts_for
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.readings import Readings
 from crisp_ik.motion.trajectory import Trajectory

@@ -11,7 +11,7 @@ from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array, require_positive
 from crisp_ik.errors import InputError
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.planner import Motion
+from crisp_ik.motion.planning.planner import Motion
 from crisp_ik.poses import as_poses
 from crisp_ik.ros.messages import trajectory_message
 from crisp_ik.ros.server.backend import Backend

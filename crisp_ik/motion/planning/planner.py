@@ -13,15 +13,15 @@ from crisp_ik.engine.inverse.follow import TURN_RADIUS
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
+from crisp_ik.motion.following.shortening import thinned
 from crisp_ik.motion.gate import ArmState, admit
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.line import Line
-from crisp_ik.motion.refusal import Refused, limit_words, require_solved
-from crisp_ik.motion.shortening import thinned
-from crisp_ik.motion.smoothing import smoothed
-from crisp_ik.motion.starts import nearest_start, other_starts
-from crisp_ik.motion.straying import straying_steps
-from crisp_ik.motion.timing import MOVE_STEPS, joint_move, time_path
+from crisp_ik.motion.planning.line import Line
+from crisp_ik.motion.planning.refusal import Refused, limit_words, require_solved
+from crisp_ik.motion.planning.smoothing import smoothed
+from crisp_ik.motion.planning.starts import nearest_start, other_starts
+from crisp_ik.motion.planning.straying import straying_steps
+from crisp_ik.motion.planning.timing import MOVE_STEPS, joint_move, time_path
 from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.solving.clearance import SAMPLE_STEP, Clearance, IsClear
 from crisp_ik.solving.options import Options

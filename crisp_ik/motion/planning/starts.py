@@ -8,8 +8,8 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
 from crisp_ik.engine.inverse.status import Status
-from crisp_ik.motion.line import Line
-from crisp_ik.motion.refusal import Refused
+from crisp_ik.motion.planning.line import Line
+from crisp_ik.motion.planning.refusal import Refused
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path

@@ -12,9 +12,9 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import MotionError
+from crisp_ik.motion.following.progress import Progress
 from crisp_ik.motion.gate import ArmState, Command, admit
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.progress import Progress
 from crisp_ik.motion.trajectory import Trajectory, cubic_peaks
 
 # Seconds. The bridge outlasts the message's way to the controller, and grows with the age of the

@@ -6,15 +6,15 @@ from contextlib import suppress
 import numpy as np
 
 from crisp_ik.errors import MotionError, StaleStateError
-from crisp_ik.motion import stopping
-from crisp_ik.motion.controller import Controller, Tolerances
+from crisp_ik.motion.following import stopping
+from crisp_ik.motion.following.controller import Controller, Tolerances
+from crisp_ik.motion.following.progress import Progress
+from crisp_ik.motion.following.shortening import pieces, thinned
+from crisp_ik.motion.following.watch import SETTLED, Watch
 from crisp_ik.motion.gate import ArmState, Command, admit
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.progress import Progress
 from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
-from crisp_ik.motion.shortening import pieces, thinned
 from crisp_ik.motion.trajectory import Trajectory
-from crisp_ik.motion.watch import SETTLED, Watch
 
 # A trajectory starts this long after it is sent, so that the controller has it by then.
 _LEAD, _LEAD_A_POINT = 0.1, 5e-5
