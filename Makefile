@@ -58,6 +58,7 @@ paper-quick: .venv/ros.installed .venv/test.installed
 safety: .venv/ros.installed
 	$(BIN)/python -m benchmarks.answers
 	$(BIN)/python -m benchmarks.following
+	$(BIN)/python -m benchmarks.relay_safety
 
 soak: .venv/ros.installed
 	$(BIN)/python -m benchmarks.soak

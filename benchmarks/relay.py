@@ -4,9 +4,10 @@ import argparse
 import multiprocessing
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 from scipy.spatial.transform import Rotation
 
 import crisp_ik
@@ -15,7 +16,7 @@ from benchmarks.independent import urdf_forward
 from benchmarks.output import print_hardware, print_table
 from crisp_ik.description.urdf_text import with_origins
 from crisp_ik.files import shipped_model
-from crisp_ik.poses import pose_errors, rigid
+from crisp_ik.poses import pose_errors, rigid, to_matrices
 from crisp_ik.ros.process import (
     keep_discovery_local,
     node_process,
@@ -47,8 +48,23 @@ def random_arm(seed: int, dof: int) -> crisp_ik.Robot:
     return arms.serial_arm("random", rows, (0, 0, 0.1))
 
 
-def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float]:
-    """The columns of the map's table, scored on the true arm."""
+class MapFigures(NamedTuple):
+    """Scored on the true arm."""
+
+    before: float  # the median miss of the tip, in metres
+    times_closer: float
+    times_closer_in_angle: float
+    share_faded: float  # left with over a tenth of the URDF's miss, by the model
+    share_worse: float
+    largest_correction: float
+    speed_ratio: float
+    round_trip: float
+
+
+def map_figures(
+    robot: crisp_ik.Robot, seed: int, lines: int = 30, noise: float = 1e-4
+) -> MapFigures:
+    """`noise` is that of the training rows on each axis, in metres; and in radians, times three."""
     rng = np.random.default_rng(seed)
     origins = {
         joint.name: joint.origin
@@ -57,9 +73,11 @@ def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float
     }
     true_arm = crisp_ik.Robot(with_origins(robot.urdf, origins), robot.tip, robot.base)
     samples = robot.random_joints(60, seed)
-    model = crisp_ik.train(
-        robot, samples, urdf_forward(true_arm, samples), frame=robot.base, marker=robot.tip
+    jitter = rigid(
+        rng.normal(0, noise, (60, 3)), Rotation.from_rotvec(rng.normal(0, 3 * noise, (60, 3)))
     )
+    measured = to_matrices(urdf_forward(true_arm, samples)) @ jitter
+    model = crisp_ik.train(robot, samples, measured, frame=robot.base, marker=robot.tip)
     paths = np.linspace(*robot.random_joints(2 * lines, rng).reshape(2, lines, -1), 500, axis=1)
     real = model.to_real(planned := paths.reshape(-1, robot.dof))
     (before, turned), (after, left) = (
@@ -69,14 +87,18 @@ def map_figures(robot: crisp_ik.Robot, seed: int, lines: int = 30) -> list[float
     steps = [
         np.abs(np.diff(each.reshape(paths.shape), axis=1)).max(axis=2) for each in (real, planned)
     ]
-    return [
+    postures = robot.random_joints(5000, rng)
+    faded = model.correction.left(postures)[0] > model.correction.uncorrected(postures) / 10
+    return MapFigures(
+        np.median(before),
         np.median(before) / np.median(after),
         np.median(turned) / np.median(left),
+        np.mean(faded),
         np.mean(after > before),
         np.abs(real - planned).max(),
         (steps[0] / steps[1]).max(),
         np.abs(model.to_planned(real) - planned).max(),
-    ]
+    )
 
 
 def map_rows(count: int) -> Iterator[list[object]]:
@@ -84,16 +106,19 @@ def map_rows(count: int) -> Iterator[list[object]]:
         ("Random, six joints", [random_arm(seed, 6) for seed in range(count)]),
         ("Random, seven joints", [random_arm(seed, 7) for seed in range(count)]),
         ("UR10", [arms.ur10()] * 3),
-        ("Panda", [crisp_ik.Robot.panda()] * 3),
+        ("Panda", [crisp_ik.Robot.panda()] * count),
     ):
-        figures = np.array([map_figures(robot, seed) for seed, robot in enumerate(robots)])
+        each_arm = [map_figures(robot, seed) for seed, robot in enumerate(robots)]
+        median = MapFigures(*np.median(each_arm, axis=0))
+        worst = MapFigures(*np.max(each_arm, axis=0))
         yield [
             name,
-            figures[:, 0].min(),
-            np.median(figures[:, 0]),
-            np.median(figures[:, 1]),
-            f"{figures[:, 2].max():.2%}",
-            *figures[:, 3:].max(axis=0),
+            1e3 * median.before,
+            1e3 * np.median([each.before / each.times_closer for each in each_arm]),
+            median.times_closer_in_angle,
+            f"{median.share_faded:.1%} ({worst.share_faded:.1%})",
+            worst.largest_correction,
+            worst.speed_ratio,
         ]
 
 
@@ -126,6 +151,9 @@ def _kinds() -> dict[str, Any]:
 
 def _forward_forever() -> None:
     import rclpy
+    from sensor_msgs.msg import JointState
+
+    from crisp_ik.ros.arm import NEWEST
 
     with ros_running():
         node = rclpy.create_node("bare")
@@ -134,7 +162,41 @@ def _forward_forever() -> None:
             node.create_subscription(
                 kind, f"bare/{topic}", lambda message, out=publisher: out.publish(message), 5000
             )
+        states = node.create_publisher(JointState, "bare/joint_states", 100)
+        node.create_subscription(JointState, "joint_states", states.publish, NEWEST)
         rclpy.spin(node)
+
+
+def idle_row(seconds: float = 10.0) -> list[float]:
+    """The CPU of a bare forwarder and of the relay, side by side, on joint states at 500 Hz."""
+    import rclpy
+    from sensor_msgs.msg import JointState
+
+    model, rng = crisp_ik.load(shipped_model("hybrid")), np.random.default_rng(0)
+    bare = multiprocessing.get_context("spawn").Process(target=_forward_forever, daemon=True)
+    bare.start()
+    parameters = parameter_arguments(model=str(shipped_model("hybrid")))
+    with node_process("relay_node", parameters, quiet=True) as relay, ros_running():
+        node = rclpy.create_node("driver")
+        states = node.create_publisher(JointState, "joint_states", 10)
+        for topic in ("bare/joint_states", "crisp_ik_relay/joint_states"):
+            node.create_subscription(JointState, topic, lambda _: None, 1)
+        while not node.count_subscribers("crisp_ik_relay/joint_trajectory"):
+            time.sleep(0.1)
+        processes = [psutil.Process(each.pid) for each in (bare, relay)]
+        before = np.array([sum(each.cpu_times()[:2]) for each in processes])
+        began = time.perf_counter()
+        for tick in range(round(500 * seconds)):
+            # A real arm's readings are never exactly the same twice.
+            state = JointState(name=model.robot.joint_names)
+            state.position = (model.robot.home + rng.normal(0, 1e-5, 7)).tolist()
+            state.velocity = rng.normal(0, 1e-4, 7).tolist()
+            state.header.stamp = node.get_clock().now().to_msg()
+            states.publish(state)
+            time.sleep(max(began + tick / 500 - time.perf_counter(), 0))
+        used = np.array([sum(each.cpu_times()[:2]) for each in processes]) - before
+    bare.terminate()
+    return [*(100 * used / seconds), used[1] / used[0]]
 
 
 def delay_rows(count: int) -> Iterator[list[object]]:
@@ -151,6 +213,7 @@ def delay_rows(count: int) -> Iterator[list[object]]:
         controller="after_crisp_ik_relay",
         position_controller="after_crisp_ik_relay",
         position_joints=names,
+        skip_checks="controller",
     )
     bare = multiprocessing.get_context("spawn").Process(target=_forward_forever, daemon=True)
     bare.start()
@@ -244,17 +307,18 @@ def main() -> None:
     if arguments.arms:
         header = [
             "Arms",
-            "Times closer, worst arm",
-            "Median arm",
-            "In orientation",
-            "Points worse",
+            "Miss before (mm)",
+            "After",
+            "Times closer in orientation",
+            "Postures where it fades (worst arm)",
             "Largest correction (rad)",
             "Speed ratio",
-            "Round trip (rad)",
         ]
         print_table("The map, on arms off by 0.5 mm and 3 mrad", header, map_rows(arguments.arms))
     print_table("One point of the shipped Panda", ["Call", "us"], cost_rows())
     if arguments.commands:
+        header = ["Bare forwarder (% of a core)", "Relay", "Ratio"]
+        print_table("Idle, with joint states at 500 Hz", header, [idle_row()])
         header = [
             "Message",
             "Bare forwarder adds (us)",

@@ -1,14 +1,10 @@
-"""The relay; and, if one is named, a MoveIt launch file with its names sent through the relay."""
+"""The relay; and, if they are named, MoveIt's and the driver's launch files, wired through it."""
 
 from pathlib import Path
+from typing import Any
 
 from ament_index_python.packages import get_package_share_path
-from launch.actions import (
-    DeclareLaunchArgument,
-    GroupAction,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-)
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.launch_description_sources import AnyLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
@@ -16,99 +12,115 @@ from launch_ros.actions import Node, SetParameter, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
 from crisp_ik import load
-from crisp_ik.ros.names import planner_remaps
-from crisp_ik.ros.relay.moveit_config import limit_parameters
+from crisp_ik.ros.names import RELAY, under
+from crisp_ik.ros.relay.layout import ArmLayout, layouts_of, parameters_of, planner_remaps
+from crisp_ik.ros.relay.moveit_config import limit_parameters, with_listed_controllers
+from crisp_ik.ros.relay.scoping import in_scope
 from launch import Action, LaunchContext, LaunchDescription
 
-ARGUMENTS = (
-    (
-        "controller",
+# By name: the default, and what it is.
+ARGUMENTS = {
+    "model": (None, "A hybrid model file; or one for each arm, with commas between."),
+    "controller": (
         "joint_trajectory_controller",
-        "The real controller, by the name that MoveIt has for it.",
+        "The real controller, by the name that MoveIt has for it; or one for each arm.",
     ),
-    (
-        "moveit_launch",
+    "moveit_launch": (
         "",
         "The launch file to wrap: a path, or PACKAGE/FILE. Other arguments go to it.",
     ),
-    ("narrow_limits", "true", "Give the wrapped nodes the limits of `crisp-ik relay-limits`."),
-    ("joint_states", "joint_states", "The arm's real joint states."),
-    (
-        "broadcaster",
+    "driver_launch": (
+        "",
+        "The driver's launch file, if that starts robot_state_publisher. It gets them too.",
+    ),
+    "narrow_limits": ("false", "Give the wrapped nodes the limits of `crisp-ik relay-limits`."),
+    "joint_states": ("joint_states", "The arm's real joint states."),
+    "broadcaster": (
         "joint_state_broadcaster",
         "The node that publishes them, if the wrapped file starts it.",
     ),
-    (
-        "position_controller",
+    "position_controller": (
         "forward_position_controller",
         "The real controller for arrays of positions.",
     ),
-    ("max_correction", "0.1", "The most by which any joint may be corrected, in rad or m."),
-)
+    "relay_namespace": ("", "Where the relay's node is. By default, beside the controller."),
+    "max_correction": ("0.1", "The most by which any joint may be corrected, in rad or m."),
+    "max_miss": ("0", "Refuse a goal that would miss by more than this, in m. 0 refuses none."),
+    "skip_checks": ("", "Checks of the wiring to leave out, or `all`."),
+}
+# `wrapped.model:=x` gives the wrapped files an argument that has the same name as one of ours.
+FOR_THE_WRAPPED = "wrapped."
 
 
-def wrapped(given: dict[str, str], narrow: bool) -> Action:
-    path = Path(given["moveit_launch"])
-    if not path.is_file():
-        package, _, name = given["moveit_launch"].partition("/")
-        path = get_package_share_path(package) / "launch" / name
-    remaps = planner_remaps(
-        *(
-            given[name]
-            for name in ("controller", "broadcaster", "position_controller", "joint_states")
-        )
+def is_set(context: LaunchContext, name: str) -> bool:
+    return IfCondition(LaunchConfiguration(name, default="false")).evaluate(context)
+
+
+def path_of(launch_file: str) -> Path:
+    if Path(launch_file).is_file():
+        return Path(launch_file).resolve()
+    package, _, name = launch_file.partition("/")
+    return get_package_share_path(package) / "launch" / name
+
+
+def wrapped(launch_file: str, settings: list[Action], given: dict[str, Any]) -> Action:
+    """A launch file, with remaps and parameters that reach its nodes and no others."""
+    passed_on = {name: value for name, value in given.items() if name not in ARGUMENTS}
+    for name, value in given.items():
+        if name.startswith(FOR_THE_WRAPPED):
+            passed_on[name.removeprefix(FOR_THE_WRAPPED)] = value
+    include = IncludeLaunchDescription(
+        AnyLaunchDescriptionSource(str(path_of(launch_file))),
+        launch_arguments=[item for item in passed_on.items() if isinstance(item[1], str)],
     )
-    limits = limit_parameters(load(given["model"])) if narrow else {}
-    own = {"model", *(name for name, *_ in ARGUMENTS)}
-    return GroupAction(
-        [
-            *(SetRemap(*pair) for pair in remaps),
-            *(SetParameter(*pair) for pair in limits.items()),
-            IncludeLaunchDescription(AnyLaunchDescriptionSource(str(path))),
-        ],
-        # The wrapped file may have arguments of the same names as ours, such as `model`.
-        forwarding=False,
-        launch_configurations={
-            name: value
-            for name, value in given.items()
-            if name not in own and isinstance(value, str)
-        },
-    )
+    return in_scope([*settings, include], passed_on)
 
 
-def nodes(context: LaunchContext) -> list[Action]:
-    def is_set(name: str) -> bool:
-        return IfCondition(LaunchConfiguration(name, default="false")).evaluate(context)
-
-    given = dict(context.launch_configurations)
-    texts = {
-        name: ParameterValue(given[name], value_type=str)
-        for name in ("model", "controller", "position_controller")
-    }
-    relay = Node(
+def relay_node(context: LaunchContext, layouts: list[ArmLayout], namespace: str) -> Node:
+    given = context.launch_configurations
+    pushed = given.get("ros_namespace", "/")
+    texts = parameters_of(layouts, pushed) | {"skip_checks": given["skip_checks"]}
+    return Node(
         package="crisp_ik",
         executable="relay_node",
+        namespace=namespace,
         parameters=[
-            texts,
-            {
-                "max_correction": float(given["max_correction"]),
-                "use_sim_time": is_set("use_sim_time"),
-            },
+            {name: ParameterValue(text, value_type=str) for name, text in texts.items() if text},
+            {name: float(given[name]) for name in ("max_correction", "max_miss")},
+            {"use_sim_time": is_set(context, "use_sim_time")},
         ],
-        remappings=[("joint_states", given["joint_states"])],
+        remappings=[("joint_states", under(pushed, given["joint_states"]))],
         output="screen",
     )
-    return [relay, wrapped(given, is_set("narrow_limits"))] if given["moveit_launch"] else [relay]
+
+
+def actions(context: LaunchContext) -> list[Action]:
+    given = dict(context.launch_configurations)
+    layouts = layouts_of(given["model"], given["controller"], given["position_controller"])
+    if given["moveit_launch"]:
+        layouts = with_listed_controllers(layouts, path_of(given["moveit_launch"]))
+    pushed = given.get("ros_namespace", "/")
+    controller = under(pushed, layouts[0].trajectories[0].controller)
+    namespace = under(pushed, given["relay_namespace"] or controller.rpartition("/")[0] or "/")
+    relay = under(namespace, RELAY)
+    started = [relay_node(context, layouts, namespace)]
+
+    if given["driver_launch"]:
+        remap = SetRemap(f"robot_state_publisher:{given['joint_states']}", f"{relay}/joint_states")
+        started.append(wrapped(given["driver_launch"], [remap], given))
+    if given["moveit_launch"]:
+        remaps = planner_remaps(layouts, relay, given["broadcaster"], given["joint_states"])
+        settings = [SetRemap(*pair) for pair in remaps]
+        if is_set(context, "narrow_limits"):
+            for arm in layouts:
+                settings += [SetParameter(*p) for p in limit_parameters(load(arm.model)).items()]
+        started.append(wrapped(given["moveit_launch"], settings, given))
+    return started
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("model", description="A hybrid model file."),
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=text)
-                for name, default, text in ARGUMENTS
-            ),
-            OpaqueFunction(function=nodes),
-        ]
-    )
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=actions)])

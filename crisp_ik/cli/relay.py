@@ -6,7 +6,7 @@ from crisp_ik.ros.process import parameter_arguments, require_ros, run_node
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("model", help="a hybrid model")
+    parser.add_argument("model", help="a hybrid model; or one for each arm, with commas between")
     parser.add_argument(
         "--controller",
         metavar="NAME",
@@ -18,13 +18,26 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-correction", type=float, metavar="RAD", help="of any joint (default: 0.1)"
     )
+    parser.add_argument(
+        "--max-miss", type=float, metavar="METRES", help="refuse a goal that would miss by more"
+    )
+    parser.add_argument(
+        "--skip-checks",
+        metavar="NAMES",
+        help="of the wiring: urdf, joints, controller, routes or twin, with commas; or all",
+    )
 
 
 def run(arguments: Namespace) -> int:
     require_ros()
-    given = {
-        name: getattr(arguments, name)
-        for name in ("model", "controller", "position_controller", "max_correction")
-    }
+    names = (
+        "model",
+        "controller",
+        "position_controller",
+        "max_correction",
+        "max_miss",
+        "skip_checks",
+    )
+    given = {name: getattr(arguments, name) for name in names}
     parameters = {name: value for name, value in given.items() if value is not None}
     return run_node("relay_node", [*arguments.ros, *parameter_arguments(**parameters)])

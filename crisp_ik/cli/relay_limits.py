@@ -1,4 +1,4 @@
-"""Write joint limits for MoveIt that keep every relayed plan inside the arm's real ones."""
+"""Write joint limits for MoveIt that keep a plan away from where the correction fades."""
 
 from argparse import ArgumentParser, Namespace
 

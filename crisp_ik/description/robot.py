@@ -97,6 +97,9 @@ class Robot:
         self.lower, self.upper, velocity, self.acceleration = np.array(
             [limits_of(joint, self.axes, self.tree, self.joint_limits) for joint in self.joints]
         ).T.copy()
+        # A whole turn of such a joint changes nothing, so a driver may report it on any turn.
+        is_unbounded = np.isinf(self.lower) & np.isinf(self.upper)
+        self.continuous = is_unbounded & ~self.prismatic
         self.velocity = np.where(np.isfinite(velocity), velocity, FALLBACK_VELOCITY)
         coupling = [(self.joints.index(leader), *rest) for leader, *rest in drives]
         self.chain = chain_of(self._path, coupling if self.joints != self.axes else [])

@@ -40,6 +40,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 INT, FLOAT, BOOL = types.int64, types.float64, types.boolean
 IN_1D = types.Array(types.float64, 1, "C", readonly=True)
 IN_2D = types.Array(types.float64, 2, "C", readonly=True)
+IN_3D = types.Array(types.float64, 3, "C", readonly=True)
 OUT_1D = types.Array(types.float64, 1, "C")
 OUT_2D = types.Array(types.float64, 2, "C")
 OUT_3D = types.Array(types.float64, 3, "C")

@@ -1,1 +1,1 @@
-"""Timed motion: planning it, checking it, stopping it, and watching an arm follow it."""
+"""Timed motion. `planning/` makes it, `following/` and `relaying/` send it, all through `gate`."""

@@ -1,12 +1,13 @@
-"""The gate for motion. A controller takes only a `Command`, and only `admit` makes one.
+"""The gate for motion: every command is judged here, by what the controller would make of it.
 
-Commands without velocities, as in a stream, go through `admit_steps` and `StreamGate`.
+A controller drops what it was doing. If the command's first point is still ahead, it joins its own
+state to that point. Otherwise it steps to where the command is by now. Then it runs the rest. So a
+plan, a short trajectory and an array of positions are one case.
 """
 
-import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,28 +16,26 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import MotionError
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
+from crisp_ik.motion.curve import ArmState, Bounds, Curve
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.trajectory import Trajectory
 
+# A step counts as a motion that lasts one cycle of a controller at 1 kHz.
+CYCLE = 1e-3
+# ros2_control takes a last velocity up to single precision's epsilon for rest.
+AT_REST = 1.2e-7
 _ROUNDING = 1e-8
 # A plan starts at one reading and is sent at another, which may be this much nearer to a limit.
 _SENSOR_NOISE = 1e-4
-TOO_FAST = "would move at {:.3g}, over its velocity limit of {:.3g}"
-# Seconds. A stream's commands may bunch by the first, and be apart by the second. After the third
-# it has ended, and the next command starts from the arm.
-_JITTER, _LONGEST_STEP, STREAM_PAUSE = 0.02, 0.25, 0.5
+# Multiples of a stop's own time, in the order in which they are tried.
+_STOP_TIMES = (1.0, 1.5, 2.0, 3.0, 0.6, 0.3)
 
 
-class ArmState(NamedTuple):
-    """Where the arm is at `time`, and how fast it moves."""
+class Judged(NamedTuple):
+    """The motion that a controller makes of a command that has passed, and its extremes."""
 
-    time: float
-    joints: Array
-    velocity: Array
-
-    @classmethod
-    def at_rest(cls, time: float, joints: Array) -> "ArmState":
-        return cls(time, joints, np.zeros_like(joints))
+    motion: Curve
+    bounds: Bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,118 +47,118 @@ class Command:
     joint_names: tuple[str, ...]
 
 
-def admit(trajectory: Trajectory, start: float, arm: ArmState, limits: MotionLimits) -> Command:
-    """Pass a trajectory that the arm can take up from its present state.
+def judge(
+    command: Curve, arm: ArmState, limits: MotionLimits, longest_step: Array | None = None
+) -> Judged:
+    """Pass a command that is safe for a controller in the state `arm`.
 
-    If the first point is still ahead, a controller joins the arm's state to it with a cubic, and
-    that cubic is checked too. Otherwise the first point must be the arm's state.
+    Args:
+        command: Well formed, with a column for each joint of the arm.
+        arm: What the controller is commanding when it takes over, at a time of `command`.
+        limits: What the motion must keep.
+        longest_step: How far each joint may jump. By default, what one cycle allows.
 
     Raises:
-        MotionError: If a joint would jump, break a limit or not end at rest.
+        MotionError: If a joint would jump, or break a limit.
     """
-    names, robot = limits.robot.joint_names, limits.robot
-    require_at_most(len(trajectory.times), MAX_PATH_STEPS, "points in the trajectory")
-    numbers = (trajectory.times, trajectory.positions, trajectory.velocities, *arm)
-    if not all(np.isfinite(values).all() for values in numbers):
+    names = limits.robot.joint_names
+    if arm.time < command.times[0]:
+        motion = command.joined_to(arm)
+    else:
+        motion = command.starting_at(arm.time)
+        _, joints, velocity = motion.state_at(arm.time)
+        if longest_step is None:
+            longest_step = CYCLE * np.maximum(limits.velocity - np.abs(velocity), 0.0)
+        jump = "would jump by {:.3g}, where its velocity limit allows {:.3g}"
+        require_within(names, np.abs(joints - arm.joints), longest_step, jump)
+        jolt = "would jump in velocity by {:.3g}"
+        require_within(names, np.abs(velocity - arm.velocity), CYCLE * limits.acceleration, jolt)
+
+    bounds = motion.bounds()
+    _require_inside(bounds, arm.joints, limits.robot)
+    # An arm that is already too fast may still slow down.
+    fastest = np.maximum(limits.velocity, np.abs(arm.velocity))
+    too_fast = "would move at {:.3g}, over its velocity limit of {:.3g}"
+    require_within(names, bounds.speed, fastest, too_fast)
+    too_hard = "would accelerate at {:.3g}, over its limit of {:.3g}"
+    require_within(names, bounds.acceleration, limits.acceleration, too_hard)
+    return Judged(motion, bounds)
+
+
+def is_safe(command: Curve, states: Sequence[ArmState], limits: MotionLimits) -> bool:
+    """Whether a command passes, whichever of some states the controller is in."""
+    with suppress(MotionError):
+        for arm in states:
+            judge(command, arm, limits)
+        return True
+    return False
+
+
+def stop_at(rest: Array, seconds: float, states: Sequence[ArmState], limits: MotionLimits) -> Curve:
+    """A command that brings the arm to rest in about `seconds`. A stop is never refused.
+
+    Its time is changed if that keeps the limits. If no time does, it is sent all the same.
+    """
+    for factor in _STOP_TIMES:
+        command = Curve.ending_at(rest, factor * seconds)
+        if is_safe(command, states, limits):
+            return command
+    return Curve.ending_at(rest, seconds)
+
+
+def rest_ahead(arm: ArmState, seconds: float, robot: Robot) -> Array:
+    """Where an arm that brakes evenly for `seconds` comes to rest, short of any limit."""
+    lower = np.minimum(robot.lower, arm.joints)
+    upper = np.maximum(robot.upper, arm.joints)
+    return np.clip(arm.joints + arm.velocity * seconds / 2, lower, upper)
+
+
+def admit(trajectory: Trajectory, start: float, arm: ArmState, limits: MotionLimits) -> Command:
+    """Pass one of this package's own trajectories, whose time 0 is due at `start`.
+
+    Raises:
+        MotionError: If it is malformed, does not end at rest, or does not pass `judge`.
+    """
+    values = np.array([trajectory.positions, trajectory.velocities], dtype=float)
+    command = Curve(np.array(trajectory.times, dtype=float), values)
+    require_well_formed(command)
+    if not np.isfinite([*arm.joints, *arm.velocity]).all():
+        raise MotionError("the arm's state holds NaN or infinity")
+    require_rest_at_the_end(command, limits.robot)
+    judge(command, arm._replace(time=arm.time - start), limits)
+    return Command(trajectory, start, limits.robot.joint_names)
+
+
+def require_well_formed(command: Curve) -> None:
+    require_at_most(len(command.times), MAX_PATH_STEPS, "points in the trajectory")
+    if not (np.isfinite(command.values).all() and np.isfinite(command.end)):
         raise MotionError("the trajectory holds NaN or infinity")
-    if not (np.diff(trajectory.times) > 0).all():
+    if len(command.times) > 1 and not (np.diff(command.times) > 0).all():
         raise MotionError("the trajectory's times do not increase")
 
-    require = partial(require_within, names)
-    whole, arm_time = trajectory, arm.time - start
-    if arm_time < trajectory.times[0]:
-        whole = Trajectory(
-            np.append(arm_time, trajectory.times),
-            np.vstack([arm.joints, trajectory.positions]),
-            np.vstack([arm.velocity, trajectory.velocities]),
-        )
-    require(np.abs(whole.at(arm_time) - arm.joints), 0.0, "would jump by {:.3g}")
-    require(np.abs(whole.at(arm_time, 1) - arm.velocity), 0.0, "would jump in velocity by {:.3g}")
-    require(np.abs(whole.velocities[-1]), 0.0, "would end at a velocity of {:.3g}, not at rest")
-    (lowest, highest), (speed, acceleration) = whole.reach(), whole.peaks()
-    _require_inside(lowest, highest, arm.joints, robot)
-    fastest = np.maximum(limits.velocity, np.abs(arm.velocity))
-    require(speed, fastest, TOO_FAST)
-    require(
-        acceleration, limits.acceleration, "would accelerate at {:.3g}, over its limit of {:.3g}"
-    )
-    return Command(trajectory, start, names)
 
-
-def admit_steps(times: Array, positions: Array, before: Array, limits: MotionLimits) -> None:
-    """Pass points that are joined by straight lines. The arm comes to the first from `before`."""
-    if (
-        np.count_nonzero((limits.robot.lower <= positions) & (positions <= limits.robot.upper))
-        < positions.size
-    ):
-        _require_inside(
-            positions.min(axis=0), positions.max(axis=0), before, limits.robot, _SENSOR_NOISE
-        )
-    if len(times) > 1:
-        if not ((spans := np.diff(times)) > 0).all():
-            raise MotionError("the trajectory's times do not increase")
-        speeds = np.abs(np.diff(positions, axis=0)) / spans[:, None]
-        require_within(limits.robot.joint_names, speeds.max(axis=0), limits.velocity, TOO_FAST)
-
-
-class StreamGate:
-    """Passes each command of a stream if the arm can get there from the one before."""
-
-    def __init__(self, limits: MotionLimits, start_tolerance: float) -> None:
-        self._limits, self._start_tolerance = limits, start_tolerance
-        self._last, self._ahead = limits.robot.middle, 0.0
-        self._credit = self.passed_at = -math.inf
-
-    def is_running(self, now: float) -> bool:
-        return now - self.passed_at < STREAM_PAUSE
-
-    def admit(self, times: Array, positions: Array, now: float, arm: Array | None) -> None:
-        """`times` count from `now`. `arm` is where the arm is, needed unless `is_running`."""
-        limits, ahead = self._limits, max(float(times[-1]), 0.0)
-        before = self._last if arm is None else arm
-        admit_steps(times, positions, before, limits)
-        step, waited = np.abs(positions[-1] - before), min(now - self.passed_at, _LONGEST_STEP)
-        if arm is None:
-            # Commands that were held up come in a burst, and may use the time that they were late.
-            credit = min(self._credit + waited, max(_JITTER + waited, self._credit - waited / 2))
-            allowed = limits.velocity * (credit + max(ahead - self._ahead, 0.0))
-        else:
-            credit, allowed = 0.0, self._start_tolerance + limits.velocity * ahead
-        require_within(
-            limits.robot.joint_names,
-            step,
-            allowed,
-            "would jump by {:.3g}, where its velocity limit allows {:.3g}",
-        )
-        self._credit = (
-            _JITTER
-            if arm is not None
-            else max(credit - max((step / limits.velocity).tolist()), 0.0)
-        )
-        self._last, self._ahead, self.passed_at = positions[-1], ahead, now
+def require_rest_at_the_end(command: Curve, robot: Robot) -> None:
+    if len(command.values) > 1:
+        complaint = "would end at a velocity of {:.3g}, not at rest"
+        require_within(robot.joint_names, np.abs(command.values[1, -1]), AT_REST, complaint)
 
 
 def require_within(
     names: Sequence[str], values: Array, bounds: Array | float, complaint: str
 ) -> None:
     """Refuse the first joint whose value is over its bound, or NaN. `complaint` formats the two."""
-    if np.count_nonzero(within := values <= bounds + _ROUNDING) < len(values):
+    within = values <= bounds + _ROUNDING
+    if np.count_nonzero(within) < len(values):
         joint = int(within.argmin())
-        words = complaint.format(values[joint], np.broadcast_to(bounds, values.shape)[joint])
+        bound = np.broadcast_to(bounds, values.shape)[joint]
+        words = complaint.format(values[joint], bound)
         raise MotionError(f"{names[joint]} {words}", joint=names[joint])
 
 
-def _require_inside(
-    lowest: Array, highest: Array, arm: Array, robot: Robot, noise: float = 0.0
-) -> None:
-    """An arm that is already past a limit may come back, but not go further.
-
-    `noise` is slack that is counted from the limit and not from the arm, so it cannot add up.
-    """
-    past = np.maximum(
-        np.minimum(robot.lower - noise, arm) - lowest,
-        highest - np.maximum(robot.upper + noise, arm),
-    )
-    require_within(
-        robot.joint_names, past, _SENSOR_NOISE - noise, "would pass its position limit by {:.3g}"
-    )
+def _require_inside(bounds: Bounds, arm: Array, robot: Robot) -> None:
+    """An arm that is already past a limit may come back, but not go further."""
+    # The allowance for noise counts from the limit and not from the arm, so it cannot add up.
+    below = np.minimum(robot.lower - _SENSOR_NOISE, arm) - bounds.lowest
+    above = bounds.highest - np.maximum(robot.upper + _SENSOR_NOISE, arm)
+    past = np.maximum(below, above)
+    require_within(robot.joint_names, past, 0.0, "would pass its position limit by {:.3g}")

@@ -8,14 +8,25 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
+from crisp_ik.motion.curve import ArmState
 
 # The arm stands still while no joint moves by more than this (rad or m) in this time (s).
 _STILL_MOTION, _STILL_TIME = 1e-3, 0.06
 # Stamps jitter, and a URDF's velocity limits may be low or missing.
 _STAMP_JITTER, _LEAST_TOP_SPEED = 0.03, 1.0
 _DOUBT_TIME = 0.5
+# One stray reading is a glitch. This many within the time above are a second publisher.
+_MANY_STRAYS = 3
+_LONGEST_DELIVERY, _LONGEST_FORECAST = 0.1, 0.25  # s
+_VELOCITY_TIME = 0.02  # s over which positions are differenced
 # Stamps further than this (s) from a node's clock are taken to be of another clock.
 MOST_CLOCK_GAP = 1.0
+
+
+def whole_turns(robot: Robot, joints: Array, near: Array) -> Array:
+    """What to add to the continuous ones of `joints` to be within half a turn of `near`."""
+    turns = np.rint((near - joints) / (2 * np.pi))
+    return np.where(robot.continuous, 2 * np.pi * turns, 0.0)
 
 
 class Reading(NamedTuple):
@@ -25,6 +36,11 @@ class Reading(NamedTuple):
     stamp: float  # on the ROS clock
     received: float  # on the wall clock
     velocity: Array | None = None
+
+    @property
+    def time(self) -> float:
+        """When it was measured, for a reader that has `received` on the ROS clock too."""
+        return min(max(self.stamp, self.received - _LONGEST_DELIVERY), self.received)
 
     @property
     def age(self) -> float:
@@ -48,10 +64,19 @@ class Disagreement(NamedTuple):
 
 
 class Readings:
-    """The believable readings of one arm, in order."""
+    """The believable readings of one arm, in order. Continuous joints are unwrapped as they come.
+
+    Attributes:
+        wraps: Whether the arm has such a joint.
+        turns: What was added to the newest reading to unwrap it.
+    """
 
     def __init__(self, robot: Robot) -> None:
+        self._robot = robot
+        self.wraps = bool(robot.continuous.any())
+        self.turns: Array = np.zeros(robot.dof)
         self._top_speed = np.maximum(1.5 * robot.velocity, _LEAST_TOP_SPEED)
+        self._stray_times: deque[float] = deque(maxlen=_MANY_STRAYS)
         self._recent: deque[Reading] = deque(maxlen=1000)
         self._unread: deque[Reading] = deque(maxlen=1000)
         self.disagreement: Disagreement | None = None  # the last one
@@ -60,20 +85,28 @@ class Readings:
     def latest(self) -> Reading | None:
         return self._recent[-1] if self._recent else None
 
-    def add(self, reading: Reading) -> None:
-        if (last := self.latest) is not None:
+    def add(self, reading: Reading) -> bool:
+        """Return False for a reading that the arm cannot have produced."""
+        last, turns = self.latest, self.turns
+        if last is not None:
+            if self.wraps:
+                turns = whole_turns(self._robot, reading.joints, last.joints)
+                reading = reading._replace(joints=reading.joints + turns)
             waited = reading.received - last.received
-            # A stray's stamp proves nothing, so the wall clock bounds the time too.
-            elapsed = min(abs(reading.stamp - last.stamp), waited + 0.2) + _STAMP_JITTER
-            if (np.abs(reading.joints - last.joints) > self._top_speed * elapsed).any():
+            # A stray's stamp proves nothing, so the time of arrival bounds the time too.
+            elapsed = min(abs(reading.stamp - last.stamp), abs(waited) + 0.2) + _STAMP_JITTER
+            if np.count_nonzero(np.abs(reading.joints - last.joints) > self._top_speed * elapsed):
                 self.disagreement = Disagreement(last, reading)
-                return
+                self._stray_times.append(reading.received)
+                return False
             if reading.stamp <= last.stamp:
-                if waited < 0.3:
-                    return  # It was overtaken on its way here.
+                if 0 <= waited < 0.3:
+                    return True  # It was overtaken on its way here.
                 self._recent.clear()  # The arm's clock was set back.
+        self.turns = turns
         self._recent.append(reading)
         self._unread.append(reading)
+        return True
 
     def take(self) -> list[Reading]:
         """Those that came since the last call."""
@@ -86,16 +119,43 @@ class Readings:
             return False
         return self._recent[-1].received - self.disagreement.stray.received < _DOUBT_TIME
 
-    def velocity(self) -> Array:
-        """As last reported, or else from the last few readings. Zero if the arm stands still."""
-        last, earlier = self._recent[-1], self._recent[-min(len(self._recent), 4)]
-        if self.is_still() or last is earlier:
-            return np.zeros_like(last.joints)
-        return (
-            (last.joints - earlier.joints) / (last.stamp - earlier.stamp)
-            if last.velocity is None
-            else last.velocity
-        )
+    def is_contested(self) -> bool:
+        """Whether they have disagreed again and again lately."""
+        if len(self._stray_times) < _MANY_STRAYS:
+            return False
+        return self._recent[-1].received - self._stray_times[0] < _DOUBT_TIME
+
+    def median(self, back: int = 0) -> tuple[float, Array]:
+        """The time and the joints of three readings in a row, which one stray cannot spoil.
+
+        They end `back` readings before the newest.
+        """
+        count = len(self._recent)
+        newest, middle, oldest = (self._recent[-min(back + n, count)] for n in (1, 2, 3))
+        return middle.time, np.sort([newest.joints, middle.joints, oldest.joints], axis=0)[1]
+
+    def state(self, now: float) -> ArmState:
+        """Where the arm should be by now. Some drivers report no velocity, so it is differenced."""
+        time, joints = self.median()
+        back = 1
+        while back < len(self._recent) - 2:
+            if time - self._recent[-back - 2].time >= _VELOCITY_TIME:
+                break
+            back += 1
+        earlier_time, earlier = self.median(back)
+        if time <= earlier_time or np.abs(joints - earlier).max() < _STILL_MOTION / 2:
+            return ArmState.at_rest(now, joints)
+        limit = self._robot.velocity
+        velocity = np.clip((joints - earlier) / (time - earlier_time), -limit, limit)
+        ahead = min(max(now - time, 0.0), _LONGEST_FORECAST)
+        return ArmState(now, joints + ahead * velocity, velocity)
+
+    def has_been_at(self, joints: Array, seconds: float, tolerance: float) -> bool:
+        """Whether a reading of the last `seconds` was within `tolerance` of some joints."""
+        since = self._recent[-1].received - seconds
+        trail = np.array([each.joints for each in self._recent if each.received >= since])
+        joints = joints + whole_turns(self._robot, joints, trail[-1])
+        return bool(np.abs(trail - joints).max(axis=1).min() <= tolerance)
 
     def is_still(self, seconds: float = _STILL_TIME) -> bool:
         """Whether the arm has stood still for `seconds`, by three readings or more."""

@@ -1,10 +1,18 @@
 """Lets a coroutine wait without blocking its executor."""
 
+from collections.abc import Callable
+
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.task import Future
+from rclpy.timer import Timer
 
 _PERIOD = 0.01
+
+
+def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
+    """A timer that goes on when simulated time stands still."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 class Ticker:
@@ -13,9 +21,7 @@ class Ticker:
     def __init__(self, node: Node) -> None:
         self._waiting: list[Future] = []
         self._node = node
-        self._timer = node.create_timer(
-            _PERIOD, self._wake, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        self._timer = wall_timer(node, _PERIOD, self._wake)
 
     async def tick(self) -> None:
         self._waiting.append(future := Future(executor=self._node.executor))

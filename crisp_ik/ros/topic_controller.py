@@ -11,7 +11,7 @@ from crisp_ik.motion.readings import Reading
 from crisp_ik.ros.command_messages import Messages
 
 # Nodes that subscribe to anything, and control nothing.
-_ONLOOKERS = re.compile(r"_ros2cli|rosbag2|rqt|rviz|foxglove|plotjuggler|rosbridge", re.IGNORECASE)
+ONLOOKERS = re.compile(r"_ros2cli|rosbag2|rqt|rviz|foxglove|plotjuggler|rosbridge", re.IGNORECASE)
 
 
 class TopicController:
@@ -33,7 +33,7 @@ class TopicController:
         listeners = [
             info.node_name for info in self._node.get_subscriptions_info_by_topic(self.name)
         ]
-        onlookers = sorted(filter(_ONLOOKERS.search, listeners))
+        onlookers = sorted(filter(ONLOOKERS.search, listeners))
         if self._publisher.get_subscription_count() > len(onlookers):
             return None
         only = f", only {', '.join(onlookers)}" if onlookers else ""

@@ -27,8 +27,8 @@ _FADE = 1.55
 # inverse and iterating finds it; and its norm under the second, which bounds the added speed.
 _MOST_EIGENVALUE, _MOST_NORM = 0.9, 1.55
 # Candidate roots of the last step's damping, in arm lengths; the smallest one that keeps the map
-# invertible is used. Near a limit it may be steep, but no eigenvalue of the correction's Jacobian
-# may come near -1, where the map would fold, and its norm has a wider bound.
+# invertible is used. Near a limit the map may be steep, so there it has wider bounds: on the rate
+# at which the inverse converges, and on the norm.
 _LAST_DAMPINGS, _NO_LAST_STEP = np.geomspace(0.03, 0.5, 12), 1e12
 _MOST_CONTRACTION, _MOST_NORM_AT_A_LIMIT = 0.98, 6.0
 _SAMPLES, _STEP = 1500, 1e-4
@@ -37,8 +37,8 @@ _SAMPLES, _STEP = 1500, 1e-4
 class Correction:
     """The map between a planner's joints and the real arm's. Get it as `Model.correction`.
 
-    It has no state, so it is smooth and repeatable. Joints that are inside their limits stay inside,
-    in both directions: near a limit, the correction of that joint fades and the others make up.
+    It has no state, so it is smooth and repeatable. Joints inside their limits stay inside, in
+    both directions: near a limit, the correction of that joint fades and the others make up.
 
     Attributes:
         offsets (Array): The constant part of the correction of each joint, (dof,).
@@ -58,6 +58,7 @@ class Correction:
         self._map: Mapper
         self._urdf = urdf
         tuning = self._gentle_tuning(joints, radius, rms(misses) + 1e-6)
+        self._map_without_limits = self._map
         self._bound_to_limits(tuning)
 
     def _gentle_tuning(self, joints: Array, radius: float, miss: float) -> Tuning:
@@ -186,12 +187,16 @@ class Correction:
 
     @cached_property
     def extremes(self) -> Array:
-        """The lowest and the highest correction of each joint that a search finds: (2, dof)."""
-        joints = self._robot.random_joints(20_000, 1)
+        """The lowest and the highest correction of each joint that a search finds: (2, dof).
+
+        They are those that the arm would need if it had no limits.
+        """
+        joints, free = self._robot.random_joints(20_000, 1), copy(self)
+        free._map = self._map_without_limits
 
         def extreme(sign: int, joint: int) -> float:
             return sign * self._largest(
-                lambda rows: sign * (self.to_real(rows) - rows)[:, joint], joints
+                lambda rows: sign * (free.to_real(rows) - rows)[:, joint], joints
             )
 
         return np.array([[extreme(sign, j) for j in range(self._robot.dof)] for sign in (-1, 1)])

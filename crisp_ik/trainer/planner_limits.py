@@ -12,7 +12,7 @@ _SAFETY, _LEAST_MARGIN = 0.15, 1e-3
 
 
 def planner_limits(model: Model) -> dict[str, Any]:
-    """MoveIt's joint_limits.yaml, narrowed so that corrected plans stay inside the real limits."""
+    """MoveIt's joint_limits.yaml, narrowed by the largest correction of each joint."""
     robot, (lowest, highest) = model.robot, model.correction.extremes
     margin = _SAFETY * (highest - lowest) + _LEAST_MARGIN
     lower = robot.lower + np.maximum(margin - lowest, 0)

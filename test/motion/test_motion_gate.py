@@ -6,7 +6,8 @@ from helpers import case_robot
 
 from crisp_ik import Model, MotionError, Status, limits
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion.gate import ArmState, admit
+from crisp_ik.motion.curve import ArmState
+from crisp_ik.motion.gate import admit
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.trajectory import Trajectory
 

@@ -35,7 +35,7 @@ class Rig:
         self.node = Node("client", namespace=self.namespace)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
-        self._processes, self._clients = [], {}
+        self._processes, self._clients, self._nodes = [], {}, []
         self.action = ActionClient(self.node, FollowPath, "crisp_ik/follow_path")
         self.states = self.listen(JointState, "joint_states")
         self.tips = self.listen(PoseStamped, "panda_sim/tip_pose")
@@ -49,9 +49,20 @@ class Rig:
                 process.send_signal(signal.SIGCONT)
                 self.stop(process, signal.SIGINT)
             print(process.log.read_text())
+        self.remove_nodes()
         self.action.destroy()
         self._executor.shutdown()
         self.node.destroy_node()
+
+    def add_node(self, name):
+        self._nodes.append(Node(name, namespace=self.namespace))
+        self._executor.add_node(self._nodes[-1])
+        return self._nodes[-1]
+
+    def remove_nodes(self):
+        while self._nodes:
+            self._executor.remove_node(self._nodes[-1])
+            self._nodes.pop().destroy_node()
 
     def start(self, *command, in_namespace=True, **options):
         log = self.folder / f"process{len(self._processes)}.log"

@@ -6,12 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from crisp_ik.errors import MotionError, StaleStateError
+from crisp_ik.motion.curve import ArmState
 from crisp_ik.motion.following import stopping
 from crisp_ik.motion.following.controller import Controller, Tolerances
 from crisp_ik.motion.following.progress import Progress
 from crisp_ik.motion.following.shortening import pieces, thinned
 from crisp_ik.motion.following.watch import SETTLED, Watch
-from crisp_ik.motion.gate import ArmState, Command, admit
+from crisp_ik.motion.gate import Command, admit
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
 from crisp_ik.motion.trajectory import Trajectory
@@ -54,7 +55,8 @@ class Follower:
         self._known_disagreement = readings.disagreement
         self._index = self._silent_updates = 0
         self._brake: Command | None = None
-        self._braked_at, self._unbraked = 0.0, False
+        self._braked_at = 0.0
+        self._heard = self._latest, clock()  # the newest reading, and the clock when it was new
         self.done = False
         self.fault: BaseException | None = None
         self._send_part()
@@ -78,8 +80,7 @@ class Follower:
         if self.done:
             return
         # After a stall of the caller's thread, the waiting states get two updates to be read.
-        silent = wall_time - self._latest.received > self._tolerances.joint_state_timeout
-        self._silent_updates = self._silent_updates + 1 if silent else 0
+        self._silent_updates = self._silent_updates + 1 if self._is_silent(wall_time) else 0
         if self.fault is not None:
             self._see_the_stop_through()
             return
@@ -95,16 +96,20 @@ class Follower:
         self.fault, self._braked_at = reason, self._now()
         self._send_brake()
 
+    def _is_silent(self, wall_time: float) -> bool:
+        """A simulation that is paused sends no joint states, but its clock stands still too."""
+        if self._latest is not self._heard[0]:
+            self._heard = self._latest, self._clock()
+        timeout = self._tolerances.joint_state_timeout
+        if self.fault is None and self._clock() - self._heard[1] < timeout / 2:
+            timeout = max(timeout, self._tolerances.pause_timeout)
+        return wall_time - self._latest.received > timeout
+
     def _send_brake(self) -> None:
-        verdict, self._unbraked = self._controller.verdict, False
+        verdict = self._controller.verdict
         if verdict is not None and not verdict.succeeded:
             return  # It has stopped the arm itself, or given it to someone else.
-        try:
-            self._brake = self._stopping_command()
-        except MotionError:
-            # Without a cancel, the checked trajectory runs on until a brake passes the gate.
-            self._unbraked = not self._controller.cancel()
-            return
+        self._brake = self._stopping_command()
         self._braked_at = self._now()
         self._controller.send(self._brake)
 
@@ -155,8 +160,6 @@ class Follower:
             self._controller.cancel()  # It refused the brake, so its own stop has to do.
         if self._silent_updates > 2 or not -MOST_CLOCK_GAP < waited < needed + _LONGEST_STOP:
             self.done = True
-        elif self._unbraked:
-            self._send_brake()
         elif waited > _LEAD and self._readings.is_still():
             self.done = True
             # A paused controller still has the brake to run, and would run it when resumed.

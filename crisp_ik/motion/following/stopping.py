@@ -12,8 +12,9 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import MotionError
+from crisp_ik.motion.curve import ArmState
 from crisp_ik.motion.following.progress import Progress
-from crisp_ik.motion.gate import ArmState, Command, admit
+from crisp_ik.motion.gate import Command, admit, rest_ahead, stop_at
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.trajectory import Trajectory, cubic_peaks
 
@@ -52,7 +53,7 @@ def brake_on_the_clock(running: Command, now: float, limits: MotionLimits) -> Co
 
 
 def halt(arm: ArmState, limits: MotionLimits, commanded_gap: float = 0.0) -> Command:
-    """Stop an arm that is on no path, straight ahead, and hold it there.
+    """Stop an arm that is on no path, straight ahead, and hold it there. This never fails.
 
     `commanded_gap` is how far the controller's own command may be from the arm.
     """
@@ -61,10 +62,9 @@ def halt(arm: ArmState, limits: MotionLimits, commanded_gap: float = 0.0) -> Com
         1.5 * float(np.max(np.abs(arm.velocity) / limits.acceleration)),
         2 * limits.time_to_cover(np.full_like(arm.joints, commanded_gap)),
     )
-    lower = np.minimum(limits.robot.lower, arm.joints)
-    upper = np.maximum(limits.robot.upper, arm.joints)
-    rest = np.clip(arm.joints + arm.velocity * seconds / 2, lower, upper)
-    return admit(Trajectory.holding(rest).delayed(seconds), arm.time, arm, limits)
+    rest = rest_ahead(arm, seconds, limits.robot)
+    stop = stop_at(rest, seconds, [arm._replace(time=0.0)], limits)
+    return Command(Trajectory.holding(rest).delayed(stop.end), arm.time, limits.robot.joint_names)
 
 
 def _foreseen(progress: Progress, time: float) -> tuple[Array, Array]:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from crisp_ik.errors import MotionError
+from crisp_ik.motion.curve import ArmState
 from crisp_ik.motion.following.controller import Controller, Tolerances
 from crisp_ik.motion.following.progress import Progress
-from crisp_ik.motion.gate import ArmState, Command
+from crisp_ik.motion.gate import Command
 from crisp_ik.motion.readings import Disagreement, Reading
 
 # An arm that stops this near its goal (rad or m) has settled; a controller may call that arrived.

@@ -12,7 +12,7 @@ from crisp_ik.motion.following.controller import Controller, Tolerances
 from crisp_ik.motion.following.follower import Follower
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planning.timing import joint_move
-from crisp_ik.motion.readings import Reading, Readings
+from crisp_ik.motion.readings import Readings
 from crisp_ik.ros.arm import Arm
 from crisp_ik.ros.clients.client import Client
 from crisp_ik.ros.clients.instruments import Instrument
@@ -95,23 +95,28 @@ class Recorder:
 
         None if it hears nothing, as when the marker is hidden.
         """
-        still, since = self._reading().joints, time.monotonic()
+        with self._arm.watched(self._robot) as readings:
+            self.client.wait(lambda: readings.latest, _TIMEOUT, "joint states")
+            still, since = _fresh_joints(readings), time.monotonic()
 
-        def measured() -> bool:
-            nonlocal still, since
-            if np.abs((joints := self._reading().joints) - still).max() > STILL_MOTION:
-                still, since = joints, time.monotonic()
-            waited = time.monotonic() - since - self._settle_time
-            if waited < 0:
-                instrument.forget()
-            return len(instrument.heard) == instrument.heard.maxlen or waited > instrument.patience
+            def measured() -> bool:
+                nonlocal still, since
+                joints = _fresh_joints(readings)
+                if np.abs(joints - still).max() > STILL_MOTION:
+                    still, since = joints, time.monotonic()
+                waited = time.monotonic() - since - self._settle_time
+                if waited < 0:
+                    instrument.forget()
+                has_heard_enough = len(instrument.heard) == instrument.heard.maxlen
+                return has_heard_enough or waited > instrument.patience
 
-        instrument.forget()
-        self.client.wait(measured, _TIMEOUT + self._settle_time, "the arm to stand still")
-        return self._reading().joints if instrument.heard else None
+            instrument.forget()
+            self.client.wait(measured, _TIMEOUT + self._settle_time, "the arm to stand still")
+            return _fresh_joints(readings) if instrument.heard else None
 
-    def _reading(self) -> Reading:
-        reading = self._arm.reading(self._robot.joint_names)
-        if reading is None or reading.age > _TOLERANCES.joint_state_timeout:
-            raise StaleStateError("joint states stopped")
-        return reading
+
+def _fresh_joints(readings: Readings) -> Array:
+    reading = readings.latest
+    if reading is None or reading.age > _TOLERANCES.joint_state_timeout:
+        raise StaleStateError("joint states stopped")
+    return reading.joints

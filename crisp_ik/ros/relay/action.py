@@ -1,11 +1,12 @@
-"""The relay's FollowJointTrajectory action. Importing this needs control_msgs."""
+"""The relay's FollowJointTrajectory action. Importing this needs control_msgs.
+
+It only converts messages. `motion/relaying/goal.py` decides.
+"""
 
 import copy
-import time
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,153 +16,154 @@ from rclpy.action import ActionClient, ActionServer, CancelResponse, GoalRespons
 from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
+from rclpy.task import Future
+from trajectory_msgs.msg import JointTrajectoryPoint
 
-from crisp_ik.errors import CrispError, MotionError
-from crisp_ik.ros.relay.bridge import Bridge
-from crisp_ik.ros.relay.conversion import columns_of, fill_values
+from crisp_ik.errors import CrispError
+from crisp_ik.motion.relaying.goal import End, Outcome, RelayedGoal
+from crisp_ik.motion.relaying.request import Request, columns_of
+from crisp_ik.ros.relay.arm import RelayedArm, TopicRoute
+from crisp_ik.ros.relay.conversion import FIELDS, fill_point, message_of, request_of
+from crisp_ik.ros.relay.layout import ACTION
+from crisp_ik.ros.relay.wiring import Wiring
 from crisp_ik.ros.ticker import Ticker
 
 Result = FollowJointTrajectory.Result
-_ANSWER_TIME, _STOP_TIME, _SILENCE = 5.0, 3.0, 2.0  # s
+_ENDS = {GoalStatus.STATUS_SUCCEEDED: End.SUCCEEDED, GoalStatus.STATUS_CANCELED: End.CANCELED}
 
 
-@dataclass
-class _Forwarded:
-    """One goal, on both sides."""
+class _RemoteGoal:
+    def __init__(self, client: ActionClient, goal: Any, on_feedback: Callable[[Any], None]) -> None:
+        self.is_accepted = False
+        self.outcome: Outcome | None = None
+        self._is_unwanted = False
+        self._handle: Any = None
+        client.send_goal_async(goal, on_feedback).add_done_callback(self._on_answer)
 
-    refusal: str = ""
-    real: Any = None
-    planners: ServerGoalHandle | None = None
+    def cancel(self) -> None:
+        self._is_unwanted = True
+        if self.is_accepted:
+            self._handle.cancel_goal_async()
+
+    def _on_answer(self, future: Future) -> None:
+        self._handle = future.result()
+        if not self._handle.accepted:
+            self.outcome = Outcome(End.REJECTED)
+            return
+        self.is_accepted = True
+        self._handle.get_result_async().add_done_callback(self._on_result)
+        if self._is_unwanted:
+            self._handle.cancel_goal_async()
+
+    def _on_result(self, future: Future) -> None:
+        status, result = future.result().status, future.result().result
+        self.outcome = Outcome(
+            _ENDS.get(status, End.ABORTED), result.error_string, result.error_code
+        )
 
 
 class RelayAction:
     """A rejection carries no reason, so a goal that the relay refuses is accepted and aborted."""
 
-    def __init__(self, node: Node, bridge: Bridge, real_action: str) -> None:
-        self._node = node
-        self._bridge = bridge
+    def __init__(self, node: Node, arm: RelayedArm, route: TopicRoute, wiring: Wiring) -> None:
+        self._node, self._arm, self._route, self._wiring = node, arm, route, wiring
         self._tick = Ticker(node).tick
-        group = ReentrantCallbackGroup()
-        self._real_name, self._goals, self.stopping = real_action, dict[int, _Forwarded](), False
-        self._client = ActionClient(node, FollowJointTrajectory, real_action, callback_group=group)
+        self.is_shutting_down = False
+        # Both are keyed by the id of the planner's request.
+        self.goals: dict[int, RelayedGoal] = {}
+        self._handles: dict[int, ServerGoalHandle] = {}
+        group, name = ReentrantCallbackGroup(), f"~/{route.link.prefix}{ACTION}"
+        self._client = ActionClient(node, FollowJointTrajectory, route.action, callback_group=group)
         self._server = ActionServer(
             node,
             FollowJointTrajectory,
-            "~/follow_joint_trajectory",
+            name,
             self._execute,
             callback_group=group,
             goal_callback=self._on_goal,
             cancel_callback=self._on_cancel,
             result_timeout=10,
         )
-        self._feedback_topic = node.resolve_topic_name("~/follow_joint_trajectory/_action/feedback")
+        self._feedback_topic = node.resolve_topic_name(f"{name}/_action/feedback")
 
     async def _on_goal(self, request: FollowJointTrajectory.Goal) -> GoalResponse:
-        forwarded, bridge = _Forwarded(), self._bridge
-        bridge.goals += 1
-        try:
-            if self.stopping or not self._client.server_is_ready():
-                raise MotionError(
-                    "the relay is shutting down"
-                    if self.stopping
-                    else f"no controller offers {self._real_name}"
-                )
-            goal = copy.copy(request)
-            goal.trajectory = bridge.corrected(request.trajectory)
-            sent = self._client.send_goal_async(goal, partial(self._on_feedback, forwarded))
-            deadline = time.monotonic() + _ANSWER_TIME
-            while not sent.done() and time.monotonic() < deadline:
-                await self._tick()
-            if not sent.done():
-                sent.add_done_callback(
-                    lambda late: late.result().accepted and late.result().cancel_goal_async()
-                )
-                raise MotionError(f"{self._real_name} did not answer")
-            forwarded.real = sent.result()
-        except CrispError as error:
-            forwarded.refusal = bridge.refuse("a goal", error)
-        if forwarded.real is not None and not forwarded.real.accepted:
-            bridge.end_goal()
+        # A planner that has just started may not have been checked. A stop does not wait for that.
+        while not self._arm.relay.is_commanded() and not self._wiring.is_settled():
+            await self._tick()
+        had_a_planner = False
+
+        def obstacle() -> str:
+            nonlocal had_a_planner
+            has_a_planner = self._node.count_subscribers(self._feedback_topic) > 0
+            had_a_planner |= has_a_planner
+            if self.is_shutting_down:
+                return "the relay is shutting down"
+            if not self._client.server_is_ready():
+                return f"no controller offers {self._route.action}; has it gone away?"
+            return "the planner has gone away" if had_a_planner and not has_a_planner else ""
+
+        def send(corrected: Request) -> _RemoteGoal:
+            real = copy.copy(request)
+            real.trajectory = message_of(corrected, request.trajectory)
+            return _RemoteGoal(self._client, real, partial(self._on_feedback, id(request)))
+
+        read = partial(request_of, request.trajectory)
+        goal = RelayedGoal(self._arm.relay, read, self._route, send, obstacle)
+        self.goals[id(request)] = goal
+        self._arm.report_miss("a goal", goal.miss)
+        while goal.awaits_answer:
+            await self._tick()
+            goal.update()
+        if goal.outcome is not None and goal.outcome.end is End.REJECTED:
+            del self.goals[id(request)]
             return GoalResponse.REJECT
-        self._goals[id(request)] = forwarded
         return GoalResponse.ACCEPT
 
-    def _on_cancel(self, goal: ServerGoalHandle) -> CancelResponse:
-        if (forwarded := self._goals.get(id(goal.request))) and forwarded.real is not None:
-            forwarded.real.cancel_goal_async()
+    def _on_cancel(self, handle: ServerGoalHandle) -> CancelResponse:
+        if id(handle.request) in self.goals:
+            self.goals[id(handle.request)].cancel()
         return CancelResponse.ACCEPT
 
-    async def _execute(self, goal: ServerGoalHandle) -> FollowJointTrajectory.Result:
-        forwarded = self._goals[id(goal.request)]
-        forwarded.planners = goal
+    async def _execute(self, handle: ServerGoalHandle) -> FollowJointTrajectory.Result:
+        key = id(handle.request)
+        goal, self._handles[key] = self.goals[key], handle
         try:
-            if forwarded.refusal:
-                goal.abort()
-                return Result(error_code=Result.INVALID_GOAL, error_string=forwarded.refusal)
-            return await self._mirror(goal, forwarded.real)
+            while goal.outcome is None:
+                await self._tick()
+                goal.update()
         finally:
-            del self._goals[id(goal.request)]
-            self._bridge.end_goal()
+            del self.goals[key], self._handles[key]
+        end, text, code = goal.outcome
+        if end is End.SUCCEEDED:
+            handle.succeed()
+        elif end is End.CANCELED and handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        if code is None:
+            self._arm.report_refusal(text)
+        return Result(error_code=Result.INVALID_GOAL if code is None else code, error_string=text)
 
-    async def _mirror(self, goal: ServerGoalHandle, real: Any) -> FollowJointTrajectory.Result:
-        outcome, watched, fault, deadline = real.get_result_async(), False, "", float("inf")
-        while not outcome.done() and time.monotonic() < deadline:
-            await self._tick()
-            watched |= self._node.count_subscribers(self._feedback_topic) > 0
-            if not (fault or outcome.done()) and (fault := self._fault(watched)):
-                real.cancel_goal_async()
-                deadline = time.monotonic() + _STOP_TIME * self._client.server_is_ready()
-        if fault:
-            self._node.get_logger().error(f"ended a goal: {fault}")
-            goal.abort()
-            return Result(error_code=Result.INVALID_GOAL, error_string=fault)
-        status, result = outcome.result().status, outcome.result().result
-        if status == GoalStatus.STATUS_CANCELED and goal.is_cancel_requested:
-            goal.canceled()
-        elif status == GoalStatus.STATUS_SUCCEEDED and result.error_code == Result.SUCCESSFUL:
-            goal.succeed()
-        else:  # MoveIt takes a goal that succeeds with an error code for a success.
-            goal.abort()
-        return result
-
-    def _fault(self, watched: bool) -> str:
-        reading = self._bridge.readings.latest
-        if self.stopping:
-            return "the relay is shutting down"
-        if not self._client.server_is_ready():
-            return f"the controller {self._real_name} has gone away"
-        if reading is not None and reading.age > _SILENCE:
-            return "the joint states have stopped; has the controller gone away?"
-        gone = watched and not self._node.count_subscribers(self._feedback_topic)
-        return "the planner has gone away" * gone
-
-    def _on_feedback(self, forwarded: _Forwarded, message: Any) -> None:
-        feedback, goal = message.feedback, forwarded.planners
-        if goal is None or not goal.is_active:
+    def _on_feedback(self, key: int, message: Any) -> None:
+        feedback, handle = message.feedback, self._handles.get(key)
+        if handle is None or not handle.is_active:
             return
+        desired, actual, error = feedback.desired, feedback.actual, feedback.error
         with suppress(CrispError):
-            columns = columns_of(tuple(feedback.joint_names), self._bridge.names)
-            count = len(feedback.joint_names)
-            for point in (feedback.desired, feedback.actual) * (columns is not None):
-                if values := [
-                    np.array([each])
-                    for each in takewhile(
-                        lambda each: len(each) == count,
-                        (point.positions, point.velocities, point.accelerations),
-                    )
-                ]:
-                    own = [each[:, columns] for each in (*values, 0 * values[0])][:3]
-                    for whole, part in zip(
-                        values, self._bridge.relay.correction.motion_to_planned(*own), strict=False
-                    ):
-                        whole[:, columns] = part
-                    fill_values([point], values)
-            if (
-                len(feedback.desired.positions)
-                == len(feedback.actual.positions)
-                == len(feedback.error.positions)
-            ):
-                feedback.error.positions = np.subtract(
-                    feedback.desired.positions, feedback.actual.positions
-                ).tolist()
-            goal.publish_feedback(feedback)
+            for point in (desired, actual):
+                self._restate(point, tuple(feedback.joint_names))
+            if len(desired.positions) == len(actual.positions) == len(error.positions):
+                error.positions = np.subtract(desired.positions, actual.positions).tolist()
+            handle.publish_feedback(feedback)
+
+    def _restate(self, point: JointTrajectoryPoint, names: tuple[str, ...]) -> None:
+        """Put a point of the feedback in the planner's terms."""
+        columns = columns_of(names, self._arm.names)
+        values, orders = np.zeros((len(FIELDS), len(names))), 0
+        while orders < len(FIELDS) and len(getattr(point, FIELDS[orders])) == len(names):
+            values[orders] = getattr(point, FIELDS[orders])
+            orders += 1
+        if columns is not None and orders:
+            correction = self._arm.relay.corrector.correction
+            values[:, columns] = correction.motion_to_planned(*values[:, columns])
+            fill_point(point, values[:orders])

@@ -1,77 +1,72 @@
-"""Between a planner's trajectory messages and arrays."""
+"""Between trajectory messages and the relay's requests."""
 
 from array import array
-from functools import lru_cache
 
 import numpy as np
 from builtin_interfaces.msg import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from crisp_ik.arrays import Array
-from crisp_ik.description.tree import listed
-from crisp_ik.errors import InputError, JointError
+from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
-from crisp_ik.motion.relaying import Points
+from crisp_ik.motion.curve import Curve
+from crisp_ik.motion.relaying.request import Request
+from crisp_ik.ros.messages import seconds_of, stamp_at
 
-_FIELDS = ("positions", "velocities", "accelerations")
-
-
-@lru_cache(maxsize=16)
-def columns_of(names: tuple[str, ...], own: tuple[str, ...]) -> Array | None:
-    """Where the model's joints are among `names`. None if none is, as for a gripper."""
-    if len(set(names)) < len(names):
-        raise JointError(f"a joint is named twice among {listed(names)}")
-    if len(missing := [name for name in own if name not in names]) == len(own):
-        return None
-    if missing:
-        raise JointError(
-            f"the correction moves every joint of the arm, but the command lacks {listed(missing)}",
-            joint=missing[0],
-        )
-    return np.array([names.index(name) for name in own])
+FIELDS = ("positions", "velocities", "accelerations")
 
 
-def points_of(message: JointTrajectory, delay: float = 0.0) -> Points:
-    """`delay` is added to the times."""
-    points, count, values = message.points, len(message.joint_names), list[Array]()
+def request_of(message: JointTrajectory) -> Request:
+    names, points = tuple(message.joint_names), message.points
+    if not points:
+        return Request(names, None)
+    if not names:
+        raise InputError("the trajectory names no joints")
     require_at_most(len(points), MAX_PATH_STEPS, "points in the trajectory")
-    for field in _FIELDS:
-        rows = [getattr(point, field) for point in points]
-        if values and not any(rows):
+    rows: list[array] = []
+    for field in FIELDS:
+        given = [getattr(point, field) for point in points]
+        if rows and not any(given):
             break
-        if any(len(row) != count for row in rows):
-            raise InputError(f"not every point has {field} for its {count} joints")
-        values.append(np.frombuffer(b"".join(rows)).reshape(len(rows), count))
-        if not np.isfinite(values[-1]).all():
-            raise InputError(f"the trajectory's {field} hold NaN or infinity")
-    spans = [point.time_from_start for point in points]
-    return Points(np.array([span.sec + 1e-9 * span.nanosec + delay for span in spans]), values)
+        if any(len(row) != len(names) for row in given):
+            raise InputError(f"not every point has {field} for its {len(names)} joints")
+        rows += given
+    values = np.frombuffer(b"".join(rows)).reshape(-1, len(points), len(names))
+    times = np.array([seconds_of(point.time_from_start) for point in points])
+    return Request(names, Curve(times, values), seconds_of(message.header.stamp))
 
 
-def fill_values(points: list[JointTrajectoryPoint], values: list[Array]) -> None:
-    for field, rows in zip(_FIELDS, values, strict=False):
-        for point, row in zip(points, rows, strict=True):
-            setattr(point, field, array("d", row.tobytes()))
+def message_of(request: Request, original: JointTrajectory | None = None) -> JointTrajectory:
+    """If the `original` has efforts, they are carried over to the new times."""
+    curve = request.curve
+    assert curve is not None
+    # Making a message costs more than correcting it, so the original's parts are used again.
+    message = JointTrajectory() if original is None else original
+    efforts = _efforts_at(curve.times, message)
+    spare = message.points[: len(curve.times)]
+    message.points = spare + [JointTrajectoryPoint() for _ in range(len(curve.times) - len(spare))]
+    message.joint_names = list(request.names)
+    message.header.stamp = stamp_at(request.stamp)
+    for row, (point, time) in enumerate(zip(message.points, curve.times.tolist(), strict=True)):
+        sec, nanosec = divmod(round(time * 1e9), 10**9)
+        point.time_from_start = Duration(sec=sec, nanosec=nanosec)
+        fill_point(point, curve.values[:, row])
+        if efforts is not None:
+            point.effort = efforts[row].tolist()
+    return message
 
 
-def with_points(message: JointTrajectory, given: Points, real: Points) -> JointTrajectory:
-    """`message` with other points.
+def fill_point(point: JointTrajectoryPoint, values: Array) -> None:
+    """`values` has the positions, then perhaps the velocities and the accelerations."""
+    for field, row in zip(FIELDS, values, strict=False):
+        setattr(point, field, array("d", row.tobytes()))
 
-    Its efforts, if it has any, are carried over to the new times.
-    """
-    nanoseconds = (divmod(round(time * 1e9), 10**9) for time in real.times.tolist())
-    points = [
-        JointTrajectoryPoint(time_from_start=Duration(sec=sec, nanosec=nanosec))
-        for sec, nanosec in nanoseconds
-    ]
-    fill_values(points, real.values)
-    if all(len(point.effort) == len(message.joint_names) for point in message.points):
-        at = real.times * given.times[-1] / real.times[-1]
-        efforts = np.array([point.effort for point in message.points])
-        for point, row in zip(
-            points,
-            np.array([np.interp(at, given.times, each) for each in efforts.T]).T,
-            strict=True,
-        ):
-            point.effort = row.tolist()
-    return JointTrajectory(header=message.header, joint_names=message.joint_names, points=points)
+
+def _efforts_at(times: Array, message: JointTrajectory) -> Array | None:
+    points = message.points
+    if not points or any(len(point.effort) != len(message.joint_names) for point in points):
+        return None
+    given_times = np.array([seconds_of(point.time_from_start) for point in points])
+    places = times * given_times[-1] / max(times[-1], 1e-9)
+    efforts = np.array([point.effort for point in points])
+    return np.column_stack([np.interp(places, given_times, each) for each in efforts.T])

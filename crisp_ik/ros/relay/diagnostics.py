@@ -1,68 +1,101 @@
 """What the relay says of itself: the correction's size, what it leaves, and its wiring."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from crisp_ik.ros.relay import wiring
-from crisp_ik.ros.relay.bridge import STATE_TIMEOUT, Bridge
+from crisp_ik.arrays import Array
+from crisp_ik.description.tree import listed
+from crisp_ik.motion.relaying.relay import STATE_TIMEOUT
+from crisp_ik.ros.relay.arm import RelayedArm
+from crisp_ik.ros.relay.states import States
+from crisp_ik.ros.relay.wiring import Wiring
 
 _PERIOD, _BYPASS_SHOWN = 1.0, 10.0  # s
 
 
 class Diagnostics:
-    def __init__(self, node: Node, bridge: Bridge, real_topic: str) -> None:
-        self._node, self._bridge, self._real_topic = node, bridge, real_topic
+    """One status for each arm."""
+
+    def __init__(
+        self, node: Node, arms: Sequence[RelayedArm], states: States, wiring: Wiring
+    ) -> None:
+        self._node, self._arms = node, arms
+        self._states, self._wiring = states, wiring
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._said: set[str] = set()
+        self._has_warned_of_tf = False
         node.create_timer(_PERIOD, self._publish)
 
     def _publish(self) -> None:
-        node, bridge, reading = self._node, self._bridge, self._bridge.readings.latest
-        states = bridge.real_states.topic_name, bridge.planner_states.topic_name
-        errors = [*wiring.faults(node, *states, self._real_topic)]
-        warnings = [*wiring.doubts(node, *states)]
-        for words in set(errors) - self._said:
-            node.get_logger().error(f"wrong wiring: {words}")
-        for words in set(warnings) - self._said:
-            node.get_logger().warning(words)
-        self._said = {*errors, *warnings}
-        errors += ["the arm has moved without the relay"] * (
-            time.monotonic() < bridge.bypassed_at + _BYPASS_SHOWN
-        )
+        message = DiagnosticArray(status=[self._status_of(arm) for arm in self._arms])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def _status_of(self, arm: RelayedArm) -> DiagnosticStatus:
+        errors = [str(fault) for fault in self._wiring.faults[arm]]
+        if time.monotonic() < arm.bypassed_at + _BYPASS_SHOWN:
+            errors.append("the arm has moved without the relay")
+        warnings = self._tf_warnings()
         figures = {
-            "model": bridge.model_path,
-            "enabled": bridge.enabled,
-            "last refusal": bridge.refusal,
+            "model": arm.model_path,
+            "enabled": arm.enabled,
+            "last refusal": arm.last_refusal,
         }
-        if reading is None or reading.age > STATE_TIMEOUT:
-            warnings.append(f"no joint states of the arm on {states[0]}")
+        if arm.last_miss is not None:
+            figures["last goal's miss (mm)"] = f"{1e3 * arm.last_miss.distance:.3g}"
+        reading = arm.relay.readings.latest
+        if reading is None or arm.relay.silence() > STATE_TIMEOUT:
+            warnings.append(f"no joint states of {listed(arm.names)} on {self._states.real_topic}")
         else:
-            planned = bridge.relay.correction.to_planned(reading.joints)
-            extrapolated = bridge.model.is_extrapolated(reading.joints)
-            distance, angle = bridge.relay.correction.left(planned)
-            figures |= {
-                "correction (rad or m)": f"{np.abs(reading.joints - planned).max():.4g}",
-                "left (mm)": f"{1e3 * distance:.3g}",
-                "left (rad)": f"{angle:.3g}",
-                "expected error (mm)": f"{1e3 * bridge.model.expected_error(reading.joints):.3g}",
-                "extrapolated": extrapolated,
-            }
-            warnings += ["the arm is far from the model's samples"] * bool(extrapolated)
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR
-            if errors
-            else DiagnosticStatus.WARN
-            if warnings
-            else DiagnosticStatus.OK,
-            name=f"{node.get_name()}: correction",
-            message="; ".join(errors + warnings)
-            or ("correcting" if bridge.enabled else "switched off"),
-            hardware_id=bridge.model.robot.tree.name,
+            figures |= _figures_at(arm, reading.joints, warnings)
+
+        level = DiagnosticStatus.OK
+        if errors:
+            level = DiagnosticStatus.ERROR
+        elif warnings:
+            level = DiagnosticStatus.WARN
+        name = f"{self._node.get_fully_qualified_name().lstrip('/')}: correction"
+        if arm is not self._arms[0]:
+            name += f" of {arm.routes[0].link.controller}"
+        when_well = "correcting" if arm.enabled else "switched off"
+        return DiagnosticStatus(
+            level=level,
+            name=name,
+            message="; ".join(errors + warnings) or when_well,
+            hardware_id=arm.model.robot.tree.name,
             values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
         )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+
+    def _tf_warnings(self) -> list[str]:
+        if not self._wiring.tf_hears_real_joints:
+            return []
+        words = (
+            f"robot_state_publisher hears {self._states.real_topic}, so its frames miss the real "
+            "tip; use the relay's calibrated_* frames, or start the driver with driver_launch:="
+        )
+        if not self._has_warned_of_tf:
+            self._node.get_logger().warning(words)
+            self._has_warned_of_tf = True
+        return [words]
+
+
+def _figures_at(arm: RelayedArm, joints: Array, warnings: list[str]) -> dict[str, object]:
+    """Of the present posture. What is worrying about it is added to `warnings`."""
+    corrector = arm.relay.corrector
+    planned = corrector.correction.to_planned(joints)
+    miss = corrector.miss(planned[None])
+    is_extrapolated = bool(arm.model.is_extrapolated(joints))
+    if is_extrapolated:
+        warnings.append("the arm is far from the model's samples")
+    if miss.has_faded and arm.enabled:
+        warnings.append(f"the correction fades here, and leaves {1e3 * miss.distance:.3g} mm")
+    return {
+        "correction (rad or m)": f"{np.abs(joints - planned).max():.4g}",
+        "left (mm)": f"{1e3 * miss.distance:.3g}",
+        "left (rad)": f"{miss.angle:.3g}",
+        "expected error (mm)": f"{1e3 * arm.model.expected_error(joints):.3g}",
+        "extrapolated": is_extrapolated,
+    }

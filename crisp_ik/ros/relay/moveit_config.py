@@ -1,13 +1,17 @@
 """Parameters for move_group. Importing this needs neither ROS nor MoveIt."""
 
 from itertools import combinations
+from pathlib import Path
 from typing import Any
+
+import yaml
 
 from crisp_ik.collision.checker import CollisionChecker
 from crisp_ik.description.meshes import with_mesh_paths
 from crisp_ik.description.robot import Robot
 from crisp_ik.model import Model
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
+from crisp_ik.ros.relay.layout import ArmLayout, Link
 from crisp_ik.trainer.planner_limits import planner_limits
 
 GROUP = "arm"
@@ -29,6 +33,38 @@ def limit_parameters(model: Model) -> dict[str, Any]:
         for joint, limits in planner_limits(model)["joint_limits"].items()
         for key, value in limits.items()
     }
+
+
+def with_listed_controllers(layouts: list[ArmLayout], launch_file: Path) -> list[ArmLayout]:
+    """With each further controller of an arm that the launch file's MoveIt package lists.
+
+    MoveIt may use any of them, and one that is not relayed would be a way round.
+    """
+    listed = _listed_controllers(launch_file.parent.parent / "config" / "moveit_controllers.yaml")
+    named = [link.controller for arm in layouts for link in arm.trajectories]
+    # A name that the package does not know is a slip, for the relay's check to report.
+    if not listed.keys() >= set(named):
+        return layouts
+    completed = []
+    for arm in layouts:
+        joints = listed[arm.trajectories[0].controller]
+        others = [name for name in listed if name not in named and listed[name] == joints]
+        links = [*arm.trajectories, *(Link.to(name, False) for name in others)]
+        completed.append(arm._replace(trajectories=links))
+    return completed
+
+
+def _listed_controllers(path: Path) -> dict[str, set[str]]:
+    """The joints of each trajectory controller. None if the file is missing or unusual."""
+    try:
+        settings = yaml.safe_load(path.read_text())[_MANAGER]
+        return {
+            name: set(settings[name]["joints"])
+            for name in settings["controller_names"]
+            if settings[name]["type"] == "FollowJointTrajectory"
+        }
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        return {}
 
 
 def descriptions(robot: Robot) -> dict[str, str]:

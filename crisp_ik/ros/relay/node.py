@@ -1,81 +1,201 @@
-"""The relay node: wiring only."""
+"""The relay node: its parameters, and putting its parts together."""
 
 import gc
+import math
 import sys
 import time
+from collections.abc import Sequence
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from crisp_ik.arrays import require_positive
 from crisp_ik.errors import CrispError, InputError
+from crisp_ik.model import load
+from crisp_ik.motion.curve import Curve
+from crisp_ik.motion.relaying.relay import Settings
 from crisp_ik.ros.codes import Code, outcome_of
 from crisp_ik.ros.declaring import declare
-from crisp_ik.ros.names import RELAY, SIMULATED_CONTROLLER, action_beside, require_ros_name
+from crisp_ik.ros.listener import listening
+from crisp_ik.ros.names import RELAY, SIMULATED_CONTROLLER
 from crisp_ik.ros.process import stop_event
-from crisp_ik.ros.relay.bridge import Bridge
+from crisp_ik.ros.relay.arm import QUEUE_DEPTH, RelayedArm
 from crisp_ik.ros.relay.diagnostics import Diagnostics
-from crisp_ik.ros.relay.topics import Topics
+from crisp_ik.ros.relay.layout import layouts_of
+from crisp_ik.ros.relay.states import States
+from crisp_ik.ros.relay.wiring import Wiring
 from crisp_ik.ros.spinning import Spinner, lane_of
+from crisp_ik.ros.ticker import wall_timer
 from crisp_ik.srv import LoadModel
 
-_SHUTDOWN_TIME = 4.0
+_DISCOVERY_TIME, _WATCH_PERIOD, _CHECK_PERIOD, _SHUTDOWN_TIME = 1.5, 0.1, 0.5, 4.0  # s
 
 
 def run() -> None:
     node = Node(RELAY)
-    controller = declare(
-        node, "controller", SIMULATED_CONTROLLER, "The real joint trajectory controller."
-    )
-    require_ros_name(controller, "controller")
-    streams, loading, bridge = lane_of(node, "streams"), lane_of(node, "loading"), Bridge(node)
-    topics = Topics(node, streams, bridge, controller)
-    heard = {each.topic_name for each in (bridge.real_states, *topics.inputs)}
-    for each in (bridge.planner_states, topics.trajectories, topics.arrays):
-        if each.topic_name in heard:
-            raise InputError(
-                f"the relay would hear its own {each.topic_name}; is the planner's remap applied "
-                "to it too?"
-            )
-    action = None
-    if find_spec("control_msgs"):
-        from crisp_ik.ros.relay.action import RelayAction
+    discovered_at = time.monotonic() + _DISCOVERY_TIME
+    streams, loading = lane_of(node, "streams"), lane_of(node, "loading")
+    arms = _declared_arms(node, streams)
+    states = States(node, streams, arms)
+    skip = declare(node, "skip_checks", "", "Checks of the wiring to leave out, or `all`.")
+    wiring = Wiring(node, arms, states, skip)
+    qos = _declared_qos(node)
+    _compile_ahead(arms)
 
-        action = RelayAction(node, bridge, action_beside(topics.trajectories.topic_name))
-    Diagnostics(node, bridge, topics.trajectories.topic_name)
+    # No command is taken, and no joint state given, before the wiring has been looked at.
+    stop, spinner = stop_event(), Spinner(node)
+    spinner.until(lambda: time.monotonic() > discovered_at)
+    spinner.until(wiring.is_settled)
+    for arm in arms:
+        arm.subscribe(qos)
+    _require_no_loop(streams)
+    actions = _actions_of(node, arms, wiring)
+    Diagnostics(node, arms, states, wiring)
+    _start_watching(node, arms, wiring)
+    service = node.resolve_service_name("~/load_model")
+    loading.create_service(LoadModel, service, partial(_load_model, arms))
+    node.add_on_set_parameters_callback(partial(_on_parameters, arms))
 
-    def load_model(request: LoadModel.Request, response: LoadModel.Response) -> Any:
-        try:
-            bridge.switch(request.path)
-            response.code, response.message = Code.SUCCESS, f"relaying with {request.path}"
-        except Exception as error:
-            response.code, response.message = outcome_of(error)
-        return response
-
-    def on_parameters(parameters: list[Parameter]) -> SetParametersResult:
-        try:
-            for parameter in (each for each in parameters if each.name == "enabled"):
-                bridge.switch(enabled=bool(parameter.value))
-        except CrispError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
-
-    loading.create_service(LoadModel, node.resolve_service_name("~/load_model"), load_model)
-    node.add_on_set_parameters_callback(on_parameters)
-    bridge.model.expected_error(bridge.model.robot.middle)  # Compiles now what diagnostics need.
+    # Keep the threads responsive: short turns at the GIL, and no collecting of start-up's objects.
     sys.setswitchinterval(0.0005)
     gc.freeze()
-    stop, spinner = stop_event(), Spinner(node)
-    with Spinner(streams).in_thread(), Spinner(loading).in_thread():
-        node.get_logger().info(f"relaying to {controller} with {bridge.model_path}")
+    with listening(streams, list(streams.subscriptions)), Spinner(loading).in_thread():
+        for arm in arms:
+            controllers = " and ".join(route.link.controller for route in arm.routes)
+            node.get_logger().info(f"relaying to {controllers} with {arm.model_path}")
         spinner.until(stop.is_set)
-        if action is not None:
-            action.stopping = True
+        for action in actions:
+            action.is_shutting_down = True
         deadline = time.monotonic() + _SHUTDOWN_TIME
-        spinner.until(lambda: not bridge.goals or time.monotonic() > deadline)
+        spinner.until(lambda: time.monotonic() > deadline or not any(a.goals for a in actions))
         deadline = time.monotonic() + 0.2  # For the last results to be sent.
         spinner.until(lambda: time.monotonic() > deadline)
     for each in (streams, loading, node):
         each.destroy_node()
+
+
+def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
+    layouts = layouts_of(
+        declare(node, "model", "", "A hybrid model file; or one for each arm, with commas."),
+        declare(node, "controller", SIMULATED_CONTROLLER, "The real joint trajectory controller."),
+        declare(
+            node,
+            "position_controller",
+            "forward_position_controller",
+            "The controller that takes arrays of positions.",
+        ),
+    )
+    settings = Settings(
+        declare(node, "max_correction", 0.1, "The most by which a joint is corrected (rad or m)."),
+        declare(node, "start_tolerance", 0.01, "How far from the arm a command may start."),
+        declare(node, "max_miss", 0.0, "Refuse a goal that would miss by more (m). 0: none.")
+        or math.inf,
+    )
+    require_positive(settings.max_correction, "max_correction")
+    require_positive(settings.start_tolerance, "start_tolerance")
+    if not settings.max_miss > 0:
+        raise InputError(f"max_miss is a distance in metres, not {settings.max_miss}")
+    about_enabled = "False passes the joints on as they are. Set it while the arm is at rest."
+    enabled = declare(node, "enabled", True, about_enabled, read_only=False)
+    arms = [RelayedArm(node, lane, layout, settings, enabled) for layout in layouts]
+    names = [name for arm in arms for name in arm.names]
+    if len(set(names)) < len(names):
+        raise InputError("two of the models share a joint; each needs a chain of its own")
+    about_order = "The position controller's joints, in its order, if it does not say."
+    given = tuple(declare(node, "position_joints", list(arms[0].names), about_order))
+    if given != arms[0].names:
+        arms[0].array_joints, arms[0].has_own_array_joints = given, True
+    return arms
+
+
+def _declared_qos(node: Node) -> QoSProfile:
+    about = "Subscribe best-effort, for a planner that publishes so."
+    if declare(node, "best_effort", False, about):
+        return QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+    return QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
+
+
+def _compile_ahead(arms: Sequence[RelayedArm]) -> None:
+    """So that neither the first command nor the first report waits for it."""
+    for arm in arms:
+        arm.model.expected_error(arm.model.robot.middle)
+    curve = Curve.ending_at(np.zeros(1), 1.0)
+    curve.bounds()
+    curve.state_at(0.0)
+
+
+def _require_no_loop(lane: Node) -> None:
+    heard = {each.topic_name for each in lane.subscriptions}
+    loops = sorted(heard.intersection(each.topic_name for each in lane.publishers))
+    if loops:
+        raise InputError(
+            f"the relay would hear its own {loops[0]}; is the planner's remap applied to it too?"
+        )
+
+
+def _actions_of(node: Node, arms: Sequence[RelayedArm], wiring: Wiring) -> list[Any]:
+    if not find_spec("control_msgs"):
+        return []
+    from crisp_ik.ros.relay.action import RelayAction
+
+    return [RelayAction(node, arm, route, wiring) for arm in arms for route in arm.routes]
+
+
+def _start_watching(node: Node, arms: Sequence[RelayedArm], wiring: Wiring) -> None:
+    frames = None
+    if find_spec("tf2_msgs"):
+        from crisp_ik.ros.relay.frames import CalibratedFrames
+
+        frames = CalibratedFrames(node, arms)
+
+    def check_wiring() -> None:
+        wiring.check()
+        wiring.log_changes()
+        if frames is not None:
+            frames.publish_while(wiring.tf_hears_real_joints)
+
+    def watch_arms() -> None:
+        for arm in arms:
+            arm.watch()
+
+    check_wiring()
+    wall_timer(node, _CHECK_PERIOD, check_wiring)
+    wall_timer(node, _WATCH_PERIOD, watch_arms)
+
+
+def _load_model(
+    arms: Sequence[RelayedArm], request: LoadModel.Request, response: LoadModel.Response
+) -> LoadModel.Response:
+    """The model replaces that of the arm with the same joints."""
+    try:
+        model = load(request.path)
+        matching = [arm for arm in arms if arm.names == model.robot.joint_names]
+        if not matching:
+            raise InputError(
+                f"{request.path} is a model of other joints than the relay was started with"
+            )
+        matching[0].switch(model, request.path, matching[0].enabled)
+        response.code, response.message = Code.SUCCESS, f"relaying with {request.path}"
+    except Exception as error:
+        response.code, response.message = outcome_of(error)
+    return response
+
+
+def _on_parameters(arms: Sequence[RelayedArm], parameters: list[Parameter]) -> SetParametersResult:
+    values = [bool(each.value) for each in parameters if each.name == "enabled"]
+    if not values:
+        return SetParametersResult(successful=True)
+    try:
+        for arm in arms:  # Either all change, or none.
+            arm.relay.require_rest()
+        for arm in arms:
+            arm.switch(arm.model, arm.model_path, values[-1])
+    except CrispError as error:
+        return SetParametersResult(successful=False, reason=str(error))
+    return SetParametersResult(successful=True)

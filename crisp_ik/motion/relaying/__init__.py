@@ -1,0 +1,1 @@
+"""Correcting the commands of a planner on their way to a controller."""

@@ -1,0 +1,134 @@
+"""From a planner's curve to the one that the real arm must follow."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.errors import MotionError
+from crisp_ik.motion.curve import ArmState, Curve
+from crisp_ik.motion.gate import AT_REST, require_within
+from crisp_ik.motion.limits import MotionLimits
+from crisp_ik.motion.relaying.commanded import LATENCY
+from crisp_ik.solving.correction import Correction
+
+# Points are this close (rad or m) where a controller joins them straight, and with curves.
+_STRAIGHT_STEP, _CURVED_STEP = 0.01, 0.03
+_SHORTEST_SPAN = 0.002  # s
+# A plan counts as inside its own limits up to this share of them, since planners round.
+_AT_THE_LIMIT = 1.05
+_HEADROOM = 1.002  # on the velocity limits, for the rounding of times to nanoseconds
+_LEAST_TELLING = 3e-4  # rad or m: a smaller correction cannot be told from a sensor's noise
+# The correction has faded where it leaves over this share of the miss, and over this many metres.
+_FADED_SHARE, _LEAST_MISS = 0.1, 1e-4
+_MOST_MISS_SAMPLES = 200
+
+
+class Miss(NamedTuple):
+    """How far the model says that the tip is from the plan, in metres and radians."""
+
+    distance: float  # at the end
+    angle: float
+    uncorrected: float  # what `distance` would be without the relay
+    on_the_way: float  # the largest distance
+
+    @property
+    def has_faded(self) -> bool:
+        return self.distance > max(_FADED_SHARE * self.uncorrected, _LEAST_MISS)
+
+    def __str__(self) -> str:
+        words = (
+            f"the tip will end {1e3 * self.distance:.3f} mm and {self.angle:.4f} rad from the plan "
+            f"({1e3 * self.uncorrected:.2f} mm uncorrected), and be at most "
+            f"{1e3 * self.on_the_way:.3f} mm off on the way"
+        )
+        if self.has_faded:
+            words += "; the correction fades there, near a singularity or a joint limit"
+        return words
+
+
+@dataclass(frozen=True, eq=False)
+class Corrector:
+    """In its methods, `columns` are those of the model's joints. The others pass through."""
+
+    correction: Correction
+    limits: MotionLimits
+    max_correction: float
+
+    def trajectory(self, planned: Curve, columns: Array, start: ArmState | None) -> Curve:
+        """The real curve, with points added so that it is corrected between them too.
+
+        `start` is the planner's state now, with every column. It is given if the way to the first
+        point is long enough to need correcting.
+
+        Raises:
+            MotionError: If it is planned too fast, or the correction is too large.
+        """
+        if start is not None:
+            planned = planned.joined_to(start)
+        if len(planned.times) == 1:
+            return self.points(planned, columns)
+        step = _STRAIGHT_STEP if len(planned.values) == 1 else _CURVED_STEP
+        first_due = max(int(np.searchsorted(planned.times, 0.0, "right")) - 1, 0)
+        if first_due == len(planned.times) - 1:
+            return self.points(planned.points(slice(-1, None)), columns)
+        planned = planned.points(slice(first_due, None)).filled(columns, step, _SHORTEST_SPAN)
+        real = self._slowed_to_the_limits(self.points(planned, columns), planned, columns)
+        if start is None:
+            return real
+        # The controller makes the first of the way itself, from a state that it knows better.
+        return real.points(slice(int(np.searchsorted(real.times, LATENCY)), None))
+
+    def points(self, planned: Curve, columns: Array) -> Curve:
+        """Each point on its own."""
+        own = planned.values.take(columns, axis=2)
+        if len(own) == 1:
+            mapped = self.correction.to_real(own[0])[None]
+        else:
+            if np.abs(own[1, -1]).max() <= AT_REST:
+                own[1, -1] = 0.0  # The map must not make more of it than a controller accepts.
+            mapped = np.array(self.correction.motion_to_real(*own)[: len(own)])
+        self._require_small(np.abs(mapped[0] - own[0]).max(axis=0))
+        values = planned.values.copy()
+        values[:, :, columns] = mapped
+        return Curve(planned.times, values)
+
+    def position(self, planned: Array) -> Array:
+        """Of the model's joints alone."""
+        real = self.correction.to_real(planned)
+        self._require_small(np.abs(real - planned))
+        return real
+
+    def miss(self, planned: Array) -> Miss:
+        """Along rows of the planner's joints."""
+        rows = planned[::-1][:: 1 + len(planned) // _MOST_MISS_SAMPLES]
+        distances, angles = self.correction.left(rows)
+        uncorrected = float(self.correction.uncorrected(rows[0]))
+        return Miss(distances[0], angles[0], uncorrected, distances.max())
+
+    def require_planners_joints(self, first: Array, arm: Array) -> None:
+        """Refuse a command whose first point shows that the planner hears the real joints."""
+        gap = np.abs(self.correction.to_real(first) - arm).max()
+        if gap > _LEAST_TELLING and np.abs(first - arm).max() < 0.25 * gap:
+            raise MotionError(
+                "the command starts from the real joints, not from the planner's; give the planner "
+                "the relay's joint states"
+            )
+
+    def _require_small(self, sizes: Array) -> None:
+        complaint = "would be corrected by {:.3g}, over the max_correction of {:.3g}"
+        require_within(self.limits.robot.joint_names, sizes, self.max_correction, complaint)
+
+    def _slowed_to_the_limits(self, real: Curve, planned: Curve, columns: Array) -> Curve:
+        """A plan that keeps its velocity limits is slowed by as much as the correction needs."""
+        velocity = self.limits.velocity
+        factor = _HEADROOM * float((real.joints(columns).bounds().speed / velocity).max())
+        if factor <= 1.0:
+            return real
+        planned_speed = planned.joints(columns).bounds().speed
+        complaint = "is planned faster than its velocity limit of {1:.3g}"
+        require_within(
+            self.limits.robot.joint_names, planned_speed / _AT_THE_LIMIT, velocity, complaint
+        )
+        return real.slowed(factor)
