@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from rclpy.action import ActionClient, ActionServer
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
@@ -52,3 +53,16 @@ def lane_of(node: Node, name: str) -> Node:
     for publisher in list(lane.publishers):  # Of parameter events, which a lane never has.
         lane.destroy_publisher(publisher)
     return lane
+
+
+def destroy(*nodes: Node) -> None:
+    """Take nodes off the network, with their actions.
+
+    rclpy's `destroy_node` leaves those behind. Other nodes would see them until the DDS lease runs
+    out, and a client would send its first goal for a restarted node to the dead one.
+    """
+    for node in nodes:
+        for action in list(node.waitables):
+            if isinstance(action, ActionServer | ActionClient):
+                action.destroy()
+        node.destroy_node()

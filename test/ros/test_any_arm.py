@@ -47,6 +47,8 @@ def test_a_urdf_is_simulated_with_errors_recorded_trained_and_served(rig, cli):
     rig.wait(lambda: record.poll() is not None, 120)
     cli("train", "data.csv", "-o", "arm.npz", *arm)
     rig.stop(process, signal.SIGINT)
+    # A server that outlived its process would be sent the next goal, for the 20 s of its lease.
+    rig.wait(lambda: not rig.action.server_is_ready(), 10)
     simulate(rig, *arm, *errors, "--model", "arm.npz")
     assert rig.follow([pose]).code == Code.SUCCESS
     rig.wait(lambda: worst_miss(rig.tip, pose) < 1e-4)

@@ -30,7 +30,7 @@ from crisp_ik.ros.relay.diagnostics import Diagnostics
 from crisp_ik.ros.relay.layout import layouts_of
 from crisp_ik.ros.relay.states import States
 from crisp_ik.ros.relay.wiring import Wiring
-from crisp_ik.ros.spinning import Spinner, lane_of
+from crisp_ik.ros.spinning import Spinner, destroy, lane_of
 from crisp_ik.ros.ticker import wall_timer
 from crisp_ik.srv import LoadModel
 
@@ -76,8 +76,7 @@ def run() -> None:
         spinner.until(lambda: time.monotonic() > deadline or not any(a.goals for a in actions))
         deadline = time.monotonic() + 0.2  # For the last results to be sent.
         spinner.until(lambda: time.monotonic() > deadline)
-    for each in (streams, loading, node):
-        each.destroy_node()
+    destroy(streams, loading, node)
 
 
 def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:

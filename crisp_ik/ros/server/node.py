@@ -14,7 +14,7 @@ from crisp_ik.ros.server import services
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.ros.server.follow_action import FollowAction
 from crisp_ik.ros.server.status import StatusPublisher
-from crisp_ik.ros.spinning import Spinner, lane_of
+from crisp_ik.ros.spinning import Spinner, destroy, lane_of
 from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
 
 # A planner may send many requests before it reads an answer, and a full queue drops them.
@@ -58,5 +58,4 @@ def run() -> None:
         spinner.until(lambda: not action.running or time.monotonic() > deadline)
         deadline = time.monotonic() + 0.1  # For the last results to be sent.
         spinner.until(lambda: time.monotonic() > deadline)
-    for each in (queries, bulk, scene, node):
-        each.destroy_node()
+    destroy(queries, bulk, scene, node)

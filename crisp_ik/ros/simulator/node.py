@@ -20,7 +20,7 @@ from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.simulator.camera import WristCamera
 from crisp_ik.ros.simulator.trail import Trail
 from crisp_ik.ros.sources import simulated_robot
-from crisp_ik.ros.spinning import Spinner
+from crisp_ik.ros.spinning import Spinner, destroy
 from crisp_ik.sim.arm import STEP, SimulatedArm
 from crisp_ik.sim.camera_rig import LOOKING_DOWN
 
@@ -113,4 +113,4 @@ class Simulator(Node):
 def run() -> None:
     node = Simulator()
     Spinner(node).until(stop_event().is_set)
-    node.destroy_node()
+    destroy(node)
