@@ -39,6 +39,7 @@ models: .venv/ros.installed
 accuracy: .venv/ros.installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.few_rows
+	$(BIN)/python -m benchmarks.random_fits
 
 bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.speed

@@ -22,9 +22,7 @@ def drawn(
     order = np.random.default_rng(seed).permutation(len(rows))
     if suggested:
         none = np.empty((0, data.robot.dof))
-        order = order[
-            most_informative(data.robot, rows.joints[order[:1500]], count, none, crisp_ik.Poses)
-        ]
+        order = order[most_informative(data.robot, rows.joints[order[:1500]], count, none, "pose")]
     return rows.take(order[:count])
 
 
@@ -44,12 +42,14 @@ def by_row_count(random: real_sets.MeasuredSet, grid: real_sets.MeasuredSet, dra
                 for choose in (False, True)
             )
             assert model is not None
-            moved = crisp_ik.register(model, drawn(grid, _PLACING_ROWS, seed))
+            few = drawn(grid, _PLACING_ROWS, seed)
+            moved, refitted = (crisp_ik.register(model, few, refit=each) for each in (False, True))
             errors.append(
                 [
                     mean_mm(model, random),
                     mean_mm(suggested, random) if suggested else np.nan,
                     mean_mm(moved, grid),
+                    mean_mm(refitted, grid),
                 ]
             )
         yield [count, *np.mean(errors, axis=0)]
@@ -86,7 +86,7 @@ def main() -> None:
     sets = [real_sets.ur10_set(arguments.data, series) for series in ("random_poses", "grid")]
     print_table(
         "UR10, trained on the random file, mean mm",
-        ["Rows", "Random rows", "Suggested rows", "Grid file, after `register`"],
+        ["Rows", "Random rows", "Suggested rows", "Grid file, after `register`", "With `--refit`"],
         by_row_count(sets[0], sets[1], arguments.draws),
     )
     print_table(

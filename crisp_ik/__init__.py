@@ -29,7 +29,14 @@ if TYPE_CHECKING:
     from crisp_ik.collision.shapes import Box, Cylinder, Mesh, Sphere
     from crisp_ik.data.bag import read_bag
     from crisp_ik.data.lens_file import read_lens
-    from crisp_ik.data.table import Table, read_joints, read_measurements, read_poses, read_table
+    from crisp_ik.data.table import (
+        Table,
+        read_joints,
+        read_measurements,
+        read_poses,
+        read_setups,
+        read_table,
+    )
     from crisp_ik.data.table_format import TableFormat
     from crisp_ik.description.robot import Robot
     from crisp_ik.engine.inverse.status import Status
@@ -112,6 +119,7 @@ __all__ = [
     "read_obstacles",
     "read_pictures",
     "read_poses",
+    "read_setups",
     "read_table",
     "register",
     "suggest",
@@ -131,7 +139,14 @@ _NAMES = {
     "collision.shapes": ("Box", "Cylinder", "Mesh", "Sphere"),
     "data.bag": ("read_bag",),
     "data.lens_file": ("read_lens",),
-    "data.table": ("Table", "read_joints", "read_poses", "read_table", "read_measurements"),
+    "data.table": (
+        "Table",
+        "read_joints",
+        "read_poses",
+        "read_table",
+        "read_measurements",
+        "read_setups",
+    ),
     "data.table_format": ("TableFormat",),
     "description.robot": ("Robot",),
     "engine.inverse.status": ("Status",),

@@ -133,3 +133,18 @@ def twist_per_frame_change(matrices: Array) -> Array:
     twists = np.tile(np.eye(6), (len(matrices), 1, 1))
     twists[:, :3, 3:] = np.cross(matrices[:, None, :3, 3], np.eye(3))
     return twists
+
+
+def adjoint(pose: Array) -> Array:
+    """(6, 6): from a shift and turn in the frame of a 4x4 pose to the same motion in its parent's."""
+    matrix = np.kron(np.eye(2), pose[:3, :3])
+    matrix[:3, 3:] = np.cross(pose[:3, 3], pose[:3, :3].T).T
+    return matrix
+
+
+def moved_by(matrices: Array, twist: Array) -> Array:
+    """4x4 poses, each shifted and then turned about its own origin, along their frame's axes."""
+    moved = matrices.copy()
+    moved[:, :3, :3] = Rotation.from_rotvec(twist[3:]).as_matrix() @ matrices[:, :3, :3]
+    moved[:, :3, 3] += twist[:3]
+    return moved

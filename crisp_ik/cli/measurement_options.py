@@ -76,7 +76,9 @@ def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements,
     if arguments.time_ordered and not tables:
         raise InputError("--time-ordered does not apply to --fixed-point files")
     setups: list[tuple[Measurements, Table | None]] = [
-        _read(arguments, robot, *paths) for paths in zip_longest(tables, arguments.joints)
+        setup
+        for paths in zip_longest(tables, arguments.joints)
+        for setup in _read(arguments, robot, *paths)
     ]
     if arguments.fixed_point:
         table_format = options.table_format_of(arguments)
@@ -88,7 +90,10 @@ def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements,
 def one_setup_of(arguments: Namespace, robot: "Robot") -> "tuple[Measurements, Table | None]":
     if arguments.data and arguments.fixed_point:
         raise InputError("give either a table or bag of measurements, or --fixed-point files")
-    return setups_of(arguments, robot)[0]
+    first, *others = setups_of(arguments, robot)
+    if others:
+        raise InputError(f"{arguments.data} has several frames or markers; give one at a time")
+    return first
 
 
 def split(rows: "Measurements", after: list[int]) -> "list[Measurements]":
@@ -106,23 +111,23 @@ def _tables_of(arguments: Namespace) -> list[str]:
 
 def _read(
     arguments: Namespace, robot: "Robot", path: str, joints: str | None
-) -> "tuple[Measurements, Table]":
+) -> "list[tuple[Measurements, Table]]":
     from crisp_ik.data.bag import is_bag, read_bag
-    from crisp_ik.data.table import read_measurements
+    from crisp_ik.data.table import read_setups
     from crisp_ik.measurements.pose import poses_or_points
     from crisp_ik.trainer.mistakes import is_the_urdf_itself
 
     if not joints and _has_pictures(arguments, robot, path):
-        return _read_pictures(arguments, robot, path)
+        return [_read_pictures(arguments, robot, path)]
     options.warn_unused(arguments, "rows without pictures", *board_options.FLAGS)
     if is_bag(path):
         options.warn_unused(arguments, "a bag", *options.TABLE_FLAGS, "--joints")
         table = read_bag(path, robot, arguments.joint_topic, arguments.pose_topic)
         table.poses[:, :3] *= options.table_format_of(arguments).scale
         table = replace(table, poses=table.poses[:, :3]) if arguments.position_only else table
-        return poses_or_points(robot, table.joints, table.poses, arguments.time_ordered), table
+        return [(poses_or_points(robot, table.joints, table.poses, arguments.time_ordered), table)]
     options.warn_unused(arguments, "a table", "--joint-topic", "--pose-topic")
-    rows, table = read_measurements(
+    setups = read_setups(
         path,
         robot,
         options.table_format_of(arguments),
@@ -130,6 +135,7 @@ def _read(
         joints_path=joints,
         join=arguments.join,
     )
+    rows, table = setups[0]
     if table.layout:
         print(f"Reading {path} as {table.layout}", file=sys.stderr)
     if table.skipped:
@@ -151,7 +157,7 @@ def _read(
             path=path,
             column=others[0],
         )
-    return rows, table
+    return setups
 
 
 def _remarks(arguments: Namespace) -> TextIO:

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from crisp_ik.model import Model
 
 
+_NOTABLE_SCATTER = 2e-6  # rad
+
+
 def error_table(figures: Mapping[str, float], title: str) -> str:
     columns = {
         "mean_mm": "mean mm",
@@ -71,8 +74,12 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
 
 def setup_lines(model: "Model", setup: "Setup") -> tuple[str, str]:
     """Where the instrument stood, and where the marker sat."""
+    from crisp_ik.trainer.openness import open_directions
+
     frame = f"origin {math.hypot(*setup.base_in_frame[:3, 3]):.4f} m from the base"
     point = f"{1e3 * math.hypot(*setup.marker_in_tip[:3, 3]):.2f} mm from the tip"
+    if open_directions(model, setup):
+        frame = point = "its place is not fully determined"
     return (
         f"Measured in: {setup.frame} "
         f"({'the base frame' if setup.frame == model.robot.base else frame})",
@@ -92,6 +99,8 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
         f"{1e3 * value:.3g} {('mm', 'mrad')[group.channel]}" + f" {group.name}" * bool(group.name)
         for value, group in zip(summary.noise, model.contents.data.noise, strict=False)
     ]
+    if summary.joint_scatter > _NOTABLE_SCATTER:
+        noise.append(f"and {1e3 * summary.joint_scatter:.2g} mrad in each joint")
     return [
         f"{frame}; if that is wrong, train with --frame",
         f"{point}; if that is wrong, train with --marker",
@@ -108,18 +117,23 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
 def _camera_lines(model: "Model") -> list[str]:
     from crisp_ik.arrays import rms
     from crisp_ik.measurements.corners import Corners
-    from crisp_ik.trainer.mount import Mount, corner_misses
+    from crisp_ik.trainer.mount import Mount, camera_index, corner_misses
 
     if (mount := Mount.of(model)) is None:
         return []
-    lines = [
-        "The camera's mount, as a URDF joint (`export-urdf` adds it to the calibrated arm):",
-        mount.urdf().rstrip(),
-        "and as a static transform:",
-        f"  ros2 run tf2_ros static_transform_publisher {mount.transform_arguments()}",
-    ]
-    if isinstance(rows := model.contents.data, Corners):
-        lens, misses = rows.fitted_lens(model.contents.setup.unknowns), corner_misses(model, rows)
+    if mount.open_axes:
+        lines = [f"The camera's mount, in {mount.parent}: {mount.known_part()}"]
+    else:
+        lines = [
+            "The camera's mount, as a URDF joint (`export-urdf` adds it to the calibrated arm):",
+            mount.urdf().rstrip(),
+            "and as a static transform:",
+            f"  ros2 run tf2_ros static_transform_publisher {mount.transform_arguments()}",
+        ]
+    index = camera_index(model)
+    rows, setup = model.contents.rows[index], model.contents.setups[index]
+    if isinstance(rows, Corners):
+        lens, misses = rows.fitted_lens(setup.unknowns), corner_misses(model, rows)
         lines += [
             "Lens ({}): fx {:.2f}, fy {:.2f}, cx {:.2f}, cy {:.2f}".format(
                 "given" if rows.lens_is_known else "fitted", *lens.values[:4]

@@ -15,19 +15,48 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--marker", metavar="NAME", help="for the measured point (default: the old name)"
     )
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument(
+        "--refit", action="store_true", help="add the rows, and fit the whole arm again"
+    )
+    how.add_argument(
+        "--keep-marker", action="store_true", help="the marker on the tool has not moved"
+    )
 
 
 def run(arguments: Namespace) -> None:
+    import numpy as np
+
     from crisp_ik.model import load
     from crisp_ik.trainer.evaluation import score
-    from crisp_ik.trainer.registration import register
+    from crisp_ik.trainer.registration import refitted, register
 
     options.require_output(arguments.output, *measurement_options.files_of(arguments))
     model = load(arguments.model)
-    rows, _ = measurement_options.one_setup_of(arguments, model.robot)
-    moved = register(model, rows, frame=arguments.frame, marker=arguments.marker)
+    data = [rows for rows, _ in measurement_options.setups_of(arguments, model.robot)]
+    links = model.robot.tree.links
+    is_touches = len(data) > 1 or data[0].frame in links or data[0].marker in links
+    if is_touches:
+        moved = refitted(model, data, arguments.keep_marker)
+    else:
+        moved = register(
+            model,
+            data[0],
+            frame=arguments.frame,
+            marker=arguments.marker,
+            refit=arguments.refit,
+            keep_marker=arguments.keep_marker,
+        )
     moved.save(arguments.output)
-    print(*printing.setup_lines(moved, moved.contents.default), sep="\n")
-    figures = score(moved, rows, moved.contents.default_index).figures()
-    print(printing.error_table(figures, "Error on the rows that placed it"))
+    if is_touches or arguments.refit:
+        print(printing.describe(moved))
+    else:
+        setup = moved.contents.default
+        print(*printing.setup_lines(moved, setup), sep="\n")
+        if np.allclose(
+            setup.marker_in_tip, model.contents.default.marker_in_tip, rtol=0, atol=1e-9
+        ):
+            print("The marker stays where it was, since these rows do not place it elsewhere")
+        figures = score(moved, moved.contents.rows[-1], moved.contents.default_index).figures()
+        print(printing.error_table(figures, "Error on the rows that placed it"))
     print(f"Saved {arguments.output}")

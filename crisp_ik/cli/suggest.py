@@ -37,6 +37,11 @@ def configure(parser: ArgumentParser) -> None:
         help="where the arm will stand (default: its home posture)",
     )
     parser.add_argument(
+        "--work",
+        metavar="JOINTS.csv",
+        help="postures in which the arm will work, to be most exact in",
+    )
+    parser.add_argument(
         "--seed", type=options.whole_number, default=0, help="of the random numbers"
     )
 
@@ -44,10 +49,11 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import numpy as np
 
-    from crisp_ik.data.table import write_table
+    from crisp_ik.data.table import read_joints, write_table
+    from crisp_ik.trainer.instruments import fixture_of
     from crisp_ik.trainer.suggestion import suggest
 
-    options.require_output(arguments.output, arguments.model, arguments.urdf)
+    options.require_output(arguments.output, arguments.model, arguments.urdf, arguments.work)
     if arguments.model and arguments.urdf:
         raise InputError("--urdf cannot go with a model, which has its own arm", argument="--urdf")
     model = None if arguments.model is None else arm_options.model_of(arguments)
@@ -80,7 +86,7 @@ def run(arguments: Namespace) -> None:
         if not (kind or arguments.position_only):
             kind = data.name
         if at is None and kind == data.name:
-            at = data.fixture(model.contents.setup.unknowns)
+            at = fixture_of(data, model.contents.setup)
     chosen = suggest(
         robot,
         arguments.count,
@@ -91,6 +97,7 @@ def run(arguments: Namespace) -> None:
         can_move=can_move,
         seed=arguments.seed,
         start=start,
+        work=read_joints(arguments.work, robot) if arguments.work else None,
     )
     write_table(arguments.output, robot.joint_names, chosen)
     print(f"Saved {len(chosen)} configurations to {arguments.output}")

@@ -101,6 +101,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.data.lens_file import write_lens
     from crisp_ik.measurements.corners import Corners
     from crisp_ik.trainer.cameras import recognised
+    from crisp_ik.trainer.mount import camera_index
     from crisp_ik.trainer.procedure import settings_for, train_checked
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
@@ -121,7 +122,9 @@ def run(arguments: Namespace) -> None:
         )
     )
     print(f"Saved {arguments.output}")
-    if isinstance(rows := model.contents.data, Corners):
+    index = camera_index(model)
+    rows = model.contents.rows[index]
+    if isinstance(rows, Corners):
         path = Path(arguments.output).with_suffix(".lens.yaml")
-        write_lens(path, rows.fitted_lens(model.contents.setup.unknowns))
+        write_lens(path, rows.fitted_lens(model.contents.setups[index].unknowns))
         print(f"Saved {path}")

@@ -21,13 +21,13 @@ from crisp_ik.data.header import (
     joint_quantity,
     unit_of,
 )
+from crisp_ik.data.kind_columns import KIND_COLUMNS
 from crisp_ik.data.layouts import MATRIX, Layout, layout_of
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
-from crisp_ik.measurements.kinds import KINDS
 
 IMAGE = "image"
 
@@ -48,14 +48,13 @@ class Reader:
     ) -> None:
         self.path, self._format, self._text = path, table_format, Delimited(path)
         self.joint_quantities = [joint_quantity(name) for name in joint_names]
-        kinds = [kind.table_columns(lambda _: True) for kind in KINDS]
         valid = (
             *self.joint_quantities,
             *map(joint_quantity, also),
             *POSE_COLUMNS,
             "time",
             IMAGE,
-            *(name for names in kinds for name in names),
+            *KIND_COLUMNS,
         )
         for quantity in table_format.columns.keys() - set(valid):
             raise DataError(f"--columns names {quantity!r}, which is none of {listed(valid)}")

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -11,13 +11,13 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.joining import joined_by_time
+from crisp_ik.data.kind_columns import kind_columns
 from crisp_ik.data.reader import Reader
 from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.measurements.kind import Measurements, joint_rows
-from crisp_ik.measurements.kinds import KINDS
+from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.pose import poses_or_points
 
 _PLAIN = TableFormat()
@@ -109,16 +109,84 @@ def read_measurements(
         DataError: If the file cannot be read, or a column is missing or ambiguous.
         LimitError: If it is too large.
     """
+    first, *others = read_setups(
+        path, robot, table_format, time_ordered=time_ordered, joints_path=joints_path, join=join
+    )
+    if others:
+        raise DataError(
+            f"{path} has several frames or markers; read it with read_setups", path=path
+        )
+    return first
+
+
+def read_setups(
+    path: PathLike,
+    robot: Robot,
+    table_format: TableFormat = _PLAIN,
+    *,
+    time_ordered: bool = False,
+    joints_path: PathLike | None = None,
+    join: str | None = None,
+) -> list[tuple[Measurements, Table]]:
+    """Read a table whose text columns `frame` and `marker` may name several set-ups.
+
+    Args:
+        path: As in `read_measurements`.
+        robot: As in `read_measurements`.
+        table_format: As in `read_measurements`.
+        time_ordered: As in `read_measurements`.
+        joints_path: As in `read_measurements`.
+        join: As in `read_measurements`.
+
+    Returns:
+        What `read_measurements` does, for each pair of names in the order of their first rows.
+
+    Raises:
+        DataError: If the file cannot be read, or a column is missing or ambiguous.
+        LimitError: If it is too large.
+    """
     reader = Reader(
         path, () if joints_path else robot.joint_names, table_format, also=robot.joint_names
     )
-    for kind in () if reader.header.has("x") else KINDS:
-        if columns := kind.table_columns(reader.header.has):
-            table = _read(reader, robot, table_format, columns, joints_path, join)
-            rows = joint_rows(robot, table.joints, len(table.poses), kind.noun, time_ordered)
-            return kind.from_table(*rows, table.poses), table
-    table = _read(reader, robot, table_format, {}, joints_path, join)
-    return poses_or_points(robot, table.joints, table.poses, time_ordered), table
+    kind = kind_columns(reader.header.has)
+    table = _read(
+        reader, robot, table_format, {} if kind is None else kind.units, joints_path, join
+    )
+    rows_of = poses_or_points if kind is None else kind.rows_of
+    rows = rows_of(robot, table.joints, table.poses, time_ordered)
+    names = [_names_in(reader, column, table) for column in ("frame", "marker")]
+    if not rows.has_frame:
+        names[0] = [None] * len(rows)
+    pairs, setups = list(zip(*names, strict=True)), []
+    for frame, marker in dict.fromkeys(pairs):
+        own = np.array([pair == (frame, marker) for pair in pairs])
+        lines = None if table.lines is None else table.lines[own]
+        part = replace(table, joints=table.joints[own], poses=table.poses[own], lines=lines)
+        setups.append((replace(rows.take(own), frame=frame, marker=marker), part))
+    return setups
+
+
+def _names_in(reader: Reader, column: str, table: Table) -> list[str | None]:
+    """For each of the table's rows, the text of a column of names, if it has one.
+
+    A column of numbers is none: motion capture counts its frames.
+    """
+    if not reader.header.has(column):
+        return [None] * len(table.joints)
+    texts = reader.texts(column)
+    if all(text.replace(".", "").isdigit() for text in texts if text):
+        return [None] * len(table.joints)
+    if table.lines is not None:
+        by_line = dict(zip(reader.lines.tolist(), texts, strict=True))
+        return [by_line[line].lstrip("/") or None for line in table.lines.tolist()]
+    if len(set(texts)) > 1:
+        raise DataError(
+            f"{reader.path} has several names in its column {column}, so its rows cannot be "
+            "paired by time; give each its own file",
+            path=reader.path,
+            column=column,
+        )
+    return [texts[0].lstrip("/") or None] * len(table.joints)
 
 
 def read_poses(path: PathLike, table_format: TableFormat = _PLAIN) -> Array:

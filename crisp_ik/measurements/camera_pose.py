@@ -5,17 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.errors import InputError
 from crisp_ik.measurements.kind import ORIENTATION, POSITION, Noise
 from crisp_ik.measurements.pose import Poses
 from crisp_ik.poses import pose_difference, to_matrices, to_poses
-
-WRIST_CAMERA = "found a camera on the wrist, looking at a fixed board"
-FIXED_CAMERA = "found a fixed camera, looking at a board on the tool"
-OPEN_MOUNT = (
-    "a camera shows where its marker goes, but not where the tool sits beside it: the last joint's "
-    "offset and the tool's own error are part of the mount"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +20,20 @@ class CameraPoses(Poses):
 
     sights: Array  # (n, 3): from the camera to the board's middle, along the marker's axes
     on_wrist: bool
+    weighs_alike: bool = False  # Then the residuals are a tracker's after all.
 
     name, noun, row_fields = "camera pose", "poses of a board in a camera", ("poses", "sights")
-    is_twist = False
 
     @classmethod
     def seen(cls, rows: Poses, on_wrist: bool) -> "CameraPoses":
         """From rows of the board's pose in the camera."""
+        names = {"frame": rows.frame, "marker": rows.marker}
         boards = to_matrices(rows.poses)
         cameras = np.linalg.inv(boards)
         if not on_wrist:
-            return cls(rows.joints, rows.approach, rows.poses, -cameras[:, :3, 3], False)
+            return cls(rows.joints, rows.approach, rows.poses, -cameras[:, :3, 3], False, **names)
         sights = boards[:, :3, :3] @ _looked_at(cameras) + boards[:, :3, 3]
-        return cls(rows.joints, rows.approach, to_poses(cameras), sights, True)
+        return cls(rows.joints, rows.approach, to_poses(cameras), sights, True, **names)
 
     @property
     def names(self) -> tuple[str, str] | None:
@@ -48,6 +41,8 @@ class CameraPoses(Poses):
 
     @property
     def noise(self) -> tuple[Noise, ...]:
+        if self.weighs_alike:
+            return super().noise
         return (
             Noise(2, POSITION, name="across"),
             Noise(1, POSITION, name="in depth"),
@@ -56,6 +51,8 @@ class CameraPoses(Poses):
         )
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
+        if self.weighs_alike:
+            return super().residuals(poses, unknowns)
         measured = to_matrices(self.poses)
         twists = pose_difference(poses, measured)
         if self.on_wrist:  # Exactly, since a detector's tilt can be far too large to linearise.
@@ -63,28 +60,16 @@ class CameraPoses(Poses):
         return np.einsum("nij,nj->ni", self._into_view(poses), twists)
 
     def by_twist(self, poses: Array, unknowns: Array) -> Array:
+        if self.weighs_alike:
+            return super().by_twist(poses, unknowns)
         at_board = np.tile(np.eye(6), (len(self), 1, 1))
         if self.on_wrist:
             levers = np.einsum("nij,nj->ni", poses[:, :3, :3], self.sights)
             at_board[:, :3, 3:] = np.cross(levers[:, None], np.eye(3))
         return self._into_view(poses) @ at_board
 
-    @classmethod
-    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> Poses:
-        raise InputError("a camera's views are chosen by `crisp-ik record --image-topic`")
-
-    def alternative(self) -> Poses:
-        """A wrong lens makes a detector's tilt err by the view, not at random.
-
-        That can be learned.
-        """
-        return self.as_points()
-
     def as_points(self) -> Poses:
         return Poses(self.joints, self.approach, self.poses)
-
-    def notes(self, unknowns: Array) -> list[str]:
-        return [WRIST_CAMERA if self.on_wrist else FIXED_CAMERA, OPEN_MOUNT]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"poses": (len(self), 7), "sights": (len(self), 3)}

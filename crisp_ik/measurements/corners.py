@@ -8,11 +8,9 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
-from crisp_ik.measurements.camera_pose import FIXED_CAMERA, OPEN_MOUNT, WRIST_CAMERA
-from crisp_ik.measurements.kind import ORIENTATION, POSITION, Measurements, Noise
+from crisp_ik.measurements.kind import ORIENTATION, POSITION, Measurements, Noise, Part
 from crisp_ik.measurements.lens import LENS_VALUES, Lens, project
 from crisp_ik.measurements.pose import Poses
-from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import to_matrices, to_poses
 
 # The unknowns are the lens; then the paper's scale, its stretch along x, and three terms of bow.
@@ -72,6 +70,14 @@ class Corners(Measurements):
         spreads = [self.scale_slack, _STRETCH_SPREAD, *[_BOW_SPREAD] * 3]
         return np.append(self.lens, np.zeros(5)), np.append(lens, spreads)
 
+    def parts(self, count: int) -> list[Part]:
+        of_camera, of_board = ("marker", "frame") if self.on_wrist else ("frame", "marker")
+        return [
+            Part("lens", slice(LENS_VALUES), of_camera),
+            Part("size", slice(SCALE, SCALE + 1), of_board, may_be_far_off=True, may_change=False),
+            Part("shape", slice(SCALE + 1, count), of_board, may_change=False),
+        ]
+
     def reprojection(self, poses: Array, unknowns: Array) -> Array:
         """Measured minus predicted pixels, (n, corners, 2); zero where not seen."""
         return (self.pixels - self._predicted(poses, unknowns)) * self.seen[..., None]
@@ -111,9 +117,6 @@ class Corners(Measurements):
             twists[:, 3:], axis=1
         ) / self._radius
 
-    def located(self, robot: Robot, declared: Setup) -> Setup:
-        return self.as_points().located(robot, declared)
-
     def as_points(self) -> Poses:
         boards = to_matrices(self.boards)
         return Poses(
@@ -122,30 +125,12 @@ class Corners(Measurements):
             to_poses(self.anchor @ (np.linalg.inv(boards) if self.on_wrist else boards)),
         )
 
-    def in_base(self, setup: Setup) -> "Corners":
-        return replace(self, anchor=np.linalg.inv(setup.base_in_frame) @ self.anchor)
-
     def require_plausible(self, robot: Robot) -> None:
         super().require_plausible(robot)
         if len(self) < 3:
             raise DataError(
                 f"the board was found in {len(self)} picture(s), and it takes at least 3"
             )
-
-    def notes(self, unknowns: Array) -> list[str]:
-        notes = [WRIST_CAMERA if self.on_wrist else FIXED_CAMERA, OPEN_MOUNT]
-        if self.scale_slack > TRUSTED_SCALE:
-            notes.append(
-                "the square size is wrong: against the arm's own lengths, the squares are "
-                f"{unknowns[SCALE]:+.1%} off. The URDF's size was used, which is less exact. "
-                "Measure the printed ruler, and train again with --square and --tag"
-            )
-        if (bow := np.ptp(self._printed(unknowns)[:, 2])) > 2e-4:
-            notes.append(
-                f"the board is bowed by {1e3 * bow:.1f} mm; that was fitted, and must not have "
-                "changed between pictures"
-            )
-        return notes
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         count = len(self.points)
@@ -184,7 +169,7 @@ class Corners(Measurements):
             [along / self.strengths[:, None], (flat - self._basis[0] @ along) / self.lens[0]]
         )
 
-    def _printed(self, unknowns: Array) -> Array:
+    def printed(self, unknowns: Array) -> Array:
         scale, stretch = unknowns[SCALE:_BOW]
         # From -1 to 1 between the board's edges, so that a bow leaves its frame's origin in place.
         x, y = (self.points[:, :2] / self.points[:, :2].mean(axis=0) - 1).T
@@ -200,7 +185,7 @@ class Corners(Measurements):
             else np.linalg.inv(self.anchor) @ poses
         )
         return (
-            self._printed(unknowns) @ boards[:, :3, :3].transpose(0, 2, 1) + boards[:, None, :3, 3]
+            self.printed(unknowns) @ boards[:, :3, :3].transpose(0, 2, 1) + boards[:, None, :3, 3]
         )
 
     def _predicted(self, poses: Array, unknowns: Array) -> Array:

@@ -1,6 +1,5 @@
 """The distance from one fixed anchor to the tool, as a draw-wire or a ball bar gives it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.optimize import least_squares
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
-from crisp_ik.errors import DataError, InputError
+from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
 
 # Distances that vary by less than this (m), as a ball bar's do, do not show the arm's size.
@@ -27,7 +26,13 @@ class Distances(Measurements):
 
     @classmethod
     def of(
-        cls, robot: Robot, joints: ArrayLike, lengths: ArrayLike, time_ordered: bool = False
+        cls,
+        robot: Robot,
+        joints: ArrayLike,
+        lengths: ArrayLike,
+        time_ordered: bool = False,
+        *,
+        marker: str | None = None,
     ) -> "Distances":
         """Check measured distances.
 
@@ -36,6 +41,7 @@ class Distances(Measurements):
             joints: Its joint positions at each row, (n, dof).
             lengths: What the gauge read there, in metres, (n,). Its zero may be anywhere.
             time_ordered: The rows are in the order measured, so backlash can be learned.
+            marker: The name of the point that the gauge is hooked to, as in `Points.of`.
 
         Raises:
             InputError: If the arrays are malformed, or their lengths differ.
@@ -43,24 +49,9 @@ class Distances(Measurements):
         values = shaped(lengths, (None,), "lengths")
         if not np.isfinite(values).all():
             raise DataError("a distance is NaN or infinite")
-        return cls(*joint_rows(robot, joints, len(values), cls.noun, time_ordered), values)
-
-    @classmethod
-    def table_columns(cls, has: Callable[[str], bool]) -> dict[str, str | None]:
-        return {"distance": "length"} if has("distance") else {}
-
-    @classmethod
-    def from_table(cls, joints: Array, approach: Array, values: Array) -> "Distances":
-        return cls(joints, approach, values[:, 0])
-
-    @classmethod
-    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Distances":
-        if at is None:
-            raise InputError("say where the anchor will be, with --at X Y Z", argument="at")
-        return cls(joints, approach, np.linalg.norm(poses[:, :3, 3] - at, axis=1))
-
-    def fixture(self, unknowns: Array) -> Array:
-        return unknowns[:3]
+        return cls(
+            *joint_rows(robot, joints, len(values), cls.noun, time_ordered), values, marker=marker
+        )
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -97,9 +88,6 @@ class Distances(Measurements):
     def size_slack(self) -> float:
         return np.inf if np.ptp(self.lengths) > _LEAST_RANGE else 1e-5
 
-    def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
-        return np.abs(self.residuals(poses, unknowns))[:, 0], np.full(len(self), np.nan)
-
     def require_plausible(self, robot: Robot) -> None:
         super().require_plausible(robot)
         poses = robot.chain.forward(self.joints)
@@ -109,14 +97,6 @@ class Distances(Measurements):
                 f"the URDF misses the distances by {miss:.3g} m for any anchor. Check "
                 "--length-unit, --joint-unit and --tip"
             )
-
-    def notes(self, unknowns: Array) -> list[str]:
-        notes = [
-            "distances do not show where the base stands or how the tool is turned, so those stay "
-            "the URDF's; the errors are along the gauge only"
-        ]
-        open_size = "the distances hardly vary, so the arm's overall size stays the URDF's"
-        return notes + [open_size] * bool(np.isfinite(self.size_slack))
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"lengths": (len(self),)}

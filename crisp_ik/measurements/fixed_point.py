@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crisp_ik.arrays import Array, require_positive, some_rows
+from crisp_ik.arrays import Array, require_positive
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise
-from crisp_ik.measurements.point import Points
 
 _DISTANCE_NOISE = 2e-5  # m
 
@@ -24,7 +23,7 @@ class FixedPoints(Measurements):
     distances: Array  # rows of (point, point, metres)
 
     name, noun, row_fields = "fixed point", "fixed-point readings", ("points",)
-    is_twist = True
+    is_sequence = False
 
     @classmethod
     def of(
@@ -58,21 +57,24 @@ class FixedPoints(Measurements):
         known = np.array([(*pair, metres) for pair, metres in (distances or {}).items()])
         return cls(joints, unknown_approach(joints), points, known.reshape(-1, 3))
 
-    @classmethod
-    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> Points:
-        """Any configuration could be taken at some fixed point, and then gives its position."""
-        return Points.planned(joints, approach, poses, at)
-
     @property
     def noise(self) -> tuple[Noise, ...]:
         return (Noise(3, POSITION),)
 
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
         means = self._means(poses).ravel()
-        return means, np.full(len(means), 10.0)
+        return means, np.ones(len(means))
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
         return unknowns.reshape(-1, 3)[self.points] - poses[:, :3, 3]
+
+    def by_twist(self, poses: Array, unknowns: Array) -> Array:
+        return np.broadcast_to(np.eye(3, 6), (len(self), 3, 6))
+
+    @property
+    def alike(self) -> Array:
+        """Whole points, since the rows of one point are much alike."""
+        return self.points
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
         return -np.kron(np.eye(len(unknowns) // 3)[self.points][:, None], np.eye(3))
@@ -97,10 +99,6 @@ class FixedPoints(Measurements):
         distances = np.linalg.norm(self.residuals(poses, self._means(poses)), axis=1)
         return distances, np.full(len(self), np.nan)
 
-    def hidden(self, shifts: Array) -> Array:
-        """A shift of the whole arm, which moves every point alike."""
-        return np.broadcast_to(shifts.mean(axis=0), shifts.shape)
-
     def require_plausible(self, robot: Robot) -> None:
         super().require_plausible(robot)
         poses = robot.chain.forward(self.joints)
@@ -113,18 +111,6 @@ class FixedPoints(Measurements):
                     f"apart, but the URDF puts them {believed:.2g} m apart. Check --spacing or "
                     "--distance, which are in metres"
                 )
-
-    def held_out(self) -> Array:
-        """Whole points, since the rows of one point are much alike."""
-        count = self.points.max() + 1
-        chosen = some_rows(count, max(count // 6, 1) * (count > 2), seed=2)
-        return np.flatnonzero(np.isin(self.points, chosen))
-
-    def notes(self, unknowns: Array) -> list[str]:
-        open_size = (
-            "no distance between points was given, so the arm's overall size stays the URDF's"
-        )
-        return [] if len(self.distances) else [open_size]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"points": (len(self),), "distances": (len(self.distances), 3)}

@@ -1,8 +1,6 @@
 """The positions of several markers on the tool, as motion capture gives them."""
 
-import itertools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,9 +12,6 @@ from crisp_ik.engine.checks import shaped
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
 from crisp_ik.measurements.point import Points
-from crisp_ik.measurements.setup import Setup
-
-_TYPICAL_CLUSTER = 0.05 * np.eye(3)  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +29,14 @@ class Markers(Measurements):
 
     @classmethod
     def of(
-        cls, robot: Robot, joints: ArrayLike, positions: ArrayLike, time_ordered: bool = False
+        cls,
+        robot: Robot,
+        joints: ArrayLike,
+        positions: ArrayLike,
+        time_ordered: bool = False,
+        *,
+        frame: str | None = None,
+        marker: str | None = None,
     ) -> "Markers":
         """Check measured positions.
 
@@ -43,33 +45,18 @@ class Markers(Measurements):
             joints: Its joint positions at each row, (n, dof).
             positions: In metres, in any one frame: (n, markers, 3). NaN where a marker was hidden.
             time_ordered: The rows are in the order measured, so backlash can be learned.
+            frame: The name of the frame that they are in: a link of the URDF, or a name of its own.
+            marker: The name of the measured point, likewise. Set-ups share what has the same name.
 
         Raises:
             InputError: If the arrays are malformed, or a marker or a row has nothing seen.
         """
         values = shaped(positions, (None, None, 3), "positions")
-        return cls.from_table(
-            *joint_rows(robot, joints, len(values), cls.noun, time_ordered), values
-        )
-
-    @classmethod
-    def table_columns(cls, has: Callable[[str], bool]) -> dict[str, str | None]:
-        numbers = list(itertools.takewhile(lambda number: has(f"x{number}"), range(1, 100)))
-        return {
-            f"{axis}{number}": "length" for number in numbers for axis in "xyz" if len(numbers) > 1
-        }
-
-    @classmethod
-    def from_table(cls, joints: Array, approach: Array, values: Array) -> "Markers":
-        positions = values.reshape(len(values), -1, 3)
-        seen: Any = np.isfinite(positions).all(axis=2)
+        seen: Any = np.isfinite(values).all(axis=2)
         if not (seen.size and seen.any(axis=0).all() and seen.any(axis=1).all()):
             raise DataError("every marker must be seen in some row, and some marker in every row")
-        return cls(joints, approach, np.where(seen[..., None], positions, 0.0), seen)
-
-    @classmethod
-    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Markers":
-        return cls.from_table(joints, approach, _placed(poses, _TYPICAL_CLUSTER[:2]))
+        rows = joint_rows(robot, joints, len(values), cls.noun, time_ordered)
+        return cls(*rows, np.where(seen[..., None], values, 0.0), seen, frame=frame, marker=marker)
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -98,22 +85,12 @@ class Markers(Measurements):
         misses = self.residuals(poses, unknowns).reshape(len(self), -1, 3)
         return np.nanmean(np.linalg.norm(misses, axis=2), axis=1), np.full(len(self), np.nan)
 
-    def located(self, robot: Robot, declared: Setup) -> Setup:
-        return self.as_points().located(robot, declared)
-
     def as_points(self) -> Points:
         rows = self.seen[:, 0]
         return Points(self.joints[rows], self.approach[rows], self.positions[rows, 0])
 
-    def in_base(self, setup: Setup) -> "Markers":
-        frame = setup.base_in_frame
-        return replace(self, positions=(self.positions - frame[:3, 3]) @ frame[:3, :3])
-
     def require_plausible(self, robot: Robot) -> None:
         self.as_points().require_plausible(robot)
-
-    def notes(self, unknowns: Array) -> list[str]:
-        return ["markers do not show how the tool's own axes lie, so those stay the URDF's"]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {

@@ -1,6 +1,5 @@
 """Joints read with a probe touching flat surfaces of unknown place, such as a granite plate."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +8,10 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
-from crisp_ik.errors import DataError, InputError
+from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
 
 _FEWEST_TOUCHES = 6
-_PLATE_IN_REACHES = 0.3  # half the side of the plate that suggestions assume
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +29,8 @@ class Planes(Measurements):
         joints: ArrayLike,
         planes: ArrayLike | None = None,
         time_ordered: bool = False,
+        *,
+        marker: str | None = None,
     ) -> "Planes":
         """Check the touches.
 
@@ -40,43 +40,21 @@ class Planes(Measurements):
             planes: For each touch, any number that tells its plane from the others. By default
                 there is one plane.
             time_ordered: The rows are in the order measured, so backlash can be learned.
+            marker: The name of the probe's point, as in `Points.of`.
 
         Raises:
             InputError: If the arrays are malformed, or a plane has fewer than six touches.
         """
         count = len(robot.as_joints(joints))
         labels = np.zeros(count) if planes is None else shaped(planes, (None,), "planes")
-        return cls.from_table(
-            *joint_rows(robot, joints, len(labels), "planes", time_ordered), labels
-        )
-
-    @classmethod
-    def table_columns(cls, has: Callable[[str], bool]) -> dict[str, str | None]:
-        return {"plane": None} if has("plane") else {}
-
-    @classmethod
-    def from_table(cls, joints: Array, approach: Array, values: Array) -> "Planes":
-        labels, numbers, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+        names, numbers, counts = np.unique(labels, return_inverse=True, return_counts=True)
         if counts.min() < _FEWEST_TOUCHES:
             raise DataError(
-                f"plane {labels[counts.argmin()]:g} has {counts.min()} touches, and each needs at "
+                f"plane {names[counts.argmin()]:g} has {counts.min()} touches, and each needs at "
                 f"least {_FEWEST_TOUCHES}"
             )
-        return cls(joints, approach, numbers)
-
-    @classmethod
-    def places_to_visit(
-        cls, at: Array | None, reach: float, rng: np.random.Generator, count: int
-    ) -> Array:
-        if at is None:
-            raise InputError(
-                "say where the middle of the level plane is, with --at X Y Z", argument="at"
-            )
-        return at + _PLATE_IN_REACHES * reach * rng.uniform(-1, 1, (count, 3)) * (1, 1, 0)
-
-    @classmethod
-    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Planes":
-        return cls(joints, approach, np.zeros(len(joints), dtype=int))
+        rows = joint_rows(robot, joints, len(labels), "planes", time_ordered)
+        return cls(*rows, numbers, marker=marker)
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -122,12 +100,6 @@ class Planes(Measurements):
         if 4 * self.planes.max() >= len(unknowns):
             raise DataError("these touches are of more planes than the model's; use --register")
         return np.abs(self.residuals(poses, unknowns))[:, 0], np.full(len(self), np.nan)
-
-    def notes(self, unknowns: Array) -> list[str]:
-        return [
-            "planes do not show where the base stands, how the tool is turned or the arm's overall "
-            "size, so those stay the URDF's; the errors are across the planes only"
-        ]
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"planes": (len(self),)}

@@ -17,7 +17,13 @@ def require_joint_units(robot: Robot, joints: Array) -> None:
     wild = (joints < lower - slack) | (joints > upper + slack)
     # A joint without limits may truly have wound up, so it counts only if all joints are such.
     limited = np.isfinite(robot.lower)
-    for row, joint in np.argwhere(wild & (limited | ~limited.any()))[:1]:
+    wild &= limited | ~limited.any()
+    # Degrees put most joints out. One or two may be servos that count their turns.
+    turning = ~robot.prismatic
+    if 2 * np.count_nonzero(wild.any(axis=0) & turning) < np.count_nonzero(turning):
+        wild &= robot.prismatic
+    if wild.any():
+        row, joint = np.argwhere(wild)[0]
         hint = (
             "millimetres, use --length-unit mm"
             if robot.prismatic[joint]

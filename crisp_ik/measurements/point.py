@@ -24,11 +24,18 @@ class Points(Measurements):
 
     name, noun = "point", "positions"
     row_fields: ClassVar[tuple[str, ...]] = ("poses",)
-    has_frame = is_twist = True
+    has_frame = True
 
     @classmethod
     def of(
-        cls, robot: Robot, joints: ArrayLike, poses: ArrayLike, time_ordered: bool = False
+        cls,
+        robot: Robot,
+        joints: ArrayLike,
+        poses: ArrayLike,
+        time_ordered: bool = False,
+        *,
+        frame: str | None = None,
+        marker: str | None = None,
     ) -> "Points":
         """Check measured positions.
 
@@ -37,17 +44,16 @@ class Points(Measurements):
             joints: Its joint positions at each row, (n, dof).
             poses: What was measured there, in metres, in any one frame: (n, 3).
             time_ordered: The rows are in the order measured, so backlash can be learned.
+            frame: The name of the frame that they are in: a link of the URDF, or a name of its own.
+            marker: The name of the measured point, likewise. Set-ups share what has the same name.
 
         Raises:
             InputError: If the arrays are malformed, or their lengths differ.
         """
         width = 7 if cls.oriented else 3
         measured = shaped(as_poses(poses)[:, :width], (None, width), cls.noun)
-        return cls(*joint_rows(robot, joints, len(measured), "poses", time_ordered), measured)
-
-    @classmethod
-    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Points":
-        return cls(joints, approach, to_poses(poses)[:, : 7 if cls.oriented else 3])
+        rows = joint_rows(robot, joints, len(measured), "poses", time_ordered)
+        return cls(*rows, measured, frame=frame, marker=marker)
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -56,6 +62,10 @@ class Points(Measurements):
     def residuals(self, poses: Array, unknowns: Array) -> Array:
         return self.poses - poses[:, :3, 3]
 
+    def by_twist(self, poses: Array, unknowns: Array) -> Array:
+        width = 6 if self.oriented else 3
+        return np.broadcast_to(np.eye(width, 6), (len(self), width, 6))
+
     def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
         return pose_errors(to_poses(poses), self.poses)
 
@@ -63,6 +73,7 @@ class Points(Measurements):
         return {"poses": (len(self), 7 if self.oriented else 3)}
 
     def located(self, robot: Robot, declared: Setup) -> Setup:
+        """`declared` if the rows roughly agree with it; else with both its ends found anew."""
         chain = robot.chain.extended(declared.marker_in_tip)
         if is_roughly_aligned(chain, self.joints, self.in_base(declared).poses):
             return declared

@@ -61,5 +61,40 @@ def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
     marker_turn = None
     if oriented:
         typical = np.median(marker_turns(base_turn).as_matrix(), axis=0)
-        marker_turn = Rotation.align_vectors(typical.T, np.eye(3))[0]
+        marker_turn = _nearest_rotation(typical)
     return rigid(best[3:6], base_turn), rigid(best[6:], marker_turn)
+
+
+def frame_given_marker(markers: Array, poses: Array) -> Array:
+    """The 4x4 pose that takes predicted 4x4 `markers` nearest to what was measured (Kabsch)."""
+    if poses.shape[1] == 3 and len(poses) < 3:
+        raise DataError(f"finding the instrument's frame takes at least 3 rows, not {len(poses)}")
+    measured, weights = to_matrices(poses), np.ones(len(poses))
+    points, predicted = measured[:, :3, 3], markers[:, :3, 3]
+    for _ in range(5):  # Rows that are far off count less each time.
+        middle, predicted_middle = (
+            np.average(p, axis=0, weights=weights) for p in (points, predicted)
+        )
+        products = (weights[:, None] * (points - middle)).T @ (predicted - predicted_middle)
+        if poses.shape[1] == 7:  # Each axis counts as a point 0.1 m out.
+            products += 0.01 * np.einsum(
+                "n,nij,nkj->ik", weights, measured[:, :3, :3], markers[:, :3, :3]
+            )
+        turn = _nearest_rotation(products)
+        shift = middle - turn.apply(predicted_middle)
+        misses = np.linalg.norm(turn.apply(predicted) + shift - points, axis=1)
+        weights = 1 / (1 + (misses / (2 * np.median(misses) + 1e-12)) ** 2)
+    return rigid(shift, turn)
+
+
+def marker_given_frame(tips: Array, poses: Array) -> Array:
+    """The typical 4x4 pose of what was measured, in the predicted 4x4 `tips`."""
+    typical = np.median(np.linalg.inv(tips) @ to_matrices(poses), axis=0)
+    return rigid(
+        typical[:3, 3], _nearest_rotation(typical[:3, :3]) if poses.shape[1] == 7 else None
+    )
+
+
+def _nearest_rotation(matrix: Array) -> Rotation:
+    left, _, right = np.linalg.svd(matrix)
+    return Rotation.from_matrix(left @ np.diag([1, 1, np.linalg.det(left @ right)]) @ right)

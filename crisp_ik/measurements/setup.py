@@ -1,6 +1,6 @@
 """A set-up: one placing of the instrument and of the marker."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +19,18 @@ class Setup:
     marker_in_tip: Array
     # The fitted values of what `Measurements.first_guess` guesses.
     unknowns: Array = field(default_factory=lambda: np.empty(0))
+    # What goes with each of the estimator's `plausible_errors`, one a row: a shift and turn of the
+    # base as this frame sees it; one to add to the chain's end; and the error of `unknowns`.
+    # Models of format versions 1 and 2 have none of these.
+    frame_errors: Array | None = None
+    marker_errors: Array | None = None
+    unknown_errors: Array | None = None
+    error_floor: float | None = None  # the RMS miss of a row, in metres, that no unknown explains
+
+    def widened(self, factor: float) -> "Setup":
+        """With errors that are `factor` times as large."""
+        names = ("frame_errors", "marker_errors", "unknown_errors", "error_floor")
+        return replace(self, **{name: factor * getattr(self, name) for name in names})
 
     @classmethod
     def plain(cls, robot: Robot) -> "Setup":

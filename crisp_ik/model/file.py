@@ -20,7 +20,7 @@ from crisp_ik.measurements.kinds import BY_NAME
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.archive import read_archive, write_archive
 
-FORMAT, VERSION = "crisp_ik model", 2
+FORMAT, VERSION = "crisp_ik model", 3
 _ESTIMATORS: dict[str, type[Crisp] | type[Hybrid]] = {"crisp": Crisp, "hybrid": Hybrid}
 # A note that starts with these words comes first, and is printed before all else.
 UNPROVEN = "no gain is shown"
@@ -33,10 +33,11 @@ class Summary:
     Attributes:
         held_out: The error on rows that a trial fit did not see, as `Evaluation.figures` gives it.
         outliers: The rows that were left out as outliers, counted from 0 through all set-ups.
-        noise: Of the first set-up, on each axis: metres, then radians if those were measured.
+        noise: Of the first set-up's instrument, on each axis: metres, then radians if measured.
             A camera has a value for each direction in which it errs differently.
         terms: The physical terms that were kept.
         notes: Sentences on what the rows could not determine.
+        joint_scatter: How far the joints are from repeating, in radians or metres.
     """
 
     held_out: dict[str, float] = field(default_factory=dict)
@@ -44,14 +45,16 @@ class Summary:
     noise: list[float] = field(default_factory=list)
     terms: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    joint_scatter: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
     """Everything that a model is made of.
 
-    The estimator ends at the marker of `setup`, whose rows are `data`. `others` has each further
-    set-up with its rows. Queries speak of the set-up numbered `default_index`.
+    The rows of `setup` are `data`, and `others` has each further set-up with its rows. Queries
+    speak of the set-up numbered `default_index`. The estimator's chain ends at the marker of the
+    one numbered `end_index`.
     """
 
     robot: Robot
@@ -61,6 +64,12 @@ class Contents:
     summary: Summary = field(default_factory=Summary)
     others: tuple[tuple[Setup, Measurements], ...] = ()
     default_index: int = 0
+    end_index: int = 0
+
+    @property
+    def end(self) -> Array:
+        """The 4x4 pose in the tip at which the estimator's chain ends."""
+        return self.setups[self.end_index].marker_in_tip
 
     @property
     def setups(self) -> list[Setup]:
@@ -91,6 +100,7 @@ def write_model(path: PathLike, contents: Contents) -> None:
         "joint_names": robot.joint_names,
         "kinds": [rows.name for rows in contents.rows],
         "default_index": contents.default_index,
+        "end_index": contents.end_index,
         "summary": asdict(contents.summary),
     }
     arrays = _robot_arrays(robot)
@@ -120,6 +130,9 @@ def read_model(path: PathLike) -> Contents:
     try:
         if header["version"] == 1:
             _migrate_from_1(header, arrays)
+        if header["version"] < 3:
+            _migrate_from_2(header, arrays)
+        numbers = range(max(len(header["kinds"]), 1))
         trained = header["method"] != "nominal"
         contents = Contents(
             Robot(**header["robot"]),
@@ -131,7 +144,8 @@ def read_model(path: PathLike) -> Contents:
                 (Setup(**part(f"setup_{number}")), BY_NAME[kind](**part(f"data_{number}")))
                 for number, kind in enumerate(header["kinds"][1:], 2)
             ),
-            range(max(len(header["kinds"]), 1))[header["default_index"]],
+            numbers[header["default_index"]],
+            numbers[header["end_index"]],
         )
         _check(contents, arrays)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
@@ -151,6 +165,13 @@ def _migrate_from_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
         for name, lower, upper in ranges
         if np.isfinite([lower, upper]).any()
     }
+
+
+def _migrate_from_2(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Its chain ended at the first marker, and it knew the errors of that marker alone."""
+    header["end_index"] = 0
+    if header["method"] == "hybrid":
+        arrays["estimator.tool_errors"] = np.empty((0, 6))
 
 
 def _robot_arrays(robot: Robot) -> dict[str, Array]:
@@ -216,4 +237,10 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
             "plausible_errors": (len(fit.plausible_errors), fit.parameter_count),
             "anchors": (min(len(fit.anchors), MAX_ANCHORS), 2 * axes),
         }
+        draws = len(fit.plausible_errors)
+        own["tool_errors"] = (draws if len(fit.tool_errors) else 0, 6)
+        for suffix, setup in zip(suffixes, contents.setups, strict=True):
+            if setup.error_floor is not None:
+                widths = {"frame": 6, "marker": 6, "unknown": len(setup.unknowns)}
+                shapes |= {f"setup{suffix}.{k}_errors": (draws, n) for k, n in widths.items()}
     return shapes | {f"estimator.{key}": shape for key, shape in own.items()}

@@ -102,7 +102,9 @@ class Inverse(Kinematics):
                 and is_clear is None
             )
         if answered and (is_clear is None or row[STATUS] or is_clear(row[FIRST_JOINT:])):
-            return Solution(row, self._uncertainty)
+            if frame is None and link is None:
+                return Solution(row, self._uncertainty)
+            return Solution(row, self._uncertainty_of(frame, link))
         asked = Options(
             position_tolerance,
             orientation_tolerance,
@@ -118,7 +120,7 @@ class Inverse(Kinematics):
             row = solver.first_clear(targets[0], row, options.goal, options.deadline(), is_clear)
         else:
             row = solver.many(targets, self._seeds(seed, 1, max_step), options, 1, is_clear)[0]
-        return Solution(row, self._uncertainty, is_clear)
+        return Solution(row, self._uncertainty_of(frame, link), is_clear)
 
     def solve_many(
         self,
@@ -174,7 +176,7 @@ class Inverse(Kinematics):
         rows = solver.many(
             targets, self._seeds(seeds, len(targets), max_step), checked, threads, is_clear
         )
-        return Solutions(rows, self._uncertainty, is_clear)
+        return Solutions(rows, self._uncertainty_of(frame, link), is_clear)
 
     def solve_all(
         self,
@@ -243,7 +245,8 @@ class Inverse(Kinematics):
                     time_limit,
                     rows,
                 ):
-                    return Solutions(rows[: code // 2], self._uncertainty, None, code % 2 == 1)
+                    doubt = self._uncertainty_of(frame, link)
+                    return Solutions(rows[: code // 2], doubt, None, code % 2 == 1)
             except (TypeError, ValueError):
                 pass
         asked = Options(
@@ -263,7 +266,7 @@ class Inverse(Kinematics):
         rows, complete = solver.distinct(
             targets, self._seeds(seed, 1, max_step), count, checked, is_clear, windings
         )
-        return Solutions(rows, self._uncertainty, is_clear, complete)
+        return Solutions(rows, self._uncertainty_of(frame, link), is_clear, complete)
 
     def solve_all_many(
         self,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from crisp_ik.model.queries import Queries
 from crisp_ik.poses import to_poses
 from crisp_ik.solving.correction import Correction
 from crisp_ik.solving.options import Options
+from crisp_ik.solving.solution import Uncertainty
 
 _ARRAY, _empty = np.ndarray, np.empty  # Looking these up would be a tenth of one `forward`.
 
@@ -80,22 +81,33 @@ class Kinematics:
             matrices = predict(solver.packed, rows, approach)
         return to_poses(matrices[0] if np.ndim(joints) == 1 else matrices)
 
-    def expected_error(self, joints: ArrayLike, *, time_ordered: bool = False) -> Array:
+    def expected_error(
+        self,
+        joints: ArrayLike,
+        frame: str | None = None,
+        link: str | None = None,
+        *,
+        time_ordered: bool = False,
+    ) -> Array:
         """Estimate how far the real arm is from what `forward` predicts.
 
         Args:
             joints: In radians or metres, (dof,) or (n, dof).
+            frame: One of `frames`. The error is of the position in that frame.
+            link: One of `links`, to give the error of.
             time_ordered: As in `forward`. Without it, backlash counts as error.
 
         Returns:
             The RMS distance in metres: one number, or (n,). NaN for the URDF alone.
 
         Raises:
-            JointError: If the joints are malformed.
+            InputError: If the joints are malformed, or the frame or link is unknown.
         """
         rows = self.robot.as_joints(joints)
-        unknown = np.ones(len(rows)) if not time_ordered else 1.0 * (np.arange(len(rows)) == 0)
-        errors = self._uncertainty(rows, unknown)[:, 0]
+        side_is_unknown = np.ones(len(rows))
+        if time_ordered:
+            side_is_unknown[1:] = 0.0
+        errors = self._uncertainty_of(frame, link)(rows, side_is_unknown)[:, 0]
         return errors[0] if np.ndim(joints) == 1 else errors
 
     def is_extrapolated(self, joints: ArrayLike) -> Array:
@@ -197,9 +209,18 @@ class Kinematics:
             raise JointError(f"{len(rows)} rows of {what} were given for {count} pose(s)")
         return rows
 
-    def _uncertainty_rows(self, joints: Array, looseness: Array) -> Array:
+    def _uncertainty_of(self, frame: str | None, link: str | None) -> Uncertainty:
+        if frame is None and link is None:
+            return self._uncertainty
+        self._queries.solver(frame, link)  # It refuses unknown names now, and not on first use.
+        return partial(self._uncertainty_rows, frame=frame, link=link)
+
+    def _uncertainty_rows(
+        self, joints: Array, looseness: Array, frame: str | None = None, link: str | None = None
+    ) -> Array:
         if self.method == "hybrid":
-            return uncertainty(self._solver.packed, joints, looseness * self._queries.directed)
+            doubt = self._queries.doubt(frame, link)
+            return uncertainty(doubt, joints, looseness * self._queries.directed)
         if self.method == "crisp":
             return self._postures.uncertainty(joints)
         return np.tile([math.nan, 0.0], (len(joints), 1))

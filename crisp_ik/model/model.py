@@ -70,9 +70,7 @@ class Model(Inverse, Paths):
         """The robot with a hybrid model's fitted joint origins, for placing its other links."""
         if self.method != "hybrid":
             return self.robot
-        return self.robot.with_chain(
-            self._queries.chain.extended(np.linalg.inv(self.contents.setup.marker_in_tip))
-        )
+        return self.robot.with_chain(self._queries.chain.extended(np.linalg.inv(self.contents.end)))
 
     def save(self, path: PathLike) -> None:
         """Write the model to one file.

@@ -64,7 +64,7 @@ class Paths(Kinematics):
         start = self._seeds(seed, 1)
         first = solver.first_of_path(targets[:1], start, checked, is_clear)
         rows = follow_path(solver, targets, first, start, checked, is_clear)[0]
-        return Solutions(rows, self._uncertainty, is_clear)
+        return Solutions(rows, self._uncertainty_of(frame, link), is_clear)
 
     def plan(
         self,

@@ -12,6 +12,7 @@ from crisp_ik.description.robot import finite_span
 from crisp_ik.description.tree import listed
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
+from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.predict import geometry_sections
 from crisp_ik.engine.inverse.goal import FULL_POSE
 from crisp_ik.engine.inverse.restarts import start_table
@@ -21,6 +22,7 @@ from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.idealising import nearest_alike
 from crisp_ik.measurements.point import Points
+from crisp_ik.model.doubt import packed_doubt
 from crisp_ik.model.file import Contents
 from crisp_ik.poses import as_poses, to_matrices, to_poses
 from crisp_ik.solving.options import Options
@@ -40,9 +42,23 @@ class Queries:
                 dict.fromkeys(robot.semantics.fixed_frames, self.frames[robot.root]) | self.frames
             )
         self.links = robot.tree.fixed_to(robot.tip)
-        for each in contents.setups:
-            self.frames[each.frame] = np.linalg.inv(each.base_in_frame)
-            self.links[each.marker] = each.marker_in_tip
+        # The set-up that places each name. A later one replaces an earlier one.
+        self._setup_of_frame = {each.frame: each for each in contents.setups}
+        self._setup_of_link = {each.marker: each for each in contents.setups}
+        for number, each in enumerate(contents.setups[1:], 2):
+            if (
+                each.frame in ("board", "camera", "measurement")
+                and each.frame != contents.setup.frame
+            ):
+                self._setup_of_frame.setdefault(f"measurement_{number}", each)
+            if (
+                each.marker in ("board", "camera", "marker")
+                and each.marker != contents.setup.marker
+            ):
+                self._setup_of_link.setdefault(f"marker_{number}", each)
+        self.frames |= {n: np.linalg.inv(s.base_in_frame) for n, s in self._setup_of_frame.items()}
+        self.links |= {name: setup.marker_in_tip for name, setup in self._setup_of_link.items()}
+        self._doubts: dict[tuple[str | None, str | None], Packed] = {}
         self.chain = estimator.chain if isinstance(estimator, Hybrid) else robot.chain
         # crisp's correction holds for a whole pose only.
         self.needs_orientation = isinstance(estimator, Crisp) and estimator.oriented
@@ -65,11 +81,20 @@ class Queries:
             self._solvers[frame, link] = Solver(sections)
         return self._solvers[frame, link]
 
+    def doubt(self, frame: str | None, link: str | None) -> Packed:
+        """What the engine needs for a hybrid model's expected error, of a link in a frame."""
+        if (frame, link) not in self._doubts:
+            contents, (_, end_in_link) = self._contents, self._placement(frame, link)
+            of_frame = self._setup_of_frame.get(frame or contents.default.frame)
+            of_link = self._setup_of_link.get(link or contents.default.marker)
+            self._doubts[frame, link] = packed_doubt(contents, of_frame, of_link, end_in_link)
+        return self._doubts[frame, link]
+
     @cached_property
     def _ideal(self) -> tuple[Chain, float]:
         """The chain to take branches from, and how far the model is from it, in arm lengths."""
         robot, estimator = self._contents.robot, self._contents.estimator
-        urdf = robot.chain.extended(self._contents.setup.marker_in_tip)
+        urdf = robot.chain.extended(self._contents.end)
         if not isinstance(estimator, Hybrid) or not closed_form_section(urdf):
             return (urdf if isinstance(estimator, Hybrid) else self.chain), 0.0
         return nearest_alike(urdf, estimator, robot.random_joints(100))
@@ -111,7 +136,6 @@ class Queries:
 
     def _placement(self, frame: str | None, link: str | None) -> tuple[Array, Array]:
         """The base in `frame`, and the measured point in `link`."""
-        setup = self._contents.setup
         frame, link = frame or self._contents.default.frame, link or self._contents.default.marker
         if frame not in self.frames:
             raise FrameError(
@@ -123,5 +147,5 @@ class Queries:
                 f"link {link!r} is not fixed to the tip; those that are: {listed(self.links)}",
                 link=link,
             )
-        marker_in_link = np.linalg.inv(self.links[link]) @ setup.marker_in_tip
+        marker_in_link = np.linalg.inv(self.links[link]) @ self._contents.end
         return np.linalg.inv(self.frames[frame]), marker_in_link

@@ -74,7 +74,7 @@ def _errors(panel: Axes, evaluation: Evaluation) -> None:
 
 
 def _origins(shifts: Axes, turns: Axes, model: Model, fitted: Hybrid) -> None:
-    nominal = model.robot.chain.extended(model.contents.setup.marker_in_tip)
+    nominal = model.robot.chain.extended(model.contents.end)
     changes = np.linalg.inv(nominal.frames) @ fitted.frames
     names = [*map(as_text, model.robot.axis_names), "tool"]
     for panel, values, title, unit in (

@@ -4,26 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from crisp_ik.arrays import Array, some_rows
+from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
-from crisp_ik.learning.hybrid.frames import fit_geometry
-from crisp_ik.learning.hybrid.uncertainty import deviation_of
 from crisp_ik.measurements.camera_pose import CameraPoses
 from crisp_ik.measurements.corners import SCALE, Corners
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.registration import is_roughly_aligned
-from crisp_ik.measurements.setup import Setup
+from crisp_ik.model import Model
 from crisp_ik.poses import to_matrices
 from crisp_ik.trainer.mistakes import scale_against_urdf, urdf_miss
 
+WRIST_CAMERA = "found a camera on the wrist, looking at a fixed board"
+FIXED_CAMERA = "found a fixed camera, looking at a board on the tool"
+_OPEN_MOUNT = (
+    "a camera shows where its marker goes, but not where the tool sits beside it: the last joint's "
+    "offset and the tool's own error are part of the mount"
+)
+NOT_RANDOM = "the errors are not random, so all directions were weighed alike; check the lens"
 _FEWEST_ROWS = 4
-# A URDF that is off by a millimetre a link can pass for paper that is off by the first two shares.
-_DOUBTFUL, _MISPRINTED, _ANOTHER_BOARD = 0.003, 0.0075, 0.03
-_CONVINCING = 3.0  # standard deviations
-_FREE_SCALE = 0.1
+_ANOTHER_BOARD = 0.03  # No printer is off by this share.
 _LONGEST_SIGHT = 2.5  # m
+_NOTABLE_BOW = 2e-4  # m
 
 
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
@@ -40,24 +43,68 @@ def recognised(robot: Robot, rows: Measurements) -> Measurements:
     return CameraPoses.seen(rows, False) if _in_view(to_matrices(rows.poses)) else rows
 
 
-def with_checked_paper(robot: Robot, rows: Corners) -> tuple[Corners, list[str]]:
-    """The paper sets the arm's size, unless the arm's own lengths show that it is misprinted.
+def alternative(rows: Measurements) -> Measurements:
+    """Another way to weigh the same rows, for held-out rows to judge; or else the rows themselves.
 
-    Returns the rows to fit, and a note if the size is in doubt.
+    A wrong lens makes a detector's tilt err by the view and not at random, and that can be learned.
     """
-    _require_square_size(1 / scale_against_urdf(robot, rows.as_points()) - 1, rows)
-    free = replace(rows, scale_slack=_FREE_SCALE)
-    some = free.take(some_rows(len(free), 100))
-    fit = fit_geometry(robot, some, guess := some.located(robot, Setup.plain(robot)))
-    _require_square_size(excess := fit.setups[0].unknowns(fit.values)[SCALE], rows)
-    doubt = _FREE_SCALE * deviation_of(fit, [some.in_base(guess)], fit.setups[0].columns[SCALE])
-    if abs(excess) > max(_MISPRINTED, _CONVINCING * doubt):
-        return free, []
-    words = (
-        f"against the URDF's lengths, the squares are {excess:+.1%} off. The paper was trusted; "
-        "check its ruler"
-    )
-    return rows, [words] * bool(abs(excess) > max(_DOUBTFUL, 2 * doubt))
+    return replace(rows, weighs_alike=True) if isinstance(rows, CameraPoses) else rows
+
+
+def has_printed_scale(rows: Measurements) -> bool:
+    """Whether their lengths are a printed sheet's, whose size is fitted."""
+    return isinstance(rows, Corners)
+
+
+def require_roughly_true_size(robot: Robot, rows: Measurements) -> None:
+    """Before any fit, which a board of another size would lead astray."""
+    if isinstance(rows, Corners):
+        _require_square_size(1 / scale_against_urdf(robot, rows.as_points()) - 1, rows)
+
+
+def require_true_size(rows: Measurements, unknowns: Array) -> None:
+    if isinstance(rows, Corners):
+        _require_square_size(unknowns[SCALE], rows)
+
+
+def what_moved(rows: Measurements, cause: str) -> str:
+    """Words for a `Change` of a camera's rows. Empty for other rows."""
+    if not isinstance(rows, Corners | CameraPoses):
+        return ""
+    if cause.startswith("lens"):
+        return "the lens seems to have refocused, which moves what it sees"
+    if (cause == "frame") == rows.on_wrist:
+        return "the board seems to have moved"
+    return "the camera's mount seems to have slipped"
+
+
+def notes_on(model: Model) -> list[str]:
+    notes = []
+    for rows, setup in zip(model.contents.rows, model.contents.setups, strict=True):
+        if isinstance(rows, Corners | CameraPoses):
+            notes.append(WRIST_CAMERA if rows.on_wrist else FIXED_CAMERA)
+        if isinstance(rows, Corners):
+            notes += _notes_on_paper(rows, setup.unknowns)
+    links = model.robot.tree.links
+    if notes and not any(setup.marker in links for setup in model.contents.setups):
+        notes.insert(1, _OPEN_MOUNT)
+    return notes
+
+
+def _notes_on_paper(rows: Corners, unknowns: Array) -> list[str]:
+    notes = []
+    if abs(unknowns[SCALE]) > 2 * rows.scale_slack:
+        notes.append(
+            f"against the arm's own lengths, the squares are {unknowns[SCALE]:+.1%} off. Measure "
+            "the printed ruler, and train again with --square and --tag"
+        )
+    bow = np.ptp(rows.printed(unknowns)[:, 2] - rows.points[:, 2])
+    if bow > _NOTABLE_BOW:
+        notes.append(
+            f"the board is bowed by {1e3 * bow:.1f} mm; that was fitted, and must not have changed "
+            "between pictures"
+        )
+    return notes
 
 
 def _require_square_size(excess: float, rows: Corners) -> None:

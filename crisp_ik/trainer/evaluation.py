@@ -1,20 +1,24 @@
 """Scoring a model, and its URDF, against measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from copy import copy
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array, rms, some_rows
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
-from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.frames import geometry_groups
+from crisp_ik.learning.hybrid.fit import Fit
+from crisp_ik.learning.hybrid.learning import searched
+from crisp_ik.learning.hybrid.unknowns import Unknowns
 from crisp_ik.measurements.fixed_point import FixedPoints
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.plausibility import require_agreement
 from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.poses import to_matrices
 from crisp_ik.trainer import registration
@@ -115,7 +119,12 @@ def evaluate(
     ]
     if not usable and not isinstance(data, Points | FixedPoints):
         raise DataError(f"the model has no set-up with {data.noun}; use --register")
-    index = min(usable or [0], key=lambda index: _typical_miss(model, data, index))
+    named = [
+        i
+        for i in usable
+        if (contents.setups[i].frame, contents.setups[i].marker) == (data.frame, data.marker)
+    ]
+    index = min(named or usable or [0], key=lambda index: _typical_miss(model, data, index))
     if model.method == "hybrid" and isinstance(data, Points):
         # A model learned from positions knows nothing of how the marker is turned.
         checked = data.poses if contents.rows[index].oriented else data.poses[:, :3]
@@ -142,21 +151,68 @@ def evaluate_fixed_points(model: Model, readings: Sequence[ArrayLike]) -> Evalua
     return evaluate(model, FixedPoints.of(model.robot, readings))
 
 
-def score(model: Model, data: Measurements, index: int = 0) -> Evaluation:
+class PlacedUrdf:
+    """The URDF, with each frame and marker that is not a link fitted to some rows."""
+
+    def __init__(self, robot: Robot, data: Sequence[Measurements], setups: Sequence[Setup]) -> None:
+        some, start = searched(data, 1000), Hybrid.of_chain(robot, robot.chain, 0)
+        unknowns = Unknowns(robot, start, np.eye(4), some, setups, None)
+        self._fit = Fit.start(unknowns, some, unknowns.groups, with_scatter=False).converged(6)
+
+    def refitted(self, data: Sequence[Measurements]) -> "PlacedUrdf":
+        other = copy(self)
+        other._fit = replace(self._fit, data=data).step(learn_noise=False)
+        return other
+
+    def errors(self, index: int, rows: Measurements) -> tuple[Array, Array]:
+        estimate = self._fit.estimate
+        return rows.errors(estimate.poses(index, rows), estimate.own(index))
+
+
+def score(
+    model: Model, data: Measurements, index: int = 0, urdf: PlacedUrdf | None = None
+) -> Evaluation:
     """`evaluate` for checked measurements of the set-up numbered `index`."""
-    setup = model.contents.setups[index]
+    contents, setup = model.contents, model.contents.setups[index]
     in_base = model.robot.chain.forward(data.joints) @ setup.marker_in_tip
-    by_urdf, urdf_unknowns = _placed_urdf(model, index, data)
-    errors = (
-        *data.errors(by_urdf, urdf_unknowns),
-        *data.errors(_predicted(model, data, index), setup.unknowns),
+    if urdf is not None:
+        of_urdf = urdf.errors(index, data)
+    elif model.method == "hybrid":
+        of_urdf = PlacedUrdf(model.robot, [contents.rows[index]], [setup]).errors(0, data)
+    else:
+        of_urdf = data.errors(setup.base_in_frame @ in_base, setup.unknowns)
+    of_model = data.errors(_predicted(model, data, index), setup.unknowns)
+    return Evaluation(in_base[:, :3, 3], *of_urdf, *of_model, _expected(model, data, index))
+
+
+def _expected(model: Model, data: Measurements, index: int) -> Array:
+    """The part of the expected error that such rows can show."""
+    contents, setup, arm = model.contents, model.contents.setups[index], model.contents.estimator
+    # A later set-up may have taken this one's names.
+    alone = Model(
+        replace(
+            contents, others=contents.others[: max(index, contents.end_index)], default_index=index
+        )
     )
-    expected = model.expected_error(data.joints, time_ordered=bool(data.approach.any()))
-    if isinstance(fitted := model.contents.estimator, Hybrid):
-        hidden = data.hidden(fitted.plausible_shifts(data.joints, data.approach))
-        seen = expected**2 - np.sum(hidden**2, axis=1).mean(axis=1)
-        expected = np.sqrt(np.maximum(seen, np.minimum(expected, fitted.error_floor) ** 2))
-    return Evaluation(in_base[:, :3, 3], *errors, expected)
+    expected = alone.expected_error(data.joints, time_ordered=bool(data.approach.any()))
+    if data.has_frame or not isinstance(arm, Hybrid):
+        return expected
+    twists = arm.as_seen_with(None, setup.marker_errors).plausible_twists(
+        data.joints, data.approach
+    )
+    poses = _predicted(model, data, index)
+    levers = poses[:, :3, 3] - arm.forward(data.joints, data.approach)[:, :3, 3]
+    shifts = twists[:, :3] + np.cross(twists[:, 3:], levers[..., None], axis=1)
+    if isinstance(data, FixedPoints):
+        seen = shifts - shifts.mean(axis=0)  # A shift of the whole arm moves every point alike.
+    elif setup.unknown_errors is not None:
+        seen = data.by_twist(poses, setup.unknowns)[..., :3] @ shifts
+        seen += data.by_unknowns(poses, setup.unknowns) @ setup.unknown_errors.T
+    else:
+        return expected
+    hidden = (np.sum(shifts**2, axis=1) - np.sum(seen**2, axis=1)).mean(axis=1)
+    floor = np.minimum(expected, setup.error_floor or arm.error_floor)
+    return np.sqrt(np.maximum(expected**2 - hidden, floor**2))
 
 
 def _typical_miss(model: Model, data: Measurements, index: int) -> float:
@@ -182,26 +238,5 @@ def _predicted(model: Model, data: Measurements, index: int) -> Array:
     if not isinstance(contents.estimator, Hybrid):
         return to_matrices(model.forward(data.joints))
     setup = contents.setups[index]
-    marker = np.linalg.inv(contents.setup.marker_in_tip) @ setup.marker_in_tip
+    marker = np.linalg.inv(contents.end) @ setup.marker_in_tip
     return setup.base_in_frame @ contents.estimator.forward(data.joints, data.approach) @ marker
-
-
-def _placed_urdf(model: Model, index: int, data: Measurements) -> tuple[Array, Array]:
-    """The URDF's poses and the set-up's unknowns.
-
-    What is not a link is fitted to the training rows.
-    """
-    robot, setup = model.robot, model.contents.setups[index]
-    chain, unknowns = robot.chain.extended(setup.marker_in_tip), setup.unknowns
-    names = (("base", setup.frame), ("tool", setup.marker))
-    ends = tuple(end for end, name in names if name not in robot.tree.links)
-    if model.contents.rows and (ends or len(unknowns)):
-        trained = model.contents.rows[index]
-        rows = trained.take(some_rows(len(trained), 1000)).in_base(setup)
-        groups = [
-            g for g in geometry_groups(robot, rows, 0.03, links=False) if g.name.startswith(ends)
-        ]
-        fit = Calibration(Hybrid.of_chain(robot, chain, 0), [rows], groups)
-        fit.converge([rows])
-        chain, unknowns = fit.model.chain, fit.setups[0].unknowns(fit.values)
-    return setup.base_in_frame @ chain.forward(data.joints), unknowns

@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from crisp_ik.arrays import rms, some_rows
+from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.urdf_text import moved_between
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.learning.hybrid.calibration import Calibration
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.frames import geometry_groups
-from crisp_ik.measurements.pose import poses_or_points
+from crisp_ik.learning.hybrid.fit import Fit
+from crisp_ik.learning.hybrid.unknowns import Unknowns
+from crisp_ik.measurements.pose import Poses
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.poses import pose_errors, rigid, rotation_of, to_matrices
 from crisp_ik.trainer.mount import Mount
@@ -54,7 +55,7 @@ class Export:
 def export_urdf(model: Model) -> Export:
     """Write what a model learned of the geometry into its URDF. Only joint origins change.
 
-    A camera that the model was learned with is added as a link.
+    A camera that the model was learned with is added as a link, unless the rows leave its place open.
 
     Args:
         model: A `hybrid` model.
@@ -72,27 +73,33 @@ def export_urdf(model: Model) -> Export:
         )
     joints = np.concatenate([rows.joints for rows in model.contents.rows])
     joints = joints[some_rows(len(joints), 2000)]
-    marker = model.contents.setup.marker_in_tip
+    marker = model.contents.end
     # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
-    wanted = poses_or_points(
-        robot, joints, to_matrices(model.forward(joints, frame=robot.base, link=robot.tip)) @ marker
-    )
-    groups = geometry_groups(robot, wanted, 0.03, links=True)
-    if robot.tip == robot.axes[-1].child:
-        # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.
-        groups = [group for group in groups if not group.name.startswith("tool")]
-    fit = Calibration(Hybrid.of_chain(robot, robot.chain.extended(marker), 0), [wanted], groups)
-    fit.converge([wanted])
-    fitted = robot.with_chain(
-        _sparing_branches(robot, fit.model.chain.extended(np.linalg.inv(marker)))
-    )
-    if (mount := Mount.of(model)) is not None and mount.child not in robot.tree.links:
+    tips = model.forward(joints, frame=robot.base, link=robot.tip)
+    chain = _nearest_chain(robot, joints, to_matrices(tips) @ marker, marker)
+    fitted = robot.with_chain(_sparing_branches(robot, chain.extended(np.linalg.inv(marker))))
+    mount = Mount.of(model)
+    if mount is not None and not mount.open_axes and mount.child not in robot.tree.links:
         start, end, rest = fitted.urdf.rpartition("</robot")
         fitted = fitted.changed(urdf=start + mount.urdf() + end + rest)
-    tips = model.forward(joints, frame=robot.base, link=robot.tip)
     return Export(
         fitted, *(rms(pose_errors(arm.forward(joints), tips)[0]) for arm in (robot, fitted))
     )
+
+
+def _nearest_chain(robot: Robot, joints: Array, poses: Array, marker: Array) -> Chain:
+    """The geometry that best puts `marker`, a 4x4 pose in the tip, at 4x4 `poses`."""
+    data = [Poses.of(robot, joints, poses)]
+    start = Hybrid.of_chain(robot, robot.chain.extended(marker), 0)
+    unknowns = Unknowns(
+        robot, start, marker, data, [Setup(robot.base, robot.tip, np.eye(4), marker)], 0
+    )
+    groups = unknowns.end_groups() + unknowns.link_groups(robot.chain.length)
+    if robot.tip == robot.axes[-1].child:
+        # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.
+        groups = [group for group in groups if not group.name.startswith("tool")]
+    fit = Fit.start(unknowns, data, groups, with_scatter=False)
+    return fit.converged().estimate.model.chain
 
 
 def _sparing_branches(robot: Robot, chain: Chain) -> Chain:

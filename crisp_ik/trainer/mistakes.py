@@ -1,6 +1,7 @@
 """The usual mistakes in a table of measurements. Each is tried, and one that fits is named."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,11 +9,10 @@ import numpy as np
 
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import DataError
-from crisp_ik.learning.hybrid.frames import fit_geometry
+from crisp_ik.errors import DataError, InputError
+from crisp_ik.learning.hybrid.naming import Survey
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.registration import median_miss, register
-from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import to_matrices
 
 _FEWEST_ROWS, _MOST_ROWS = 12, 300
@@ -27,13 +27,15 @@ _SUSPECT_SCALE, _WRONG_SCALE = 0.006, 0.015
 # With less travel than this share of its length, an arm only pivots about a point.
 _LEAST_TRAVEL = 0.02
 _EXACT = 2e-5  # m
-_OVERRIDE = "If the table is right as it is, use --trust-data"
+OVERRIDE = "If the table is right as it is, use --trust-data"
 
 
 class _Fit(NamedTuple):
     miss: float  # the median, in metres
     scale: float  # of the measurements against the URDF
     mirrored: bool
+    # Few rows are missed by more. Where joints move one at a time, a mistake shows only in this.
+    high_miss: float
 
 
 def _fit(robot: Robot, joints: Array, measured: Array, oriented: bool, free: bool = False) -> _Fit:
@@ -67,7 +69,9 @@ def _fit(robot: Robot, joints: Array, measured: Array, oriented: bool, free: boo
         turns = ends[:, :3, :3].transpose(0, 2, 1) @ turn @ measured[:, :3, :3]
         angles = np.linalg.norm(turns - np.median(turns, axis=0), axis=(1, 2)) / np.sqrt(2)
         misses = np.hypot(misses, 0.1 * robot.chain.length * angles)
-    return _Fit(float(np.median(misses)), 1 / max(factor, 1e-9), mirrored)
+    return _Fit(
+        float(np.median(misses)), 1 / max(factor, 1e-9), mirrored, float(np.quantile(misses, 0.92))
+    )
 
 
 def _can_fit(robot: Robot, joints: Array) -> bool:
@@ -132,6 +136,22 @@ def _offsets(
             yield name, words, f"{name}={name}{np.degrees(best):+.0f}deg", joints + best * unit
 
 
+def _mends_the_fit(robot: Robot, data: Points, mended_joints: Array) -> bool:
+    """Whether a full fit of the geometry agrees. `_fit` can be far off where the tool hardly turns."""
+
+    def high_miss(joints: Array) -> float:
+        rows = replace(data, joints=joints, frame=None, marker=None)
+        try:
+            fit = Survey(robot, [rows]).fit
+        except InputError:
+            return np.inf
+        distances, angles = rows.errors(fit.estimate.poses(0, rows), np.empty(0))
+        misses = np.hypot(distances, 0.1 * robot.chain.length * np.nan_to_num(angles))
+        return float(np.quantile(misses, 0.92))
+
+    return high_miss(mended_joints) < 0.5 * high_miss(data.joints)
+
+
 def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> list[str]:
     """Refuse rows that one of the usual mistakes explains. Returns notes on lesser doubts."""
     rows = some_rows(len(data), _MOST_ROWS)
@@ -139,23 +159,30 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
     if len(np.unique(data.configurations)) < _FEWEST_ROWS or not _can_fit(robot, joints):
         return []
     plain, free = (_fit(robot, joints, measured, data.oriented, free) for free in (False, True))
-    if plain.miss < _USUAL_MISS * robot.chain.length:
+    if plain.high_miss < _USUAL_MISS * robot.chain.length:
         return []
     found = f"the URDF misses these rows by {1e3 * plain.miss:.3g} mm"
     trials = [*_mendings(robot, joints), *_offsets(robot, joints, measured, data.oriented)]
-    misses = [_fit(robot, changed, measured, data.oriented).miss for *_, changed in trials]
+    fits = [_fit(robot, changed, measured, data.oriented) for *_, changed in trials]
     mended = _MENDED * robot.chain.length
-    if min(misses) < min(_CONVINCING * plain.miss, 1.2 * free.miss, mended):
-        joint, words, option, _ = trials[int(np.argmin(misses))]
-        raise DataError(
-            f"{words}: {found}, and by {1e3 * min(misses):.3g} mm once that is mended. "
-            f"Mend it with --columns {option}. {_OVERRIDE}",
-            joint=joint,
-        )
+    for size in ("miss", "high_miss"):
+        misses = [getattr(fit, size) for fit in fits]
+        before, least = getattr(plain, size), min(misses)
+        joint, words, option, changed = trials[int(np.argmin(misses))]
+        is_convincing = least < min(_CONVINCING * before, 1.2 * getattr(free, size), mended)
+        if is_convincing and _mends_the_fit(robot, data.take(rows), changed):
+            raise DataError(
+                f"{words}: the URDF misses these rows by {1e3 * before:.3g} mm, and by "
+                f"{1e3 * least:.3g} mm once that is mended. Mend it with --columns {option}. "
+                f"{OVERRIDE}",
+                joint=joint,
+            )
+    if plain.miss < _USUAL_MISS * robot.chain.length:
+        return []
     if free.mirrored and free.miss < min(_CONVINCING * plain.miss, mended):
         raise DataError(
             f"the instrument's frame seems to be left-handed: {found}, and their mirror image by "
-            f"{1e3 * free.miss:.3g} mm. Mend it with --columns y=-y. {_OVERRIDE}"
+            f"{1e3 * free.miss:.3g} mm. Mend it with --columns y=-y. {OVERRIDE}"
         )
     excess = 0.0 if any_scale else free.scale - 1
     words = (
@@ -165,7 +192,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
     if abs(excess) > _WRONG_SCALE and free.miss < min(0.4 * plain.miss, mended):
         raise DataError(
             f"{words}. Check --length-unit, or mend it with --scale {1 / free.scale:.4g}. "
-            f"{_OVERRIDE}"
+            f"{OVERRIDE}"
         )
     return [words] if abs(excess) > _SUSPECT_SCALE and free.miss < 0.85 * plain.miss else []
 
@@ -206,33 +233,3 @@ def is_the_urdf_itself(robot: Robot, data: Points) -> bool:
         _can_fit(robot, data.joints[rows])
         and _fit(robot, data.joints[rows], measured, False).miss < _EXACT
     )
-
-
-def require_unmoved(robot: Robot, data: Points) -> None:
-    """Refuse rows, in the file's order, whose misses from the fitted geometry jump at one row."""
-    if (count := len(data)) < _FEWEST_ROWS:
-        return
-    searched = data.take(some_rows(count, 2 * _MOST_ROWS))
-    guess = searched.located(robot, Setup.plain(robot))
-    fit = fit_geometry(robot, searched, guess)
-    misses = fit.misses([data.in_base(guess)])[0][:, :3]
-    centred = misses - np.median(misses, axis=0)
-    # Cutting the largest back keeps a few outliers from passing for a jump.
-    sizes = np.linalg.norm(centred, axis=1)
-    centred *= np.minimum(1, np.sort(sizes)[-4] / (sizes + 1e-300))[:, None]
-    before = np.arange(1, count)
-    sums = np.cumsum(centred - centred.mean(axis=0), axis=0)[:-1]
-    row = int(np.argmax(np.sum(sums**2, axis=1) / (before * (count - before)))) + 1
-    early, late = np.median(misses[:row], axis=0), np.median(misses[row:], axis=0)
-    scatter = max(
-        np.median(np.linalg.norm(misses[:row] - early, axis=1)),
-        np.median(np.linalg.norm(misses[row:] - late, axis=1)),
-    )
-    jump = float(np.linalg.norm(late - early))
-    if min(row, count - row) >= 4 and jump > max(2.5 * scatter, 1e-4):
-        raise DataError(
-            f"the instrument seems to have moved by about {1e3 * jump:.2g} mm after data row "
-            f"{row}. Make the rows from there on a set-up of their own with --split-after {row}. "
-            f"{_OVERRIDE}",
-            row=row,
-        )

@@ -1,15 +1,25 @@
 """Where a calibrated camera sits, in the forms that ROS takes."""
 
+import shlex
 from dataclasses import dataclass
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.measurements.camera_pose import FIXED_CAMERA, WRIST_CAMERA
+from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.corners import Corners
 from crisp_ik.model import Model
-from crisp_ik.poses import rotation_of, to_matrices, to_poses
+from crisp_ik.poses import rotation_of, to_poses
+from crisp_ik.trainer.cameras import FIXED_CAMERA, WRIST_CAMERA
+from crisp_ik.trainer.openness import open_directions
+
+
+def camera_index(model: Model) -> int:
+    """The set-up of a model's camera: the default one if that is a camera's, or else the first."""
+    contents = model.contents
+    cameras = [index for index, rows in enumerate(contents.rows) if hasattr(rows, "on_wrist")]
+    return contents.default_index if contents.default_index in cameras else min(cameras, default=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,15 +29,19 @@ class Mount:
     parent: str
     child: str
     pose: Array
+    open_axes: tuple[str, ...] = ()  # along which the rows do not place it
 
     @classmethod
     def of(cls, model: Model) -> "Mount | None":
         """None unless the model was learned with a camera."""
-        setup, notes = model.contents.setup, model.summary.notes
+        index, notes = camera_index(model), model.summary.notes
+        setup = model.contents.setups[index]
         if WRIST_CAMERA in notes:
-            return cls(model.robot.tip, setup.marker, setup.marker_in_tip)
+            open_axes = tuple(axes for axes, _ in open_directions(model, setup))
+            return cls(model.robot.tip, setup.marker, setup.marker_in_tip, open_axes)
         if FIXED_CAMERA in notes:
-            return cls(model.robot.base, setup.frame, np.linalg.inv(setup.base_in_frame))
+            open_axes = ("height",) if open_directions(model, setup) else ()
+            return cls(model.robot.base, setup.frame, np.linalg.inv(setup.base_in_frame), open_axes)
         return None
 
     def urdf(self) -> str:
@@ -45,17 +59,32 @@ class Mount:
             "  </joint>\n"
         )
 
+    def known_part(self) -> str:
+        """In words, for a mount that has `open_axes`. It is not fit to paste."""
+        open_axes = " ".join(self.open_axes).split()
+        parts = [
+            f"{axis} is not determined"
+            if axis in open_axes or "height" in open_axes
+            else f"{axis} is {value:.5f} m"
+            for axis, value in zip("xyz", self.pose[:3, 3], strict=True)
+        ]
+        angles = " ".join(f"{angle:.5f}" for angle in rotation_of(self.pose).as_euler("xyz"))
+        return f"{', '.join(parts)}; rpy is {angles}. Measure what is missing with a ruler"
+
     def transform_arguments(self) -> str:
         """For tf2_ros's static_transform_publisher."""
         pairs = zip(("x", "y", "z", "qx", "qy", "qz", "qw"), to_poses(self.pose), strict=True)
         return (
             " ".join(f"--{name} {value:.7f}" for name, value in pairs)
-            + f" --frame-id {self.parent} --child-frame-id {self.child}"
+            + f" --frame-id {shlex.quote(self.parent)} --child-frame-id {shlex.quote(self.child)}"
         )
 
 
 def corner_misses(model: Model, rows: Corners) -> Array:
     """Measured minus predicted pixels of each corner that was seen, (corners, 2)."""
-    setup = model.contents.setup
-    poses = to_matrices(model.forward(rows.joints, frame=setup.frame, link=setup.marker))
+    contents = model.contents
+    setup, arm = contents.setups[camera_index(model)], contents.estimator
+    assert isinstance(arm, Hybrid)
+    ends = arm.forward(rows.joints, rows.approach)
+    poses = setup.base_in_frame @ ends @ np.linalg.inv(contents.end) @ setup.marker_in_tip
     return rows.reprojection(poses, setup.unknowns)[rows.seen]

@@ -5,21 +5,25 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crisp_ik.arrays import Array, blocks, require_positive
+from crisp_ik.arrays import Array, blocks, require_positive, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import ASSUMED_NOISE, columns_of
+from crisp_ik.learning.hybrid.noise import assumed_levels, group_of_residuals
+from crisp_ik.learning.hybrid.terms import TERMS, Situation
 from crisp_ik.limits import MAX_SUGGESTIONS, require_at_most
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.kinds import BY_NAME
 from crisp_ik.model import Model
+from crisp_ik.trainer.instruments import places_to_visit, planned_rows
 
 _LIMIT_MARGIN = 0.03  # of each joint's range
+_NEAR_THE_WORK = 0.02  # likewise
 _HARMONICS = 32
+_USUAL_ERROR = 3e-4  # rad: what the geometry leaves of a maker's arm
 # A candidate that was out of reach this often is probably walled off, and is tried last.
 _MOST_REFUSALS = 2
 
@@ -35,11 +39,13 @@ def suggest(
     kind: str | None = None,
     at: ArrayLike | None = None,
     start: ArrayLike | None = None,
+    work: ArrayLike | None = None,
 ) -> Array:
     """Choose the configurations that are most worth measuring.
 
     Each is the one that most lowers the expected position error over the workspace, given the ones
-    before it. That spreads each joint's angles too, since its error is rough over its angle.
+    before it. That spreads each joint's angles too, since its error is rough over its angle, and
+    goes first to the angles that `measured` lacks.
 
     Args:
         robot: The arm. Its tip stands in for the marker.
@@ -52,6 +58,7 @@ def suggest(
         at: In the base frame: a distance's anchor, or the middle of a level plane.
         start: Where the arm will stand, (dof,); by default, the robot's home. A joint that can
             turn more than once stays within half a turn of it, which spares the cables.
+        work: Postures in which the arm will work, (n, dof). The error is then lowered there.
 
     Returns:
         Joint positions in the order to visit them, (count, dof).
@@ -69,10 +76,10 @@ def suggest(
     place = None if at is None else shaped(at, (3,), "at")
     rng = np.random.default_rng([seed, len(known)])
     span = _one_turn(robot, robot.home if start is None else robot.per_joint(start, "start"))
-    candidates = _candidates(robot, span, BY_NAME[kind], place, max(1500, 3 * count), rng)
-    return candidates[
-        most_informative(robot, candidates, count, known, BY_NAME[kind], place, can_move)
-    ]
+    postures = None if work is None else robot.as_joints(work, "work")
+    candidates = _candidates(robot, span, kind, place, max(1500, 3 * count), rng, postures)
+    chosen = most_informative(robot, candidates, count, known, kind, place, can_move, postures)
+    return candidates[chosen]
 
 
 def _one_turn(robot: Robot, start: Array) -> tuple[Array, Array]:
@@ -86,16 +93,22 @@ def _one_turn(robot: Robot, start: Array) -> tuple[Array, Array]:
 def _candidates(
     robot: Robot,
     span: tuple[Array, Array],
-    kind: type[Measurements],
+    kind: str,
     at: Array | None,
     count: int,
     rng: np.random.Generator,
+    work: Array | None,
 ) -> Array:
     lower, upper = span
     joints = lower + (upper - lower) * rng.uniform(
         _LIMIT_MARGIN, 1 - _LIMIT_MARGIN, (count, robot.dof)
     )
-    if (places := kind.places_to_visit(at, robot.chain.length, rng, count)) is None:
+    if work is not None:  # Half of them are near the postures of the work.
+        near = work[rng.integers(len(work), size=count // 2)]
+        near = near + _NEAR_THE_WORK * (upper - lower) * rng.normal(size=near.shape)
+        joints[: len(near)] = np.clip(near, robot.lower, robot.upper)
+    places = places_to_visit(kind, at, robot.chain.length, rng, count)
+    if places is None:
         return joints
     answers = Model.nominal(robot).within(lower, upper).solve_many(places, joints)
     if answers.ok.sum() < count // 10:
@@ -108,32 +121,35 @@ def most_informative(
     candidates: Array,
     count: int,
     known: Array,
-    kind: type[Measurements],
+    kind: str,
     at: Array | None = None,
     can_move: Callable[[Array | None, Array], bool] | None = None,
+    work: Array | None = None,
 ) -> list[int]:
     """The numbers of the best candidates, one after another: a greedy I-optimal design."""
     model, axes = Hybrid.of_chain(robot, robot.chain, _HARMONICS), robot.chain.axes
-    groups = priors.end_groups(axes, 0.01) + priors.link_groups(axes)
-    groups += priors.physical_groups(model, robot.axis_names, 0, 3e-4, backlash=False)
+    frames = priors.frame_columns(axes)
+    groups = priors.end_groups("base", frames[0], True) + priors.end_groups(
+        "tool", frames[-1], True
+    )
+    groups += priors.link_groups(frames[1:-1])
+    arm = Situation(model, robot.axis_names, 0, _USUAL_ERROR, has_approach=False)
+    groups += [group for term in TERMS for group in term.groups(arm)]
+    parameters = np.concatenate([group.columns for group in groups])
     spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
     if len(candidates) < count:
         raise InputError(f"there are only {len(candidates)} configurations to choose {count} from")
 
     def by_arm(joints: Array) -> Array:
-        return (
-            model.sensitivity(joints, unknown_approach(joints))[..., columns_of(groups)] * spreads
-        )
+        return model.sensitivity(joints, unknown_approach(joints))[..., parameters] * spreads
 
     def planned(joints: Array) -> tuple[Measurements, Array]:
         poses = robot.chain.forward(joints)
-        return kind.planned(joints, unknown_approach(joints), poses, at), poses
+        return planned_rows(robot, kind, joints, at), poses
 
     rows, poses = planned(candidates)
     unknowns, own_spreads = rows.first_guess(poses)
-    noise = np.concatenate(
-        [np.full(n.width, n.unit * ASSUMED_NOISE[n.channel]) for n in rows.noise]
-    )
+    noise = assumed_levels(rows)[group_of_residuals(rows)]
 
     def whitened(joints: Array) -> Array:
         rows, poses = planned(joints)
@@ -147,7 +163,8 @@ def most_informative(
     for block in blocks(len(known)):
         stacked = whitened(known[block]).reshape(-1, len(precision))
         precision += stacked.T @ stacked
-    anywhere = by_arm(robot.random_joints(500))[:, :3].reshape(-1, len(spreads))
+    scored = robot.random_joints(500) if work is None else work[some_rows(len(work), 500)]
+    anywhere = by_arm(scored)[:, :3].reshape(-1, len(spreads))
     workspace = np.pad(anywhere.T @ anywhere, (0, len(unknowns)))
 
     chosen: list[int] = []

@@ -127,7 +127,8 @@ def train_setups(
 
     Args:
         robot: The arm as its URDF describes it.
-        setups: The rows of each placing of an instrument. Each gets its own frames and noise.
+        setups: The rows of each placing of an instrument. Each gets its own noise, and its own
+            frame and marker unless its rows name them.
         progress: Show a progress bar.
         trust_data: As in `train`.
         frame: As in `train`, for the first set-up.

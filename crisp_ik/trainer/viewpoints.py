@@ -12,7 +12,6 @@ from crisp_ik.collision.shapes import Box, Sphere
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.measurements.lens import Lens
-from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.file import Contents
@@ -84,7 +83,7 @@ def choose_views(
         candidates[: 1000 + count],
         count,
         none,
-        Poses,
+        "pose",
         can_move=lambda _, joints: can_move(start, joints),
     )
     return _tour(candidates[chosen], start, robot.velocity, can_move)

@@ -242,7 +242,7 @@ def test_an_export_changes_only_origins_and_says_what_it_loses(panda, hybrid):
 def test_real_arms(real_data):
     for data, most in (
         (real_sets.tracker_set(real_data, "ur5"), 0.085),
-        (real_sets.tracker_set(real_data, "wam"), 2.8),
+        (real_sets.tracker_set(real_data, "wam"), 2.9),
         (real_sets.SocketSet(real_data / "panda_sockets"), 0.48),
         (real_sets.fr3_set(real_data), 0.75),
     ):

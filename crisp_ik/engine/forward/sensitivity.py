@@ -50,6 +50,7 @@ from crisp_ik.engine.rigid import (
     Vector,
     add_scaled,
     cross,
+    dot,
     read_transform,
     read_vector,
     scale,
@@ -70,7 +71,7 @@ def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
 
 
 def uncertainty(model: Packed, joints: Array, looseness: Array) -> Array:
-    """For each row: the expected position error, and how far it is from the samples.
+    """For each row: the expected position error of the link, and how far it is from the samples.
 
     That distance is in units of the samples' own spacing, so 1 is the edge of the data.
     `looseness` is the share of the backlash whose side is unknown at each row.
@@ -90,12 +91,13 @@ def _put(columns: Array, count: int, column: int, linear: Vector, angular: Vecto
 @compiled
 def _fill_sensitivity(
     packed: Array, q: Array, approach: Array, columns: Array, count: int, phases: Array
-) -> None:
-    """Fill `columns`, (6, count), and `phases`."""
+) -> Vector:
+    """Fill `columns`, (6, count), and `phases`. Returns the way from the marker to the link."""
     dof = size(packed, keys.PRISMATIC)
     width = size(packed, keys.TERMS) // dof
     placed, moments = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS)
-    marker = place_marker(packed, place(packed, q, placed), placed)
+    pose = place(packed, q, placed)
+    marker = place_marker(packed, pose, placed)
     fill_phases(packed, q, placed, phases)
     fill_moments(packed, placed, marker, moments)
     for index in range(dof + 1):
@@ -134,6 +136,17 @@ def _fill_sensitivity(
                 sine * first_cosine + cosine * first_sine,
                 cosine * first_cosine - sine * first_sine,
             )
+    return subtract(pose[3], marker)
+
+
+@inlined
+def _move_columns(columns: Array, count: int, lever: Vector) -> None:
+    """Make the shifts those of a point that is `lever` from the marker."""
+    for column in range(count):
+        turn = columns[3 * count + column], columns[4 * count + column], columns[5 * count + column]
+        shift = cross(turn, lever)
+        for axis in range(3):
+            columns[axis * count + column] += shift[axis]
 
 
 @inlined
@@ -171,7 +184,10 @@ def _uncertainty_rows(packed: Array, joints: Array, looseness: Array, out: Array
     unknown_approach = stack(PER_DRIVE)
     clear(unknown_approach, DRIVES * dof)
     for row in range(len(joints)):
-        _fill_sensitivity(model, address(joints[row], 0), unknown_approach, columns, count, phases)
+        q = address(joints[row], 0)
+        lever = _fill_sensitivity(model, q, unknown_approach, columns, count, phases)
+        if dot(lever, lever) > 1e-20:
+            _move_columns(columns, count, lever)
         variance = section(model, keys.ERROR_FLOOR)[0] ** 2
         for draw in range(draws):
             errors = address(section(model, keys.PLAUSIBLE_ERRORS), draw * count)

@@ -1,6 +1,6 @@
 """The hybrid model: fitted geometry, physical terms, and a kernel on what they leave."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET, first_har
 from crisp_ik.engine.forward.kernel_sum import kernel_sections
 from crisp_ik.engine.forward.predict import geometry_sections, predict
 from crisp_ik.engine.forward.sensitivity import sensitivity
+from crisp_ik.poses import adjoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Hybrid:
     coupling: Array = field(default_factory=lambda: np.empty((0, 3)))  # as in `Chain`
     # What the expected error is made of
     plausible_errors: Array = field(default_factory=lambda: np.empty((0, 0)))
+    # For each of those, what to add to the end's own so that it moves as the tool does.
+    tool_errors: Array = field(default_factory=lambda: np.empty((0, 6)))
     anchors: Array = field(default_factory=lambda: np.empty((0, 0)))
     anchor_radius: float = 1.0
     error_floor: float = 0.0
@@ -91,14 +94,22 @@ class Hybrid:
         """The measured point's twist per parameter: (n, 6, parameters)."""
         return sensitivity(self.packed, joints, approach)
 
-    def plausible_shifts(self, joints: Array, approach: Array) -> Array:
-        """How far each of the plausible errors would move the measured point: (n, 3, draws)."""
-        return np.concatenate(
-            [
-                self.sensitivity(joints[block], approach[block])[:, :3] @ self.plausible_errors.T
-                for block in blocks(len(joints), 256)
-            ]
-        )
+    def as_seen_with(self, frame_errors: Array | None, marker_errors: Array | None) -> "Hybrid":
+        """With the plausible errors of another marker, in another frame. `Setup` has those."""
+        errors, split = self.plausible_errors.copy(), 6 * len(self.frames)
+        if frame_errors is not None:
+            errors[:, :6] += frame_errors @ adjoint(np.linalg.inv(self.frames[0])).T
+        if marker_errors is not None:
+            errors[:, split - 6 : split] += marker_errors
+        return replace(self, plausible_errors=errors)
+
+    def plausible_twists(self, joints: Array, approach: Array) -> Array:
+        """How each of the plausible errors would move the chain's end: (n, 6, draws)."""
+        twists = [
+            self.sensitivity(joints[block], approach[block]) @ self.plausible_errors.T
+            for block in blocks(len(joints), 256)
+        ]
+        return np.concatenate(twists)
 
     @cached_property
     def packed(self) -> Packed:

@@ -1,237 +1,203 @@
-"""Linear regression that takes its noise levels and the size of each term from the data.
+"""Bayesian linear regression that takes the size of each prior from the data.
 
-Every group of parameters has a zero-mean Gaussian prior, so it is shrunk toward the URDF. Noise and
-prior variances maximise the marginal likelihood (MacKay's updates), and a group that does not pay
-for itself in likelihood is dropped.
+The spreads maximise the marginal likelihood, or evidence, by MacKay's updates. An optional group
+that does not pay for itself in evidence is dropped.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.linalg import cho_solve
-from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import DataError
+from crisp_ik.learning.hybrid.priors import Group
 
-# Position (m) and orientation (rad): the noise assumed while rows are too few to tell, and a
-# floor that keeps exact data solvable.
-ASSUMED_NOISE, LEAST_NOISE = np.array([2e-4, 5e-4]), 1e-6
-_IDLE_GAIN, _LEAST_GAIN = 0.1, 1.5  # nats
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Parameters that share one prior."""
-
-    name: str
-    columns: Array
-    spread: float  # the prior's standard deviation
-    usual: float | None = None  # what few rows fall back on. Such a group is never dropped.
-    most: float = 1.0
-    fixed: bool = False
+_IDLE_GAIN, _LEAST_GAIN, _SETTLED = 0.1, 1.5, 0.3  # nats
+_MOST_TURNS, _TURNS_WITHOUT_PRUNING = 100, 3
+# Only priors tell redundant parameters apart, and rounding can swamp them. This damping, as a share
+# of the diagonal, holds them where they are.
+_DAMPING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Weighted normal equations. The first axis is position, then orientation if it was measured.
+    """Weighted normal equations, for the parameters themselves and not for a step from them.
 
-    The kernel adds its own coefficients to each of the three axes of either.
+    The kernel's coefficients are kept apart, since there are many and their prior is simple.
     """
 
-    gram: Array  # (channels, p, p)
-    moment: Array  # (channels, p)
-    square: Array  # (channels,)
-    kernel_gram: Array  # (channels, m, m)
-    cross: Array  # (channels, 3, m, p)
-    kernel_moment: Array  # (channels, 3, m)
-    counts: Array  # (channels,): of residuals
-    columns: Array  # the parameter that each of the p stands for
+    columns: Array  # the parameter that each of the p stands for, in increasing order
     current: Array  # their values at the point of linearisation
-    known_gram: Array  # (p, p): observations whose noise is known, already divided by it
-    known_moment: Array
+    gram: Array  # (p, p)
+    moment: Array  # (p,)
+    kernel_gram: Array = field(default_factory=lambda: np.empty((0, 0)))  # (k, k)
+    cross: Array = field(default_factory=lambda: np.empty((0, 0)))  # (k, p)
+    kernel_moment: Array = field(default_factory=lambda: np.empty(0))
 
-    def discounted(self, factor: float) -> "Equations":
-        """As if there were `factor` times fewer rows."""
-        sums = ("gram", "moment", "square", "kernel_gram", "cross", "kernel_moment", "counts")
-        return replace(self, **{name: getattr(self, name) / factor for name in sums})
-
-    def with_centres(self, count: int) -> "Equations":
+    def with_kernel(self, kept: Array) -> "Equations":
+        """With only some of the kernel's coefficients."""
         return replace(
             self,
-            kernel_gram=self.kernel_gram[:, :count, :count],
-            cross=self.cross[:, :, :count],
-            kernel_moment=self.kernel_moment[:, :, :count],
+            kernel_gram=self.kernel_gram[np.ix_(kept, kept)],
+            cross=self.cross[kept],
+            kernel_moment=self.kernel_moment[kept],
         )
+
+    def of_groups(self, groups: Sequence[Group], matrix: Array) -> Array:
+        """A matrix with a row for each parameter, as one with a row for each unknown."""
+        parts = [np.empty((0, *matrix.shape[1:]))]
+        for group in groups:
+            rows = matrix[np.searchsorted(self.columns, group.columns)]
+            parts.append(rows if group.basis is None else group.basis.T @ rows)
+        return np.concatenate(parts)
+
+
+class KernelBlock:
+    """The equations with the kernel's coefficients eliminated: a Schur complement."""
+
+    def __init__(self, equations: Equations, spreads: Array) -> None:
+        self.spreads = spreads
+        damping = _DAMPING * equations.gram.diagonal()
+        self.gram = equations.gram + np.diag(damping)
+        self.moment = equations.moment + damping * equations.current
+        self.log_occam = self.log_evidence = 0.0
+        if not len(spreads):
+            return
+        self._factor = _cholesky(equations.kernel_gram + np.diag(spreads**-2))
+        self._cross = self._divided(equations.cross)
+        self._moment = self._divided(equations.kernel_moment)
+        self.gram -= self._cross.T @ self._cross
+        self.moment -= self._cross.T @ self._moment
+        self.log_occam = -float(np.log(self._factor.diagonal() * spreads).sum())
+        self.log_evidence = 0.5 * float(self._moment @ self._moment) + self.log_occam
+
+    def mean(self, parameters: Array) -> Array:
+        if not len(self.spreads):
+            return np.empty(0)
+        return self._divided(self._moment - self._cross @ parameters, "T")
+
+    def draws(self, parameter_draws: Array, rng: np.random.Generator) -> Array:
+        """Errors of the coefficients that go with those of the parameters, one a column."""
+        normal = rng.standard_normal((len(self.spreads), parameter_draws.shape[1]))
+        if not len(self.spreads):
+            return normal
+        return self._divided(normal - self._cross @ parameter_draws, "T")
+
+    def determined(self) -> Array:
+        """For each coefficient, the share of its prior variance that the rows remove."""
+        inverse = dtrtri(self._factor, lower=True)[0]
+        return 1 - np.einsum("ij,ij->j", inverse, inverse) / self.spreads**2
+
+    def _divided(self, values: Array, trans: str = "N") -> Array:
+        return solve_triangular(self._factor, values, lower=True, trans=trans, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """The most probable parameters, and the variances that were learned with them."""
+    """A Gaussian over the groups' unknowns, in their order."""
 
     groups: list[Group]
-    noise: Array  # standard deviation per axis, for each channel
-    kernel_spread: Array
-    values: Array  # of `columns_of(groups)`
-    kernel_values: Array  # (m, 3 channels)
-    log_evidence: float
-    fitted_share: float  # the effective number of parameters, per residual
-    kernel_share: float  # the part of that which is the kernel's
+    mean: Array
+    root: Array  # the covariance is root.T @ root
+    log_occam: float  # the log of the posterior's volume over the prior's
+    log_evidence: float  # of the equations, up to a constant
+
+    def by_group(self, rows: Array) -> dict[str, Array]:
+        ends = np.cumsum([len(group) for group in self.groups])
+        return {
+            group.name: rows[end - len(group) : end]
+            for group, end in zip(self.groups, ends, strict=True)
+        }
+
+    def draws(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Errors that the unknowns may have, one a column."""
+        return self.by_group(self.root.T @ rng.standard_normal((len(self.mean), count)))
 
 
-def columns_of(groups: list[Group]) -> Array:
-    return np.concatenate([group.columns for group in groups])
-
-
-def precision_of(equations: Equations, groups: list[Group], noise: Array) -> Array:
-    """Posterior precision of the groups' parameters, with the kernel held fixed."""
-    where = np.ix_(*[_positions(equations, groups)] * 2)
-    precision = np.tensordot(noise**-2, equations.gram, 1)[where] + equations.known_gram[where]
-    precision[np.diag_indices_from(precision)] += _damping(equations, noise)[where[0].ravel()]
-    prior = np.concatenate([np.full(len(group.columns), group.spread**-2) for group in groups])
-    return precision + np.diag(prior)
-
-
-def _damping(equations: Equations, noise: Array) -> Array:
-    """Only priors tell redundant parameters apart, and rounding can swamp them. This holds them."""
-    return 1e-12 * noise**-2 @ equations.gram.diagonal(axis1=1, axis2=2)
+def posterior_of(equations: Equations, kernel: KernelBlock, groups: Sequence[Group]) -> Posterior:
+    """With the spreads as they are."""
+    gram = equations.of_groups(groups, equations.of_groups(groups, kernel.gram).T)
+    return _posterior(gram, equations.of_groups(groups, kernel.moment), list(groups))
 
 
 def maximise_evidence(
-    equations: Equations,
-    groups: list[Group],
-    noise: Array,
-    kernel_spread: Array,
-    prune: bool = False,
-    known_noise: bool = False,
+    equations: Equations, kernel: KernelBlock, groups: Sequence[Group], prune: bool
 ) -> Posterior:
-    """Alternate between the parameters and their variances until the evidence stops rising."""
-    grams = equations.kernel_gram
-    alike = np.array_equal(grams[0], grams[-1])  # Then one decomposition serves both channels.
-    strengths, rotation = np.linalg.eigh(grams[:1] if alike else grams)
-    kernel = (
-        np.maximum(strengths, 0),
-        rotation.transpose(0, 2, 1)[:, None] @ equations.cross,
-        equations.kernel_moment @ rotation,
-    )
+    """Alternate between the unknowns and their spreads, until the evidence stops rising."""
+    gram = equations.of_groups(groups, equations.of_groups(groups, kernel.gram).T)
+    moment, groups = equations.of_groups(groups, kernel.moment), list(groups)
     previous = -np.inf
-    for turn in range(200):
-        posterior, gains = _update(equations, kernel, groups, noise, kernel_spread)
-        posterior = replace(posterior, noise=noise) if known_noise else posterior
-        groups, noise, kernel_spread = posterior.groups, posterior.noise, posterior.kernel_spread
-        settled, previous = posterior.log_evidence - previous < 0.3, posterior.log_evidence
+    for turn in range(_MOST_TURNS if prune else _TURNS_WITHOUT_PRUNING):
+        posterior = _posterior(gram, moment, groups)
+        is_settled = posterior.log_evidence - previous < _SETTLED
+        previous = posterior.log_evidence
+        groups, gains = _relearned(posterior, prune)
         # Two groups may stand in for each other, so those that are not plainly idle go one by one.
-        dropped = (gains < _IDLE_GAIN) | (settled & (gains == gains.min()) & (gains < _LEAST_GAIN))
-        if prune and turn >= 2 and dropped.any():
+        dropped = gains < _IDLE_GAIN
+        if is_settled:
+            dropped |= (gains == gains.min(initial=np.inf)) & (gains < _LEAST_GAIN)
+        if turn > 0 and dropped.any():
+            kept = np.repeat(~dropped, [len(group) for group in groups])
+            gram, moment = gram[np.ix_(kept, kept)], moment[kept]
             groups = [group for group, gone in zip(groups, dropped, strict=True) if not gone]
             previous = -np.inf
-        elif settled and turn >= 2 * prune:
+        elif is_settled:
             break
-    in_eigenbasis = posterior.kernel_values.T.reshape(equations.kernel_moment.shape)
-    kernel_values = (in_eigenbasis @ rotation.transpose(0, 2, 1)).reshape(3 * len(noise), -1).T
-    return replace(posterior, kernel_values=kernel_values)
+    return posterior
 
 
-def _positions(equations: Equations, groups: list[Group]) -> Array:
-    order = np.argsort(equations.columns)
-    return order[np.searchsorted(equations.columns[order], columns_of(groups))]
-
-
-def _update(
-    equations: Equations,
-    kernel: tuple[Array, Array, Array],
-    groups: list[Group],
-    noise: Array,
-    kernel_spread: Array,
-) -> tuple[Posterior, Array]:
-    """One round. Also returns what each group adds to the log evidence."""
-    strengths, cross, kernel_moment = kernel
-    channels, active = len(noise), _positions(equations, groups)
-    cross = cross[..., active]
-    # The kernel's coefficients are eliminated first: in its eigenbasis their block is diagonal.
-    ridge = (noise / kernel_spread) ** 2
-    shrink = 1 / (strengths + ridge[:, None])
-    root = (np.sqrt(shrink) / noise[:, None])[:, None]
-    explained = (cross * root[..., None]).reshape(-1, len(active))
-    explained_moment = (kernel_moment * root).ravel()
-    precision = precision_of(equations, groups, noise) - explained.T @ explained
-    moment = (noise**-2 @ equations.moment + equations.known_moment)[active]
-    moment += (_damping(equations, noise) * equations.current)[active]
-    moment -= explained.T @ explained_moment
-    covariance, values, log_determinant = _solve(precision, moment)
-
-    everything = np.zeros(len(equations.columns))
-    everything[active] = values
-    left_for_kernel = kernel_moment - cross @ values
-    kernel_values = left_for_kernel * shrink[:, None]
-    kernel_square = np.sum(kernel_values**2, axis=(1, 2))
-    misfit = equations.square - (2 * equations.moment - equations.gram @ everything) @ everything
-    misfit = np.maximum(
-        misfit - np.sum(kernel_values * left_for_kernel, axis=(1, 2)) - ridge * kernel_square, 0
+def marginal_of(
+    equations: Equations, groups: Sequence[Group], columns: Array
+) -> tuple[Array, Array]:
+    """The normal equations of some parameters, with the unknowns of `groups` integrated out."""
+    block = KernelBlock(equations, np.empty(0))
+    posterior, where = (
+        posterior_of(equations, block, groups),
+        np.searchsorted(equations.columns, columns),
     )
-    kernel_freedom = 3 * np.sum(shrink * strengths, axis=1)
-
-    log_evidence = -0.5 * (
-        np.sum(misfit / noise**2 + kernel_square / kernel_spread**2)
-        + (equations.known_gram @ everything - 2 * equations.known_moment) @ everything
-        + 2 * equations.counts @ np.log(noise)
-        - 3 * np.log(shrink * ridge[:, None]).sum()
-        + log_determinant
-    )
-    updated, gains, freedom, start = [], [], 0.0, 0
-    for group in groups:
-        part = slice(start, start := start + len(group.columns))
-        own, own_covariance = values[part] / group.spread, covariance[part, part] / group.spread**2
-        log_evidence -= 0.5 * own @ own + len(own) * np.log(group.spread)
-        determined = max(len(own) - np.trace(own_covariance), 1e-9)
-        freedom += determined
-        updated.append(_respread(group, float(own @ own) * group.spread**2, determined))
-        optional = group.usual is None and not group.fixed
-        gains.append(_gain(own, own_covariance) if optional else np.inf)
-
-    share, kernel_share = freedom / equations.counts.sum(), kernel_freedom[0] / equations.counts[0]
-    spare = np.maximum(equations.counts * (1 - share) - kernel_freedom, 0)
-    assumed = np.maximum(5 - spare, 0)
-    noise = np.sqrt((misfit + assumed * ASSUMED_NOISE[:channels] ** 2) / (spare + assumed))
-    if strengths.size:
-        kernel_spread = np.clip(np.sqrt(kernel_square / (kernel_freedom + 1e-12)), 1e-8, 0.02)
-    posterior = Posterior(
-        updated,
-        np.maximum(noise, LEAST_NOISE),
-        kernel_spread,
-        values,
-        kernel_values.reshape(3 * channels, -1).T,
-        float(log_evidence),
-        share + kernel_share,
-        kernel_share,
-    )
-    return posterior, np.array(gains)
+    cross = equations.of_groups(groups, block.gram[:, where])
+    explained = posterior.root @ cross
+    gram = block.gram[np.ix_(where, where)] - explained.T @ explained
+    return gram, block.moment[where] - cross.T @ posterior.mean
 
 
-def _solve(precision: Array, moment: Array) -> tuple[Array, Array, float]:
-    """Covariance, mean and log determinant."""
-    scale = np.abs(precision.diagonal()) ** -0.5
+def _posterior(gram: Array, moment: Array, groups: list[Group]) -> Posterior:
+    spreads = np.repeat([group.spread for group in groups], [len(group) for group in groups])
+    if not groups:
+        return Posterior(groups, np.empty(0), np.empty((0, 0)), 0.0, 0.0)
+    factor = _cholesky(gram + np.diag(spreads**-2))
+    mean = cho_solve((factor, True), moment, check_finite=False)
+    log_occam = -float(np.log(factor.diagonal() * spreads).sum())
+    root = dtrtri(factor, lower=True)[0]
+    return Posterior(groups, mean, root, log_occam, 0.5 * float(moment @ mean) + log_occam)
+
+
+def _relearned(posterior: Posterior, with_gains: bool) -> tuple[list[Group], Array]:
+    """The groups with new spreads, and what each optional one adds to the log evidence."""
+    means, roots = posterior.by_group(posterior.mean), posterior.by_group(posterior.root.T)
+    groups, gains = [], []
+    for group in posterior.groups:
+        mean, root = means[group.name] / group.spread, roots[group.name] / group.spread
+        determined = max(len(group) - np.einsum("ij,ij", root, root), 1e-9)
+        groups.append(group.relearned(float(mean @ mean) * group.spread**2, determined))
+        gains.append(_gain(mean, root @ root.T) if with_gains and group.is_optional else np.inf)
+    return groups, np.array(gains)
+
+
+def _gain(mean: Array, covariance: Array) -> float:
+    """The Savage-Dickey ratio, from a posterior in units of the prior."""
+    return 0.5 * float(mean @ np.linalg.solve(covariance, mean) + np.linalg.slogdet(covariance)[1])
+
+
+def _cholesky(matrix: Array) -> Array:
+    """The lower factor. Rounding may leave a redundant system just short of positive."""
     for jitter in (0.0, 1e-10, 1e-8, 1e-6):
-        balanced = precision * scale * scale[:, None] + jitter * np.eye(len(scale))
-        factor, failed = dpotrf(balanced, lower=True, overwrite_a=True)
-        if not failed:
-            values = cho_solve((factor, True), moment * scale, check_finite=False) * scale
-            log_determinant = 2 * np.log(factor.diagonal() / scale).sum()
-            inverse = dpotri(factor, lower=True)[0] * scale * scale[:, None]
-            return inverse + np.tril(inverse, -1).T, values, log_determinant
+        jittered = matrix.copy(order="F")
+        jittered[np.diag_indices_from(jittered)] *= 1 + jitter
+        factor, failed = dpotrf(jittered, lower=True, overwrite_a=True)
+        if not failed and np.isfinite(factor.diagonal()).all():
+            return factor
     raise DataError("the fit broke down: these measurements do not look like this robot's")
-
-
-def _respread(group: Group, square: float, determined: float) -> Group:
-    if group.fixed:
-        return group
-    if group.usual is not None:
-        square, determined = square + group.usual**2, determined + 1
-    return replace(group, spread=float(np.clip(np.sqrt(square / determined), 1e-9, group.most)))
-
-
-def _gain(values: Array, covariance: Array) -> float:
-    """What a group adds to the log evidence, from its whitened posterior (Savage-Dickey)."""
-    return 0.5 * float(
-        values @ np.linalg.solve(covariance, values) + np.linalg.slogdet(covariance)[1]
-    )

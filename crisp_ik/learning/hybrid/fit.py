@@ -1,193 +1,222 @@
-"""Fitting the hybrid model: frames, geometry, physical terms, then a kernel on what is left."""
+"""One fit, with one objective: the negative log posterior of all unknowns, given all rows.
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+A step is Gauss-Newton's, with the rows weighted by their loss. It is halved until the objective
+falls. Between steps, the priors' spreads and the noise are moved toward a higher evidence.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from crisp_ik.arrays import Array, some_rows
-from crisp_ik.description.robot import Robot
-from crisp_ik.errors import InputError
-from crisp_ik.learning.hybrid import priors
-from crisp_ik.learning.hybrid.calibration import Calibration, Data
-from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import (
-    LEAST_NOISE,
-    Equations,
-    Group,
-    Posterior,
-    maximise_evidence,
-)
-from crisp_ik.learning.hybrid.frames import find_setup, further_setup, geometry_groups
-from crisp_ik.learning.hybrid.length_scales import learn_scale
-from crisp_ik.learning.hybrid.uncertainty import (
-    are_outliers,
-    surprise_elsewhere,
-    widened,
-    with_uncertainty,
-)
-from crisp_ik.learning.kernels import NystromBasis
-from crisp_ik.measurements.setup import Setup
+from crisp_ik.arrays import Array, blocks
+from crisp_ik.learning.hybrid.evidence import Equations, KernelBlock, Posterior, maximise_evidence
+from crisp_ik.learning.hybrid.kernel import KernelTerm
+from crisp_ik.learning.hybrid.linear import Linearised, NormalEquations, Piece, Weighed
+from crisp_ik.learning.hybrid.noise import Noise, Sample, relearned_noise, rough_levels
+from crisp_ik.learning.hybrid.priors import Group
+from crisp_ik.learning.hybrid.unknowns import Estimate, Unknowns
+from crisp_ik.measurements.kind import Measurements
 
-TERMS = ("frames", "geometry", "physical", "all")
-# Which terms to keep, and the kernel's length scales, are learned on this many rows.
-_SEARCH_ROWS, _SCALE_ROWS = 3000, 800
-_MOST_CENTRES = 512
-# A joint whose scale is under this share of the largest is left out of the kernel.
-_IDLE_SCALE = 0.05
-# Centres must raise the log evidence by this much an observation: about 0.5% of the error.
-_WORTHWHILE = 0.005
-# What a fit leaves of a real arm is mostly not noise, and does not average out. So a cautious fit
-# counts this many rows as one.
-_ROWS_PER_VOTE = 9.0
-_PLAINLY_WORSE = 10.0  # nats of evidence
-
-
-@dataclass(frozen=True)
-class HybridSettings:
-    """`frame` and `marker` name the instrument's frame and the measured point, if known."""
-
-    frame: str | None = None
-    marker: str | None = None
-    terms: str = "all"  # the last stage to fit
-
-    def __post_init__(self) -> None:
-        if self.terms not in TERMS:
-            raise InputError(f"terms is one of {', '.join(TERMS)}, not {self.terms!r}")
+_MOST_RESIDUALS_A_PIECE, _MOST_ROWS_A_PIECE = 40_000, 1500
+_HALVINGS = 8
+# The fit has settled when a step gains under this many nats and leaves the noise within this share.
+_SETTLED_GAIN, _SETTLED_NOISE = 0.5, 0.04
+# This many draws give the share of the residuals that the fit uses up to a few hundredths.
+_LEVERAGE_DRAWS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class HybridFit:
-    """The model, and what was learned on the way to it."""
+class Fit:
+    """The state of a fit. Each method returns a new one.
 
-    model: Hybrid
-    setups: list[Setup]
-    outliers: list[Array]  # for each set-up, whether each row is one
-    noise: Array  # of the first set-up, for each of its groups of residuals
-    terms: list[str]
-
-
-def fit_hybrid(
-    robot: Robot,
-    measured: Data,
-    settings: HybridSettings,
-    report: Callable[[float], None],
-    cautious: bool = False,
-) -> HybridFit:
-    """Fit on all rows. `report` is told the fraction of the work that is done.
-
-    `cautious` is for rows whose gain is unproven: only the geometry is fitted, near the URDF.
+    Attributes:
+        unknowns: What is being fitted.
+        data: The rows of each set-up.
+        groups: The unknowns that may move. The others are zero.
+        values: Of each group, by its name.
+        vote: How much a row counts, where 1 is in full.
+        log_evidence: As of the last step. It can be compared between fits of the same rows.
+        leverages: For each set-up, the share of its residuals that the fit has used up.
+        gain: How far the last step lowered the objective, in nats.
     """
-    count = sum(len(np.unique(rows.configurations)) for rows in measured)
-    searched = [
-        rows.take(some_rows(len(rows), max(_SEARCH_ROWS // len(measured), 300)))
-        for rows in measured
-    ]
-    setup = find_setup(robot, searched[0], settings.frame, settings.marker)
-    guesses = [further_setup(robot, rows, number) for number, rows in enumerate(searched[1:], 2)]
-    data, subset = (
-        [rows.in_base(own) for rows, own in zip(each, [setup, *guesses], strict=True)]
-        for each in (measured, searched)
-    )
-    markers = [np.linalg.inv(setup.marker_in_tip) @ guess.marker_in_tip for guess in guesses]
-    report(0.1)
 
-    stage = min(TERMS.index(settings.terms), 1 if cautious else len(TERMS))
-    chain = robot.chain.extended(setup.marker_in_tip)
-    start = Hybrid.of_chain(robot, chain, priors.harmonics_for(count))
-    fit = Calibration(
-        start, subset, geometry_groups(robot, data[0], 0.03, links=stage > 0), markers
-    )
-    fit.converge(subset)
-    geometry = len(fit.groups)
-    report(0.2)
+    unknowns: Unknowns
+    data: Sequence[Measurements]
+    groups: list[Group]
+    noise: Noise
+    values: dict[str, Array] = field(default_factory=dict)
+    kernel: KernelTerm | None = None
+    vote: float = 1.0
+    log_evidence: float = -np.inf
+    leverages: Array = field(default_factory=lambda: np.zeros(0))
+    gain: float = np.inf
 
-    enough_rows = sum(map(len, fit.by_channel(fit.misses(subset)))) >= 6 * (chain.axes + 1)
-    if stage > 1 and enough_rows and fit.noise.max() > 1.5 * LEAST_NOISE:
-        size = max(3 * fit.noise[0] / chain.length, 0.3 * fit.noise[-1])
-        physical = priors.physical_groups(
-            start, robot.axis_names, count, size, any(rows.approach.any() for rows in data)
+    @classmethod
+    def start(
+        cls,
+        unknowns: Unknowns,
+        data: Sequence[Measurements],
+        groups: list[Group],
+        with_scatter: bool = True,
+    ) -> "Fit":
+        """At the first guess. Rows that were computed, and not measured, have no scatter."""
+        estimate = Estimate(unknowns, np.zeros(unknowns.count), {})
+        levels = [rough_levels(rows, estimate.residuals(i, rows)) for i, rows in enumerate(data)]
+        scatter = min(each[0] for each in levels) / 2 if with_scatter else 0.0
+        return cls(unknowns, data, groups, Noise(levels, scatter))
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        kernel = {} if self.kernel is None else self.kernel.fields()
+        return Estimate(self.unknowns, self.parameters_of(self.values), kernel)
+
+    def parameters_of(self, values: dict[str, Array], *shape: int) -> Array:
+        """From values of the groups' unknowns to those of all parameters."""
+        parameters = np.zeros((self.unknowns.count, *shape))
+        for group in self.groups:
+            if group.name in values:
+                own = values[group.name]
+                parameters[group.columns] += own if group.basis is None else group.basis @ own
+        return parameters
+
+    def with_groups(self, groups: Sequence[Group]) -> "Fit":
+        """With further groups. Those that it has already keep their spreads."""
+        names = {group.name for group in self.groups}
+        return replace(self, groups=self.groups + [g for g in groups if g.name not in names])
+
+    def weighed(self) -> list[Weighed]:
+        """The rows, linearised at the present estimate."""
+        pieces = []
+        for index, rows in enumerate(self.data):
+            width = sum(group.width for group in rows.noise)
+            size = min(max(_MOST_RESIDUALS_A_PIECE // width, 1), _MOST_ROWS_A_PIECE)
+            shares = self.vote * rows.shares if len(rows) else np.empty(0)
+            for block in blocks(len(rows), size):
+                pieces.append(
+                    Piece(index, rows if len(rows) <= size else rows.take(block), shares[block])
+                )
+        return [
+            Weighed.of(Linearised.of(p, self.estimate), self.noise, self.kernel) for p in pieces
+        ]
+
+    def equations(
+        self, weighed: list[Weighed], also: Array | None = None, with_kernel: bool = True
+    ) -> Equations:
+        """For the groups' parameters, and `also` for those. Without the kernel, that is held."""
+        columns = [group.columns for group in self.groups]
+        columns.append(np.empty(0, dtype=int) if also is None else also)
+        sums = NormalEquations(
+            np.unique(np.concatenate(columns)), self.kernel if with_kernel else None
         )
-        fit.groups += physical
-        fit.improve(subset, prune=True)
-        report(0.3)
-        if stage > 2 and any(rows.is_twist for rows in data):
-            _add_kernel(fit, subset, report)
-        _offer_again(fit, physical, subset)
-    report(0.8)
+        for each in weighed:
+            sums.add_rows(each)
+        sums.add_facts(self._facts())
+        return sums.about(self.estimate.values)
 
-    fit.accept(_fewest_centres(fit, fit.linearise(data)))
-    equations = fit.linearise(data)
-    fit.accept(posterior := fit.solve(equations))
-    if cautious:
-        equations = equations.discounted(_ROWS_PER_VOTE)
-        fit.accept(
-            posterior := maximise_evidence(
-                equations, fit.groups, fit.noise, fit.kernel_spread, known_noise=True
+    def kernel_block(self, equations: Equations) -> KernelBlock:
+        kernel = self.kernel
+        return KernelBlock(
+            equations, np.empty(0) if kernel is None else kernel.spreads[kernel.channels]
+        )
+
+    def step(self, prune: bool = True, learn_noise: bool = True) -> "Fit":
+        """With `prune`, optional groups that the rows do not show are dropped."""
+        weighed = self.weighed()
+        equations = self.equations(weighed)
+        block = self.kernel_block(equations)
+        posterior = maximise_evidence(equations, block, self.groups, prune)
+        fit, objective = replace(self, groups=posterior.groups)._moved_toward(
+            posterior, block, equations, weighed
+        )
+        log_noise = sum(
+            each.linear.piece.shares
+            @ each.covariance.log_determinants(np.isfinite(each.linear.residuals))
+            for each in weighed
+        )
+        log_evidence = posterior.log_occam + block.log_occam - objective - 0.5 * log_noise
+        changes: dict = {"log_evidence": float(log_evidence)}
+        if learn_noise:
+            samples = fit._noise_samples(weighed, posterior, block, equations)
+            changes["noise"], changes["leverages"] = relearned_noise(samples, self.noise)
+        if fit.kernel is not None:
+            changes["kernel"] = fit.kernel.relearned(block.determined())
+        return replace(fit, **changes)
+
+    def converged(self, most_steps: int = 30, learn_noise: bool = True) -> "Fit":
+        fit = self
+        for _ in range(most_steps):
+            before, fit = fit, fit.step(learn_noise=learn_noise)
+            if fit.gain < _SETTLED_GAIN and fit.noise.is_near(before.noise, _SETTLED_NOISE):
+                break
+        return fit
+
+    def _objective(self, weighed: list[Weighed]) -> float:
+        """With the noise, and the cutoff for outliers, as `weighed` holds them."""
+        cost = 0.0
+        for each in weighed:
+            index, rows, _ = each.linear.piece
+            cost += each.cost(self.estimate.residuals(index, rows))
+        squares = [np.sum(residuals**2) for residuals, _ in self._facts()]
+        squares += [np.sum((self.values.get(g.name, 0.0) / g.spread) ** 2) for g in self.groups]
+        if self.kernel is not None:
+            squares.append(
+                np.sum((self.kernel.values / self.kernel.spreads[self.kernel.channels]) ** 2)
             )
-        )
-    terms = [group.name for group in fit.groups[geometry:]]
-    model = widened(
-        with_uncertainty(fit, equations, posterior, data), surprise_elsewhere(fit, data)
-    )
-    setups = [replace(setup, unknowns=fit.setups[0].unknowns(fit.values))]
-    setups += [
-        own.fitted(guess, setup.marker_in_tip, fit.values)
-        for own, guess in zip(fit.setups[1:], guesses, strict=True)
-    ]
-    return HybridFit(model, setups, are_outliers(fit, data), fit.noise_of(fit.setups[0]), terms)
+        return cost + 0.5 * float(np.sum(squares))
 
+    def _moved_toward(
+        self, posterior: Posterior, block: KernelBlock, equations: Equations, weighed: list[Weighed]
+    ) -> tuple["Fit", float]:
+        """The fit after the longest step that lowers the objective, and the objective there."""
+        target = posterior.by_group(posterior.mean)
+        kernel_target = block.mean(self.parameters_of(target)[equations.columns])
+        before = self._objective(weighed)
+        for share in 0.5 ** np.arange(_HALVINGS):
+            values = {
+                name: share * value + (1 - share) * self.values.get(name, 0.0)
+                for name, value in target.items()
+            }
+            kernel = self.kernel
+            if kernel is not None:
+                kernel = replace(kernel, values=share * kernel_target + (1 - share) * kernel.values)
+            moved = replace(self, values=values, kernel=kernel)
+            after = moved._objective(weighed)
+            if after <= before:
+                return replace(moved, gain=before - after), after
+        return replace(self, gain=0.0), before
 
-def _offer_again(fit: Calibration, groups: list[Group], data: Data) -> None:
-    """Terms that were lost in the error so far get a second chance.
+    def _noise_samples(
+        self, weighed: list[Weighed], posterior: Posterior, block: KernelBlock, equations: Equations
+    ) -> list[Sample]:
+        rng = np.random.default_rng(0)
+        draws = self.parameters_of(posterior.draws(_LEVERAGE_DRAWS, rng), _LEVERAGE_DRAWS)
+        kernel_draws = block.draws(draws[equations.columns], rng)
+        samples = []
+        for each in weighed:
+            index, rows, shares = each.linear.piece
+            twists = None
+            if self.kernel is not None and each.features is not None:
+                twists = self.kernel.twists(each.features, kernel_draws)
+            residuals = self.estimate.residuals(index, rows)
+            doubts = each.linear.changes(draws, twists)
+            samples.append(Sample(index, rows, shares, residuals, each.linear.by_joints, doubts))
+        return samples
 
-    With few rows, the search can end with them fitting the noise, at a lower evidence than before.
-    """
-    without, kept = fit.solve(fit.linearise(data)), {group.name for group in fit.groups}
-    fit.groups = fit.groups + [group for group in groups if group.name not in kept]
-    wider = fit.solve(fit.linearise(data), prune=True)
-    fit.accept(without if wider.log_evidence < without.log_evidence - _PLAINLY_WORSE else wider)
-    fit.balance_noise(data)
-
-
-def _add_kernel(fit: Calibration, data: Data, report: Callable[[float], None]) -> None:
-    """Twice, since the first scales come from what the other terms took without a kernel."""
-
-    teachers = [index for index, rows in enumerate(data) if rows.is_twist]
-
-    def of_twists(parts: list[Array]) -> Array:
-        return np.concatenate([parts[index] for index in teachers])
-
-    phases, scale = of_twists([fit.start.phases(rows.joints) for rows in data]), None
-    for done in (0.5, 0.7):
-        weights, misses = fit.row_weights(data), fit.misses(data)
-        left = np.concatenate(
-            [misses[i][:, :3] + fit.kernel_part(data[i])[:, :3] for i in teachers]
-        )
-        doubtful = of_twists(are_outliers(fit, data)) if scale is None else of_twists(weights) < 0.1
-        clean = np.flatnonzero(~doubtful)
-        chosen = clean[some_rows(len(clean), _SCALE_ROWS)]
-        scale = learn_scale(phases[chosen], left[chosen], scale)
-        used = np.where(scale < _IDLE_SCALE * scale.max(), 0.0, scale)
-        fit.use_kernel(
-            used, NystromBasis.choose("gaussian", phases[clean] * used, _MOST_CENTRES, 1e-9)
-        )
-        equations = fit.linearise(data, weights)
-        fit.accept(fit.solve(equations))
-        report(done)
-
-
-def _fewest_centres(fit: Calibration, equations: Equations) -> Posterior:
-    """The smallest kernel, possibly none, that explains the rows about as well as the largest."""
-    best = fit.solve(equations)
-    if fit.basis is None:
-        return best
-    slack = _WORTHWHILE * equations.counts.sum()
-    for count in [0, *fit.basis.sizes()[:-1]]:
-        smaller = fit.solve(equations.with_centres(count))
-        # The length scales were fitted too, which the evidence does not charge for.
-        if smaller.log_evidence >= best.log_evidence - slack - (
-            0 if count else len(fit.start.frames)
-        ):
-            return smaller
-    return best
+    def _facts(self) -> list[tuple[Array, Array]]:
+        """What is known beside the rows: residuals over their noise, and the Jacobian of each."""
+        unknowns, estimate = self.unknowns, self.estimate
+        facts = []
+        for index, rows in enumerate(self.data):
+            residuals, by_own = rows.constraints(estimate.own(index))
+            jacobian = np.zeros((len(residuals), unknowns.count))
+            jacobian[:, unknowns.own[index].columns] = by_own * unknowns.own[index].units
+            facts.append((residuals, jacobian))
+        # Rows that do not show the arm's size would shrink it, since a smaller arm scatters less.
+        frames = unknowns.start.frames[1:-1]
+        links = np.einsum("kij,ki->kj", frames[:, :3, :3], frames[:, :3, 3])
+        growth = np.zeros((1, unknowns.count))
+        growth[0, unknowns.chain_columns[1:-1, :3]] = links / (np.sum(links**2) + 1e-12)
+        growth /= max(rows.size_slack for rows in self.data)
+        return [*facts, (-growth @ estimate.values, growth)]

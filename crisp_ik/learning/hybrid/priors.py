@@ -1,86 +1,87 @@
-"""Which parameters of the hybrid model share a prior, and what that prior is before any data."""
+"""Unknowns come in groups, and each group has one Gaussian prior about its starting value."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.forward import deflection as term
-from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import Group
 
-# With this many rows, each joint's higher harmonics get priors of their own.
-_ROWS_FOR_SEPARATE_JOINTS = 400
+# A frame or a marker that is no link may be this far (m and rad) from its first guess.
+FREE_SPREAD = 0.1
+# What is usual for a maker's arm, in m and rad. Few rows fall back on these.
+_USUAL_SHIFT, _USUAL_TILT, _USUAL_OFFSET = 1e-3, 1e-3, 3e-3
+_USUAL_END_SHIFT, _USUAL_END_TURN = 2e-3, 5e-3
+# A prior of the links may always grow to this many times the usual.
+_MOST_IN_USUALS = 4.0
 
 
-def harmonics_for(rows: int) -> int:
-    """The highest encoder harmonic to offer the fit, which drops the bands that it cannot see.
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Unknowns that share a prior.
 
-    Real encoders err about equally up to 32 cycles a turn, and a few dozen rows begin to show it.
+    Attributes:
+        name: No two groups of a fit have the same.
+        columns: The parameters that it sets.
+        spread: The prior's standard deviation.
+        usual: If given, the spread is learned, and falls back on this where the rows say little.
+        most: The spread is never learned to be more than this.
+        is_optional: The spread is learned, and the group is dropped unless the rows show it.
+        basis: From its unknowns to those parameters, if they are not simply the same.
     """
-    return term.MAX_HARMONICS if rows >= 512 else 32 if rows >= 40 else 2
+
+    name: str
+    columns: Array
+    spread: float
+    usual: float | None = None
+    most: float = 1.0
+    is_optional: bool = False
+    basis: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns) if self.basis is None else self.basis.shape[1]
+
+    def relearned(self, square: float, determined: float) -> "Group":
+        """MacKay's update, from the unknowns' sum of squares and how many the rows determine."""
+        if self.usual is not None:
+            # The usual value counts as one more unknown.
+            square, determined = square + self.usual**2, determined + 1
+        elif not self.is_optional:
+            return self
+        return replace(self, spread=float(np.clip(np.sqrt(square / determined), 1e-9, self.most)))
 
 
-def _frame_columns(dof: int) -> Array:
-    return np.arange(6 * (dof + 1)).reshape(dof + 1, 6)
+def frame_columns(axes: int) -> Array:
+    """For each frame of a chain, the parameters of its shift and its turn."""
+    return np.arange(6 * (axes + 1)).reshape(axes + 1, 6)
 
 
-def end_groups(dof: int, spread: float) -> list[Group]:
-    """The base's place in the instrument's frame, and the marker's on the tool."""
-    frames = _frame_columns(dof)
+def free_group(name: str, columns: Array) -> Group:
+    return Group(name, columns, FREE_SPREAD)
+
+
+def end_groups(name: str, columns: Array, is_measured: bool) -> list[Group]:
+    """Of the base or the tool. One that is measured starts wide, so that it can be found far off."""
+    shift, turn = (0.03, 0.03) if is_measured else (_USUAL_END_SHIFT, _USUAL_END_TURN)
     return [
-        Group("base shift", frames[0, :3], spread, usual=3e-3),
-        Group("base turn", frames[0, 3:], spread, usual=5e-3),
-        Group("tool shift", frames[-1, :3], spread, usual=3e-3),
-        Group("tool turn", frames[-1, 3:], spread, usual=5e-3),
+        Group(f"{name} shift", columns[:3], shift, usual=_USUAL_END_SHIFT),
+        Group(f"{name} turn", columns[3:], turn, usual=_USUAL_END_TURN),
     ]
 
 
-def link_groups(dof: int) -> list[Group]:
-    """The origins of the joints after the first."""
-    frames = _frame_columns(dof)[1:-1]
+def link_groups(frames: Array, miss: float = 0.0, length: float = 1.0) -> list[Group]:
+    """Of the joints' origins. `frames` are rows of `frame_columns`.
+
+    `miss` is the URDF's, in metres, on an arm of that `length`. No link is much further off than
+    the whole arm is, so it bounds the priors: rows that are wrong cannot make them run away.
+    """
+
+    def group(name: str, columns: Array, usual: float, explains_it: float) -> Group:
+        most = max(_MOST_IN_USUALS * usual, explains_it)
+        return Group(name, columns.ravel(), min(2 * usual, most), usual, most)
+
     groups = [
-        Group("link shifts", frames[:, :3].ravel(), 1e-3, usual=1e-3),
-        Group("axis tilts", frames[:, 3:5].ravel(), 2e-3, usual=1e-3),
-        Group("joint offsets", frames[:, 5], 5e-3, usual=3e-3),
+        group("link shifts", frames[:, :3], _USUAL_SHIFT, miss),
+        group("axis tilts", frames[:, 3:5], _USUAL_TILT, 3 * miss / length),
+        group("joint offsets", frames[:, 5], _USUAL_OFFSET, 3 * miss / length),
     ]
-    return groups if dof > 1 else []
-
-
-def physical_groups(
-    model: Hybrid, joint_names: tuple[str, ...], rows: int, size: float, backlash: bool
-) -> list[Group]:
-    """Sag, bending, harmonics and backlash. `size` is the error left to explain, in radians."""
-    terms = 6 * len(model.frames) + np.arange(model.terms.size).reshape(model.terms.shape)
-
-    def group(name: str, columns: Array, spread: float, most: float) -> Group:
-        # Unbounded, a term could imitate another inside the data and be wild outside it.
-        return Group(name, columns.ravel(), spread * size, most=most * size)
-
-    offsets = terms[:, term.FIRST_OFFSET : term.first_harmonic(len(terms))].reshape(
-        len(terms), -1, 3
-    )
-    groups = [
-        group("centres of mass", offsets[np.triu_indices(len(terms))], 0.2, 5.0),
-        group("gravity sag", terms[:, [term.ARM_SAG, term.TOOL_SAG]], 2.0, 50.0),
-        group("link bending", terms[:, [term.ARM_BENDING, term.TOOL_BENDING]], 1.0, 50.0),
-    ]
-    if backlash:
-        groups.append(group("backlash", terms[:, term.BACKLASH], 0.5, 10.0))
-        for joint, columns in zip(
-            joint_names[:-1], terms[:, term.BACKLASH + 1 : term.FIRST_OFFSET], strict=False
-        ):
-            groups.append(group(f"backlash of a differential after {joint}", columns, 0.3, 10.0))
-    harmonics = terms[:, term.first_harmonic(len(terms)) :]
-    groups.append(group("harmonics 1-2", harmonics[:, :4], 0.5, 10.0))
-    low = 2
-    while 2 * low < harmonics.shape[1]:
-        band, name = harmonics[:, 2 * low : 4 * low], f"harmonics {low + 1}-{2 * low}"
-        spread, most = 0.3 / np.sqrt(low), 1.0 / np.sqrt(low)
-        if rows < _ROWS_FOR_SEPARATE_JOINTS:
-            groups.append(group(name, band, spread, most))
-        else:
-            pairs = zip(joint_names, band, strict=True)
-            groups += [
-                group(f"{name} of {joint}", columns, spread, most) for joint, columns in pairs
-            ]
-        low *= 2
-    return groups
+    return groups if len(frames) else []

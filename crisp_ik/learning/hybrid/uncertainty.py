@@ -1,140 +1,151 @@
-"""What a hybrid fit does not know: expected error, outlying rows, undetermined parameters."""
+"""What a fit knows: the posterior, as draws of the errors that it leaves plausible."""
 
-import warnings
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
-from scipy.linalg import solve_triangular
 from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, rms, some_rows
-from crisp_ik.description.robot import Robot
-from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.engine.forward.deflection import first_harmonic
-from crisp_ik.engine.forward.sensitivity import uncertainty
-from crisp_ik.learning.hybrid.calibration import Calibration, Data
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import (
-    LEAST_NOISE,
-    Equations,
-    Posterior,
-    columns_of,
-    precision_of,
-)
+from crisp_ik.learning.hybrid.evidence import KernelBlock, Posterior, posterior_of
+from crisp_ik.learning.hybrid.fit import Fit
+from crisp_ik.learning.hybrid.noise import LEAST_NOISE, group_of_residuals
+from crisp_ik.learning.hybrid.unknowns import Body
+from crisp_ik.measurements.setup import Setup
+from crisp_ik.poses import adjoint
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
-_DRAWS, _ANCHORS = 16, 256
+_DRAWS, _ANCHORS = 24, 256
 _OUTLIER_IN_MEDIANS = 6.0
-# Fewer rows cannot spare a region, and more leave none unseen.
-_FEWEST_ROWS, _MOST_ROWS, _REGIONS = 60, 600, 4
-_MOST_SURPRISE = 1.8
+_MOST_LEVERAGE = 0.9
+_POSTERIOR_ROWS = 20_000  # More would not make the expected error smaller by a hundredth.
 
 
-def are_outliers(fit: Calibration, data: Data) -> list[Array]:
-    """For each set-up, which rows miss by far more than is usual, in any group of residuals."""
-    masks = []
-    for setup, miss in zip(fit.setups, fit.misses(data), strict=True):
-        sizes = np.sqrt(setup.sums(miss**2) / np.maximum(setup.sums(np.isfinite(miss)), 1))
-        usual = np.maximum(np.median(sizes, axis=0), 1.2 * LEAST_NOISE * setup.ratios)
-        masks.append((sizes > _OUTLIER_IN_MEDIANS * usual).any(axis=1))
-    return masks
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What a model keeps of a fit. The estimator's chain ends at set-up `end_index`'s marker."""
 
+    model: Hybrid
+    setups: list[Setup]
+    end_index: int
 
-def with_uncertainty(
-    fit: Calibration, equations: Equations, posterior: Posterior, data: Data
-) -> Hybrid:
-    """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
-    model, columns = fit.model, columns_of(fit.groups)
-    precision = precision_of(equations, fit.groups, fit.noise)
-    scale = precision.diagonal() ** -0.5
-    factor = np.linalg.cholesky(precision * scale * scale[:, None])
-    normal = np.random.default_rng(0).standard_normal((len(columns), _DRAWS))
-    draws = np.zeros((_DRAWS, len(fit.values)))
-    draws[:, columns] = solve_triangular(factor, normal, lower=True, trans="T").T * scale
-
-    used = np.flatnonzero(model.terms.any(axis=0))
-    least = first_harmonic(len(model.terms))
-    width = max(least, int(used.max(initial=0)) + 1)
-    width += (width - least) % 2
-    split = 6 * len(model.frames)
-    term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
-
-    # Training rows are missed by less than new ones will be, by as much as the fit could bend.
-    misses = [
-        miss[~bad] for miss, bad in zip(fit.misses(data), are_outliers(fit, data), strict=True)
-    ]
-    usual = np.sqrt(3) * rms(fit.by_channel(misses)[0])
-    if data[0].oriented and not data[0].is_twist:  # Its residuals are not the marker's own shift.
-        poses, first = model.forward(data[0].joints, data[0].approach), fit.setups[0]
-        usual = rms(
-            data[0].errors(poses, first.unknowns(fit.values))[0][~are_outliers(fit, data)[0]]
+    def widened(self, factor: float) -> "Learned":
+        """With an expected error that is `factor` times as large."""
+        model = replace(
+            self.model,
+            plausible_errors=factor * self.model.plausible_errors,
+            tool_errors=factor * self.model.tool_errors,
+            error_floor=factor * self.model.error_floor,
+            kernel_spread=factor * self.model.kernel_spread,
         )
-    share, kernel_share = posterior.fitted_share, posterior.kernel_share
-    floor = max(usual / np.sqrt(1 - min(share, 0.9)), np.sqrt(3) * fit.noise[0]) * np.sqrt(
-        1 + kernel_share
-    )
-    joints = np.concatenate([rows.joints for rows in data])
+        return Learned(model, [setup.widened(factor) for setup in self.setups], self.end_index)
+
+
+def learned_by(fit: Fit) -> Learned:
+    """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
+    unknowns, model = fit.unknowns, fit.estimate.model
+    draws = _draws(fit)
+    setups = []
+    for index, guess in enumerate(unknowns.guesses):
+        own = unknowns.own[index]
+        frame_columns = unknowns.frames.get(guess.frame)
+        setups.append(
+            replace(
+                fit.estimate.setup(index),
+                frame_errors=np.zeros((_DRAWS, 6))
+                if frame_columns is None
+                else draws[:, frame_columns],
+                marker_errors=_beside_the_end(fit, unknowns.body_of(guess.marker), draws),
+                unknown_errors=draws[:, own.columns] * own.units,
+                error_floor=error_floor(fit, index),
+            )
+        )
+    width, split = _used_width(model), 6 * len(model.frames)
+    term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
+    joints = np.concatenate([rows.joints for rows in fit.data])
     anchors, radius = _anchors(model.phases(joints[some_rows(len(joints), 4000)]))
-    return replace(
+    end = unknowns.end_index
+    floor = setups[end].error_floor
+    assert floor is not None
+    model = replace(
         model,
         terms=model.terms[:, :width],
         plausible_errors=np.hstack(
             [draws[:, :split], term_draws[:, :, :width].reshape(_DRAWS, -1)]
         ),
+        tool_errors=_beside_the_end(fit, unknowns.body_of(unknowns.robot.tip), draws),
         anchors=anchors,
-        directed=True,
         anchor_radius=radius,
-        error_floor=float(floor),
-        kernel_spread=float(np.sqrt(3) * fit.kernel_spread[0] if len(model.centres) else floor),
+        error_floor=floor,
+        kernel_spread=floor if fit.kernel is None else float(np.sqrt(3) * fit.kernel.spreads[0]),
+        directed=True,
     )
+    return Learned(model, setups, end)
 
 
-def deviation_of(fit: Calibration, data: Data, column: int) -> float:
-    """The standard deviation that is left of one parameter."""
-    precision = precision_of(fit.linearise(data), fit.groups, fit.noise)
-    own = columns_of(fit.groups) == column
-    return float(np.sqrt(np.linalg.solve(precision, 1.0 * own)[own][0]))
+def posterior_beside_the_kernel(fit: Fit) -> Posterior:
+    """With the kernel held as it is. What it leaves in doubt counts in the error's floor."""
+    equations = fit.equations(fit.weighed(), with_kernel=False)
+    return posterior_of(equations, KernelBlock(equations, np.empty(0)), fit.groups)
 
 
-def surprise_elsewhere(fit: Calibration, data: Data) -> float:
-    """How many times its expected error the fit misses postures unlike those that it has seen.
-
-    Each region of postures is left out in turn, and the worst counts. An arm that the model
-    describes well gives about 1.
-    """
-    rows = data[0]
-    if len(data) > 1 or not (
-        rows.has_frame and rows.is_twist and _FEWEST_ROWS <= len(rows) <= _MOST_ROWS
-    ):
-        return 1.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # An empty region does no harm.
-        regions = kmeans2(rows.joints, _REGIONS, minit="points", seed=0)[1]
-    worst, usual = 1.0, ~are_outliers(fit, data)[0]
-    for left_out in regions == np.unique(regions)[:, None]:
-        if left_out.mean() > 0.6:
-            return 1.0
-        trial, kept, tested = copy(fit), [rows.take(~left_out)], rows.take(left_out)
-        equations = trial.linearise(kept)
-        trial.accept(posterior := trial.solve(equations))
-        model = with_uncertainty(trial, equations, posterior, kept)
-        expected = uncertainty(model.packed, tested.joints, np.zeros(len(tested)))[:, 0]
-        ratios = np.linalg.norm(trial.misses([tested])[0][:, :3], axis=1) / expected
-        if usual[left_out].sum() >= 10:
-            worst = max(worst, rms(ratios[usual[left_out]]))
-    return min(worst, _MOST_SURPRISE)
-
-
-def widened(model: Hybrid, factor: float) -> Hybrid:
-    """With an expected error that is `factor` times as large."""
-    return replace(
-        model,
-        plausible_errors=factor * model.plausible_errors,
-        error_floor=factor * model.error_floor,
-        kernel_spread=factor * model.kernel_spread,
+def are_outliers(fit: Fit, index: int) -> Array:
+    """Which of a set-up's rows miss by far more than is usual, in any group of residuals."""
+    rows = fit.data[index]
+    squares = fit.estimate.residuals(index, rows) ** 2
+    membership = np.eye(len(rows.noise))[group_of_residuals(rows)]
+    counts = np.maximum(np.isfinite(squares) @ membership, 1)
+    sizes = np.sqrt(np.nan_to_num(squares) @ membership / counts)
+    # A fit that has bent to most of the rows must not make outliers of the rest.
+    usual = np.maximum(
+        np.median(sizes, axis=0), np.maximum(0.5 * fit.noise.levels[index], 1.2 * LEAST_NOISE)
     )
+    return np.asarray((sizes > _OUTLIER_IN_MEDIANS * usual).any(axis=1))
+
+
+def error_floor(fit: Fit, index: int) -> float:
+    """The RMS miss of a new row of a set-up, if the unknowns were known exactly."""
+    rows = fit.data[index]
+    if not len(rows):
+        return 0.0
+    misses = fit.estimate.distances(index, rows)[~are_outliers(fit, index)]
+    # Training rows are missed by less than new ones will be, by as much as the fit could bend.
+    leverage = min(fit.leverages[index], _MOST_LEVERAGE)
+    first = rows.noise[0]
+    by_the_instrument = np.sqrt(min(first.width, 3)) * fit.noise.levels[index][0]
+    floor = max(rms(misses) / np.sqrt(1 - leverage), by_the_instrument)
+    return float(floor * np.sqrt(1 + leverage) if fit.kernel is not None else floor)
+
+
+def even_draws(count: int, draws: int, rng: np.random.Generator) -> Array:
+    """Standard normal draws, (count, draws), scaled so that each unknown has exactly its variance."""
+    normal = rng.standard_normal((count, draws))
+    return normal / np.sqrt(np.mean(normal**2, axis=1, keepdims=True))
+
+
+def _draws(fit: Fit) -> Array:
+    """Of all parameters, one a row."""
+    some = [
+        rows if len(rows) < _POSTERIOR_ROWS else rows.take(some_rows(len(rows), _POSTERIOR_ROWS))
+        for rows in fit.data
+    ]
+    posterior = posterior_beside_the_kernel(replace(fit, data=some))
+    normal = even_draws(len(posterior.mean), _DRAWS, np.random.default_rng(0))
+    return fit.parameters_of(posterior.by_group(posterior.root.T @ normal), _DRAWS).T
+
+
+def _beside_the_end(fit: Fit, body: Body, draws: Array) -> Array:
+    """What to add to the end's own draws, so that the end moves as another body does."""
+    as_the_end = draws[:, body.columns] @ adjoint(fit.estimate.body_in_end(body)).T
+    return as_the_end - draws[:, fit.unknowns.end.columns]
+
+
+def _used_width(model: Hybrid) -> int:
+    """Of the table of terms, up to the last harmonic that is not zero."""
+    least = first_harmonic(len(model.terms))
+    width = max(least, int(np.flatnonzero(model.terms.any(axis=0)).max(initial=0)) + 1)
+    return width + (width - least) % 2
 
 
 def _anchors(phases: Array) -> tuple[Array, float]:
@@ -144,43 +155,6 @@ def _anchors(phases: Array) -> tuple[Array, float]:
         gaps = np.minimum(gaps, np.linalg.norm(phases - phases[chosen[-1]], axis=1))
         chosen.append(int(gaps.argmax()))
     nearest = cKDTree(phases[chosen]).query(phases, k=2)[0]
-    others = np.where(nearest[:, 0] > 0, nearest[:, 0], nearest[:, 1])
-    return phases[chosen], float(
-        np.clip(1.3 * np.quantile(np.minimum(others, 2.0), 0.99), 0.05, None)
-    )
-
-
-def undetermined(robot: Robot, measured: Array, oriented: bool) -> list[str]:
-    """Sentences on what these rows leave open, next to rows from all over the workspace."""
-    notes = [
-        f"{name} never moved, so its own errors are not determined and stay near the URDF"
-        for name, travel in zip(robot.joint_names, np.ptp(measured, axis=0), strict=True)
-        if travel < 0.01
-    ]
-    model, axes = Hybrid.of_chain(robot, robot.chain, 0), 6 if oriented else 3
-
-    def determined(joints: Array) -> Array:
-        """For each frame of the chain, how many of its parameters the rows determine."""
-        columns = model.sensitivity(joints, unknown_approach(joints))[
-            :, :axes, : 6 * (robot.chain.axes + 1)
-        ]
-        _, strengths, directions = np.linalg.svd(
-            columns.reshape(-1, columns.shape[2]), full_matrices=False
-        )
-        return (
-            np.sum(directions[strengths > 2e-4 * strengths[0]] ** 2, axis=0)
-            .reshape(-1, 6)
-            .sum(axis=1)
-        )
-
-    known = determined(measured[some_rows(len(measured), 1000)])
-    knowable = determined(robot.random_joints(200))
-    if known.sum() < knowable.sum() - 0.5:
-        gaps = knowable - known
-        names = np.array([*robot.axis_names, "the tool"])[gaps > min(0.3, 0.9 * gaps.max())]
-        notes.append(
-            f"the {len(measured)} rows determine {known.sum():.0f} of {knowable.sum():.0f} "
-            f"geometry parameters; the rest, at {', '.join(names)}, are not determined and stay "
-            "near the URDF"
-        )
-    return notes
+    to_another = np.where(nearest[:, 0] > 0, nearest[:, 0], nearest[:, 1])
+    radius = 1.3 * np.quantile(np.minimum(to_another, 2.0), 0.99)
+    return phases[chosen], float(max(radius, 0.05))

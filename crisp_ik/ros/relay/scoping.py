@@ -34,9 +34,10 @@ def in_scope(actions: Sequence[Any], configurations: Mapping[str, Any]) -> Actio
 def _with_scope(handle: Callable[..., Any], scope: Mapping[str, Any]) -> Callable[..., Any]:
     def handle_in_scope(event: Any, context: LaunchContext) -> Any:
         entities = handle(event, context)
-        if not entities:
-            return entities
-        return in_scope(entities if isinstance(entities, list | tuple) else [entities], scope)
+        if not isinstance(entities, list | tuple):
+            entities = [entities]
+        actions = [entity for entity in entities if entity is not None]
+        return in_scope(actions, scope) if actions else None
 
     return handle_in_scope
 

@@ -1,0 +1,160 @@
+"""Finding the rows at which something moved: an instrument, a gauge's zero, a mount or a lens.
+
+A score test proposes the row and the cause. The rows after it are then made a set-up of their own,
+and the change counts only if that mends the fit.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from crisp_ik.arrays import Array, rms
+from crisp_ik.learning.hybrid.evidence import posterior_of
+from crisp_ik.learning.hybrid.fit import Fit
+from crisp_ik.learning.hybrid.learning import frames_fit, with_geometry
+from crisp_ik.learning.hybrid.linear import Linearised
+from crisp_ik.learning.hybrid.priors import FREE_SPREAD
+from crisp_ik.measurements.kind import Measurements
+
+_FEWEST_ROWS, _FEWEST_ON_A_SIDE, _MOST_CHANGES = 12, 4, 3
+# A change is tried if its score is over the first, and the second for each row. By chance, the best
+# score of a few hundred rows is about 25.
+_LEAST_SCORE, _LEAST_SCORE_A_ROW = 35.0, 0.15
+_CLEAR_GAIN = 15.0  # nats
+# The changes must leave under this share of the error, and each must be over what is left, and
+# over this many metres.
+_MENDED, _LEAST_SIZE = 0.6, 1e-4
+
+
+class Change(NamedTuple):
+    """`cause` is "frame", "marker", or the name of a part of the kind's own unknowns."""
+
+    row: int  # the first after it, from 0
+    cause: str
+    size: float  # in metres, at the marker
+
+
+class _Proposal(NamedTuple):
+    score: float
+    row: int
+    cause: str
+
+
+def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
+    """In one set-up of a fit of the geometry, which has some of `all_rows` in their order."""
+    rows = fit.data[index]
+    if not rows.is_sequence or len(rows) < _FEWEST_ROWS:
+        return []
+    causes: dict[int, str] = {}
+    best, parts = fit, [index]
+    for _ in range(_MOST_CHANGES):
+        starts = [0, *sorted(causes)]
+        proposals = [
+            proposal._replace(row=start + proposal.row)
+            for start, part in zip(starts, parts, strict=True)
+            for proposal in _proposals(best, part)
+        ]
+        score, row, cause = max(proposals, default=_Proposal(0.0, 0, ""))
+        if score < max(_LEAST_SCORE, _LEAST_SCORE_A_ROW * len(rows)):
+            break
+        split, split_parts = _split(fit, index, sorted([*causes, row]))
+        if split.log_evidence < best.log_evidence + _CLEAR_GAIN:
+            break
+        best, parts, causes[row] = split, split_parts, cause
+    if not causes or _typical_error(best, parts) > _MENDED * _typical_error(fit, [index]):
+        return []
+    found = [
+        _refined(best, before, after, all_rows, causes[row])
+        for row, (before, after) in zip(sorted(causes), pairwise(parts), strict=True)
+    ]
+    least = max(_LEAST_SIZE, _typical_error(best, parts))
+    return [change for change in found if change.size > least]
+
+
+def ways_to_move(linear: Linearised) -> Iterator[tuple[str, Array]]:
+    """Each cause, with the Jacobian by its unknowns in units of their priors."""
+    rows = linear.piece.rows
+    if rows.has_frame:
+        yield "frame", FREE_SPREAD * linear.by_frame
+        yield "marker", FREE_SPREAD * linear.by_marker
+    for part in rows.parts(linear.by_own.shape[2]):
+        if part.may_change and linear.by_own[..., part.place].size:
+            yield part.name, linear.by_own[..., part.place]
+
+
+def _proposals(fit: Fit, index: int) -> Iterator[_Proposal]:
+    """For each cause, the row with the highest score for a step in its unknowns.
+
+    The score is g^T (A - B S B^T + I)^-1 g, summed over the later rows. g is the gradient, A the
+    information of the step, B that which it shares with the fit's unknowns, and S their covariance.
+    """
+    if len(fit.data[index]) < 2 * _FEWEST_ON_A_SIDE:
+        return
+    weighed = fit.weighed()
+    equations = fit.equations(weighed)
+    posterior = posterior_of(equations, fit.kernel_block(equations), fit.groups)
+    root = fit.parameters_of(posterior.by_group(posterior.root.T), len(posterior.root))
+    products: dict[str, list[Array]] = {}
+    for each in (each for each in weighed if each.linear.piece.setup == index):
+        linear, covariance = each.linear, each.covariance
+        # Rows that were left out as outliers count here: they may be all the rows after a change.
+        uncut = replace(each.loss, cutoffs=np.inf + each.loss.cutoffs)
+        weights = linear.piece.shares * uncut.weights(covariance.squares(linear.residuals))
+        others = np.dstack([np.nan_to_num(linear.residuals), linear.changes(root)])
+        for cause, jacobian in ways_to_move(linear):
+            projected = weights[:, None, None] * covariance.projected(covariance.scaled(jacobian))
+            with_all = projected.transpose(0, 2, 1) @ covariance.scaled(
+                np.dstack([jacobian, others])
+            )
+            products.setdefault(cause, []).append(with_all)
+    for cause, parts in products.items():
+        later = np.cumsum(np.concatenate(parts)[::-1], axis=0)[::-1]
+        later = later[_FEWEST_ON_A_SIDE : len(later) - _FEWEST_ON_A_SIDE + 1]
+        width = later.shape[1]
+        own, gradient, shared = np.split(later, [width, width + 1], axis=2)
+        information = own - shared @ shared.transpose(0, 2, 1)
+        information += np.eye(width) + 1e-9 * own * np.eye(width)
+        scores = np.sum(gradient * np.linalg.solve(information, gradient), axis=(1, 2)) - width
+        yield _Proposal(float(scores.max()), int(scores.argmax()) + _FEWEST_ON_A_SIDE, cause)
+
+
+def _split(fit: Fit, index: int, cuts: list[int]) -> tuple[Fit, list[int]]:
+    """A fit in which the rows after each cut are a set-up of their own; and the parts' numbers."""
+    data, rows = list(fit.data), fit.data[index]
+    guesses = list(fit.unknowns.guesses)
+    first, *later = (rows.take(slice(*ends)) for ends in pairwise([0, *cuts, len(rows)]))
+    data[index] = first
+    for cut, part in zip(cuts, later, strict=True):
+        guess = guesses[index]
+        if rows.has_frame:
+            guess = replace(guess, frame=f"frame from {cut}", marker=f"marker from {cut}")
+        data.append(part)
+        guesses.append(guess)
+    split = with_geometry(frames_fit(fit.unknowns.robot, data, guesses))
+    return split, [index, *range(len(fit.data), len(data))]
+
+
+def _typical_error(fit: Fit, parts: list[int]) -> float:
+    """The RMS miss, without the three worst rows, so that a few outliers have no say."""
+    misses = np.concatenate([fit.estimate.distances(part, fit.data[part]) for part in parts])
+    return rms(np.sort(misses)[:-3])
+
+
+def _refined(fit: Fit, before: int, after: int, all_rows: Measurements, cause: str) -> Change:
+    """The cut that suits the two parts best, among all the rows between their middles."""
+
+    def middle(part: int) -> int:
+        joints = fit.data[part].joints
+        matches = np.flatnonzero((all_rows.joints == joints[len(joints) // 2]).all(axis=1))
+        return int(matches[0 if part == before else -1])
+
+    start = middle(before)
+    between = all_rows.take(slice(start, max(middle(after), start + 1) + 1))
+    as_before, as_after = (fit.estimate.distances(part, between) for part in (before, after))
+    preference = (as_before - as_after) / (as_before + as_after + 1e-12)
+    cut = int(np.argmin(np.cumsum(preference))) + 1
+    size = float(np.median(fit.estimate.distances(before, fit.data[after])))
+    return Change(start + cut, cause, size)
