@@ -27,14 +27,18 @@ def as_poses(poses: ArrayLike, what: str = "pose") -> Array:
             argument=what,
         )
     rows = np.array(values, ndmin=2)
-    for row, column in np.argwhere(~(np.abs(rows) < LARGEST_VALUE))[:1]:
+    unusable = np.argwhere(~(np.abs(rows) < LARGEST_VALUE))
+    if len(unusable):
+        row, column = unusable[0]
         raise InputError(
             f"{_name(what, row, rows)}: {POSE_FIELDS[column]} is {rows[row, column]}; "
             f"it must be finite and below {LARGEST_VALUE:g}"
         )
     if rows.shape[1] == 7:
         lengths = np.linalg.norm(rows[:, 3:], axis=1, keepdims=True)
-        for row in np.flatnonzero(lengths < SHORTEST_QUATERNION)[:1]:
+        is_zero = lengths < SHORTEST_QUATERNION
+        if is_zero.any():
+            row = int(is_zero.argmax())
             raise InputError(
                 f"{_name(what, row, rows)}: the orientation quaternion (qx, qy, qz, qw) is zero; "
                 "no rotation is (0, 0, 0, 1)"
@@ -48,12 +52,16 @@ def _name(what: str, row: int | np.integer, rows: Array) -> str:
 
 
 def _checked_matrices(matrices: Array, what: str) -> Array:
-    for row in np.flatnonzero(~(np.abs(matrices) < LARGEST_VALUE).all(axis=(1, 2)))[:1]:
+    is_finite = (np.abs(matrices) < LARGEST_VALUE).all(axis=(1, 2))
+    if not is_finite.all():
+        row = int(is_finite.argmin())
         raise InputError(f"{_name(what, row, matrices)}: the matrix holds NaN or infinity")
     rotations = matrices[:, :3, :3]
     skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
     last_row = np.abs(matrices[:, 3] - (0, 0, 0, 1)).max(axis=1)
-    for row in np.flatnonzero((skew > 1e-2) | (last_row > 1e-6) | (np.linalg.det(rotations) < 0)):
+    is_warped = (skew > 1e-2) | (last_row > 1e-6) | (np.linalg.det(rotations) < 0)
+    if is_warped.any():
+        row = int(is_warped.argmax())
         raise InputError(f"{_name(what, row, matrices)}: the 4x4 matrix is not a rigid transform")
     return matrices
 
@@ -136,7 +144,7 @@ def twist_per_frame_change(matrices: Array) -> Array:
 
 
 def adjoint(pose: Array) -> Array:
-    """(6, 6): from a shift and turn in the frame of a 4x4 pose to the same motion in its parent's."""
+    """(6, 6): from a shift and turn in a 4x4 pose's frame to the same motion in its parent's."""
     matrix = np.kron(np.eye(2), pose[:3, :3])
     matrix[:3, 3:] = np.cross(pose[:3, 3], pose[:3, :3].T).T
     return matrix

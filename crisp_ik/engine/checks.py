@@ -126,7 +126,8 @@ def _laid_out(flat: dict[int, Array]) -> Array:
     end = header.size
     for key, values in flat.items():
         start = end + -end % _CACHE_LINE
-        header[key], end = (start, values.size), start + values.size
+        header[key] = (start, values.size)
+        end = start + values.size
     storage = np.zeros(end + _CACHE_LINE)
     packed = storage[-storage.ctypes.data // 8 % _CACHE_LINE :][:end]
     packed[: header.size] = header.ravel()

@@ -102,7 +102,8 @@ def _range_of(terms: Array) -> tuple[float, float]:
 def _fill_state(times: Array, values: Array, time: float, out: Array) -> bool:
     if not _is_well_shaped(times, values):
         return False
-    last, terms = len(times) - 1, stack(_TERMS)
+    last = len(times) - 1
+    terms = stack(_TERMS)
     piece = 0
     while piece < last and times[piece + 1] <= time:
         piece += 1

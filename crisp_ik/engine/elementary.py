@@ -67,7 +67,9 @@ def exp_minus(value: float) -> float:
     x = -_LOG2_E * (value if value < 200.0 else 200.0)
     doublings = np.rint(x)
     r = x - doublings
-    u, c = r * r, _EXP
+    u = r * r
+    c = _EXP
+    # Horner's rule, on the even and the odd powers side by side.
     even = c[0] + u * (c[2] + u * (c[4] + u * (c[6] + u * (c[8] + u * c[10]))))
     odd = c[1] + u * (c[3] + u * (c[5] + u * (c[7] + u * c[9])))
     return (even + r * odd) * power_of_two(doublings)
@@ -77,7 +79,8 @@ def exp_minus(value: float) -> float:
 def rough_exp_minus(value: np.float32) -> np.float32:
     """`exp_minus` in single precision, good to 2e-7. It bottoms out near 1e-13."""
     x = np.float32(-_LOG2_E) * (value if value < np.float32(30) else np.float32(30))
-    doublings, c = np.rint(x), _ROUGH_EXP
+    doublings = np.rint(x)
+    c = _ROUGH_EXP
     r = x - doublings
     series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * c[5]))))
     return series * power_of_two(doublings)

@@ -87,7 +87,8 @@ class EntryPoint:
             self._function
         )
         with _CACHE_SETTING:
-            users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+            users_folder = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = _cache_folder()
             try:
                 dispatcher.enable_caching()
             except RuntimeError:

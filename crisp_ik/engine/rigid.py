@@ -42,7 +42,10 @@ def dot(a: Vector, b: Vector) -> float:
 
 @inlined
 def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    x = a[1] * b[2] - a[2] * b[1]
+    y = a[2] * b[0] - a[0] * b[2]
+    z = a[0] * b[1] - a[1] * b[0]
+    return x, y, z
 
 
 @inlined
@@ -101,12 +104,10 @@ def from_quaternion(origin: Vector, v: Vector, w: float) -> Transform:
     """The transform of a position and a quaternion (v, w) of any non-zero length."""
     x, y, z = v
     s = 2.0 / (dot(v, v) + w * w)
-    return (
-        (1.0 - s * (y * y + z * z), s * (x * y + z * w), s * (x * z - y * w)),
-        (s * (x * y - z * w), 1.0 - s * (x * x + z * z), s * (y * z + x * w)),
-        (s * (x * z + y * w), s * (y * z - x * w), 1.0 - s * (x * x + y * y)),
-        origin,
-    )
+    x_axis = 1.0 - s * (y * y + z * z), s * (x * y + z * w), s * (x * z - y * w)
+    y_axis = s * (x * y - z * w), 1.0 - s * (x * x + z * z), s * (y * z + x * w)
+    z_axis = s * (x * z + y * w), s * (y * z - x * w), 1.0 - s * (x * x + y * y)
+    return x_axis, y_axis, z_axis, origin
 
 
 @inlined
@@ -139,7 +140,11 @@ def turn_between(start: Transform, end: Transform) -> Vector:
     # At half a turn the sine vanishes, but each axis plus its image lies along the rotation axis.
     first, second = add(start[0], end[0]), add(start[1], end[1])
     third = add(start[2], end[2])
-    axis = first if dot(first, first) > 1.0 else (second if dot(second, second) > 1.0 else third)
+    axis = third
+    if dot(first, first) > 1.0:
+        axis = first
+    elif dot(second, second) > 1.0:
+        axis = second
     return scale(axis, 2.0 / norm(axis))
 
 

@@ -104,7 +104,8 @@ def place_marker(packed: Array, link: Transform, placed: Array) -> Vector:
 @inlined
 def offset_torques(placed: Array, joint: int, link: int) -> Vector:
     """Gravity's torque about a joint for a unit of mass times offset along each axis of a link."""
-    (x, y, _), frame = read_vector(placed, PLACED * joint + AXIS), PLACED * (link + 1)
+    (x, y, _) = read_vector(placed, PLACED * joint + AXIS)
+    frame = PLACED * (link + 1)
     return (
         y * placed[frame] - x * placed[frame + 1],
         y * placed[frame + 3] - x * placed[frame + 4],
@@ -135,7 +136,9 @@ def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -
 
     Few URDFs have true masses, so each link is a rod whose mass goes with its length.
     """
-    mass, mass_times_centre, far_end = 0.0, ZERO, marker
+    mass = 0.0
+    mass_times_centre = ZERO
+    far_end = marker
     for joint in range(size(packed, PRISMATIC) - 1, -1, -1):
         origin = read_vector(placed, PLACED * joint + ORIGIN)
         share = section(packed, MASS_SHARE)[joint]
@@ -181,7 +184,9 @@ def deflection(
     phases, moments, twist = stack(PER_JOINT_PAIRS), stack(PER_JOINT_TWISTS), stack(6)
     fill_phases(packed, q, placed, phases)
     fill_moments(packed, placed, marker, moments)
-    shift, turn, handed_on = ZERO, ZERO, 0.0
+    shift = ZERO
+    turn = ZERO
+    handed_on = 0.0
     for joint in range(dof):
         terms = address(section(packed, TERMS), joint * width)
         arm_torque, arm_moment = split_moment(placed, joint, read_vector(moments, 6 * joint))

@@ -62,17 +62,20 @@ def squared_distances(
     features: Array, dimensions: int, centres: Array, stride: int, count: int, row: Array
 ) -> None:
     """From `features` to `count` centres, stored one dimension after another."""
-    x, a = centres, features[0]
+    x = centres
+    a = features[0]
     for i in range(count):
         row[i] = (x[i] - a) * (x[i] - a)
     # Three dimensions a pass, since reading and writing the row costs as much as the sums.
     for d in range(1, dimensions - 2, 3):
         x, y = address(centres, d * stride), address(centres, (d + 1) * stride)
-        z, (a, b, c) = address(y, stride), (features[d], features[d + 1], features[d + 2])
+        z = address(y, stride)
+        (a, b, c) = (features[d], features[d + 1], features[d + 2])
         for i in range(count):
             row[i] += (x[i] - a) * (x[i] - a) + (y[i] - b) * (y[i] - b) + (z[i] - c) * (z[i] - c)
     for d in range(dimensions - (dimensions - 1) % 3, dimensions):
-        x, a = address(centres, d * stride), features[d]
+        x = address(centres, d * stride)
+        a = features[d]
         for i in range(count):
             row[i] += (x[i] - a) * (x[i] - a)
 
@@ -88,7 +91,8 @@ def inner(first: Array, second: Array, count: int) -> float:
 @inlined
 def _scale(packed: Array, features: Array, scaled: Array) -> int:
     """Returns how many features count."""
-    dimensions, scales = 0, section(packed, KERNEL_SCALE)
+    dimensions = 0
+    scales = section(packed, KERNEL_SCALE)
     for d in range(size(packed, KERNEL_SCALE)):
         scaled[dimensions] = features[d] * scales[d]
         dimensions += scales[d] != 0.0
@@ -109,8 +113,10 @@ def _add_three(weights: Array, stride: int, row: Array, count: int, sums: Array)
 @compiled
 def add_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
     """Add a crisp model's k(features)^T WEIGHTS to `sums`. Overwrites `features`."""
-    dimensions, kind = _scale(packed, features, features), section(packed, KERNEL_KIND)[0]
-    total, row = size(packed, CENTRES) // dimensions, stack(BLOCK)
+    dimensions = _scale(packed, features, features)
+    kind = section(packed, KERNEL_KIND)[0]
+    total = size(packed, CENTRES) // dimensions
+    row = stack(BLOCK)
     outputs = size(packed, WEIGHTS) // total
     for start in range(0, total, BLOCK):
         count, centres = min(BLOCK, total - start), address(section(packed, CENTRES), start)
@@ -151,7 +157,9 @@ def _twist_adder(exp: Callable[[Any], Any], zero: Any) -> Callable[..., None]:
             turn = address(shift, 3 * total * turns)
             squared_distances(scaled, dimensions, address(centres, start), total, count, row)
             for i in range(count):
-                k, j, h = exp(row[i]), total + i, 2 * total + i
+                k = exp(row[i])
+                j = total + i
+                h = 2 * total + i
                 x, y, z = x + k * shift[i], y + k * shift[j], z + k * shift[h]
                 u, v, w = u + k * turn[i], v + k * turn[j], w + k * turn[h]
         twist[0], twist[1], twist[2] = twist[0] + x, twist[1] + y, twist[2] + z

@@ -85,7 +85,9 @@ def _predict_rows(packed: Array, joints: Array, approaches: Array, out: Array) -
 
 @entry_point(OUT_1D, OUT_1D, OUT_1D, brief=True)
 def _predict_one(packed: Array, joints: Array, out: Array) -> bool:
-    model, approach, valid = address(packed, 0), stack(PER_DRIVE), len(out) == 7
+    model = address(packed, 0)
+    approach = stack(PER_DRIVE)
+    valid = len(out) == 7
     for value in joints:
         valid &= abs(value) < LARGEST_VALUE
     if not valid or len(joints) != keys.joint_count(model):

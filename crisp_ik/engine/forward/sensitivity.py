@@ -126,7 +126,8 @@ def _fill_sensitivity(
         for link in range(dof):
             torques = offset_torques(placed, joint, link) if link >= joint else ZERO
             for axis in range(3):
-                column, torque = FIRST_OFFSET + 3 * link + axis, torques[axis]
+                column = FIRST_OFFSET + 3 * link + axis
+                torque = torques[axis]
                 _put(terms, count, column, scale(linear, torque), scale(angular, torque))
         sine, cosine = first_sine, first_cosine = phases[2 * joint], phases[2 * joint + 1]
         for column in range(FIRST_OFFSET + 3 * dof, width, 2):
@@ -152,7 +153,8 @@ def _move_columns(columns: Array, count: int, lever: Vector) -> None:
 @inlined
 def _backlash_variance(packed: Array, columns: Array, count: int) -> float:
     """Of the marker's position, if each drive is as likely on one side as on the other."""
-    dof, variance = size(packed, keys.PRISMATIC), 0.0
+    dof = size(packed, keys.PRISMATIC)
+    variance = 0.0
     width = size(packed, keys.TERMS) // dof
     for joint in range(dof):
         play = address(section(packed, keys.TERMS), joint * width + BACKLASH)
@@ -168,7 +170,9 @@ def _backlash_variance(packed: Array, columns: Array, count: int) -> float:
 
 @entry_point(IN_1D, IN_2D, IN_2D, OUT_3D)
 def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
-    model, phases, count = address(packed, 0), stack(PER_JOINT_PAIRS), out.shape[2]
+    model = address(packed, 0)
+    phases = stack(PER_JOINT_PAIRS)
+    count = out.shape[2]
     for row in range(len(joints)):
         q, approach = address(joints[row], 0), address(approaches[row], 0)
         _fill_sensitivity(model, q, approach, address(out, 6 * count * row), count, phases)

@@ -85,7 +85,8 @@ def branch_solver(model: Packed) -> Callable[..., int]:
 def _is_among(packed: Array, row: Array, rows: Array, count: int, least: float) -> bool:
     dof = joint_count(packed)
     for index in range(count):
-        joint, other = 0, address(rows, index * (FIRST_JOINT + dof))
+        joint = 0
+        other = address(rows, index * (FIRST_JOINT + dof))
         while joint < dof:
             gap = row[FIRST_JOINT + joint] - other[FIRST_JOINT + joint]
             if abs(gap - section(packed, PERIODIC)[joint] * TURN * np.rint(gap / TURN)) >= least:
@@ -101,16 +102,20 @@ def _by_closed_form(
     packed: Array, goal: Goal, target: Transform, approach: Array, home: Array, pool: Array
 ) -> tuple[int, bool]:
     """Each branch, polished on the model. Returns how many, and whether none can be missing."""
-    found, complete, inexact = 0, True, section(packed, CLOSED_FORM)[SLACK] > 1e-8
+    found = 0
+    complete = True
+    inexact = section(packed, CLOSED_FORM)[SLACK] > 1e-8
     least = _DISTINCT_BRANCHES * (10 if inexact else 1)
     guesses, certainties = stack(GUESSES), stack(BRANCHES)
     fill_branches(packed, target, home, guesses, certainties)
     for branch in range(BRANCHES):
-        guess, certainty = address(guesses, 6 * branch), certainties[branch]
+        guess = address(guesses, 6 * branch)
+        certainty = certainties[branch]
         complete &= certainty != SINGULAR
         attempts = len(_WRIST_TURNS) if inexact and certainty == SINGULAR else 1
         for attempt in range(0 if certainty == ABSENT else attempts):
-            row, turn = address(pool, found * (FIRST_JOINT + 6)), _WRIST_TURNS[attempt]
+            row = address(pool, found * (FIRST_JOINT + 6))
+            turn = _WRIST_TURNS[attempt]
             copy(guess, address(row, FIRST_JOINT), 6)
             row[LOOSENESS] = 1.0
             if attempt:
@@ -139,7 +144,8 @@ def _by_search(
     pool: Array,
 ) -> int:
     """Add solutions after the pool's first, from starts near the target and all over in turn."""
-    found, distances = 1, stack(STARTS)
+    found = 1
+    distances = stack(STARTS)
     rank_starts(packed, target, distances)
     for attempt in range(min(attempts, STARTS)):
         row = address(pool, found * (FIRST_JOINT + joint_count(packed)))
@@ -172,7 +178,9 @@ def _solve_all(
     time_limit: float,
     results: Array,
 ) -> int:
-    model, dof, width = address(packed, 0), joint_count(packed), results.shape[1]
+    model = address(packed, 0)
+    dof = joint_count(packed)
+    width = results.shape[1]
     asked, valid = checked_query(
         dof, pose, is_matrix, seed, position_tolerance, orientation_tolerance, time_limit
     )
@@ -190,7 +198,9 @@ def _solve_all(
     if size(model, TRUST):
         target, trusted = retarget(model, target, home)
     take_seed(model, address(seed, 0), home)
-    found, complete, least = 0, False, _DISTINCT
+    found = 0
+    complete = False
+    least = _DISTINCT
     if trusted and has_closed_form(model, goal):
         found, complete = _by_closed_form(model, goal, target, approach, home, pool)
         least = 0.0
@@ -204,7 +214,8 @@ def _solve_all(
         found = _by_search(
             model, goal, target, approach, home, deadline, 256 + 8 * len(results), pool
         )
-        complete, least = False, _DISTINCT
+        complete = False
+        least = _DISTINCT
 
     for index in range(found):
         distances[index] = 0.0
@@ -215,7 +226,8 @@ def _solve_all(
         best = 0
         for index in range(found):
             best = index if distances[index] < distances[best] else best
-        row, distances[best] = address(pool, best * width), math.inf
+        row = address(pool, best * width)
+        distances[best] = math.inf
         if kept == len(results):
             return 2 * kept
         if not (least and _is_among(model, row, address(results, 0), kept, least)):

@@ -105,8 +105,11 @@ def _set_root(
     """Set a joint to turn `u` so that its dot product with `v` is `wanted`."""
     axis = _axis(form, joint)
     along = dot(u, axis) * dot(v, axis)
-    a, b, c = dot(u, v) - along, dot(v, cross(axis, u)), wanted - along
-    size, margin = math.sqrt(a * a + b * b), slack * (norm(u) + norm(v) + 0.1)
+    a = dot(u, v) - along
+    b = dot(v, cross(axis, u))
+    c = wanted - along
+    size = math.sqrt(a * a + b * b)
+    margin = slack * (norm(u) + norm(v) + 0.1)
     if not abs(c) <= size + margin:
         return ABSENT
     if size < _TINY:
@@ -118,7 +121,9 @@ def _set_root(
     cosine = min(max(c / size, -most), most)
     sine = side * math.sqrt((1.0 - cosine) * (1.0 + cosine))
     _put(angles, joint, ((b * cosine + a * sine) / size, (a * cosine - b * sine) / size))
-    return SINGULAR if size < 8 * margin else MARGINAL if abs(c) > size - margin else CERTAIN
+    if size < 8 * margin:
+        return SINGULAR
+    return MARGINAL if abs(c) > size - margin else CERTAIN
 
 
 @inlined
@@ -141,7 +146,8 @@ def _set_reach(
 def _set_turn(form: Array, angles: Array, joint: int, u: Vector, v: Vector) -> None:
     """Set a joint to turn `u` toward `v`, unless they lie along its axis."""
     axis = _axis(form, joint)
-    a, b = dot(u, v) - dot(u, axis) * dot(v, axis), dot(axis, cross(u, v))
+    a = dot(u, v) - dot(u, axis) * dot(v, axis)
+    b = dot(axis, cross(u, v))
     if a * a + b * b > 1e-26:
         size = math.sqrt(a * a + b * b)
         _put(angles, joint, (b / size, a / size))
@@ -235,7 +241,8 @@ def _wind(packed: Array, near: Array, found: int, q: Array) -> int:
         if excess > 1e-9:
             other = angle + (TURN if angle < lower[joint] else -TURN)
             if max(lower[joint] - other, other - upper[joint]) < excess:
-                angle, excess = other, max(lower[joint] - other, other - upper[joint])
+                angle = other
+                excess = max(lower[joint] - other, other - upper[joint])
         q[joint], most = min(max(angle, lower[joint]), upper[joint]), max(most, excess)
     margin = 25 * slack + 1e-6 + (found == MARGINAL) * 4 * math.sqrt(slack)
     return ABSENT if found > SINGULAR and most > margin else found
@@ -259,7 +266,9 @@ def fill_branches(
         copy(usual, angles, 12)
         shared = _set_shared(form, angles, motion, 1.0 - 2 * (pair & 1), 1.0 - (pair & 2))
         for half in range(2):
-            branch, side, own = 2 * pair + half, 1.0 - 2 * half, ABSENT
+            branch = 2 * pair + half
+            side = 1.0 - 2 * half
+            own = ABSENT
             if shared != ABSENT and form[FAMILY] == structure.THREE_PARALLEL:
                 own = _set_parallel_joints(form, angles, motion, side)
             elif shared != ABSENT:

@@ -62,11 +62,14 @@ def descend(
     or with MEASURE, the errors are those of the whole model at the very joints in the row.
     """
     keep_scalar()
-    q, area = address(result, FIRST_JOINT), section(packed, LENGTH)[0] ** 2
+    q = address(result, FIRST_JOINT)
+    area = section(packed, LENGTH)[0] ** 2
     placed, columns, error = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
     # The correction costs several steps and changes slowly. So the geometry aims at a target
     # with the last correction taken out, and that is renewed only when the aim is nearly met.
-    corrected, aim, polishing = size(packed, TERMS) > 0, target, patience == POLISH
+    corrected = size(packed, TERMS) > 0
+    aim = target
+    polishing = patience == POLISH
     renew_below = math.inf if polishing or patience == MEASURE else _CONVERGING * area
     # The kernel is the dearest and smallest part of it. So the first renewal goes without, and the
     # next ones take it roughly, until the goal is in reach.
@@ -75,7 +78,9 @@ def descend(
     if patience == MEASURE or not size(packed, CENTRES):
         detail = EXACT
     in_reach = max(goal.position_tolerance / _CONTRACTION, 10 * ROUGH_ERROR) ** 2
-    best, idle, steps = math.inf, 0, 0
+    best = math.inf
+    idle = 0
+    steps = 0
     wraps = False
     for joint in range(joint_count(packed)):
         wraps |= turns_freely(packed, joint)
@@ -92,12 +97,22 @@ def descend(
         if corrected and (met or cost < renew_below or stalled or steps == _MOST_STEPS):
             aim = relative(deflection(packed, q, approach, placed, pose, detail), target)
             shift, turn = miss(goal.mode, pose, aim)
-            stale, cost = cost, dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2
+            stale = cost
+            cost = dot(shift, shift) + dot(turn, turn) * goal.metres_per_radian**2
             met = detail == EXACT and is_met(goal, dot(shift, shift), dot(turn, turn))
-            detail = middling if detail == NO_KERNEL else EXACT if cost < in_reach else detail
-            renew_below, best = 1e-3 * cost, best + max(cost - stale, 0.0)
-        if cost < (0.9 if unhurried else 0.5 if patience == HASTY else 0.7) * best:
-            best, idle = cost, 0
+            if detail == NO_KERNEL:
+                detail = middling
+            elif cost < in_reach:
+                detail = EXACT
+            renew_below = 1e-3 * cost
+            best += max(cost - stale, 0.0)
+        # A step counts as progress if it leaves under this share of the best cost so far.
+        progress = 0.5 if patience == HASTY else 0.7
+        if unhurried:
+            progress = 0.9
+        if cost < progress * best:
+            best = cost
+            idle = 0
         else:
             idle += 1
         steps += 1

@@ -117,15 +117,20 @@ def follow(
 ) -> int:
     """Solve each row to `aim`, and accept it within `goal`. Returns how many rows are solved."""
     dof, typical = joint_count(packed), stack(MAX_JOINTS)
-    most_whip, style = math.inf if manner >= UNHURRIED else _MOST_WHIP, manner % UNHURRIED
+    most_whip = math.inf if manner >= UNHURRIED else _MOST_WHIP
+    style = manner % UNHURRIED
     # A step that left the kernel out at first would, near a singularity, slide off the branch.
     patience = POLISH if size(packed, CENTRES) and size(packed, TERMS) else THOROUGH
-    last_pose, last_stride, whip = in_base(packed, from_pose(poses[0])), 0.0, 0.0
+    last_pose = in_base(packed, from_pose(poses[0]))
+    last_stride = 0.0
+    whip = 0.0
     for row in range(len(poses)):
         result = address(results[row], 0)
         q, previous = address(result, FIRST_JOINT), address(results[max(row - 1, 0)], FIRST_JOINT)
-        target, trusted = in_base(packed, from_pose(poses[row])), True
-        stride, last_pose = _stride(packed, goal.mode, last_pose, target), target
+        target = in_base(packed, from_pose(poses[row]))
+        trusted = True
+        stride = _stride(packed, goal.mode, last_pose, target)
+        last_pose = target
         if size(packed, TRUST):
             target, trusted = retarget(packed, target, typical)
         if style != SETTLE:
@@ -150,7 +155,8 @@ def follow(
         solved = judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, result)
         result[LOOSENESS] = looseness(packed, approach) if size(packed, TERMS) else 1.0
 
-        jump, last_stride = 0.0, stride
+        jump = 0.0
+        last_stride = stride
         for joint in range(dof):
             jump = max(jump, abs(q[joint] - previous[joint]))
         whip = max(whip + jump - _USUAL_GAIN * stride, 0.0)
@@ -191,7 +197,8 @@ def _descend_nudged(
 
 @compiled
 def _roll(packed: Array, goal: Goal, target: Transform, q: Array) -> None:
-    last, placed = joint_count(packed) - 1, stack(PLACED_CHAIN)
+    last = joint_count(packed) - 1
+    placed = stack(PLACED_CHAIN)
     turn = miss(goal.mode, place(packed, q, placed), target)[1]
     along = dot(turn, read_vector(placed, PLACED * (size(packed, PRISMATIC) - 1) + AXIS))
     rolled = (

@@ -73,7 +73,9 @@ def exact_goal(packed: Array, goal: Goal, leaning: float) -> Goal:
 @inlined
 def is_pose(pose: Array) -> bool:
     """The checks of `as_poses`, without the messages."""
-    position, v, w = read_vector(pose, 0), read_vector(pose, 3), pose[6]
+    position = read_vector(pose, 0)
+    v = read_vector(pose, 3)
+    w = pose[6]
     length = dot(v, v) + w * w
     return length >= SHORTEST_QUATERNION**2 and dot(position, position) + length < LARGEST_VALUE**2
 
@@ -88,7 +90,9 @@ def from_matrix(m: Array) -> tuple[Transform, bool]:
     """The transform of a flat 4x4 matrix, and whether that is rigid to rounding."""
     x, y, z = (m[0], m[4], m[8]), (m[1], m[5], m[9]), (m[2], m[6], m[10])
     origin = (m[3], m[7], m[11])
-    flaw = abs(dot(x, x) - 1) + abs(dot(y, y) - 1) + abs(dot(x, y)) + norm(subtract(cross(x, y), z))
+    stretch = abs(dot(x, x) - 1) + abs(dot(y, y) - 1)
+    skew = abs(dot(x, y)) + norm(subtract(cross(x, y), z))
+    flaw = stretch + skew
     flaw += norm(read_vector(m, 12)) + abs(m[15] - 1)
     return (x, y, z, origin), flaw < 1e-12 and norm(origin) < LARGEST_VALUE
 
@@ -109,7 +113,8 @@ def checked_query(
     elif len(pose) == 16 and is_matrix:
         target, valid = from_matrix(pose)
     else:
-        target, valid = IDENTITY, False
+        target = IDENTITY
+        valid = False
     valid &= len(seed) == dof and time_limit > 0
     valid &= 0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf
     for joint in range(len(seed)):

@@ -64,7 +64,8 @@ def _wrist(packed: Array, target: Transform) -> tuple[Transform, float]:
     frames, axes = section(packed, keys.FRAMES), size(packed, keys.PRISMATIC)
     wrist_in_link = relative(read_transform(frames, 12 * axes), IDENTITY)
     wrist = relative(read_transform(frames, 0), compose(target, wrist_in_link))
-    x, y = wrist[3][0] + 1e-12, wrist[3][1]
+    x = wrist[3][0] + 1e-12
+    y = wrist[3][1]
     radius = math.sqrt(x * x + y * y)
     c, s = x / radius, y / radius
     return relative(((c, s, 0.0), (-s, c, 0.0), IDENTITY[2], IDENTITY[3]), wrist), math.atan2(y, x)
@@ -73,7 +74,8 @@ def _wrist(packed: Array, target: Transform) -> tuple[Transform, float]:
 @compiled
 def rank_starts(packed: Array, target: Transform, distances: Array) -> None:
     """How far each start in the table is from the target."""
-    wrist, key = _wrist(packed, target)[0], stack(START_KEY_SIZE)
+    wrist = _wrist(packed, target)[0]
+    key = stack(START_KEY_SIZE)
     key[0], key[1] = wrist[3][0], wrist[3][2]
     key[2], key[3], key[4] = scale(wrist[2], _DIRECTION_WEIGHT * section(packed, keys.LENGTH)[0])
     squared_distances(
@@ -84,10 +86,13 @@ def rank_starts(packed: Array, target: Transform, distances: Array) -> None:
 @compiled
 def take_best_start(packed: Array, target: Transform, distances: Array, q: Array) -> None:
     """Put the best start that is left into `q`, turned toward the target."""
-    dof, best, least = joint_count(packed), 0, math.inf
+    dof = joint_count(packed)
+    best = 0
+    least = math.inf
     for index in range(STARTS):
         if distances[index] < least:
-            best, least = index, distances[index]
+            best = index
+            least = distances[index]
     distances[best] = math.inf
     start = address(section(packed, keys.START_JOINTS), best * (dof + START_EXTRAS))
     for joint in range(dof):

@@ -149,7 +149,8 @@ def search(
 ) -> None:
     """Fill a result row. On failure it holds the closest configuration that was found."""
     dof, q, home = joint_count(packed), address(result, FIRST_JOINT), stack(MAX_JOINTS)
-    target, trusted = in_base(packed, pose), True
+    target = in_base(packed, pose)
+    trusted = True
     if size(packed, TRUST):
         target, trusted = retarget(packed, target, home)
     take_seed(packed, seed if seeded or not (size(packed, TRUST) and trusted) else home, home)
@@ -162,7 +163,8 @@ def search(
         return
     if _is_far_out(packed, goal, target):
         late = deadline < math.inf and monotonic() > deadline
-        met, failure = False, Status.TIMED_OUT.value if late else _UNREACHABLE
+        met = False
+        failure = Status.TIMED_OUT.value if late else _UNREACHABLE
         _stretch_toward(packed, target, home, q)
     elif goal.nearest:
         met = False
@@ -182,7 +184,9 @@ def allow_for_backlash(
     packed: Array, goal: Goal, target: Transform, home: Array, result: Array
 ) -> None:
     """Solve a solved row again, for an arm that comes from `home`. If that fails, it stays."""
-    width, approach, trial = FIRST_JOINT + joint_count(packed), stack(PER_DRIVE), stack(RESULT_SIZE)
+    width = FIRST_JOINT + joint_count(packed)
+    approach = stack(PER_DRIVE)
+    trial = stack(RESULT_SIZE)
     copy(result, trial, width)
     clear(approach, DRIVES * size(packed, PRISMATIC))
     fill_approach(packed, home, address(trial, FIRST_JOINT), approach)
@@ -206,10 +210,14 @@ def _restart(
     result: Array,
 ) -> tuple[bool, int]:
     """Whether a descent met the goal, and the status to give if none did."""
-    width, q = FIRST_JOINT + joint_count(packed), address(result, FIRST_JOINT)
-    distances, closest, least = stack(STARTS), stack(RESULT_SIZE), math.inf
+    width = FIRST_JOINT + joint_count(packed)
+    q = address(result, FIRST_JOINT)
+    distances = stack(STARTS)
+    closest = stack(RESULT_SIZE)
+    least = math.inf
     copy(result, closest, width)
-    failure, closed = _UNREACHABLE, has_closed_form(packed, goal)
+    failure = _UNREACHABLE
+    closed = has_closed_form(packed, goal)
     rank_starts(packed, target, distances)
     for attempt in range(_RESTARTS_WITH_BRANCHES if closed else _RESTARTS):
         cost = (
@@ -252,8 +260,11 @@ def _search_nearest(
 
     Returns the status if that is too much.
     """
-    width, q = FIRST_JOINT + joint_count(packed), address(result, FIRST_JOINT)
-    distances, closest, least = stack(STARTS), stack(RESULT_SIZE), math.inf
+    width = FIRST_JOINT + joint_count(packed)
+    q = address(result, FIRST_JOINT)
+    distances = stack(STARTS)
+    closest = stack(RESULT_SIZE)
+    least = math.inf
     failure = _UNREACHABLE
     copy(result, closest, width)
     for attempt in range(_RESTARTS):

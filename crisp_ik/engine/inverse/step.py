@@ -143,7 +143,9 @@ def take_step(
             for i in range(6):
                 error[i] -= columns[6 * joint + i] * (stop - q[joint])
                 columns[6 * joint + i] = 0.0
-            q[joint], step[joint], blocked = stop, 0.0, True
+            q[joint] = stop
+            step[joint] = 0.0
+            blocked = True
         if last_pass or not blocked:
             break
     for joint in range(dof):

@@ -42,7 +42,8 @@ def closed_form_section(chain: Chain, misfit: float = 0.0) -> keys.Sections:
     if chain.axes != 6 or chain.dof != 6 or chain.prismatic.any() or len(chain.coupling):
         return {}
     placed = np.array(list(accumulate(chain.frames, np.matmul)))
-    axes, points = placed[:6, :3, 2], placed[:6, :3, 3] / chain.length
+    axes = placed[:6, :3, 2]
+    points = placed[:6, :3, 3] / chain.length
     # Read from the tool to the base, an arm may be of a family that it is not of otherwise.
     found = [
         (flaw > 1e-9, backward, family, flaw, lines, centre)

@@ -28,7 +28,9 @@ _CLOSE_ENOUGH = 0.8  # of the true distance
 
 @inlined
 def _farthest(corners: Array, count: int, pose: Transform, direction: Vector) -> Vector:
-    local, best, most = unrotate(pose, direction), 0, -math.inf
+    local = unrotate(pose, direction)
+    best = 0
+    most = -math.inf
     for index in range(count):
         along = dot(read_vector(corners, 3 * index), local)
         if along > most:
@@ -73,7 +75,9 @@ def hull_gap(
 
     It stops once the bound is over `enough`, or is over `least` and nearly exact.
     """
-    nearest, bound, previous = guess, 0.0, math.inf
+    nearest = guess
+    bound = 0.0
+    previous = math.inf
     a = b = c = guess
     for step in range(_MOST_STEPS):
         length = math.sqrt(dot(nearest, nearest))
@@ -90,10 +94,14 @@ def hull_gap(
             nearest = a = b = c = new
             continue
         # Of the tetrahedron, keep the face with the new corner that is nearest to the origin.
-        previous, nearest, kept = length, _on_triangle(new, a, b), (a, b)
+        previous = length
+        nearest = _on_triangle(new, a, b)
+        kept = (a, b)
         for pair in ((b, c), (a, c)):
             other = _on_triangle(new, pair[0], pair[1])
             if dot(other, other) < dot(nearest, nearest):
                 nearest, kept = other, pair
-        a, b, c = new, kept[0], kept[1]
+        a = new
+        b = kept[0]
+        c = kept[1]
     return bound

@@ -112,7 +112,8 @@ class Scene:
         `speeds` bounds how far each pair's bodies move against each other over the whole move.
         `reached` is the share of the move that is proved for each pair, and is updated.
         """
-        (start, others), end = self._checked(start, others), self._checked(end, others)[0]
+        end = self._checked(end, others)[0]
+        (start, others) = self._checked(start, others)
         speeds, shares = (shaped(a, self._counts[3:], "pairs").copy() for a in (speeds, reached))
         pair = _sweep(self._array, start, end, others, speeds, shares)
         reached[:] = shares
