@@ -36,6 +36,7 @@
   <exec_depend>xacro</exec_depend>
   <exec_depend>python-fcl-pip</exec_depend>
   <exec_depend>python3-collada</exec_depend>
+  <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

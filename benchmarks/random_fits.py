@@ -59,7 +59,8 @@ class Problem:
     def __str__(self) -> str:
         return (
             f"{self.robot.tree.name}, {self.count} rows of {' and '.join(self.kinds)}, reach "
-            f"{self.reach:g}, scatter {self.scatter:g}, noise {self.noise:g}, outliers {self.outliers:g}"
+            f"{self.reach:g}, scatter {self.scatter:g}, "
+            f"noise {self.noise:g}, outliers {self.outliers:g}"
         )
 
     def outcome(self) -> Outcome:

@@ -119,7 +119,10 @@ class DataError(InputError):
         column: The column's name.
         joint: A joint whose readings seem to be logged wrongly.
         row: The row at which the trouble starts, counted from 0.
+        setup: The number of the set-up at fault, from 0, where training had several.
     """
+
+    setup: int | None = None
 
     def __init__(
         self,

@@ -19,7 +19,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.vision.board import Board
     from crisp_ik.vision.sheet import largest_square, write_sheet
 
     options.require_output(arguments.output)
@@ -27,11 +26,14 @@ def run(arguments: Namespace) -> None:
         raise InputError(
             f"the board is a PDF, so {arguments.output} must end in .pdf", argument="--output"
         )
-    fitting = largest_square(*Board.parse_size(arguments.board or "11x8"), arguments.paper)
-    board = board_options.board_of(arguments, min(fitting, Board.square))
+    board = board_options.board_of(arguments)
+    fitting = largest_square(board, arguments.paper)
+    if arguments.square is None and 0 < fitting < board.square:
+        board = board_options.board_of(arguments, fitting)
     write_sheet(arguments.output, board, arguments.paper)
     print(
         f"Saved {arguments.output}. Print it at 100%, check its ruler, and glue it to something "
         "flat."
     )
-    print(f"Give `record` and `train` these options: {board.options}")
+    print(f"Give `calibrate`, or `record` and `train`, these options: {board.options}")
+    print("If the ruler is not exact, scale --square and --tag by what it measures.")

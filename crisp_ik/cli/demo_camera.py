@@ -1,4 +1,4 @@
-"""Calibrate a simulated Panda with its wrist camera, and print the error before and after."""
+"""Calibrate a worn simulated Panda with its wrist camera, and print its tool's miss."""
 
 import json
 import tempfile
@@ -14,7 +14,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--picture", default="demo-camera.png", metavar="FILE", help="default: demo-camera.png"
     )
-    parser.add_argument("--views", type=options.whole_number, default=30, help="default: 30")
+    parser.add_argument("--views", type=options.whole_number, default=40, help="default: 40")
 
 
 def run(arguments: Namespace) -> None:
@@ -23,14 +23,17 @@ def run(arguments: Namespace) -> None:
     options.require_picture(arguments.picture)
     import numpy as np
 
-    from crisp_ik.data.pictures import decoded
+    from crisp_ik.data.images import decoded
     from crisp_ik.plots.camera_demo import NAMES, camera_figure
     from crisp_ik.plots.figure import save
     from crisp_ik.ros.clients.camera_demo import calibrate_and_score
 
     with tempfile.TemporaryDirectory() as folder:
-        targets, misses = calibrate_and_score(Path(folder), arguments.views)
-        save(camera_figure(decoded(max(Path(folder).glob("*/*.png"))), misses), arguments.picture)
+        misses = calibrate_and_score(Path(folder), arguments.views)
+        save(
+            camera_figure(decoded(max(Path(folder).glob("arm_views_pictures/*.png"))), misses),
+            arguments.picture,
+        )
     errors = {
         name: 1e3 * float(np.linalg.norm(each, axis=1).mean()) for name, each in misses.items()
     }
@@ -42,10 +45,7 @@ def run(arguments: Namespace) -> None:
             )
         )
         return
-    print(
-        f"The true tip's error at the camera, mean over {len(targets)} targets in the board's "
-        "frame:"
-    )
+    print("The true tip's miss of the sheet's four marks, simulated:")
     for name, error in errors.items():
         print(f"  {name + ', ' + NAMES[name]:<24}{error:9.3f} mm")
     print(f"Saved {arguments.picture}")

@@ -20,28 +20,35 @@ def configure(parser: ArgumentParser) -> None:
         "--report",
         nargs="?",
         const="report.png",
-        metavar="PICTURE",
-        help="also draw a report (default: report.png)",
+        metavar="FILE",
+        help="also write a report: a page if it ends in .html, or a picture (default: report.png)",
     )
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.trainer.evaluation import evaluate
+    from crisp_ik.trainer.evaluation import evaluate, matching_setup
+    from crisp_ik.trainer.mount import lens_of
     from crisp_ik.trainer.registration import rows_of
 
-    if arguments.report:
+    is_page = (arguments.report or "").lower().endswith((".html", ".htm"))
+    if is_page:
+        options.require_output(arguments.report, arguments.model, arguments.data)
+    elif arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
     model = arm_options.model_of(arguments)
-    rows, _ = measurement_options.one_setup_of(arguments, model.robot)
+    rows, _ = measurement_options.one_setup_of(arguments, model.robot, lens_of(model))
     evaluation = evaluate(model, rows, register=arguments.register)
     if arguments.report:
         from crisp_ik.plots.figure import save
+        from crisp_ik.plots.page import write_page
         from crisp_ik.plots.report import report_figure
 
-        save(
-            report_figure(model, evaluation, None if arguments.register else rows_of(model, rows)),
-            arguments.report,
-        )
+        # Registered rows are in a frame that this model does not have.
+        shown = None if arguments.register else matching_setup(model, rows_of(model, rows))[1]
+        if is_page:
+            write_page(arguments.report, model, evaluation, shown)
+        else:
+            save(report_figure(model, evaluation, shown), arguments.report)
     figures = evaluation.figures()
     print(json.dumps(figures) if arguments.json else printing.error_table(figures, "Error"))
     if "within_twice_expected" in figures and not arguments.json:

@@ -19,6 +19,9 @@ _COMMANDS = (
     "relay-limits",
     "follow",
     "board",
+    "calibrate",
+    "check",
+    "touch",
     "suggest",
     "record",
     "sample",
@@ -28,8 +31,9 @@ _COMMANDS = (
     "solve",
     "info",
     "export-urdf",
+    "compile",
 )
-_ROS_COMMANDS = ("sim", "serve", "relay", "follow", "record")
+_ROS_COMMANDS = ("sim", "serve", "relay", "follow", "record", "touch", "calibrate", "check")
 
 
 def make_parser() -> argparse.ArgumentParser:

@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from crisp_ik.data.table import Table
     from crisp_ik.description.robot import Robot
     from crisp_ik.measurements.kind import Measurements
+    from crisp_ik.measurements.lens import Lens
+    from crisp_ik.trainer.pictures import Views
 
 
 def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
-    about = "a table of joints and what was measured there, or a ROS bag"
-    parser.add_argument(
-        "data", nargs="*" if several else "?", help=about + "; each file is a set-up" * several
-    )
+    about = "a table of joints and what was measured there, a folder of pictures, or a ROS bag"
+    if several:
+        about += "; each file is a set-up"
+    parser.add_argument("data", nargs="*" if several else "?", help=about)
     parser.add_argument(
         "--fixed-point",
         action="append",
@@ -50,7 +52,9 @@ def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
     group = parser.add_argument_group("reading bags")
     group.add_argument("--joint-topic", metavar="TOPIC", help="needed if the bag has several")
     group.add_argument("--pose-topic", metavar="TOPIC", help="needed if the bag has several")
-    board_options.add_camera(parser, "in a bag; needed if it has several, or poses too")
+    group = board_options.add_camera(parser, "in a bag; needed if it has several, or poses too")
+    group.add_argument("--picture-size", metavar="WIDTHxHEIGHT", help="for a table of corners")
+    board_options.add_priors(group)
 
 
 def files_of(arguments: Namespace) -> list[str]:
@@ -63,8 +67,10 @@ def files_of(arguments: Namespace) -> list[str]:
     ]
 
 
-def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements, Table | None]]":
-    """The rows of each set-up, and the table that they came from."""
+def setups_of(
+    arguments: Namespace, robot: "Robot", lens: "Lens | None" = None
+) -> "list[tuple[Measurements, Table | None]]":
+    """The rows of each set-up, and their table. Pictures have `lens`, unless one was given."""
     from crisp_ik.data.table import read_joints
     from crisp_ik.measurements.fixed_point import FixedPoints
 
@@ -75,11 +81,13 @@ def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements,
         raise InputError("--joints must be given once for each table", argument="--joints")
     if arguments.time_ordered and not tables:
         raise InputError("--time-ordered does not apply to --fixed-point files")
-    setups: list[tuple[Measurements, Table | None]] = [
-        setup
-        for paths in zip_longest(tables, arguments.joints)
-        for setup in _read(arguments, robot, *paths)
-    ]
+    setups: list[tuple[Measurements, Table | None]] = []
+    for path, joints_path in zip_longest(tables, arguments.joints):
+        setups += _read(arguments, robot, path, joints_path, lens)
+    for note in dict.fromkeys(note for _, table in setups if table for note in table.notes):
+        print(f"Note: {note}", file=_remarks(arguments))
+    if not any(table and table.names for _, table in setups):
+        options.warn_unused(arguments, "rows without pictures", *board_options.FLAGS)
     if arguments.fixed_point:
         table_format = options.table_format_of(arguments)
         readings = [read_joints(path, robot, table_format) for path in arguments.fixed_point]
@@ -87,10 +95,12 @@ def setups_of(arguments: Namespace, robot: "Robot") -> "list[tuple[Measurements,
     return setups
 
 
-def one_setup_of(arguments: Namespace, robot: "Robot") -> "tuple[Measurements, Table | None]":
+def one_setup_of(
+    arguments: Namespace, robot: "Robot", lens: "Lens | None" = None
+) -> "tuple[Measurements, Table | None]":
     if arguments.data and arguments.fixed_point:
         raise InputError("give either a table or bag of measurements, or --fixed-point files")
-    first, *others = setups_of(arguments, robot)
+    first, *others = setups_of(arguments, robot, lens)
     if others:
         raise InputError(f"{arguments.data} has several frames or markers; give one at a time")
     return first
@@ -110,16 +120,16 @@ def _tables_of(arguments: Namespace) -> list[str]:
 
 
 def _read(
-    arguments: Namespace, robot: "Robot", path: str, joints: str | None
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None, lens: "Lens | None"
 ) -> "list[tuple[Measurements, Table]]":
     from crisp_ik.data.bag import is_bag, read_bag
     from crisp_ik.data.table import read_setups
     from crisp_ik.measurements.pose import poses_or_points
     from crisp_ik.trainer.mistakes import is_the_urdf_itself
 
-    if not joints and _has_pictures(arguments, robot, path):
-        return [_read_pictures(arguments, robot, path)]
-    options.warn_unused(arguments, "rows without pictures", *board_options.FLAGS)
+    views = _views(arguments, robot, path, joints, lens)
+    if views is not None:
+        return [(views.corners, _table_of(arguments, views))]
     if is_bag(path):
         options.warn_unused(arguments, "a bag", *options.TABLE_FLAGS, "--joints")
         table = read_bag(path, robot, arguments.joint_topic, arguments.pose_topic)
@@ -164,37 +174,44 @@ def _remarks(arguments: Namespace) -> TextIO:
     return sys.stderr if getattr(arguments, "json", False) else sys.stdout
 
 
-def _has_pictures(arguments: Namespace, robot: "Robot", path: str) -> bool:
-    from crisp_ik.data.pictures import has_pictures
+def _views(
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None, lens: "Lens | None"
+) -> "Views | None":
+    """None unless the file has pictures, or their corners."""
+    from crisp_ik.data.bag import is_bag
+    from crisp_ik.data.corner_table import is_corner_table, read_corner_table
+    from crisp_ik.data.pictures import album_of, has_pictures, pictures_in
+    from crisp_ik.trainer.pictures import views_of, views_of_sightings
 
-    asked = bool(options.given(arguments, *board_options.FLAGS))
-    return not arguments.pose_topic and has_pictures(
-        path, robot, options.table_format_of(arguments), asked
-    )
+    table_format = options.table_format_of(arguments)
+    given = board_options.given_of(arguments)
+    if not pictures_in(path):
+        if joints or arguments.pose_topic:
+            return None
+        if not is_bag(path) and is_corner_table(path, robot, table_format):
+            size = board_options.picture_size_of(arguments, given.lens or lens)
+            if given.lens is None and lens is not None and size == (lens.width, lens.height):
+                given = replace(given, lens=lens)
+            sightings = read_corner_table(path, robot, table_format)
+            return views_of_sightings(sightings, robot, size, given)
+        asked = bool(options.given(arguments, *board_options.BOARD_FLAGS, "--image-topic"))
+        if not has_pictures(path, robot, table_format, asked or given.lens is not None):
+            return None
+    topics = arguments.joint_topic, arguments.image_topic
+    album = album_of(path, robot, table_format, joints, *topics)
+    return views_of(album, robot, board_options.board_of(arguments), given)
 
 
-def _read_pictures(arguments: Namespace, robot: "Robot", path: str) -> "tuple[Measurements, Table]":
+def _table_of(arguments: Namespace, views: "Views") -> "Table":
     import numpy as np
 
     from crisp_ik.data.table import Table
-    from crisp_ik.trainer.pictures import read_pictures
 
-    views = read_pictures(
-        path,
-        robot,
-        board_options.board_of(arguments),
-        board_options.lens_of(arguments),
-        table_format=options.table_format_of(arguments),
-        time_ordered=arguments.time_ordered,
-        joint_topic=arguments.joint_topic,
-        image_topic=arguments.image_topic,
-    )
     for name, reason in views.skipped:
         print(f"Skipped {name}: {reason}", file=_remarks(arguments))
     lines = np.array(views.lines) if any(views.lines) else None
-    return views.corners, Table(
-        views.corners.joints, views.corners.boards, lines, views.camera_frame
-    )
+    rows, frame = views.corners, views.camera_frame
+    return Table(rows.joints, rows.boards, lines, frame, names=views.names, notes=views.notes)
 
 
 def _distances(arguments: Namespace) -> dict[tuple[int, int], float]:

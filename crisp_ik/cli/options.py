@@ -5,7 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
 from crisp_ik.errors import InputError, WriteError
@@ -23,9 +23,14 @@ def whole_number(text: str) -> int:
     return int(text)
 
 
+def value_of(arguments: Namespace, flag: str) -> Any:
+    return getattr(arguments, flag.removeprefix("--").replace("-", "_"), None)
+
+
 def given(arguments: Namespace, *flags: str) -> list[str]:
-    """Those of the flags that the user gave a value."""
-    return [flag for flag in flags if getattr(arguments, flag[2:].replace("-", "_"))]
+    """Those of the flags that the user gave a value. Zero is one."""
+    values = {flag: value_of(arguments, flag) for flag in flags}
+    return [flag for flag, value in values.items() if value or type(value) in (int, float)]
 
 
 def warn_unused(arguments: Namespace, context: str, *flags: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -32,9 +33,10 @@ def error_table(figures: Mapping[str, float], title: str) -> str:
     return "\n".join(lines)
 
 
-def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
+def describe(model: "Model", row_labels: Sequence[str] | None = None) -> str:
     from crisp_ik.learning.crisp.estimator import Crisp
     from crisp_ik.model.file import UNPROVEN
+    from crisp_ik.trainer.outlook import Outlook
 
     robot = model.robot
     summary = model.summary
@@ -61,7 +63,7 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
         text += _hybrid_lines(model, len(fitted.centres)) + _camera_lines(model)
     if summary.outliers:
         rows = [
-            f"{row + 1}" + ("" if lines_of_rows is None else f" (line {lines_of_rows[row]})")
+            f"{row + 1}" + ("" if row_labels is None else f" ({row_labels[row]})")
             for row in summary.outliers
         ]
         more = f" and {len(rows) - 50} more (see crisp-ik info --json)" if len(rows) > 50 else ""
@@ -69,7 +71,22 @@ def describe(model: "Model", lines_of_rows: Sequence[int] | None = None) -> str:
     text += [f"Note: {note}" for note in summary.notes if note not in warnings]
     if summary.held_out:
         text.append(error_table(summary.held_out, "Held-out error"))
+    outlook = Outlook.of(model)
+    if outlook is not None:
+        text += outlook.sentences()
     return "\n".join(text)
+
+
+def save_lens(model: "Model", model_path: str) -> None:
+    """Beside the model, if it was learned from pictures."""
+    from crisp_ik.data.lens_file import write_lens
+    from crisp_ik.trainer.mount import lens_of
+
+    lens = lens_of(model)
+    if lens is not None:
+        path = Path(model_path).with_suffix(".lens.yaml")
+        write_lens(path, lens)
+        print(f"Saved {path}")
 
 
 def setup_lines(model: "Model", setup: "Setup") -> tuple[str, str]:
@@ -134,10 +151,11 @@ def _camera_lines(model: "Model") -> list[str]:
     rows, setup = model.contents.rows[index], model.contents.setups[index]
     if isinstance(rows, Corners):
         lens, misses = rows.fitted_lens(setup.unknowns), corner_misses(model, rows)
+        origin = "refined" if rows.lens_is_known else "fitted"
+        fx, fy, cx, cy = lens.values[:4]
         lines += [
-            "Lens ({}): fx {:.2f}, fy {:.2f}, cx {:.2f}, cy {:.2f}".format(
-                "given" if rows.lens_is_known else "fitted", *lens.values[:4]
-            ),
+            f"Lens ({'given' if rows.trusts_lens else origin}): fx {fx:.2f}, fy {fy:.2f}, "
+            f"cx {cx:.2f}, cy {cy:.2f}, {lens.model}",
             f"Corner residuals: {math.sqrt(2) * rms(misses):.3g} px RMS, at most "
             f"{abs(misses).max():.3g} px, over {len(misses):,} corners",
         ]

@@ -14,6 +14,7 @@ from crisp_ik.ros.process import require_ros, ros_running
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
     from crisp_ik.data.logbook import Logbook
+    from crisp_ik.description.robot import Robot
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -37,6 +38,17 @@ def configure(parser: ArgumentParser) -> None:
         metavar="TOPIC",
         help="PoseStamped or PointStamped (default: the simulator's)",
     )
+    board_options.add_camera(
+        parser, "Image or CompressedImage: record pictures of the board, not poses"
+    )
+    add_motion(parser, views=60)
+    parser.add_argument(
+        "--seed", type=options.whole_number, default=0, help="another one chooses other views"
+    )
+
+
+def add_motion(parser: ArgumentParser, views: int) -> None:
+    """The options of every command that moves the arm through views."""
     command = parser.add_mutually_exclusive_group()
     command.add_argument(
         "--controller",
@@ -62,19 +74,21 @@ def configure(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="of standing still before a measurement (default: 0.5)",
     )
-    board_options.add_camera(
-        parser, "Image or CompressedImage: record pictures of the board, not poses"
-    )
     parser.add_argument(
         "--views",
         type=options.whole_number,
-        default=60,
-        help="how many a wrist camera should take (default: 60)",
+        default=views,
+        help=f"how many a wrist camera should take (default: {views})",
     )
     parser.add_argument("--yes", action="store_true", help="start the large moves without asking")
 
 
 def run(arguments: Namespace) -> int:
+    require_ros()
+    return record(arguments, arm_options.robot_of(arguments))
+
+
+def record(arguments: Namespace, robot: "Robot") -> int:
     require_ros()
     from crisp_ik.arrays import require_positive
     from crisp_ik.data.logbook import Logbook
@@ -84,10 +98,10 @@ def run(arguments: Namespace) -> int:
     from crisp_ik.ros.clients.recorder import Recorder
 
     for option in ("--pose-topic", "--image-topic", "--controller", "--trajectory-topic"):
-        if (name := getattr(arguments, option[2:].replace("-", "_"))) is not None:
+        name = options.value_of(arguments, option)
+        if name is not None:
             require_ros_name(name, option)
     options.require_output(arguments.output, arguments.configurations, arguments.urdf)
-    robot = arm_options.robot_of(arguments)
     configurations = None
     if arguments.configurations:
         configurations = read_joints(arguments.configurations, robot)
@@ -141,7 +155,8 @@ def run(arguments: Namespace) -> int:
         skipped = _visit(
             configurations, logbook, partial(recorder.move_to, is_clear=is_clear), take
         )
-    print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")
+    outcome = f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped"
+    print(outcome, file=sys.stderr if getattr(arguments, "json", False) else sys.stdout)
     return 0 if len(logbook) else 1
 
 

@@ -1,7 +1,5 @@
 """The part of `record` that comes before a camera's large moves: the plan, and the question."""
 
-import math
-import select
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -13,6 +11,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.cli import board_options
+from crisp_ik.cli.asking import answer_to, say
 from crisp_ik.collision.checker import CollisionChecker
 from crisp_ik.data.lens_file import write_lens
 from crisp_ik.data.logbook import Logbook
@@ -31,8 +30,6 @@ from crisp_ik.ros.clients.instruments import Camera
 from crisp_ik.ros.clients.photographer import Photographer
 from crisp_ik.ros.clients.recorder import Recorder
 from crisp_ik.trainer.viewpoints import choose_views, with_table
-
-_say = partial(print, file=sys.stderr, flush=True)
 
 
 def prepare(
@@ -65,7 +62,7 @@ def prepare(
         start = plan[0]
     else:
         setup, lens = photographer.find_mount(
-            lens, None if checker is None else checker.is_clear, _say
+            lens, None if checker is None else checker.is_clear, say
         )
         start = np.clip(recorder.standing(), robot.lower, robot.upper)
     checker = (
@@ -75,7 +72,7 @@ def prepare(
     )
     if not continued:
         assert lens is not None
-        _say("choosing the views")
+        say("choosing the views")
         views = choose_views(
             robot,
             setup,
@@ -84,12 +81,15 @@ def prepare(
             start,
             arguments.views,
             lambda a, b: checker is None or checker.collision_between(a, b) is None,
+            arguments.seed,
+            least_seen=0.75 if board.may_be_partly_seen else 1.0,
         )
-        plan = np.vstack([start, views])
+        # The first view is taken again at the end, which shows repeatability and drift.
+        plan = np.vstack([start, views, start])
         Model(Contents(robot, setup)).save(mount_file)
         write_table(plan_file, robot.joint_names, plan)
     _show(plan, setup, limits, len(logbook))
-    _say(f"The plan is in {plan_file}.")
+    say(f"The plan is in {plan_file}.")
     return (plan, checker, logbook, take) if arguments.yes or _agreed(recorder) else None
 
 
@@ -105,23 +105,22 @@ def _show(plan: Array, setup: Setup, limits: MotionLimits, done: int) -> None:
     )
     path = np.vstack([np.linspace(a, b, 20) for a, b in pairwise(plan)])
     tips = robot.chain.forward(path)[:, :3, 3]
-    _say(
+    say(
         f"{len(plan)} views, of which {done} are recorded; about {seconds / 60:.1f} minutes in all."
     )
-    _say(f"The camera is at {setup.marker_in_tip[:3, 3].round(3).tolist()} m in {robot.tip}.")
+    say(f"The camera is at {setup.marker_in_tip[:3, 3].round(3).tolist()} m in {robot.tip}.")
     corner = np.linalg.inv(setup.base_in_frame)[:3, 3].round(3).tolist()
-    _say(f"The board's corner is at {corner} m in {robot.base}.")
+    say(f"The board's corner is at {corner} m in {robot.base}.")
     for name, values in (
         *zip(robot.joint_names, plan.T, strict=True),
         *zip(("tip x", "tip y", "tip z"), tips.T, strict=True),
     ):
-        _say(f"  {name:<24}{values.min():7.2f} to {values.max():5.2f}")
+        say(f"  {name:<24}{values.min():7.2f} to {values.max():5.2f}")
 
 
 def _agreed(recorder: Recorder) -> bool:
     if not sys.stdin.isatty():
-        _say("Nobody can be asked here. If the space is clear, run the command again with --yes.")
+        say("Nobody can be asked here. If the space is clear, run the command again with --yes.")
         return False
-    _say("The whole arm will move. Is the space clear, and the cable free? [y/N] ", end="")
-    recorder.client.wait(lambda: select.select([sys.stdin], [], [], 0)[0], math.inf, "an answer")
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+    question = "The whole arm will move. Is the space clear, and the cable free? [y/N]"
+    return answer_to(question, recorder.client) in ("y", "yes")

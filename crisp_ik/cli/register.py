@@ -29,11 +29,13 @@ def run(arguments: Namespace) -> None:
 
     from crisp_ik.model import load
     from crisp_ik.trainer.evaluation import score
+    from crisp_ik.trainer.mount import lens_of
     from crisp_ik.trainer.registration import refitted, register
 
     options.require_output(arguments.output, *measurement_options.files_of(arguments))
     model = load(arguments.model)
-    data = [rows for rows, _ in measurement_options.setups_of(arguments, model.robot)]
+    setups = measurement_options.setups_of(arguments, model.robot, lens_of(model))
+    data = [rows for rows, _ in setups]
     links = model.robot.tree.links
     is_touches = len(data) > 1 or data[0].frame in links or data[0].marker in links
     if is_touches:
@@ -60,3 +62,4 @@ def run(arguments: Namespace) -> None:
         figures = score(moved, moved.contents.rows[-1], moved.contents.default_index).figures()
         print(printing.error_table(figures, "Error on the rows that placed it"))
     print(f"Saved {arguments.output}")
+    printing.save_lens(moved, arguments.output)

@@ -1,10 +1,16 @@
 """Learn a model of the real arm from measurements."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from crisp_ik.cli import arm_options, measurement_options, options, printing
-from crisp_ik.errors import InputError
+from crisp_ik.errors import DataError, InputError
+
+if TYPE_CHECKING:
+    from crisp_ik.data.table import Table
+    from crisp_ik.description.robot import Robot
+    from crisp_ik.measurements.kind import Measurements
+    from crisp_ik.model import Model
 
 _SETTINGS = (
     "frame",
@@ -87,9 +93,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    options.require_output(
-        arguments.output, arguments.urdf, *measurement_options.files_of(arguments)
-    )
+    inputs = measurement_options.files_of(arguments)
+    options.require_output(arguments.output, arguments.urdf, *inputs)
     robot = arm_options.robot_of(arguments)
     if not arguments.fixed_point and (arguments.distance or arguments.spacing is not None):
         raise InputError("--distance and --spacing go with --fixed-point")
@@ -98,33 +103,49 @@ def run(arguments: Namespace) -> None:
         if len(setups) > 1:
             raise InputError("--split-after takes one table; split the others into files")
         setups = measurement_options.split(setups[0], arguments.split_after)
-    from crisp_ik.data.lens_file import write_lens
-    from crisp_ik.measurements.corners import Corners
+    model = _trained(arguments, robot, setups, tables)
+    model.save(arguments.output)
+    print(printing.describe(model, _row_labels(tables)))
+    print(f"Saved {arguments.output}")
+    printing.save_lens(model, arguments.output)
+
+
+def _trained(
+    arguments: Namespace,
+    robot: "Robot",
+    setups: "list[Measurements]",
+    tables: "list[Table | None]",
+) -> "Model":
     from crisp_ik.trainer.cameras import recognised
-    from crisp_ik.trainer.mount import camera_index
     from crisp_ik.trainer.procedure import settings_for, train_checked
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
     if tables[0] and tables[0].frame and arguments.method == "hybrid":
         # A wrist camera's frame moves with the arm. The URDF's link of that name is only nominal.
-        name, setups[0] = tables[0].frame.lstrip("/"), recognised(robot, setups[0])
+        name = tables[0].frame.lstrip("/")
+        setups[0] = recognised(robot, setups[0])
         if not getattr(setups[0], "on_wrist", False):
             given["frame"] = given["frame"] or name
         elif name not in robot.tree.links:
             given["marker"] = given["marker"] or name
     settings = settings_for(arguments.method, **given)
-    model = train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
-    model.save(arguments.output)
-    in_lines = all(table and table.lines is not None for table in tables)
-    print(
-        printing.describe(
-            model, [line for table in tables for line in table.lines] if in_lines else None
-        )
-    )
-    print(f"Saved {arguments.output}")
-    index = camera_index(model)
-    rows = model.contents.rows[index]
-    if isinstance(rows, Corners):
-        path = Path(arguments.output).with_suffix(".lens.yaml")
-        write_lens(path, rows.fitted_lens(model.contents.setups[index].unknowns))
-        print(f"Saved {path}")
+    try:
+        return train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
+    except DataError as error:
+        table = dict(enumerate(tables)).get(error.setup or 0)
+        if error.row is not None and table and table.names and not arguments.split_after:
+            error.args = (f"from {table.names[error.row]} on, {error}",)
+        raise
+
+
+def _row_labels(tables: "list[Table | None]") -> list[str] | None:
+    """For each row, its picture or its line; None if some have neither."""
+    labels: list[str] = []
+    for table in tables:
+        if table is not None and table.names:
+            labels += table.names
+        elif table is not None and table.lines is not None:
+            labels += [f"line {line}" for line in table.lines]
+        else:
+            return None
+    return labels

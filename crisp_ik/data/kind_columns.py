@@ -4,9 +4,12 @@ import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.measurements.distance import Distances
+from crisp_ik.measurements.fixed_point import FixedPoints
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.markers import Markers
 from crisp_ik.measurements.plane import Planes
@@ -15,7 +18,8 @@ _MOST_MARKERS = 100
 # Every column that a kind may have, and the columns of names.
 KIND_COLUMNS = (
     *(f"{axis}{number}" for number in range(_MOST_MARKERS) for axis in "xyz"),
-    *("distance", "plane", "frame", "marker"),
+    *("distance", "plane", "point", "frame", "marker"),
+    *("view", "board_x", "board_y", "board_z", "u", "v"),
 )
 
 
@@ -40,7 +44,15 @@ def kind_columns(has: Callable[[str], bool]) -> KindColumns | None:
         return KindColumns({"distance": "length"}, _distances)
     if has("plane"):
         return KindColumns({"plane": None}, _planes)
+    if has("point"):
+        return KindColumns({"point": None}, _fixed_points)
     return None
+
+
+def _fixed_points(robot: Robot, joints: Array, values: Array, _time_ordered: bool) -> FixedPoints:
+    numbers = np.unique(values[:, 0], return_inverse=True)[1]
+    by_point = FixedPoints.of(robot, [joints[numbers == n] for n in range(numbers.max() + 1)])
+    return by_point.take(np.argsort(np.argsort(numbers, kind="stable")))
 
 
 def _markers(robot: Robot, joints: Array, values: Array, time_ordered: bool) -> Markers:

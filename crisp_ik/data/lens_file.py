@@ -1,6 +1,7 @@
 """A lens in the YAML form that ROS's camera drivers and calibrators use."""
 
 import codecs
+import re
 from typing import Any
 
 import numpy as np
@@ -26,20 +27,7 @@ def read_lens(path: PathLike) -> Lens:
         with open(path, "rb") as stream:
             text = stream.read(MAX_LENS_BYTES + 1)
         require_at_most(len(text), MAX_LENS_BYTES, f"bytes in {path}")
-        wide = text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        words = text.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-        facts = next(each for each in yaml.safe_load_all(words.replace("%YAML:1.0", "", 1)) if each)
-        facts = {str(key).lower(): value for key, value in facts.items()}
-        if "k" in facts:
-            fields = facts["width"], facts["height"], facts["k"], facts["d"]
-        else:
-            matrices = (facts[key]["data"] for key in ("camera_matrix", "distortion_coefficients"))
-            fields = (facts["image_width"], facts["image_height"], *matrices)
-        width, height, matrix, distortion = fields
-        numbers = [[float(value) for value in each] for each in (matrix, distortion)]
-        lens = Lens.from_ros(
-            int(width), int(height), numbers[0], facts.get("distortion_model", ""), numbers[1]
-        )
+        lens = _lens_of(_facts_in(text))
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
     except KeyError as error:
@@ -67,6 +55,34 @@ def read_lens(path: PathLike) -> Lens:
             path=path,
         )
     return lens
+
+
+def _facts_in(text: bytes) -> dict[str, Any]:
+    is_wide = text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    words = text.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    # OpenCV's first line, and the tag of its matrices, are not plain YAML.
+    words = re.sub(r"^%YAML.*$|!!opencv-\S+", "", words, flags=re.MULTILINE)
+    facts = next(each for each in yaml.safe_load_all(words) if each)
+    return {str(key).lower(): value for key, value in facts.items()}
+
+
+def _lens_of(facts: dict[str, Any]) -> Lens | None:
+    if "k" in facts and "width" in facts:
+        size = facts["width"], facts["height"]
+        matrix, distortion = facts["k"], facts["d"]
+    else:
+        size = facts["image_width"], facts["image_height"]
+        matrix = facts["camera_matrix"]["data"]
+        distortion = facts["distortion_coefficients"]["data"]
+    model = "fisheye" if facts.get("fisheye_model") else facts.get("distortion_model", "")
+    width, height = map(int, size)
+    lens = Lens.from_ros(width, height, [*map(float, matrix)], model, [*map(float, distortion)])
+    if lens is None:
+        return None
+    roi = facts.get("roi") or {}
+    region = [int(roi.get(key, 0)) for key in ("x_offset", "y_offset", "width", "height")]
+    binning = [int(facts.get(key, 0)) for key in ("binning_x", "binning_y")]
+    return lens.cropped_and_binned(region, binning)
 
 
 def write_lens(path: PathLike, lens: Lens, name: str = "camera") -> None:

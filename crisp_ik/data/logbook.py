@@ -7,12 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.data.table import format_rows, read_joints
+from crisp_ik.data.table import format_rows, read_joints, source_file, was_recorded
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, WriteError
 from crisp_ik.files import PathLike, atomic_write
 
 _SAME_CONFIGURATION = 0.02
+
+
+def is_finished(path: PathLike, robot: Robot) -> bool:
+    """Whether a camera's recording has come back to its first view, which is how it ends."""
+    if not was_recorded(path) or not Path(path).is_file():
+        return False
+    joints = read_joints(path, robot)
+    plan_file = Path(path).with_suffix(".plan.csv")
+    planned = len(read_joints(plan_file, robot)) if plan_file.is_file() else 2
+    is_back = np.abs(joints[-1] - joints[0]).max() < _SAME_CONFIGURATION
+    return bool(is_back and len(joints) > 0.9 * planned)
 
 
 class Logbook:
@@ -31,7 +42,8 @@ class Logbook:
                 "another output",
                 path=path,
             )
-        self._topic, self._source_file = topic, self._path.with_name(f"{self._path.name}.source")
+        self._topic = topic
+        self._source_file = source_file(path)
         known = len(content) > len(header) and self._source_file.is_file()
         self._source = (
             self._source_file.read_text(errors="replace").split("\n")[:2] if known else []

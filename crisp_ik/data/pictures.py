@@ -1,44 +1,30 @@
-"""Pictures with the joints at which each was taken, from a table or a bag."""
+"""Pictures with the joints at which each was taken, from a table, a folder or a bag."""
 
-import io
-import warnings
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.bag import POSE_TYPES, is_bag, joint_stream, reading_bag
+from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
+from crisp_ik.data.images import SUFFIXES, decoded, grey_of
 from crisp_ik.data.lens_file import read_lens
 from crisp_ik.data.reader import IMAGE, Reader
 from crisp_ik.data.stillness import still_spans
+from crisp_ik.data.table import was_recorded
 from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
-from crisp_ik.limits import MAX_PICTURE_PIXELS, MAX_PICTURES, require_at_most
+from crisp_ik.limits import MAX_PICTURES, require_at_most
 from crisp_ik.measurements.lens import Lens
 
 IMAGE_TYPES = ("Image", "CompressedImage")
-_CHANNELS = {
-    "mono": 1,
-    "8uc1": 1,
-    "16uc1": 1,
-    "bayer": 1,
-    "rgba": 4,
-    "bgra": 4,
-    "8uc4": 4,
-    "rgb": 3,
-    "bgr": 3,
-    "8uc3": 3,
-    "yuv422": 2,
-    "yuyv": 2,
-    "uyvy": 2,
-}
 
 
 class Picture(NamedTuple):
@@ -55,6 +41,8 @@ class Album:
     pictures: Iterator[Picture]
     lens: Lens | None = None
     camera_frame: str | None = None
+    time_ordered: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 def has_pictures(path: PathLike, robot: Robot, table_format: TableFormat, asked: bool) -> bool:
@@ -62,8 +50,37 @@ def has_pictures(path: PathLike, robot: Robot, table_format: TableFormat, asked:
     if is_bag(path):
         with reading_bag(path) as bag:
             return bool(bag.topics(IMAGE_TYPES)) and (asked or not bag.topics(POSE_TYPES))
-    header = Reader(path, robot.joint_names, table_format).header
-    return header.has(IMAGE) and (asked or not header.has("x"))
+    reader = Reader(path, robot.joint_names, table_format)
+    has_measured_poses = reader.header.has("x") and not has_only_flange_poses(reader)
+    return reader.header.has(IMAGE) and (asked or not has_measured_poses)
+
+
+def pictures_in(folder: PathLike) -> list[Path]:
+    """In the order of their names, with 2 before 10. Empty unless it is a folder of pictures."""
+
+    def natural_order(file: Path) -> list[Any]:
+        return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", file.name)]
+
+    files = Path(folder).iterdir() if Path(folder).is_dir() else ()
+    visible = (file for file in files if not file.name.startswith("."))
+    return sorted((file for file in visible if file.suffix.lower() in SUFFIXES), key=natural_order)
+
+
+def album_of(
+    path: PathLike,
+    robot: Robot,
+    table_format: TableFormat,
+    joints_path: PathLike | None = None,
+    joint_topic: str | None = None,
+    image_topic: str | None = None,
+) -> Album:
+    if pictures_in(path) and joints_path is not None:
+        return _album_of_folder(path, joints_path, robot, table_format)
+    if pictures_in(path):
+        raise DataError(f"{path} is a folder of pictures; give their joints with --joints FILE")
+    if is_bag(path):
+        return album_of_bag(path, robot, joint_topic, image_topic)
+    return album_of_table(path, robot, table_format)
 
 
 def lens_beside(table: PathLike) -> Path:
@@ -73,22 +90,47 @@ def lens_beside(table: PathLike) -> Path:
 
 def album_of_table(path: PathLike, robot: Robot, table_format: TableFormat) -> Album:
     reader = Reader(path, robot.joint_names, table_format)
-    reader.read(reader.joint_quantities)
-    require_at_most(len(reader.lines), MAX_PICTURES, f"pictures in {path}")
+    joints = read_arm(reader, robot)
+    album = _album(reader, joints, Path(path).parent, reader.texts(IMAGE))
+    album.lens = read_lens(lens_beside(path)) if lens_beside(path).is_file() else None
+    album.time_ordered = was_recorded(path)
+    return album
+
+
+def _album_of_folder(
+    folder: PathLike, joints_path: PathLike, robot: Robot, table_format: TableFormat
+) -> Album:
+    reader = Reader(joints_path, robot.joint_names, table_format, header_optional=True)
+    joints = read_arm(reader, robot)
+    names = [file.name for file in pictures_in(folder)]
+    if reader.header.has(IMAGE):
+        names = [re.split(r"[\\/]", name)[-1] for name in reader.texts(IMAGE)]
+    if len(names) != len(joints):
+        raise DataError(
+            f"{folder} has {len(names)} pictures, but {joints_path} has {len(joints)} rows. Give "
+            "the table a column `image` with each picture's name",
+            path=joints_path,
+        )
+    return _album(reader, joints, Path(folder), names)
+
+
+def _album(reader: Reader, joints: Array, folder: Path, names: list[str]) -> Album:
+    require_at_most(len(names), MAX_PICTURES, f"pictures in {reader.path}")
 
     def load(name: str) -> Array:
-        file = Path(path).parent / name
-        file = file if file.exists() else Path(path).parent / name.replace("\\", "/")
+        file = folder / name
+        if not file.exists():
+            file = folder / name.replace("\\", "/")
         if not file.is_file():
             raise DataError("there is no such file")
         return decoded(file)
 
-    rows = zip(reader.texts(IMAGE), reader.joints(robot), reader.lines.tolist(), strict=True)
+    rows = zip(names, joints, reader.lines.tolist(), strict=True)
     pictures = (
-        Picture(name or f"line {line}", joints, partial(load, name), line)
-        for name, joints, line in rows
+        Picture(name or f"line {line}", own_joints, partial(load, name), line)
+        for name, own_joints, line in rows
     )
-    return Album(pictures, read_lens(lens_beside(path)) if lens_beside(path).is_file() else None)
+    return Album(pictures, notes=[ASSUMED_BRANCH] if has_only_flange_poses(reader) else [])
 
 
 def album_of_bag(
@@ -134,64 +176,9 @@ def info_topic(image_topic: str) -> str:
 def lens_of(info: Any) -> Lens | None:
     """Of a CameraInfo message, from ROS 1 or ROS 2."""
     matrix, distortion = (info.k, info.d) if hasattr(info, "k") else (info.K, info.D)
-    return Lens.from_ros(info.width, info.height, matrix, info.distortion_model, distortion)
-
-
-def grey_of(message: Any) -> Array:
-    """Of an Image or CompressedImage message."""
-    if hasattr(message, "format"):
-        return decoded(io.BytesIO(bytes(message.data)))
-    encoding, width, height = message.encoding.lower(), message.width, message.height
-    _require_size(width, height)
-    channels = next((count for name, count in _CHANNELS.items() if encoding.startswith(name)), 0)
-    kind = np.dtype((">u2" if message.is_bigendian else "<u2") if "16" in encoding else "u1")
-    if not channels:
-        raise DataError(f"its encoding, {message.encoding!r}, is not supported")
-    if (
-        not 0 < width * channels * kind.itemsize <= message.step
-        or len(message.data) < max(height, 1) * message.step
-    ):
-        raise DataError("it is unreadable")
-    rows = np.frombuffer(message.data, np.uint8, height * message.step).reshape(height, -1)
-    values = (
-        rows[:, : width * channels * kind.itemsize].copy().view(kind).reshape(height, width, -1)
-    )
-    if channels == 2:
-        return values[..., int(encoding in ("yuv422", "uyvy"))].copy()
-    grey = values[..., :3].mean(axis=2, dtype=np.float32)
-    if encoding.startswith("bayer"):  # This average holds each colour alike at every pixel.
-        for axis in (0, 1):
-            grey = (np.roll(grey, 1, axis) + 2 * grey + np.roll(grey, -1, axis)) / 4
-    return _eight_bits(grey, kind.itemsize > 1)
-
-
-def decoded(file: Path | BinaryIO) -> Array:
-    """As the sensor saw it: a rotation in the file's EXIF data is not applied."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            with Image.open(file, formats=("PNG", "JPEG", "BMP", "TIFF", "PPM")) as image:
-                _require_size(*image.size)
-                deep = image.mode.startswith(("I", "F"))
-                return _eight_bits(np.asarray(image if deep else image.convert("L")), deep)
-    except Image.DecompressionBombError as error:
-        raise DataError(f"it is oversized, with over {MAX_PICTURE_PIXELS:,} pixels") from error
-    except DataError:
-        raise
-    except (OSError, ValueError, SyntaxError) as error:
-        raise DataError("it is unreadable") from error
-
-
-def png_of(grey: Array) -> bytes:
-    stream = io.BytesIO()
-    Image.fromarray(grey).save(stream, "PNG", compress_level=1)
-    return stream.getvalue()
-
-
-def _require_size(width: int, height: int) -> None:
-    if width * height > MAX_PICTURE_PIXELS:
-        raise DataError(f"it is oversized, with over {MAX_PICTURE_PIXELS:,} pixels")
-
-
-def _eight_bits(values: Array, stretch: bool) -> Array:
-    return np.rint(values * (255 / max(values.max(), 1) if stretch else 1)).astype(np.uint8)
+    lens = Lens.from_ros(info.width, info.height, matrix, info.distortion_model, distortion)
+    if lens is None:
+        return None
+    # A CameraInfo describes the whole sensor, whatever part of it the pictures show.
+    region = info.roi.x_offset, info.roi.y_offset, info.roi.width, info.roi.height
+    return lens.cropped_and_binned(region, (info.binning_x, info.binning_y))

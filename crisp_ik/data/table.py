@@ -5,11 +5,13 @@ import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
 from crisp_ik.data.joining import joined_by_time
 from crisp_ik.data.kind_columns import kind_columns
 from crisp_ik.data.reader import Reader
@@ -35,6 +37,8 @@ class Table:
         skipped: How many rows were left out, because nothing was measured in them.
         layout: Whose layout the file was taken to have, if not the plain one.
         other_positions: The names of three more columns that look like a position, if any.
+        names: Of each row's picture, if it has one.
+        notes: Sentences on what was assumed, or left unread.
     """
 
     joints: Array
@@ -44,6 +48,8 @@ class Table:
     skipped: int = 0
     layout: str | None = None
     other_positions: Sequence[str] = ()
+    names: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
 
 def read_table(
@@ -153,7 +159,7 @@ def read_setups(
         reader, robot, table_format, {} if kind is None else kind.units, joints_path, join
     )
     rows_of = poses_or_points if kind is None else kind.rows_of
-    rows = rows_of(robot, table.joints, table.poses, time_ordered)
+    rows = rows_of(robot, table.joints, table.poses, time_ordered or was_recorded(path))
     names = [_names_in(reader, column, table) for column in ("frame", "marker")]
     if not rows.has_frame:
         names[0] = [None] * len(rows)
@@ -164,6 +170,15 @@ def read_setups(
         part = replace(table, joints=table.joints[own], poses=table.poses[own], lines=lines)
         setups.append((replace(rows.take(own), frame=frame, marker=marker), part))
     return setups
+
+
+def was_recorded(table: PathLike) -> bool:
+    """Whether `record` wrote a table, so that its rows are in time order."""
+    return source_file(table).is_file()
+
+
+def source_file(table: PathLike) -> Path:
+    return Path(f"{table}.source")
 
 
 def _names_in(reader: Reader, column: str, table: Table) -> list[str | None]:
@@ -256,9 +271,10 @@ def _read(
     blanks = [[name] for name in columns] or [measured]
     if of_joints is reader:
         reader.read([*names, *measured, *time], [*blanks, *[names] * by_time])
+        joints = reader.joints(robot)
     else:
         reader.read([*measured, *time], blanks)
-        of_joints.read([*names, *time])
+        joints = read_arm(of_joints, robot, time)
     raw = reader.numbers(dict.fromkeys(measured))
     # Some trackers write zeros for a marker that they have lost.
     seen = np.asarray(np.isfinite(raw).any(axis=1) & (raw.any(axis=1) | (len(measured) < 3)))
@@ -266,11 +282,11 @@ def _read(
         raise DataError(
             f"{reader.path} has no row in which anything was measured", path=reader.path
         )
-    joints = of_joints.joints(robot)
     values = reader.numbers(columns)[seen] if columns else reader.poses(seen)
     facts: dict[str, Any] = {
         "layout": reader.layout and reader.layout.name,
         "other_positions": reader.other_positions(),
+        "notes": [ASSUMED_BRANCH] if has_only_flange_poses(of_joints) else [],
     }
     if by_time:
         known = np.isfinite(joints).all(axis=1)

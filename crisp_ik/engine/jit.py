@@ -5,6 +5,7 @@ Inside compiled code, an `Array` argument is often a bare pointer from `stack` o
 
 import hashlib
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -95,6 +96,8 @@ class EntryPoint:
                 pass  # Nowhere is writable, so each start compiles.
             finally:
                 numba.config.CACHE_DIR = users_folder
+        if sys.stderr is not None and sys.stderr.isatty() and not self._is_cached():
+            _say_that_it_compiles()
         try:
             dispatcher.compile(self._argument_types)
         except OSError:
@@ -102,6 +105,14 @@ class EntryPoint:
                 raise
         dispatcher.disable_compile()
         return dispatcher
+
+    def _is_cached(self) -> bool:
+        return any(Path(_cache_folder()).glob(f"*/*.{self._function.__name__}-*.nbi"))
+
+
+@cache
+def _say_that_it_compiles() -> None:
+    print("crisp_ik is compiling, once. `crisp-ik compile` does that ahead.", file=sys.stderr)
 
 
 def entry_point(

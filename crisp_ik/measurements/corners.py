@@ -4,52 +4,118 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import DataError
-from crisp_ik.measurements.kind import ORIENTATION, POSITION, Measurements, Noise, Part
+from crisp_ik.engine.checks import shaped
+from crisp_ik.errors import DataError, InputError
+from crisp_ik.measurements import paper
+from crisp_ik.measurements.kind import ORIENTATION, POSITION, Measurements, Noise, Part, joint_rows
 from crisp_ik.measurements.lens import LENS_VALUES, Lens, project
+from crisp_ik.measurements.perspective import board_pose, lens_from_pictures, show_the_whole_lens
 from crisp_ik.measurements.pose import Poses
+from crisp_ik.measurements.turns import settle_turns, symmetries
 from crisp_ik.poses import to_matrices, to_poses
 
-# The unknowns are the lens; then the paper's scale, its stretch along x, and three terms of bow.
-SCALE, _BOW = LENS_VALUES, LENS_VALUES + 2
-TRUSTED_SCALE = 5e-5
-_STRETCH_SPREAD, _BOW_SPREAD = 3e-3, 1e-3
-_LENS_SPREADS = np.array([50, 50, 50, 50, 0.3, 0.3, 0.01, 0.01, 0.3, 0, 0, 0])
-_STEP = 1e-7
+SCALE = LENS_VALUES  # The unknowns are the lens, then the paper, which starts with its scale.
+FEWEST_CORNERS = 4
+_STEP = 1e-7  # of finite differences
 
 
 @dataclass(frozen=True, eq=False)
 class Corners(Measurements):
-    """Where each picture shows the board's corners. `crisp_ik.read_pictures` makes them.
+    """Where each picture shows a board's corners. Make them with `of`, or with `read_pictures`.
 
     The residuals are the corners' reprojection errors, in another basis. Six of them are what a
     moved camera would explain. The arm's own error falls on those, and does not average out over
     the corners, so they get noise levels of their own. The rest teach the lens and the paper.
     """
 
+    # Model files hold these fields by name.
     pixels: Array  # (n, corners, 2); zeros where not seen
     seen: Array  # (n, corners)
     boards: Array  # (n, 7): the board's pose in the camera, from each picture alone
     points: Array  # (corners, 3): on the board as it was meant to be printed
-    lens: Array  # `Lens.values`
+    lens: Array  # `Lens.values`: the centre of the prior
     picture_size: Array  # width and height
-    lens_is_known: bool
+    lens_is_known: bool  # It was given, and not found from the pictures.
     on_wrist: bool = True
-    scale_slack: float = TRUSTED_SCALE
+    scale_slack: float = paper.PRINTED_TOLERANCE  # the size tolerance
     # 4x4: the part that stands still, in the frame that the marker is predicted in.
     anchor: Array = field(default_factory=lambda: np.eye(4))
-    # Pixels a metre for each of the six, in a typical picture. `weighed` sets them.
+    # The singular values of a typical picture, in pixels a metre, for each of the six.
     strengths: Array = field(default_factory=lambda: np.ones(6))
+    trusts_lens: bool = False
+    is_fisheye: bool = False
+    outline: Array | None = None  # see `paper.outline_of`; by default that of `points`
 
     name, noun, row_fields = "corners", "pictures", ("pixels", "seen", "boards")
     has_frame = oriented = True
 
-    def weighed(self) -> "Corners":
-        """With the six residuals scaled to metres."""
-        return replace(self, strengths=np.median(self._basis[1], axis=0))
+    @classmethod
+    def of(
+        cls,
+        robot: Robot,
+        joints: ArrayLike,
+        pixels: ArrayLike,
+        points: ArrayLike,
+        picture_size: tuple[int, int],
+        lens: Lens | None = None,
+        *,
+        time_ordered: bool = False,
+        size_tolerance: float = paper.PRINTED_TOLERANCE,
+        trust_lens: bool = False,
+    ) -> "Corners":
+        """Check corners that any detector has found.
+
+        A board that looks the same when turned round may be numbered either way in each picture.
+
+        Args:
+            robot: The arm.
+            joints: Its joint positions at each picture, (n, dof).
+            pixels: Where each picture shows each corner, (n, corners, 2); NaN where it does not.
+            points: The corners on the board, in metres: (corners, 2), or (corners, 3).
+            picture_size: Width and height, in pixels.
+            lens: The camera's calibration, which training refines. Without one, it is found.
+            time_ordered: The pictures are in the order taken, so backlash can be learned.
+            size_tolerance: How well the board's size is known, as a share: 0.003 is 0.3%.
+            trust_lens: Hold `lens` as it is given.
+
+        Raises:
+            InputError: If an array is malformed, or a picture shows under four corners.
+        """
+        board = _checked_points(points)
+        size = _checked_size(picture_size)
+        found = _checked_pixels(pixels, len(board), size)
+        rows = joint_rows(robot, joints, len(found), "pictures", time_ordered)
+        if lens is not None:
+            lens.require_size(*size)
+        elif trust_lens:
+            raise InputError("there is no lens to trust; give --camera-info", argument="trust_lens")
+
+        # A given lens may be of another focus, so the first poses rest on the pictures' own.
+        own_lens = lens
+        if own_lens is None or (show_the_whole_lens(found) and not trust_lens):
+            own_lens = lens_from_pictures(board, found, size)
+        if lens is not None and lens.model == "plumb_bob" and own_lens.model != lens.model:
+            lens = None
+        found = _turned_as_the_arm_says(robot.chain.forward(rows[0]), board, found, own_lens)
+        centre = lens or own_lens
+        corners = cls(
+            *rows,
+            pixels=np.nan_to_num(found),
+            seen=np.isfinite(found[..., 0]),
+            boards=to_poses(_board_poses(board, found, own_lens)),
+            points=board,
+            lens=centre.values,
+            picture_size=np.array(size),
+            lens_is_known=lens is not None,
+            scale_slack=paper.checked_tolerance(size_tolerance),
+            trusts_lens=trust_lens,
+            is_fisheye=centre.is_fisheye,
+        )
+        return replace(corners, strengths=np.median(corners._basis[1], axis=0))
 
     @property
     def names(self) -> tuple[str, str]:
@@ -57,29 +123,32 @@ class Corners(Measurements):
 
     @property
     def noise(self) -> tuple[Noise, ...]:
-        names = ("across", "in roll and depth", "in tilt")
-        return *(Noise(2, POSITION, name=name) for name in names), Noise(
-            2 * len(self.points), ORIENTATION, name="of a corner"
-        )
+        of_pose = [Noise(2, POSITION, name=n) for n in ("across", "in roll and depth", "in tilt")]
+        return *of_pose, Noise(2 * len(self.points), ORIENTATION, name="of a corner")
+
+    @property
+    def paper_outline(self) -> Array:
+        return paper.outline_of(self.points) if self.outline is None else self.outline
 
     def fitted_lens(self, unknowns: Array) -> Lens:
-        return Lens(unknowns[:LENS_VALUES], *map(int, self.picture_size))
+        """Return the lens that is part of a set-up's `unknowns`."""
+        width, height = map(int, self.picture_size)
+        return Lens(unknowns[:LENS_VALUES], width, height, self.is_fisheye)
 
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
-        lens = _LENS_SPREADS * (not self.lens_is_known)
-        spreads = [self.scale_slack, _STRETCH_SPREAD, *[_BOW_SPREAD] * 3]
-        return np.append(self.lens, np.zeros(5)), np.append(lens, spreads)
+        lens_spreads = self.fitted_lens(self.lens).spreads(self.lens_is_known)
+        if self.trusts_lens:
+            lens_spreads = np.zeros(LENS_VALUES)
+        values = np.append(self.lens, np.zeros(paper.UNKNOWNS))
+        return values, np.append(lens_spreads, paper.spreads(self.scale_slack))
 
     def parts(self, count: int) -> list[Part]:
         of_camera, of_board = ("marker", "frame") if self.on_wrist else ("frame", "marker")
-        return [
-            Part("lens", slice(LENS_VALUES), of_camera),
-            Part("size", slice(SCALE, SCALE + 1), of_board, may_be_far_off=True, may_change=False),
-            Part("shape", slice(SCALE + 1, count), of_board, may_change=False),
-        ]
+        lens = Part("lens", slice(LENS_VALUES), of_camera, may_be_far_off=self.lens_is_known)
+        return [lens, *paper.parts(SCALE, of_board)]
 
     def reprojection(self, poses: Array, unknowns: Array) -> Array:
-        """Measured minus predicted pixels, (n, corners, 2); zero where not seen."""
+        """Return measured minus predicted pixels, (n, corners, 2); zero where not seen."""
         return (self.pixels - self._predicted(poses, unknowns)) * self.seen[..., None]
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
@@ -90,40 +159,68 @@ class Corners(Measurements):
     def by_twist(self, poses: Array, unknowns: Array) -> Array:
         in_camera = self._in_camera(poses, unknowns)
         cameras = poses if self.on_wrist else np.broadcast_to(self.anchor, poses.shape)
-        levers = (
-            in_camera @ cameras[:, :3, :3].transpose(0, 2, 1) + (cameras - poses)[:, None, :3, 3]
-        )
-        by_point = _by_point(in_camera, unknowns[:LENS_VALUES]) @ cameras[
-            :, None, :3, :3
-        ].transpose(0, 1, 3, 2)
+        to_camera = cameras[:, :3, :3].transpose(0, 2, 1)
+        levers = in_camera @ to_camera + (cameras - poses)[:, None, :3, 3]
+        by_point = self._by_point(in_camera, unknowns[:LENS_VALUES]) @ to_camera[:, None]
         by_twist = np.concatenate([by_point, np.cross(levers[:, :, None], by_point)], axis=3)
         return self._split(-by_twist if self.on_wrist else by_twist)
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
-        now = self._predicted(poses, unknowns)
-        changes = [
-            self._predicted(poses, unknowns + step) - now for step in _STEP * np.eye(len(unknowns))
-        ]
-        return self._split(np.stack(changes, axis=3) / _STEP)
+        lens, sheet = unknowns[:LENS_VALUES], unknowns[SCALE:]
+        in_camera = self._in_camera(poses, unknowns)
+        now = project(in_camera, lens, self.is_fisheye)
+        steps = _STEP * np.eye(LENS_VALUES)
+        changes = [project(in_camera, lens + step, self.is_fisheye) - now for step in steps]
+        by_lens = np.stack(changes, axis=3) / _STEP
+
+        # The paper is linear in its unknowns.
+        outline = self.paper_outline
+        shapes = [paper.as_printed(self.points, outline, unit) for unit in np.eye(len(sheet))]
+        moves = np.stack(shapes, axis=2) - self.points[..., None]
+        by_board_point = self._by_point(in_camera, lens) @ self._boards(poses)[:, None, :3, :3]
+        return self._split(np.concatenate([by_lens, by_board_point @ moves], axis=3))
+
+    def twists(self, poses: Array, unknowns: Array) -> Array:
+        """Return the shift and turn that take the predicted board's middle to where it is seen."""
+        basis, singular_values, directions = self._basis
+        misses = self.reprojection(poses, unknowns).reshape(len(self), -1)
+        along = np.einsum("nri,nr->ni", basis, misses)
+        twists = np.einsum("nij,ni->nj", directions, along / singular_values)
+        twists[:, 3:] /= self._radius
+        return twists
 
     def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
-        """How far the board's middle is from where each picture shows it."""
-        basis, strengths, directions = self._basis
-        along = np.einsum(
-            "nri,nr->ni", basis, self.reprojection(poses, unknowns).reshape(len(self), -1)
-        )
-        twists = np.einsum("nij,ni->nj", directions, along / strengths)
-        return np.linalg.norm(twists[:, :3], axis=1), np.linalg.norm(
-            twists[:, 3:], axis=1
-        ) / self._radius
+        twists = self.twists(poses, unknowns)
+        return np.linalg.norm(twists[:, :3], axis=1), np.linalg.norm(twists[:, 3:], axis=1)
 
     def as_points(self) -> Poses:
         boards = to_matrices(self.boards)
-        return Poses(
-            self.joints,
-            self.approach,
-            to_poses(self.anchor @ (np.linalg.inv(boards) if self.on_wrist else boards)),
+        moving_part = np.linalg.inv(boards) if self.on_wrist else boards
+        return Poses(self.joints, self.approach, to_poses(self.anchor @ moving_part))
+
+    def ways_to_read(self, trained: Measurements) -> list[Measurements]:
+        """With the trained lens and sheet, and each way round that the board could lie."""
+        if not isinstance(trained, Corners):
+            return [self]
+        trained.fitted_lens(trained.lens).require_size(*self.picture_size)
+        alike = replace(
+            self,
+            lens=trained.lens,
+            is_fisheye=trained.is_fisheye,
+            on_wrist=trained.on_wrist,
+            outline=trained.paper_outline,
         )
+        middle, readings = self.points.mean(axis=0), list[Measurements]()
+        for turn, order in symmetries(self.points):
+            about_the_middle = np.eye(4)
+            about_the_middle[:3] = np.column_stack([turn, middle - turn @ middle])
+            boards = to_poses(to_matrices(self.boards) @ about_the_middle)
+            readings.append(
+                replace(
+                    alike, pixels=self.pixels[:, order], seen=self.seen[:, order], boards=boards
+                )
+            )
+        return readings
 
     def require_plausible(self, robot: Robot) -> None:
         super().require_plausible(robot)
@@ -134,18 +231,21 @@ class Corners(Measurements):
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         count = len(self.points)
-        rows = {
+        shapes = {
             "pixels": (len(self), count, 2),
             "seen": (len(self), count),
             "boards": (len(self), 7),
-        }
-        return rows | {
             "points": (count, 3),
             "lens": (LENS_VALUES,),
             "picture_size": (2,),
             "anchor": (4, 4),
             "strengths": (6,),
         }
+        return shapes if self.outline is None else shapes | {"outline": (3, 2)}
+
+    def printed(self, unknowns: Array) -> Array:
+        """Return the corners as they really are on the sheet, (corners, 3)."""
+        return paper.as_printed(self.points, self.paper_outline, unknowns[SCALE:])
 
     @property
     def _radius(self) -> float:
@@ -154,45 +254,91 @@ class Corners(Measurements):
     @cached_property
     def _basis(self) -> tuple[Array, Array, Array]:
         """The SVD of how each picture's pixels move with the board's shift and turn."""
-        boards = to_matrices(self.boards)
-        in_camera = self.points @ boards[:, :3, :3].transpose(0, 2, 1) + boards[:, None, :3, 3]
+        in_camera = _placed(self.points, to_matrices(self.boards))
         levers = (in_camera - in_camera.mean(axis=1, keepdims=True)) / self._radius
-        by_point = _by_point(in_camera, self.lens) * self.seen[..., None, None]
+        by_point = self._by_point(in_camera, self.lens) * self.seen[..., None, None]
         by_twist = np.concatenate([by_point, np.cross(levers[:, :, None], by_point)], axis=3)
         return np.linalg.svd(by_twist.reshape(len(self), -1, 6), full_matrices=False)
 
     def _split(self, pixels: Array) -> Array:
         """From (n, corners, 2, k): the six in metres, then the rest in radians."""
+        basis = self._basis[0]
         flat = (pixels * self.seen[..., None, None]).reshape(len(self), 2 * len(self.points), -1)
-        along = self._basis[0].transpose(0, 2, 1) @ flat
-        return np.hstack(
-            [along / self.strengths[:, None], (flat - self._basis[0] @ along) / self.lens[0]]
-        )
+        along = basis.transpose(0, 2, 1) @ flat
+        rest = flat - basis @ along
+        return np.hstack([along / self.strengths[:, None], rest / self.lens[0]])
 
-    def printed(self, unknowns: Array) -> Array:
-        scale, stretch = unknowns[SCALE:_BOW]
-        # From -1 to 1 between the board's edges, so that a bow leaves its frame's origin in place.
-        x, y = (self.points[:, :2] / self.points[:, :2].mean(axis=0) - 1).T
-        bow = np.column_stack([x * x - 1, y * y - 1, x * y]) @ unknowns[_BOW:]
-        return self.points * [1 + scale + stretch, 1 + scale - stretch, 1] + np.outer(
-            bow, [0, 0, 1]
-        )
+    def _boards(self, poses: Array) -> Array:
+        """The board's poses in the camera, from the marker's."""
+        if self.on_wrist:
+            return np.linalg.inv(poses) @ self.anchor
+        return np.linalg.inv(self.anchor) @ poses
 
     def _in_camera(self, poses: Array, unknowns: Array) -> Array:
-        boards = (
-            np.linalg.inv(poses) @ self.anchor
-            if self.on_wrist
-            else np.linalg.inv(self.anchor) @ poses
-        )
-        return (
-            self.printed(unknowns) @ boards[:, :3, :3].transpose(0, 2, 1) + boards[:, None, :3, 3]
-        )
+        return _placed(self.printed(unknowns), self._boards(poses))
 
     def _predicted(self, poses: Array, unknowns: Array) -> Array:
-        return project(self._in_camera(poses, unknowns), unknowns[:LENS_VALUES])
+        return project(self._in_camera(poses, unknowns), unknowns[:LENS_VALUES], self.is_fisheye)
+
+    def _by_point(self, points: Array, lens: Array) -> Array:
+        """How each pixel moves with its point: (..., 2, 3)."""
+        now = project(points, lens, self.is_fisheye)
+        moved = [project(points + step, lens, self.is_fisheye) for step in _STEP * np.eye(3)]
+        return (np.stack(moved, axis=-1) - now[..., None]) / _STEP
 
 
-def _by_point(points: Array, lens: Array) -> Array:
-    """How each pixel moves with its point: (..., 2, 3)."""
-    now = project(points, lens)
-    return np.stack([project(points + step, lens) - now for step in _STEP * np.eye(3)], -1) / _STEP
+def _placed(points: Array, poses: Array) -> Array:
+    return points @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3]
+
+
+def _board_poses(points: Array, pixels: Array, lens: Lens) -> Array:
+    return np.array([board_pose(points, each, lens) for each in pixels])
+
+
+def _turned_as_the_arm_says(tools: Array, points: Array, pixels: Array, lens: Lens) -> Array:
+    turns, orders = zip(*symmetries(points), strict=True)
+    boards = _board_poses(points, pixels, lens)
+    choices = settle_turns(tools[:, :3, :3], boards[:, :3, :3], np.array(turns))
+    return np.array([each[orders[choice]] for each, choice in zip(pixels, choices, strict=True)])
+
+
+def _numbers(values: ArrayLike, name: str) -> Array:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers", argument=name) from error
+
+
+def _checked_points(points: ArrayLike) -> Array:
+    board = _numbers(points, "points")
+    if board.ndim == 2 and board.shape[1] == 2:
+        board = np.pad(board, [(0, 0), (0, 1)])
+    board = shaped(board, (None, 3), "points")
+    if not np.isfinite(board).all() or len(np.unique(board, axis=0)) != len(board):
+        raise InputError("the board's points must be finite, and all different", argument="points")
+    return board
+
+
+def _checked_size(picture_size: tuple[int, int]) -> tuple[int, int]:
+    size = _numbers(picture_size, "picture_size")
+    if size.shape != (2,) or not np.isfinite(size).all() or size.min() < 1:
+        raise InputError("picture_size is a width and a height", argument="picture_size")
+    return int(size[0]), int(size[1])
+
+
+def _checked_pixels(pixels: ArrayLike, count: int, size: tuple[int, int]) -> Array:
+    found = shaped(_numbers(pixels, "pixels"), (None, count, 2), "pixels")
+    seen = np.isfinite(found).all(axis=2)
+    found[~seen] = np.nan
+    if not len(found):
+        raise DataError("there are no pictures")
+    sparse = np.flatnonzero(seen.sum(axis=1) < FEWEST_CORNERS)
+    if len(sparse):
+        raise DataError(f"picture {sparse[0] + 1} shows under {FEWEST_CORNERS} corners")
+    farthest = found[seen].max(axis=0)
+    if (farthest > 1.02 * np.array(size)).any():
+        raise DataError(
+            f"the corners reach u = {farthest[0]:.0f} and v = {farthest[1]:.0f}, outside a "
+            f"picture of {size[0]}x{size[1]}; its size is the width, then the height"
+        )
+    return found

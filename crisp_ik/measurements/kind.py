@@ -126,6 +126,10 @@ class Measurements(ABC):
         """The rows as one marker's positions or poses, if they hold those, for a first guess."""
         return None
 
+    def ways_to_read(self, trained: "Measurements") -> list["Measurements"]:
+        """These rows, in each form in which they could be of the set-up that has `trained`."""
+        return [self]
+
     def require_plausible(self, robot: Robot) -> None:
         """Refuse rows whose units cannot be right."""
         require_joint_units(robot, self.joints)

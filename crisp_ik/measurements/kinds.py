@@ -9,6 +9,7 @@ from crisp_ik.measurements.markers import Markers
 from crisp_ik.measurements.plane import Planes
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
+from crisp_ik.measurements.sheet_points import SheetPoints
 
 KINDS: tuple[type[Measurements], ...] = (
     Poses,
@@ -19,5 +20,6 @@ KINDS: tuple[type[Measurements], ...] = (
     Planes,
     CameraPoses,
     Corners,
+    SheetPoints,
 )
 BY_NAME = {kind.name: kind for kind in KINDS}

@@ -85,6 +85,9 @@ class Points(Measurements):
     def as_points(self) -> "Points":
         return self
 
+    def ways_to_read(self, trained: Measurements) -> list[Measurements]:
+        return [trained.with_marks(self)] if hasattr(trained, "with_marks") else [self]
+
     def in_base(self, setup: Setup) -> "Points":
         return replace(self, poses=transform_poses(np.linalg.inv(setup.base_in_frame), self.poses))
 

@@ -26,6 +26,7 @@ class Setup:
     marker_errors: Array | None = None
     unknown_errors: Array | None = None
     error_floor: float | None = None  # the RMS miss of a row, in metres, that no unknown explains
+    noise_levels: Array | None = None  # of each of `Measurements.noise`
 
     def widened(self, factor: float) -> "Setup":
         """With errors that are `factor` times as large."""

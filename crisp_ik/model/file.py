@@ -38,6 +38,7 @@ class Summary:
         terms: The physical terms that were kept.
         notes: Sentences on what the rows could not determine.
         joint_scatter: How far the joints are from repeating, in radians or metres.
+        held_out_by_setup: `held_out` for each set-up; empty where none of its rows was held out.
     """
 
     held_out: dict[str, float] = field(default_factory=dict)
@@ -46,6 +47,7 @@ class Summary:
     terms: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     joint_scatter: float = 0.0
+    held_out_by_setup: list[dict[str, float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,13 @@ class Contents:
     @property
     def default(self) -> Setup:
         return self.setups[self.default_index]
+
+    def predicted(self, index: int, rows: Measurements) -> Array:
+        """A hybrid model's 4x4 poses of a set-up's marker in its frame, at the joints of `rows`."""
+        assert isinstance(self.estimator, Hybrid)
+        setup = self.setups[index]
+        ends = self.estimator.forward(rows.joints, rows.approach)
+        return setup.base_in_frame @ ends @ np.linalg.inv(self.end) @ setup.marker_in_tip
 
     @property
     def method(self) -> str:
@@ -204,6 +213,8 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
         count = max(len(rows), 1)
         of_rows = {"joints": (count, dof), "approach": (count, DRIVES * dof)} | rows.shapes()
         shapes |= {f"data{suffix}.{key}": shape for key, shape in of_rows.items()}
+        if contents.setups[suffixes.index(suffix)].noise_levels is not None:
+            shapes[f"setup{suffix}.noise_levels"] = (len(rows.noise),)
     if data is None or fit is None:
         return shapes
     centres = len(fit.centres)

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 from crisp_ik.arrays import Array
 from crisp_ik.plots.figure import COLOURS
 
-NAMES = {"before": "hand-eye only", "after": "crisp_ik"}
+NAMES = {"before": "the URDF alone", "after": "crisp_ik"}
 
 
 def camera_figure(picture: Array, misses: dict[str, Array]) -> Figure:
-    """One of the pictures, and the true camera's miss at each target."""
+    """One of the pictures, and the true tip's miss of each mark."""
     figure = Figure(figsize=(11, 3.6), constrained_layout=True)
     view, bars = figure.subplots(1, 2)
     view.imshow(picture, cmap="gray", vmin=0, vmax=255)
@@ -25,11 +25,13 @@ def camera_figure(picture: Array, misses: dict[str, Array]) -> Figure:
             label=f"{NAMES[name]}: mean {sizes.mean():.2g} mm",
         )
     bars.set(
-        title="The true tip's error, at the camera",
-        xlabel="target",
+        title="The true tip's miss (simulated)",
+        xlabel="mark on the sheet",
+        xticks=range(1, 5),
+        xticklabels=list("ABCD"),
         ylabel="mm",
         yscale="log",
-        ylim=(1e-4, 1e3),
+        ylim=(1e-2, 1e2),
     )
     bars.legend(loc="upper center", ncol=2)
     return figure

@@ -10,10 +10,13 @@ from crisp_ik.errors import DataError
 from crisp_ik.measurements.camera_pose import CameraPoses
 from crisp_ik.measurements.corners import SCALE, Corners
 from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.registration import is_roughly_aligned
+from crisp_ik.measurements.sheet_points import SheetPoints
 from crisp_ik.model import Model
 from crisp_ik.poses import to_matrices
+from crisp_ik.trainer.camera_notes import notes_on_pictures
 from crisp_ik.trainer.mistakes import scale_against_urdf, urdf_miss
 
 WRIST_CAMERA = "found a camera on the wrist, looking at a fixed board"
@@ -26,7 +29,6 @@ NOT_RANDOM = "the errors are not random, so all directions were weighed alike; c
 _FEWEST_ROWS = 4
 _ANOTHER_BOARD = 0.03  # No printer is off by this share.
 _LONGEST_SIGHT = 2.5  # m
-_NOTABLE_BOW = 2e-4  # m
 
 
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
@@ -41,6 +43,34 @@ def recognised(robot: Robot, rows: Measurements) -> Measurements:
     if _fits_better(robot, (wrist_poses := CameraPoses.seen(rows, True)).as_points(), rows):
         return wrist_poses
     return CameraPoses.seen(rows, False) if _in_view(to_matrices(rows.poses)) else rows
+
+
+def on_their_sheets(data: list[Measurements]) -> list[Measurements]:
+    """Points in the frame of a photographed board are marks on it, and as far off as its print."""
+    sheets: dict[str | None, Corners] = {}
+    for rows in data:
+        if isinstance(rows, Corners) and rows.on_wrist:
+            sheets.setdefault(rows.frame or "board", rows)
+
+    def on_its_sheet(rows: Measurements) -> Measurements:
+        if type(rows) is not Points or rows.frame not in sheets:
+            return rows
+        sheet = sheets[rows.frame]
+        return SheetPoints.on(rows, sheet.paper_outline, sheet.scale_slack)
+
+    return [on_its_sheet(rows) for rows in data]
+
+
+def with_known_lens(model: Model, rows: Measurements) -> Measurements:
+    """New pictures start from the lens that the model has fitted, if they are of its size."""
+    if not isinstance(rows, Corners) or rows.trusts_lens:
+        return rows
+    pairs = zip(model.contents.rows, model.contents.setups, strict=True)
+    for trained, setup in reversed(list(pairs)):
+        if isinstance(trained, Corners) and (trained.picture_size == rows.picture_size).all():
+            lens = trained.fitted_lens(setup.unknowns)
+            return replace(rows, lens=lens.values, is_fisheye=lens.is_fisheye, lens_is_known=True)
+    return rows
 
 
 def alternative(rows: Measurements) -> Measurements:
@@ -80,39 +110,24 @@ def what_moved(rows: Measurements, cause: str) -> str:
 
 def notes_on(model: Model) -> list[str]:
     notes = []
-    for rows, setup in zip(model.contents.rows, model.contents.setups, strict=True):
+    for index, rows in enumerate(model.contents.rows):
         if isinstance(rows, Corners | CameraPoses):
             notes.append(WRIST_CAMERA if rows.on_wrist else FIXED_CAMERA)
         if isinstance(rows, Corners):
-            notes += _notes_on_paper(rows, setup.unknowns)
+            poses = model.contents.predicted(index, rows)
+            notes += notes_on_pictures(rows, poses, model.contents.setups[index].unknowns)
     links = model.robot.tree.links
     if notes and not any(setup.marker in links for setup in model.contents.setups):
         notes.insert(1, _OPEN_MOUNT)
     return notes
 
 
-def _notes_on_paper(rows: Corners, unknowns: Array) -> list[str]:
-    notes = []
-    if abs(unknowns[SCALE]) > 2 * rows.scale_slack:
-        notes.append(
-            f"against the arm's own lengths, the squares are {unknowns[SCALE]:+.1%} off. Measure "
-            "the printed ruler, and train again with --square and --tag"
-        )
-    bow = np.ptp(rows.printed(unknowns)[:, 2] - rows.points[:, 2])
-    if bow > _NOTABLE_BOW:
-        notes.append(
-            f"the board is bowed by {1e3 * bow:.1f} mm; that was fitted, and must not have changed "
-            "between pictures"
-        )
-    return notes
-
-
 def _require_square_size(excess: float, rows: Corners) -> None:
     """`excess` is the share by which the squares are larger than was said."""
     if abs(excess) > _ANOTHER_BOARD:
-        square = np.linalg.norm(rows.points[1] - rows.points[0])
+        square = np.sort(np.linalg.norm(rows.points - rows.points[0], axis=1))[1]
         raise DataError(
-            f"the square size is wrong: --square is {square:g} m, but against the arm's own "
+            f"the square size is wrong: it was given as {square:g} m, but against the arm's own "
             f"lengths the squares measure about {square * (1 + excess):.3g} m. Measure them, and "
             "give --square and --tag in metres"
         )

@@ -48,6 +48,7 @@ def _naming_the_setup(index: int, count: int) -> Iterator[None]:
     except DataError as error:
         if count > 1:
             error.args = (f"set-up {index + 1}: {error}",)
+        error.setup = index
         raise
 
 

@@ -112,19 +112,7 @@ def evaluate(
         model = registration.register(model, data)
         return score(model, data, model.contents.default_index)
     contents = model.contents
-    usable = [
-        index
-        for index, rows in enumerate(contents.rows)
-        if type(rows) is type(data) or (isinstance(data, Points) and rows.has_frame)
-    ]
-    if not usable and not isinstance(data, Points | FixedPoints):
-        raise DataError(f"the model has no set-up with {data.noun}; use --register")
-    named = [
-        i
-        for i in usable
-        if (contents.setups[i].frame, contents.setups[i].marker) == (data.frame, data.marker)
-    ]
-    index = min(named or usable or [0], key=lambda index: _typical_miss(model, data, index))
+    index, data = matching_setup(model, data)
     if model.method == "hybrid" and isinstance(data, Points):
         # A model learned from positions knows nothing of how the marker is turned.
         checked = data.poses if contents.rows[index].oriented else data.poses[:, :3]
@@ -133,6 +121,28 @@ def evaluate(
         except DataError as error:
             raise DataError(f"{error}. If the instrument was moved, use --register") from None
     return score(model, data, index)
+
+
+def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]:
+    """The number of the model's set-up that some rows are of, and the rows in its terms."""
+    contents = model.contents
+    usable = [
+        index
+        for index, rows in enumerate(contents.rows)
+        if type(rows) is type(data) or (isinstance(data, Points) and rows.has_frame)
+    ]
+    if not usable and not isinstance(data, Points | FixedPoints):
+        raise DataError(f"the model has no set-up with {data.noun}; use --register")
+    if not usable:
+        return 0, data
+    names = [(setup.frame, setup.marker) for setup in contents.setups]
+    named = [index for index in usable if names[index] == (data.frame, data.marker)]
+    readings = [
+        (index, rows)
+        for index in named or usable
+        for rows in data.ways_to_read(contents.rows[index])
+    ]
+    return min(readings, key=lambda reading: _typical_miss(model, reading[1], reading[0]))
 
 
 def evaluate_fixed_points(model: Model, readings: Sequence[ArrayLike]) -> Evaluation:
@@ -237,6 +247,4 @@ def _predicted(model: Model, data: Measurements, index: int) -> Array:
     contents = model.contents
     if not isinstance(contents.estimator, Hybrid):
         return to_matrices(model.forward(data.joints))
-    setup = contents.setups[index]
-    marker = np.linalg.inv(contents.end) @ setup.marker_in_tip
-    return setup.base_in_frame @ contents.estimator.forward(data.joints, data.approach) @ marker
+    return contents.predicted(index, data)

@@ -55,7 +55,7 @@ class Export:
 def export_urdf(model: Model) -> Export:
     """Write what a model learned of the geometry into its URDF. Only joint origins change.
 
-    A camera that the model was learned with is added as a link, unless the rows leave its place open.
+    The model's camera is added as a link, unless the rows leave its place open.
 
     Args:
         model: A `hybrid` model.

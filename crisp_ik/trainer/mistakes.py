@@ -137,7 +137,7 @@ def _offsets(
 
 
 def _mends_the_fit(robot: Robot, data: Points, mended_joints: Array) -> bool:
-    """Whether a full fit of the geometry agrees. `_fit` can be far off where the tool hardly turns."""
+    """Whether a full fit of the geometry agrees. `_fit` can err where the tool hardly turns."""
 
     def high_miss(joints: Array) -> float:
         rows = replace(data, joints=joints, frame=None, marker=None)

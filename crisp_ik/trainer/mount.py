@@ -7,8 +7,8 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.corners import Corners
+from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
 from crisp_ik.poses import rotation_of, to_poses
 from crisp_ik.trainer.cameras import FIXED_CAMERA, WRIST_CAMERA
@@ -20,6 +20,15 @@ def camera_index(model: Model) -> int:
     contents = model.contents
     cameras = [index for index, rows in enumerate(contents.rows) if hasattr(rows, "on_wrist")]
     return contents.default_index if contents.default_index in cameras else min(cameras, default=0)
+
+
+def lens_of(model: Model) -> Lens | None:
+    """The fitted lens of a model that was learned from pictures."""
+    if not model.contents.rows:
+        return None
+    index = camera_index(model)
+    rows, setup = model.contents.rows[index], model.contents.setups[index]
+    return rows.fitted_lens(setup.unknowns) if isinstance(rows, Corners) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +91,6 @@ class Mount:
 
 def corner_misses(model: Model, rows: Corners) -> Array:
     """Measured minus predicted pixels of each corner that was seen, (corners, 2)."""
-    contents = model.contents
-    setup, arm = contents.setups[camera_index(model)], contents.estimator
-    assert isinstance(arm, Hybrid)
-    ends = arm.forward(rows.joints, rows.approach)
-    poses = setup.base_in_frame @ ends @ np.linalg.inv(contents.end) @ setup.marker_in_tip
-    return rows.reprojection(poses, setup.unknowns)[rows.seen]
+    index = camera_index(model)
+    poses = model.contents.predicted(index, rows)
+    return rows.reprojection(poses, model.contents.setups[index].unknowns)[rows.seen]

@@ -20,7 +20,7 @@ from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.file import Summary
 from crisp_ik.trainer import validation
-from crisp_ik.trainer.cameras import NOT_RANDOM, alternative, recognised
+from crisp_ik.trainer.cameras import NOT_RANDOM, alternative, on_their_sheets, recognised
 from crisp_ik.trainer.checking import checked_survey
 from crisp_ik.trainer.crisp_training import train_crisp
 from crisp_ik.trainer.notes import notes_on
@@ -78,7 +78,7 @@ def train_checked(
     with bar, one_blas_pool():
         if isinstance(settings, CrispSettings):
             return train_crisp(robot, data, settings, advance_to)
-        data = [recognised(robot, rows) for rows in _named(data, settings)]
+        data = on_their_sheets([recognised(robot, rows) for rows in _named(data, settings)])
         # How many offers a fit will take is not known ahead, so each closes a share of the gap.
         return _train_hybrid(
             robot, data, settings.terms, trust_data, lambda: advance_to(bar.n + 0.15 * (1 - bar.n))
@@ -129,6 +129,7 @@ def _train_hybrid(
         ],
         notes=[*warnings, *notes, *notes_on(model, outliers)],
         joint_scatter=fit.noise.scatter,
+        held_out_by_setup=[score.by_setup.get(index, {}) for index in range(len(data))],
     )
     return Model(replace(model.contents, summary=summary))
 

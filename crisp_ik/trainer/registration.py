@@ -16,7 +16,7 @@ from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.measurements.registration import is_roughly_aligned
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
-from crisp_ik.trainer.cameras import WRIST_CAMERA, recognised
+from crisp_ik.trainer.cameras import WRIST_CAMERA, recognised, with_known_lens
 
 
 def register(
@@ -66,6 +66,7 @@ def register(
     if rows.frame in links or rows.marker in links:
         return refitted(model, [rows], keep_marker)
 
+    rows = with_known_lens(model, rows)
     setup = placed(model, rows, keep_marker)
     frame = frame or rows.frame or ("measurement" if model.frame in links else model.frame)
     marker = marker or rows.marker or ("marker" if model.link in links else model.link)

@@ -1,8 +1,9 @@
 """Scoring a fit on rows that it has not seen, and checking its expected error against those."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ WORSE_THAN_ITS_URDF = (
     "fitted. Check the table"
 )
 _FEWEST_TO_HOLD_OUT, _MOST_HELD_OUT = 10, 1000
-# With fewer configurations than this, a sixth would be too few to score, so each is held out in turn.
+# With fewer configurations than this, a sixth is too few to score, so each is held out in turn.
 _FEW, _FOLDS = 120, 5
 _LEAST_GAIN = 0.9  # of the URDF's held-out error
 # Fewer rows cannot spare a region, and more leave none unseen.
@@ -38,6 +39,7 @@ _ONE_PLACE = 0.1  # m; bunches of rows that are this near stand in for each othe
 class Score(NamedTuple):
     figures: dict[str, float]  # as `Evaluation.figures`; empty if no row could be held out
     surprise: float = 1.0  # how many times their expected error those rows were missed, if more
+    by_setup: Mapping[int, dict[str, float]] = MappingProxyType({})
 
 
 def model_of(learned: Learned, robot: Robot, data: Sequence[Measurements]) -> Model:
@@ -162,19 +164,24 @@ def _folds(robot: Robot, rows: Measurements) -> Array:
 
 def _evaluations(
     trial: Fit, data: Sequence[Measurements], held: Sequence[Array], urdf: PlacedUrdf | None
-) -> list[Evaluation]:
+) -> list[tuple[int, Evaluation]]:
+    """Each with the number of its set-up."""
     robot = trial.unknowns.robot
     model = model_of(learned_by(trial), robot, trial.data)
     urdf = urdf or PlacedUrdf(robot, trial.data, trial.unknowns.guesses)
     pairs = enumerate(zip(data, held, strict=True))
-    return [score(model, rows.take(out), index, urdf) for index, (rows, out) in pairs if len(out)]
+    return [(i, score(model, rows.take(out), i, urdf)) for i, (rows, out) in pairs if len(out)]
 
 
-def _score_of(parts: list[Evaluation]) -> Score:
+def _score_of(parts: list[tuple[int, Evaluation]]) -> Score:
     if not parts:
         return Score({}, _UNCHECKED)
-    whole = Evaluation.joined(parts)
+    whole = Evaluation.joined([part for _, part in parts])
+    by_setup = {
+        index: Evaluation.joined([part for own, part in parts if own == index]).figures()
+        for index in dict(parts)
+    }
     ratios = whole.model_distance / whole.expected
     # Outliers say nothing of the expected error.
     surprise = rms(ratios[ratios <= 5 * np.median(ratios)])
-    return Score(whole.figures(), float(np.clip(surprise, 1.0, _MOST_HELD_OUT_SURPRISE)))
+    return Score(whole.figures(), float(np.clip(surprise, 1.0, _MOST_HELD_OUT_SURPRISE)), by_setup)

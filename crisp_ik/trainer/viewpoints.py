@@ -50,14 +50,16 @@ def choose_views(
     count: int,
     can_move: CanMove,
     seed: int = 0,
+    least_seen: float = 0.75,
 ) -> Array:
     """Views that see the board and tell most about the arm, in an order that keeps moves short.
 
     `setup` has the base in the board's frame and the camera on the tip, roughly. Each move in the
     result, from `start` on, has passed `can_move`; `start` recurs where that takes a detour.
+    Each view shows at least the share `least_seen` of the corners.
     """
     rng = np.random.default_rng(seed)
-    cameras = _cameras(corners, lens, max(3000, 10 * count), rng)
+    cameras = _cameras(corners, lens, max(3000, 10 * count), rng, least_seen)
     lower, upper = robot.span
     inset = _LIMIT_MARGIN * (upper - lower)
     # More than half a turn from the start shows nothing new, and winds the camera's cable up.
@@ -131,7 +133,9 @@ def _shoulder_links(robot: Robot) -> set[str]:
     return {link for axis in axes for link in robot.tree.fixed_to(axis.child)}
 
 
-def _cameras(corners: Array, lens: Lens, count: int, rng: np.random.Generator) -> Array:
+def _cameras(
+    corners: Array, lens: Lens, count: int, rng: np.random.Generator, least_seen: float
+) -> Array:
     """4x4 poses in the board's frame that see most of it."""
     width = np.ptp(corners[:, 0]) * (1 + 2 / np.sqrt(len(corners)))
     nearest, farthest = width * lens.values[0] / (lens.width * _COVERAGE)
@@ -143,7 +147,9 @@ def _cameras(corners: Array, lens: Lens, count: int, rng: np.random.Generator) -
     aims = corners.mean(axis=0) + 0.3 * width * rng.uniform(-1, 1, (count, 3)) * [1, 1, 0]
     cameras = rigid(aims - ranges[:, None] * turns.apply([0, 0, 1]), turns)
     in_camera = (corners - cameras[:, None, :3, 3]) @ cameras[:, :3, :3]
-    return cameras[lens.sees(in_camera, 20).mean(axis=1) > 0.75]
+    # A pattern that must be seen whole needs its white border in the picture too.
+    margin = 20 if least_seen < 1 else lens.height / 8
+    return cameras[lens.sees(in_camera, margin).mean(axis=1) >= least_seen]
 
 
 def _tour(views: Array, start: Array, velocity: Array, can_move: CanMove) -> Array:

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from helpers import LIMIT, worst_miss
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.spatial.transform import Rotation
 
 from benchmarks.arms import chain_robot, chain_urdf

@@ -9,8 +9,7 @@ import pytest
 
 import crisp_ik
 from benchmarks.independent import model_forward
-from crisp_ik.engine import elementary
-from crisp_ik.engine import packed as keys
+from crisp_ik.engine import elementary, packed as keys
 from crisp_ik.engine.forward.kernel_sum import kernel_sections
 from crisp_ik.poses import pose_errors
 

@@ -11,8 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import ROOT, run_python
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import crisp_ik
 from benchmarks.arms import random_robot

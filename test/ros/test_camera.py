@@ -33,9 +33,12 @@ def test_record_asks_first_and_continues_after_an_interruption(rig, panda, cli):
     continued = record("--yes")
     rig.wait(lambda: continued.poll() is not None, 240)
     assert "small move" not in continued.log.read_text()
-    assert "has 13 rows" in continued.log.read_text()
+    assert "has 14 rows" in continued.log.read_text()
 
-    assert "Lens (given)" in cli("train", "views.csv", "-o", "arm.npz", "--quiet")
+    printed = cli("train", "views.csv", "-o", "arm.npz", "--quiet", "--size-tolerance", "0")
+    assert "Lens (refined)" in printed
+    assert "back at the first view" in printed
+    assert crisp_ik.load("arm.npz").contents.data.approach.any()
     joints = panda.random_joints(200)
     true = (
         np.linalg.inv(BOARD_IN_BASE)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from helpers import LIMIT, worst_miss
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from benchmarks import arms
 from benchmarks.arms import chain_robot, random_robot

@@ -2,7 +2,9 @@
 
 import json
 import re
-from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,17 +16,27 @@ from scipy.spatial.transform import Rotation
 
 import crisp_ik
 from benchmarks import camera as rig
+from crisp_ik.data.images import grey_of, png_of
 from crisp_ik.data.lens_file import write_lens
-from crisp_ik.data.pictures import png_of
+from crisp_ik.data.pictures import Album, Picture, lens_of
 from crisp_ik.data.table import write_table
-from crisp_ik.measurements.lens import project
+from crisp_ik.measurements.opencv import cv2
 from crisp_ik.poses import rigid, to_matrices, to_poses
-from crisp_ik.vision.detection import find_corners, with_pattern_of
-from crisp_ik.vision.opencv import cv2
+from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
+from crisp_ik.trainer.pictures import views_of
 from crisp_ik.vision.rendering import WEBCAM, Renderer
 
-BOARD, CAMERA = rig.BOARD, rig.true_camera(0)
-AHEAD = rigid([-0.13, -0.1, 0.4], Rotation.from_rotvec([0.3, -0.2, 0.1]))
+BOARD = rig.BOARD
+TRUE_ARM = rig.PANDA.biased(np.radians(0.5), 0.0005)
+
+
+def true_camera(joints):
+    return np.linalg.inv(BOARD_IN_BASE) @ TRUE_ARM.chain.forward(joints) @ CAMERA_IN_TIP
+
+
+def true_errors(model):
+    misses = model.forward(rig.EVERYWHERE)[:, :3] - true_camera(rig.EVERYWHERE)[:, :3, 3]
+    return np.linalg.norm(misses, axis=1)
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +47,7 @@ def joints():
 @pytest.fixture(scope="module")
 def pictures(joints):
     renderer = Renderer(BOARD)
-    return [renderer.picture(board) for board in np.linalg.inv(CAMERA(joints))]
+    return [renderer.picture(board) for board in np.linalg.inv(true_camera(joints))]
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +69,7 @@ def table(tmp_path_factory, joints, pictures):
 
 
 def test_pictures_train_an_arm_its_mount_and_its_lens(cli, table):
-    printed = cli("train", table, "-o", "arm.npz", "--quiet")
+    printed = cli("train", table, "-o", "arm.npz", "--quiet", "--size-tolerance", "0")
     for name, reason in (
         ("blurred", "blurred"),
         ("empty", "no board"),
@@ -68,7 +80,7 @@ def test_pictures_train_an_arm_its_mount_and_its_lens(cli, table):
         assert f"Skipped {name}.png: {reason}" in printed
     assert "static_transform_publisher --x" in printed
     model = crisp_ik.load("arm.npz")
-    errors = rig.true_errors(model, CAMERA)
+    errors = true_errors(model)
     assert errors.mean() < 1e-4
     assert np.mean(errors < 2 * model.expected_error(rig.EVERYWHERE)) > 0.85
     assert crisp_ik.read_lens("arm.lens.yaml").values[:4] == pytest.approx(
@@ -87,9 +99,9 @@ def test_pictures_train_an_arm_its_mount_and_its_lens(cli, table):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ("--board 8x11", "its tags lie as on --board 11x8"),
-        ("--board 10x7", "its tags lie as on --board 11x8"),
-        ("--dictionary DICT_4X4_100", "but of --dictionary DICT_5X5"),
+        ("--board 8x11", "seems to be --pattern charuco --board 11x8"),
+        ("--pattern circles", "seems to be --pattern charuco --board 11x8"),
+        ("--dictionary DICT_4X4_100", "seems to be .* --dictionary DICT_5X5"),
         ("--square 0.03", r"the squares measure about 0\.02[45]"),
         ("--board eleven", "counts the squares"),
     ],
@@ -102,43 +114,17 @@ def test_a_wrong_board_is_named(cli, table, options, cause):
 
 
 def test_misprinted_and_bowed_paper_is_found(joints):
-    views = rig.photographed(CAMERA, joints, Renderer(BOARD, scale=1.012, bow=5e-4))
+    renderer = Renderer(BOARD, scale=1.012, bow=5e-4)
+    pictures = (
+        Picture("", row, partial(renderer.picture, board))
+        for row, board in zip(joints, np.linalg.inv(true_camera(joints)), strict=True)
+    )
+    views = views_of(Album(pictures, WEBCAM), rig.PANDA, BOARD)
     model = crisp_ik.train_setups(rig.PANDA, [views.corners])
     assert re.search(
         r"squares are \+1\.\d% off.*bowed by 0\.[345] mm", " ".join(model.summary.notes)
     )
-    assert np.mean(rig.true_errors(model, CAMERA) < 2 * model.expected_error(rig.EVERYWHERE)) > 0.85
-
-
-@pytest.mark.parametrize("white_first", [False, True])
-def test_either_pattern_is_found_when_partly_seen(white_first):
-    pose = rigid([0.27, 0, 0]) @ AHEAD
-    renderer = Renderer(replace(BOARD, white_first=white_first))
-    found = find_corners(renderer.picture(pose), with_pattern_of(renderer.picture(AHEAD), BOARD))
-    seen = np.isfinite(found[:, 0])
-    true = project(BOARD.corners @ pose[:3, :3].T + pose[:3, 3], WEBCAM.values)
-    assert 15 < seen.sum() < 60
-    assert np.abs(found - true)[seen].max() < 0.15
-
-
-def test_a_board_that_opencv_draws_is_ours():
-    tags = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_5X5_100)
-    if hasattr(cv2.aruco, "ArucoDetector"):
-        drawn = cv2.aruco.CharucoBoard((11, 8), 0.025, 0.018, tags).generateImage((1100, 800))
-    else:
-        drawn = cv2.aruco.CharucoBoard_create(11, 8, 0.025, 0.018, tags).draw((1100, 800))
-    drawn = np.pad(drawn, 50, constant_values=255)
-    found = find_corners(drawn, with_pattern_of(drawn, BOARD))
-    assert np.abs(found - 49.5 - 4000 * BOARD.corners[:, :2]).max() < 1.1
-
-
-@pytest.mark.parametrize(
-    ("paper", "points", "square"), [("a4", "841.8", "0.025"), ("letter", "792", "0.024")]
-)
-def test_the_sheet_is_of_true_size(cli, tmp_path, paper, points, square):
-    assert f"--square {square}" in cli("board", "-o", "board.pdf", "--paper", paper)
-    assert f"/MediaBox [ 0 0 {points}".encode() in (tmp_path / "board.pdf").read_bytes()
-    assert "does not fit" in cli("board", "-o", "board.pdf", "--square", "0.04", code=1)
+    assert np.mean(true_errors(model) < 2 * model.expected_error(rig.EVERYWHERE)) > 0.85
 
 
 @pytest.mark.parametrize("kind", ["Image", "CompressedImage"])
@@ -199,7 +185,9 @@ def test_a_bag_gives_a_picture_for_each_stop(tmp_path, joints, pictures, kind):
     views = crisp_ik.read_pictures(tmp_path / "bag", rig.PANDA, BOARD)
     assert (views.camera_frame, views.corners.lens_is_known) == ("eye", True)
     assert (
-        np.abs(to_matrices(views.corners.boards) @ CAMERA(views.corners.joints) - np.eye(4)).max()
+        np.abs(
+            to_matrices(views.corners.boards) @ true_camera(views.corners.joints) - np.eye(4)
+        ).max()
         < 1e-3
     )
     assert len(views.corners) == 4
@@ -224,7 +212,7 @@ def test_a_fixed_camera_is_told_from_one_on_the_wrist(panda):
 def test_a_cameras_poses_are_weighed_by_how_it_errs(joints):
     rng, many = np.random.default_rng(0), np.vstack([joints, rig.planned_views(36, 1)])
     middle = rigid(BOARD.corners.mean(axis=0))
-    boards = np.linalg.inv(CAMERA(many)) @ middle
+    boards = np.linalg.inv(true_camera(many)) @ middle
     boards[:, :3, :3] = (
         Rotation.from_rotvec(rng.normal(0, [4e-3, 4e-3, 3e-4], (len(many), 3))).as_matrix()
         @ boards[:, :3, :3]
@@ -234,9 +222,37 @@ def test_a_cameras_poses_are_weighed_by_how_it_errs(joints):
     weighed, alike = (
         crisp_ik.train(rig.PANDA, many, to_poses(rows)) for rows in (boards, np.linalg.inv(boards))
     )
-    assert rig.true_errors(weighed, CAMERA).mean() < 0.7 * rig.true_errors(alike, CAMERA).mean()
+    assert true_errors(weighed).mean() < 0.7 * true_errors(alike).mean()
 
 
 def test_without_opencv_the_error_says_what_to_install(tmp_path):
     code = "import sys; sys.modules['cv2'] = None\nfrom crisp_ik.cli.main import main\n"
     assert ".[vision]" in run_python(code + "main(['board', '-o', 'b.pdf'])", tmp_path).stderr
+
+
+def test_a_folder_of_pictures_goes_with_a_table_of_joints(tmp_path, joints, pictures, panda):
+    for number, picture in enumerate(pictures[:11]):
+        (tmp_path / f"shot{number}.png").write_bytes(png_of(picture))
+    write_table(tmp_path / "joints.csv", panda.joint_names, joints[:11])
+    views = crisp_ik.read_pictures(tmp_path, panda, BOARD, joints_path=tmp_path / "joints.csv")
+    assert (views.skipped, views.names[-2:]) == ([], ["shot9.png", "shot10.png"])
+    write_table(tmp_path / "joints.csv", panda.joint_names, joints[:9])
+    with pytest.raises(crisp_ik.DataError, match=r"11 pictures, but .* 9 rows"):
+        crisp_ik.read_pictures(tmp_path, panda, BOARD, joints_path=tmp_path / "joints.csv")
+
+
+def test_what_drivers_send_is_read(pictures):
+    grey, fields = pictures[0], {"width": 1280, "height": 720, "is_bigendian": 0}
+    nv12 = SimpleNamespace(
+        **fields, encoding="nv12", step=1280, data=grey.tobytes() + bytes(460800)
+    )
+    assert (grey_of(nv12) == grey).all()
+    mosaic = (grey * np.tile([[0.5, 1], [1, 0.3]], (360, 640))).astype(np.uint8)
+    bayer = SimpleNamespace(format="bayer_rggb8; png compressed ", data=png_of(mosaic))
+    assert np.nanmax(np.abs(BOARD.find(grey_of(bayer)) - BOARD.find(grey))) < 0.3
+    whole = SimpleNamespace(x_offset=0, y_offset=0, width=0, height=0)
+    lens = {"k": WEBCAM.matrix.ravel(), "d": WEBCAM.distortion, "distortion_model": "plumb_bob"}
+    binned = lens_of(SimpleNamespace(**fields, **lens, roi=whole, binning_x=2, binning_y=2))
+    assert (binned.width, *binned.values[[0, 2]]) == (640, 460, 322.25)
+    of_opencv = crisp_ik.read_lens(Path(__file__).parents[1] / "cases/tables/opencv_lens.yaml")
+    assert of_opencv.values[[0, 4]] == pytest.approx([600, 0.1])

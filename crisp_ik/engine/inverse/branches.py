@@ -14,6 +14,7 @@ from crisp_ik.engine.inverse.descent import POLISH, STEADY, WRAP, descend
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
+    FULL_POSE,
     LOOSENESS,
     STATUS,
     Goal,
@@ -63,11 +64,14 @@ from crisp_ik.engine.packed import (
 from crisp_ik.engine.rigid import Transform
 from crisp_ik.limits import MAX_JOINTS
 
+MOST_BRANCHES = 16  # that an arm of six joints can have
 # A search stops at this many solutions.
 MOST_FOUND = 256
 _POOL = MOST_FOUND * RESULT_SIZE
 # Two solutions are one unless a joint differs by this much: of a search, and of a closed form.
 _DISTINCT, _DISTINCT_BRANCHES = 0.2, 1e-3
+# Six joints have separate solutions for a whole pose, and two of those can be this near.
+_DISTINCT_OF_SIX = 0.02
 # An inexact arm's singular branch is tried from these places along its wrist's self-motion (rad).
 _WRIST_TURNS = (0.0, 0.8, -0.8, 1.57)
 
@@ -215,7 +219,9 @@ def _solve_all(
             model, goal, target, approach, home, deadline, 256 + 8 * len(results), pool
         )
         complete = False
-        least = _DISTINCT
+        is_tight = max(position_tolerance, orientation_tolerance) < 1e-4
+        has_branches = dof == 6 and goal.mode == FULL_POSE and is_tight
+        least = _DISTINCT_OF_SIX if has_branches else _DISTINCT
 
     for index in range(found):
         distances[index] = 0.0

@@ -66,8 +66,8 @@ class Survey:
         if rows.marker in links and tip_excess > _PLAINLY_NOT:
             apart = np.linalg.norm((marker_in_tip - declared.marker_in_tip)[:3, 3])
             raise LinkError(
-                f"the measured point is plainly not {found.marker!r}, but {1e3 * apart:.0f} mm from "
-                "it; give --marker the right link, or a name of its own",
+                f"the measured point is plainly not {found.marker!r}, but {1e3 * apart:.0f} mm "
+                "from it; give --marker the right link, or a name of its own",
                 link=found.marker,
             )
         setup = replace(found, unknowns=np.empty(0))

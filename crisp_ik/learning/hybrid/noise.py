@@ -58,7 +58,9 @@ def rough_levels(rows: Measurements, residuals: Array) -> Array:
 
 
 class Covariance:
-    """Of some rows. By Woodbury's identity, C^-1 = D^-1/2 P D^-1/2, with P = I - H (I + H^T H)^-1 H^T.
+    """Of some rows.
+
+    By Woodbury's identity, C^-1 = D^-1/2 P D^-1/2, with P = I - H (I + H^T H)^-1 H^T.
 
     H is G times the scatter, over the instrument's noise. `by_joints` is G, zero where not seen.
     """

@@ -50,7 +50,11 @@ class Placer:
         frame = _FRAME if self._rows.has_frame and moves_frame else self._robot.base
         guess = replace(guess, frame=frame, marker=_MARKER)
         unknowns = Unknowns(self._robot, self._arm, self._end, [self._rows], [guess], None)
-        groups = [g for g in unknowns.groups if moves_marker or g.name != f"marker {_MARKER}"]
+        groups = unknowns.groups
+        if not moves_marker:
+            # A camera that has stayed as it was has kept its lens too.
+            held = (f"marker {_MARKER}", f"lens of {_MARKER}")
+            groups = [group for group in groups if group.name not in held]
         return Fit.start(unknowns, [self._rows], groups).converged()
 
     def _with_frame_found(self, before: Setup) -> Setup:
@@ -86,6 +90,7 @@ class Placer:
         groups = [
             replace(group, spread=marker_spread) if group.columns is body.columns else group
             for group in unknowns.groups
+            if group.name != f"lens of {_MARKER}" or group.name in fit.values
         ]
         free, moments = replace(fit, groups=groups), np.zeros_like(draws)
         for each in free.weighed():
@@ -117,4 +122,5 @@ class Placer:
             unknown_errors=draws[own.columns].T * own.units,
             # The rows' misses hold the arm's error too, which the draws have already.
             error_floor=max(floor_before, 0.8 * error_floor(fit, 0)),
+            noise_levels=fit.noise.levels[0],
         )

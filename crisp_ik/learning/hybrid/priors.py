@@ -60,7 +60,7 @@ def free_group(name: str, columns: Array) -> Group:
 
 
 def end_groups(name: str, columns: Array, is_measured: bool) -> list[Group]:
-    """Of the base or the tool. One that is measured starts wide, so that it can be found far off."""
+    """Of the base or the tool. One that is measured starts wide, since it may be far off."""
     shift, turn = (0.03, 0.03) if is_measured else (_USUAL_END_SHIFT, _USUAL_END_TURN)
     return [
         Group(f"{name} shift", columns[:3], shift, usual=_USUAL_END_SHIFT),

@@ -1,4 +1,4 @@
-"""The physical terms. Each names its parameters in `engine.forward.deflection`, and their priors."""
+"""The physical terms. Each names its parameters in `engine.forward.deflection`, and priors."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -59,6 +59,7 @@ def learned_by(fit: Fit) -> Learned:
                 marker_errors=_beside_the_end(fit, unknowns.body_of(guess.marker), draws),
                 unknown_errors=draws[:, own.columns] * own.units,
                 error_floor=error_floor(fit, index),
+                noise_levels=fit.noise.levels[index],
             )
         )
     width, split = _used_width(model), 6 * len(model.frames)
@@ -119,7 +120,7 @@ def error_floor(fit: Fit, index: int) -> float:
 
 
 def even_draws(count: int, draws: int, rng: np.random.Generator) -> Array:
-    """Standard normal draws, (count, draws), scaled so that each unknown has exactly its variance."""
+    """Standard normal draws, (count, draws), scaled to a variance of exactly 1 in each row."""
     normal = rng.standard_normal((count, draws))
     return normal / np.sqrt(np.mean(normal**2, axis=1, keepdims=True))
 

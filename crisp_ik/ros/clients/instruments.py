@@ -10,7 +10,8 @@ from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from crisp_ik.arrays import Array
-from crisp_ik.data.pictures import grey_of, info_topic, lens_of
+from crisp_ik.data.images import grey_of
+from crisp_ik.data.pictures import info_topic, lens_of
 from crisp_ik.data.stillness import typical_pose
 from crisp_ik.errors import RosError
 from crisp_ik.measurements.lens import Lens

@@ -8,29 +8,28 @@ from pathlib import Path
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.data.images import png_of
 from crisp_ik.data.logbook import Logbook
-from crisp_ik.data.pictures import png_of
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, RosError, WriteError
 from crisp_ik.files import atomic_write
+from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.measurements.registration import median_miss, register
 from crisp_ik.measurements.setup import Setup
-from crisp_ik.poses import to_poses
 from crisp_ik.ros.clients.instruments import Camera
 from crisp_ik.ros.clients.recorder import Recorder
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.trainer.viewpoints import small_moves
-from crisp_ik.vision.board import Board
-from crisp_ik.vision.detection import NotSeenError, board_in, find_corners, with_pattern_of
-from crisp_ik.vision.views import board_pose, rough_lens
+from crisp_ik.vision.pattern import NotSeenError, Pattern
+from crisp_ik.vision.patterns import advice_on
 
 _FEWEST_SMALL_MOVES = 5
 _MOST_MISS = 0.008  # m
 
 
 class Photographer:
-    def __init__(self, recorder: Recorder, camera: Camera, robot: Robot, board: Board) -> None:
+    def __init__(self, recorder: Recorder, camera: Camera, robot: Robot, board: Pattern) -> None:
         self._recorder, self._camera, self._robot, self._board = recorder, camera, robot, board
 
     def look(self) -> tuple[Array, Array, Array]:
@@ -38,8 +37,8 @@ class Photographer:
         if (joints := self._recorder.measure(self._camera)) is None:
             raise RosError(f"no fresh picture arrived on {self._camera.topic}")
         picture = self._camera.picture()
-        self._board = with_pattern_of(picture, self._board) or self._board
-        return joints, picture, find_corners(picture, self._board)
+        self._board = self._board.as_seen_in(picture) or self._board
+        return joints, picture, self._board.find(picture)
 
     def find_mount(
         self, lens: Lens | None, is_clear: IsClear | None, report: Callable[[str], None]
@@ -49,7 +48,7 @@ class Photographer:
         try:
             joints, picture, corners = self.look()
         except NotSeenError as error:
-            words = board_in([self._camera.picture()], self._board)
+            words = advice_on([self._camera.picture()], self._board)
             raise DataError(
                 words
                 or f"the first picture is of no use: {error}. Start with the board "
@@ -70,9 +69,12 @@ class Photographer:
                 "start with it in the middle of the picture, and the arm clear of everything"
             )
         rows, pixels = map(np.array, zip(*seen, strict=True))
-        lens = lens or rough_lens(self._board, pixels, picture.shape[1], picture.shape[0])
-        boards = np.array([board_pose(self._board, each, lens) for each in pixels])
-        cameras = to_poses(np.linalg.inv(boards))
+        size = picture.shape[1], picture.shape[0]
+        # Small moves tell little of a lens, so one that is given is taken as it is.
+        found = Corners.of(
+            self._robot, rows, pixels, self._board.corners, size, lens, trust_lens=lens is not None
+        )
+        cameras = found.as_points().poses
         base_in_board, camera_in_tip = register(self._robot.chain, rows, cameras)
         miss = median_miss(
             base_in_board @ self._robot.chain.forward(rows) @ camera_in_tip, cameras
@@ -85,7 +87,7 @@ class Photographer:
                 "the pictures do not follow the arm's moves. Is the camera on the wrist, the "
                 "board fixed, and --square right?"
             )
-        return Setup("board", "camera", base_in_board, camera_in_tip), lens
+        return Setup("board", "camera", base_in_board, camera_in_tip), found.fitted_lens(found.lens)
 
     def take(self, logbook: Logbook, table: Path) -> str:
         """Add a picture from here, in a folder beside the table. Returns the outcome in words."""

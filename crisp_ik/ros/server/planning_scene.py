@@ -8,8 +8,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from moveit_msgs.msg import PlanningScene as SceneMessage
-from moveit_msgs.msg import PlanningSceneComponents, RobotState
+from moveit_msgs.msg import PlanningScene as SceneMessage, PlanningSceneComponents, RobotState
 from moveit_msgs.srv import GetPlanningScene
 from rclpy.node import Node
 from std_msgs.msg import Header

@@ -12,6 +12,7 @@ from crisp_ik.poses import as_poses, to_matrices, to_poses
 from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.messages import stamp_at
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
+from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.vision.board import Board
 from crisp_ik.vision.rendering import Renderer
 
@@ -21,7 +22,7 @@ _PERIOD, _FRAME = 0.2, "camera"
 class WristCamera:
     """It renders on a thread of its own, so that joint states keep their rate."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, cell: WornCell | None) -> None:
         self._mount, self._board = (
             to_matrices(as_poses(declare(node, name, to_poses(usual).tolist(), about), name))[0]
             for name, usual, about in (
@@ -29,10 +30,13 @@ class WristCamera:
                 ("board_pose", BOARD_IN_BASE, "The default board's pose in the base."),
             )
         )
-        self._renderer = Renderer(Board())
+        if cell is None:
+            self._renderer = Renderer(Board())
+        else:
+            self._renderer = Renderer(Board(), scale=cell.scale, lift=cell.lift)
         self._images = node.create_publisher(Image, "camera/image_raw", 2)
         self._infos = node.create_publisher(CameraInfo, "camera/camera_info", 2)
-        lens = self._renderer.lens
+        lens = self._renderer.lens if cell is None else cell.factory_lens(self._renderer.lens)
         self._info = CameraInfo(
             width=lens.width,
             height=lens.height,

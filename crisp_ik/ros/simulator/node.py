@@ -13,6 +13,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.errors import InputError
+from crisp_ik.poses import to_poses
 from crisp_ik.ros.declaring import declare, declare_robot_options
 from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
@@ -23,6 +24,7 @@ from crisp_ik.ros.sources import simulated_robot
 from crisp_ik.ros.spinning import Spinner, destroy
 from crisp_ik.sim.arm import STEP, SimulatedArm
 from crisp_ik.sim.camera_rig import LOOKING_DOWN
+from crisp_ik.sim.worn_cell import WornCell
 
 _PERIOD = 0.01
 _MOST_STEPS_AT_ONCE = 250
@@ -41,6 +43,10 @@ class Simulator(Node):
         self._owns_clock = self.get_parameter("use_sim_time").value
         has_camera = declare(self, "camera", False, "Add a wrist camera that looks at a board.")
         self._arm = self._declared_arm(has_camera)
+        is_worn = declare(self, "worn", False, "Give the Panda the errors of the worn cell.")
+        self._cell = WornCell() if is_worn else None
+        if self._cell and self._arm.robot.joint_names != self._cell.robot.joint_names:
+            raise InputError("the worn cell is a Panda, so `worn` cannot go with another arm")
         self._epoch = time.time() if self._owns_clock else 0.0
         self._arm.time = time.time() - self._epoch
         self._states = self.create_publisher(JointState, "joint_states", 100)
@@ -49,7 +55,7 @@ class Simulator(Node):
             self.create_publisher(ClockMessage, "/clock", 10) if self._owns_clock else None
         )
         self._trail = Trail(self, self._arm.robot.base)
-        self._camera = WristCamera(self) if has_camera else None
+        self._camera = WristCamera(self, self._cell) if has_camera else None
         commands = self.create_subscription(
             JointTrajectory, trajectory_topic(SIMULATED_CONTROLLER), self._on_trajectory, 10
         )
@@ -104,6 +110,12 @@ class Simulator(Node):
         state.header.stamp = stamp
         self._states.publish(state)
         tip = arm.tip_pose()
+        if self._cell is not None:
+            # PyBullet's joints are then the encoders' readings.
+            readings = np.array(
+                [positions[arm.joint_names.index(n)] for n in arm.robot.joint_names]
+            )
+            tip = to_poses(self._cell.move_to(readings)).tolist()
         self._tip.publish(pose_message(tip, arm.robot.base, stamp))
         self._trail.extend(tip[:3], arm.time)
         if self._camera is not None:

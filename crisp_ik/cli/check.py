@@ -1,0 +1,91 @@
+"""Say whether a model still holds, from a few fresh views or a table. If not, exit with 3."""
+
+import json
+import shlex
+import time
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crisp_ik.cli import arm_options, board_options, measurement_options, options, record, steps
+from crisp_ik.errors import InputError
+
+if TYPE_CHECKING:
+    from crisp_ik.model import Model
+    from crisp_ik.trainer.drift import Verdict
+
+_NO_LONGER_HOLDS = 3
+_FINDINGS = {
+    "nothing": "Nothing has changed.",
+    "board": "The board has moved by about {mm}, which is harmless.",
+    "instrument": "The instrument has moved by about {mm}, which is harmless.",
+    "mount": "The camera's mount has slipped.",
+    "marker": "The measured point has moved on the tool.",
+    "base": "The arm's base has moved against the measured points.",
+    "lens": "The lens has changed, as by refocusing.",
+    "unknown": "No single cause explains it.",
+}
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("model")
+    arm_options.add_robot(parser, with_urdf=False)
+    measurement_options.add_measurements(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    record.add_motion(parser, views=8)
+    arm_options.add_collisions(parser)
+
+
+def run(arguments: Namespace) -> int:
+    from crisp_ik.trainer.drift import check
+    from crisp_ik.trainer.mount import lens_of
+
+    model = arm_options.model_of(arguments)
+    if not arguments.data and not arguments.fixed_point:
+        arguments.data = _fresh_views(arguments, model)
+        if arguments.data is None:
+            return 1
+    rows, _ = measurement_options.one_setup_of(arguments, model.robot, lens_of(model))
+    verdict = check(model, rows)
+    print(json.dumps(verdict._asdict()) if arguments.json else _words(arguments, model, verdict))
+    return 0 if verdict.holds else _NO_LONGER_HOLDS
+
+
+def _fresh_views(arguments: Namespace, model: "Model") -> str | None:
+    """The table that they were recorded to. None if the user said no."""
+    if not arguments.image_topic:
+        raise InputError("give a table of fresh measurements, or --image-topic to take pictures")
+    path = Path(arguments.model)
+    table = str(path.with_name(f"{path.stem}_check_{time.strftime('%Y%m%d_%H%M%S')}.csv"))
+    recording = steps.arguments_for(record, arguments, output=table, seed=int(time.time()))
+    recording.json = arguments.json
+    return None if record.record(recording, model.robot) else table
+
+
+def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
+    robot = model.robot
+    if verdict.cause in robot.joint_names:
+        unit = "mm" if robot.prismatic[robot.joint_names.index(verdict.cause)] else "mrad"
+        finding = (
+            f"The zero of {verdict.cause} has changed by about {1e3 * verdict.size:.1f} {unit}."
+        )
+    else:
+        finding = _FINDINGS[verdict.cause].format(mm=f"{1e3 * verdict.size:.1f} mm")
+    lines = [
+        f"The model {'still holds' if verdict.holds else 'no longer holds'}. {finding}",
+        f"The rows are missed by {1e3 * verdict.miss:.2g} mm RMS, where "
+        f"{1e3 * verdict.expected:.2g} mm was expected.",
+    ]
+    register = ["crisp-ik", "register", arguments.model, arguments.data or "DATA", "-o", "new.npz"]
+    for flag in options.given(arguments, *board_options.BOARD_FLAGS, "--picture-size"):
+        value = options.value_of(arguments, flag)
+        register += [flag] if value is True else [flag, str(value)]
+    if verdict.cause in ("board", "instrument"):
+        lines.append(
+            f"If you give targets in its frame: {shlex.join([*register, '--keep-marker'])}"
+        )
+    elif verdict.cause in ("mount", "marker", "base", "lens"):
+        lines.append(f"This mends it: {shlex.join(register)}")
+    elif not verdict.holds:
+        lines.append("To mend it, calibrate anew: crisp-ik calibrate, with another -o")
+    return "\n".join(lines)

@@ -1,0 +1,153 @@
+"""Write down the joints while you guide the tool to known points. It never moves the arm."""
+
+import re
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crisp_ik.cli import arm_options, board_options, options
+from crisp_ik.cli.asking import answer_to, say
+from crisp_ik.errors import InputError
+from crisp_ik.ros.process import require_ros, ros_running
+
+if TYPE_CHECKING:
+    from crisp_ik.arrays import Array
+    from crisp_ik.description.robot import Robot
+    from crisp_ik.ros.clients.watcher import Watcher
+    from crisp_ik.trainer.touches import Touch, TouchSession
+
+_KEYS = "Enter saves a touch. r redoes the last one, r 3 the third, s skips one, and q stops."
+_REPEATS, _REPEATS_OF_AN_UNKNOWN_POINT = 3, 8
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="TOUCHES.csv", help="if it exists, it is continued"
+    )
+    arm_options.add_robot(parser)
+    parser.add_argument(
+        "--model", metavar="MODEL.npz", help="instead of --urdf; it judges the touches more finely"
+    )
+    add_touch_options(parser)
+    board_options.add_board(parser)
+
+
+def add_touch_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("what to touch (by default, the marks A to D on the sheet)")
+    where = group.add_mutually_exclusive_group()
+    where.add_argument(
+        "--points", metavar="FILE", help="a table with the x, y and z of known points"
+    )
+    where.add_argument(
+        "--unknown-point", action="store_true", help="one fixed point, from several directions"
+    )
+    group.add_argument("--frame", metavar="NAME", help="that --points are in (default: the base)")
+    group.add_argument(
+        "--marker",
+        action="append",
+        default=[],
+        metavar="LINK",
+        help="the tool's point (default: the tip); give two or three for its orientation too",
+    )
+    group.add_argument(
+        "--repeats", type=options.whole_number, help="of each point (default: 3; an unknown one 8)"
+    )
+
+
+def run(arguments: Namespace) -> int:
+    require_ros()
+    from crisp_ik.model import Model, load
+    from crisp_ik.ros.clients.watcher import Watcher
+    from crisp_ik.trainer.touches import TouchSession
+
+    options.require_output(arguments.output, arguments.urdf, arguments.points, arguments.model)
+    if arguments.model:
+        options.warn_unused(arguments, "--model", "--urdf", "--tip", "--base")
+        model = load(arguments.model)
+    else:
+        model = Model.nominal(arm_options.robot_of(arguments))
+    session = TouchSession(Path(arguments.output), model, _plan(arguments, model.robot))
+    with ros_running(arguments.ros):
+        watcher = Watcher(model.robot)
+        watcher.still_joints()  # Find out now if the arm cannot be heard.
+        say(_KEYS)
+        _lead(session, watcher)
+    print(f"{arguments.output} has {len(session.joints)} of {len(session.plan)} touches")
+    return 0 if session.joints else 1
+
+
+def _plan(arguments: Namespace, robot: "Robot") -> "list[Touch]":
+    from crisp_ik.data.table import read_poses
+    from crisp_ik.data.table_format import TableFormat
+    from crisp_ik.trainer.touches import planned_touches
+
+    places: dict[str, Array | None]
+    frame, repeats = arguments.frame or robot.base, _REPEATS
+    if arguments.unknown_point:
+        places, repeats = {"the point": None}, _REPEATS_OF_AN_UNKNOWN_POINT
+    elif arguments.points:
+        points = read_poses(arguments.points, TableFormat(position_only=True))
+        places = {f"point {n} at {point.tolist()}": point for n, point in enumerate(points, 1)}
+    else:
+        marks = board_options.board_of(arguments).marks
+        places = {f"mark {letter}": place for letter, place in marks.items()}
+        frame = arguments.frame or "board"
+    if arguments.repeats == 0:
+        raise InputError("--repeats is at least 1", argument="--repeats")
+    return planned_touches(
+        places, frame, arguments.marker or [robot.tip], arguments.repeats or repeats
+    )
+
+
+def _lead(session: "TouchSession", watcher: "Watcher") -> None:
+    waiting = session.missing()
+    last = max(session.joints, default=None)
+    while True:
+        if not waiting:
+            _show_agreement(session)
+        question = _request(session, waiting[0]) if waiting else "Enter finishes; r N redoes one:"
+        answer = answer_to(question, watcher.client)
+        redo = re.fullmatch(r"r\s*(\d*)", answer or "")
+        if answer in (None, "q") or (not waiting and answer == ""):
+            return
+        if redo:
+            number = int(redo[1]) - 1 if redo[1] else last
+            if number is not None and number in session.joints:
+                waiting.insert(0, number)
+            else:
+                say("There is no such touch yet.")
+        elif answer == "s" and waiting:
+            waiting.pop(0)
+        elif answer:
+            say(_KEYS)
+        elif _save(session, waiting[0], watcher):
+            last = waiting.pop(0)
+
+
+def _request(session: "TouchSession", number: int) -> str:
+    touch = session.plan[number]
+    how = "" if touch.repeat == 1 else " again, tilted and turned another way"
+    return f"{number + 1} of {len(session.plan)}: put {touch.marker} on {touch.label}{how}:"
+
+
+def _save(session: "TouchSession", number: int, watcher: "Watcher") -> bool:
+    joints = watcher.still_joints()
+    if joints is None:
+        say("The arm is still moving. Let it rest, and press Enter again.")
+        return False
+    if any(abs(joints - old).max() < 1e-3 for n, old in session.joints.items() if n != number):
+        say("The arm has not moved since an earlier touch.")
+        return False
+    session.put(number, joints)
+    miss = session.disagreements().get(number)
+    say("Saved." if miss is None else f"Saved; {1e3 * miss:.1f} mm from the others of this point.")
+    return True
+
+
+def _show_agreement(session: "TouchSession") -> None:
+    misses = session.disagreements() if session.joints else {}
+    if not misses:
+        return
+    say("How far each touch is from the others of its point. The arm's own error is in this too:")
+    for number, miss in misses.items():
+        say(f"  {number + 1:>3}  {1e3 * miss:5.1f} mm  {session.plan[number].label}")

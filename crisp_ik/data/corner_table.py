@@ -1,0 +1,74 @@
+"""A table with one row for each corner that a detector has seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crisp_ik.arrays import Array
+from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
+from crisp_ik.data.reader import Reader
+from crisp_ik.data.table_format import TableFormat
+from crisp_ik.description.robot import Robot
+from crisp_ik.errors import DataError
+from crisp_ik.files import PathLike
+from crisp_ik.limits import MAX_BOARD_CORNERS, MAX_PICTURES, require_at_most
+
+_SAME_JOINTS = 1e-4  # rad
+
+
+class Sightings(NamedTuple):
+    """The corners in some pictures. Each list and array but `points` has an entry a picture."""
+
+    names: list[str]
+    lines: list[int]  # in the table; zeros for a bag
+    joints: Array
+    pixels: Array  # (pictures, corners, 2), NaN where one is not seen
+    points: Array  # on the board, (corners, 3)
+    notes: list[str]
+
+
+def is_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -> bool:
+    return Reader(path, robot.joint_names, table_format).header.has("board_x")
+
+
+def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -> Sightings:
+    reader = Reader(path, robot.joint_names, table_format)
+    axes = ["board_x", "board_y"]
+    if reader.header.has("board_z"):
+        axes.append("board_z")
+    joints = read_arm(reader, robot, [*axes, "u", "v"])
+    on_board = np.zeros((len(joints), 3))
+    on_board[:, : len(axes)] = reader.numbers(dict.fromkeys(axes, "length")).round(9)
+    if np.ptp(on_board, axis=0).max() > 3:
+        raise DataError(f"{path}: its board is over 3 m wide; give --length-unit", path=path)
+
+    labels = reader.texts("view")
+    view_numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    views = np.array([view_numbers[label] for label in labels])
+    first_rows = np.unique(views, return_index=True)[1]
+    points, corners = np.unique(on_board, axis=0, return_inverse=True)
+    require_at_most(len(view_numbers), MAX_PICTURES, f"views in {path}")
+    require_at_most(len(points), MAX_BOARD_CORNERS, f"different corners in {path}")
+
+    has_moved = np.abs(joints - joints[first_rows][views]).max(axis=1) > _SAME_JOINTS
+    _refuse_any(reader, has_moved, "its joints are not those of the other rows of its view")
+    is_repeat = np.ones(len(views), dtype=bool)
+    is_repeat[np.unique(views * len(points) + corners.ravel(), return_index=True)[1]] = False
+    _refuse_any(reader, is_repeat, "its view has this corner already")
+
+    pixels = np.full((len(view_numbers), len(points), 2), np.nan)
+    pixels[views, corners.ravel()] = reader.numbers({"u": None, "v": None})
+    return Sightings(
+        [f"view {label}" for label in view_numbers],
+        reader.lines[first_rows].tolist(),
+        joints[first_rows],
+        pixels,
+        points,
+        [ASSUMED_BRANCH] if has_only_flange_poses(reader) else [],
+    )
+
+
+def _refuse_any(reader: Reader, is_wrong: Array, reason: str) -> None:
+    if is_wrong.any():
+        line = int(reader.lines[is_wrong.argmax()])
+        raise DataError(f"{reader.path}, line {line}: {reason}", path=reader.path, line=line)

@@ -1,0 +1,63 @@
+"""What a camera's model gives its user, at the tool."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crisp_ik.arrays import rms, some_rows
+from crisp_ik.model import Model
+from crisp_ik.trainer.mount import Mount, camera_index
+
+# What a dozen touches by eye leave of the tool's place (m), as measured on the worn cell.
+_AFTER_TOUCHES = 2e-4
+
+
+class Outlook(NamedTuple):
+    """The expected RMS miss of the tip in metres, at postures like those that were measured."""
+
+    of_seen_target: float
+    of_base_target: float
+    of_camera: float  # of its place relative to the board
+    has_tool: bool  # Some rows were of the tool itself.
+    has_base: bool  # Some were in the base frame.
+
+    @classmethod
+    def of(cls, model: Model) -> "Outlook | None":
+        """None unless the model was learned with a camera."""
+        if Mount.of(model) is None:
+            return None
+        contents, robot = model.contents, model.robot
+        links, camera = robot.tree.links, contents.setups[camera_index(model)]
+        pairs = list(zip(contents.setups, contents.rows, strict=True))
+        joints = np.concatenate([rows.joints for rows in contents.rows])
+        joints = joints[some_rows(len(joints), 200)]
+        of_camera = rms(model.expected_error(joints, camera.frame, camera.marker))
+        of_tip = rms(model.expected_error(joints, camera.frame, robot.tip))
+        return cls(
+            float(np.hypot(of_camera, of_tip)),
+            rms(model.expected_error(joints, robot.base, robot.tip)),
+            of_camera,
+            any(setup.marker in links for setup, _ in pairs),
+            any(setup.frame in links and rows.has_frame for setup, rows in pairs),
+        )
+
+    def sentences(self) -> list[str]:
+        with_touches = _in_mm(np.hypot(np.sqrt(2) * self.of_camera, _AFTER_TOUCHES))
+        seen = "A target that the camera sees: the tool misses by about "
+        seen += f"{_in_mm(self.of_seen_target)}."
+        if not self.has_tool:
+            seen += (
+                " Pictures cannot show where the tool is. Touching the sheet's marks (`crisp-ik "
+                f"touch`) should bring that to about {with_touches}."
+            )
+        base = f"A target in the base frame: by about {_in_mm(self.of_base_target)}."
+        if not self.has_base:
+            base += (
+                " Pictures cannot show where the base is. Touching known points of the cell "
+                f"(`crisp-ik touch --points`) should bring that to about {with_touches}."
+            )
+        return [seen, base]
+
+
+def _in_mm(metres: float) -> str:
+    return f"{float(f'{1e3 * metres:.2g}'):g} mm"
