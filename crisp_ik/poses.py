@@ -48,7 +48,7 @@ def as_poses(poses: ArrayLike, what: str = "pose") -> Array:
 
 
 def _name(what: str, row: int | np.integer, rows: Array) -> str:
-    return what if len(rows) == 1 else f"{what} {row}"
+    return what if len(rows) == 1 else f"{what} {row + 1}"
 
 
 def _checked_matrices(matrices: Array, what: str) -> Array:

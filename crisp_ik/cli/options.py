@@ -48,6 +48,7 @@ def add_table_format(parser: ArgumentParser) -> None:
         metavar="KEY=NAME,...",
         help="columns of joints, x, qw, rx and so on; sums such as -y or J3-J2 work",
     )
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook (default: the first)")
     group.add_argument("--prefix", default="", help="what the pose columns' names start with")
     group.add_argument(
         "--length-unit", choices=LENGTH_UNITS, help="of positions and sliding joints (default: m)"
@@ -81,7 +82,9 @@ def table_format_of(arguments: Namespace) -> TableFormat:
 def targets_of(arguments: Namespace, path: str) -> "Array":
     from crisp_ik.data.table import read_targets
 
-    poses, layout = read_targets(path, table_format_of(arguments))
+    poses, layout, notes = read_targets(path, table_format_of(arguments))
+    for note in notes:
+        print(f"Warning: {note}", file=sys.stderr)
     if layout:
         print(f"Reading {path} as {layout}", file=sys.stderr)
     return poses

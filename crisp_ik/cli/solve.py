@@ -34,6 +34,12 @@ def configure(parser: ArgumentParser) -> None:
         "--free-axis", action="store_true", help="any rotation about the link's z axis will do"
     )
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole table")
+    parser.add_argument(
+        "--check-collisions",
+        action="store_true",
+        help="of the arm with itself; --floor, --obstacles and --margin imply it",
+    )
+    arm_options.add_collisions(parser)
     options.add_table_format(parser)
 
 
@@ -46,9 +52,11 @@ def run(arguments: Namespace) -> int:
     query = {
         name: getattr(arguments, name) for name in _QUERY if getattr(arguments, name) is not None
     }
-    solutions = (model.solve_path if arguments.path else model.solve_many)(
-        poses, arguments.seed, **query
-    )
+    if arguments.check_collisions or arm_options.asked_to_avoid(arguments):
+        checker = arm_options.checker_of(arguments, model.robot)
+        query["is_clear"] = None if checker is None else checker.is_clear
+    solve = model.solve_path if arguments.path else model.solve_many
+    solutions = solve(poses, arguments.seed, **query)
     header = [
         *model.robot.joint_names,
         "status",

@@ -139,6 +139,22 @@ class CollisionChecker:
         """
         return self.collision(joints, others) is None
 
+    def distance(self, joints: ArrayLike, others: Mapping[str, float] | None = None) -> float:
+        """Return how near the arm is to a collision. It takes far longer than `is_clear`.
+
+        Args:
+            joints: The chain's joint positions, (dof,).
+            others: Positions of joints outside the chain, by name.
+
+        Returns:
+            The least distance in metres between two bodies that are checked; zero if any touch.
+
+        Raises:
+            JointError: If the joints have the wrong shape, or are not finite.
+        """
+        rest = self._skeleton.others(others) if others else self._others
+        return float(self._pairs.distances(self._one(joints), rest).min(initial=np.inf))
+
     def collision_between(self, start: ArrayLike, end: ArrayLike) -> tuple[str, str] | None:
         """Find two bodies that touch anywhere on a straight move in joint space.
 

@@ -62,6 +62,11 @@ class Pairs:
                 yield pair
             pair = self.first_doubt(joints, others, pair + 1)
 
+    def distances(self, joints: Array, others: Array) -> Array:
+        """Between the bodies of each pair; zero where they touch."""
+        frames = self._scene.frames(joints, others)
+        return np.array([self._distance(pair, frames, True) for pair in range(len(self.pairs))])
+
     def first_touch(self, start: Array, end: Array, others: Array) -> int | None:
         """A pair that touches anywhere on the straight move, if one does.
 

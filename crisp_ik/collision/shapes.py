@@ -1,5 +1,7 @@
 """The solids that links and obstacles are made of, each in a frame of its own. Units are metres."""
 
+import codecs
+import io
 import itertools
 import os
 from dataclasses import dataclass
@@ -227,9 +229,22 @@ class Mesh(Shape):
         return bool(abs(np.arctan2(np.sum(a * np.cross(b, c), 1), spread).sum()) > 1.8 * np.pi)
 
 
+def _checked_bytes(path: PathLike) -> bytes:
+    """Of an STL or OBJ file, with its triangles counted before any is parsed."""
+    raw = Path(path).read_bytes()
+    stated = int.from_bytes(raw[80:84], "little")
+    is_binary = len(raw) == 84 + 50 * stated
+    count = stated if is_binary else raw.count(b"endfacet") + raw.count(b"\nf ")
+    require_at_most(count, MAX_MESH_TRIANGLES, f"triangles in {path}")
+    # Only names and comments can hold other characters, in a code page that nobody states.
+    is_text = not is_binary and b"\0" not in raw[:4096]
+    return raw.removeprefix(codecs.BOM_UTF8).decode("ascii", "ignore").encode() if is_text else raw
+
+
 def _read(path: PathLike, kind: str) -> tuple[Array, Array]:
     trimesh = library("trimesh")
-    scene: Any = trimesh.load(os.fspath(path), kind, force="scene", skip_materials=True)
+    source = os.fspath(path) if kind not in ("stl", "obj") else io.BytesIO(_checked_bytes(path))
+    scene: Any = trimesh.load(source, kind, force="scene", skip_materials=True)
     parts = [part for part in scene.dump() if len(getattr(part, "faces", ()))]
     if not parts:
         raise ValueError("it has no triangles")

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import math
 import os
 import re
@@ -32,7 +33,7 @@ _SPACED_CELL = re.compile(r'"[^"]*"|[^\s"]+(?:\s+[\[(]\S+[\])])?')
 class Delimited:
     """The cells of a text file. Call `find_start` before `rows`."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, sheet: str | None = None) -> None:
         self.path = path
         try:
             with open(path, "rb") as stream:
@@ -45,7 +46,9 @@ class Delimited:
             raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
         limits.require_at_most(len(self._raw), limits.MAX_TABLE_BYTES, f"bytes in {path}")
         if self._raw.startswith(b"PK\x03\x04"):
-            self._raw = sheet_as_text(self._raw, path)
+            self._raw = sheet_as_text(self._raw, path, sheet)
+        elif sheet is not None:
+            logging.getLogger("crisp_ik").warning("--sheet has no effect on %s", path)
         lines = max(self._raw.count(b"\n"), self._raw.count(b"\r")) - 1
         limits.require_at_most(lines, limits.MAX_TABLE_ROWS, f"rows in {path}")
         self._encoding = _encoding_of(self._raw[: 1 << 16], path)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from crisp_ik.data.layouts import MATRIX, Layout
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat, plain_key
+from crisp_ik.data.times import time_unit_of
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
 
@@ -65,7 +66,8 @@ class Header:
         self._joint_names = {joint_quantity(name): name for name in joint_names}
         self._by_key: dict[str, list[Column]] = defaultdict(list)
         for index, cell in enumerate(cells):
-            self._by_key[plain_key(cell)].append(Column(index, cell, None))
+            key = "time" if time_unit_of(cell) else plain_key(cell)
+            self._by_key[key].append(Column(index, cell, None))
             if (
                 len(cell) < 200
                 and (parts := _WITH_UNIT.fullmatch(cell))
@@ -178,7 +180,7 @@ class Header:
         return terms or [[]]
 
     def _named(self, name: str) -> list[Column]:
-        found = self._by_key.get(plain_key(name), [])
+        found = self._by_key.get("time" if time_unit_of(name) else plain_key(name), [])
         return [column for column in found if column.name == name] or found
 
     def _numbered_joints(self) -> dict[str, str]:

@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -24,6 +25,7 @@ from crisp_ik.data.header import (
 from crisp_ik.data.kind_columns import KIND_COLUMNS
 from crisp_ik.data.layouts import MATRIX, Layout, layout_of
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
+from crisp_ik.data.times import seconds_in, time_unit_of
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
@@ -46,7 +48,11 @@ class Reader:
         header_optional: bool = False,
         also: tuple[str, ...] = (),
     ) -> None:
-        self.path, self._format, self._text = path, table_format, Delimited(path)
+        self.path, self._format, self._text = (
+            path,
+            table_format,
+            Delimited(path, table_format.sheet),
+        )
         self.joint_quantities = [joint_quantity(name) for name in joint_names]
         valid = (
             *self.joint_quantities,
@@ -162,6 +168,7 @@ class Reader:
         ]
         values, lines, header = array("d"), array("q"), self.header.cells
         last = max(used)
+        times = self._indices({"time"} & set(quantities))
         width = max(index for index, cell in enumerate(header) if cell) + 1
         for line, cells in self._text.rows(skip_first=self._has_header):
             # A short row may have lost a cell anywhere, so no cell of it can be trusted.
@@ -181,17 +188,38 @@ class Reader:
                     if all(self._text.is_blank(cells[i]) for i in group)
                     for i in group
                 ]
-                number = self._text.number
-                values.extend(
-                    math.nan if i in blank else number(cells[i], line, name)
-                    for i, name in used.items()
-                )
+                for index, name in used.items():
+                    read = self._seconds if index in times else self._text.number
+                    values.append(math.nan if index in blank else read(cells[index], line, name))
                 lines.append(line)
         if not lines:
             raise DataError(f"{self.path} has a header but no rows", path=self.path)
         self.lines, table = np.array(lines), np.frombuffer(values).reshape(len(lines), -1)
         self._values = dict(zip(list[int | None](used), table.T, strict=True))
         self._take_layout_units()
+
+    def _seconds(self, cell: str, line: int, column: str) -> float:
+        seconds = seconds_in(cell, time_unit_of(column))
+        if not math.isfinite(seconds):
+            raise DataError(
+                f"{self.path}, line {line}: {column} is {cell.strip()[:40]!r}, which is neither a "
+                "number nor an ISO date",
+                path=self.path,
+                line=line,
+                column=column,
+            )
+        return seconds
+
+    def notes_on_unread(self) -> list[str]:
+        """A sentence that names the columns of numbers that `read` left out, if there are any."""
+        names = self.header.cells
+        first_rows = [cells for _, cells in islice(self._text.rows(self._has_header), 5)]
+        unread = [
+            name
+            for index, name in enumerate(names)
+            if name and index not in self._values and _has_numbers(first_rows, index)
+        ]
+        return [f"these columns of {self.path} were not used: {listed(unread)}"] if unread else []
 
     def _take_layout_units(self) -> None:
         layout, given = self.layout, self._format
@@ -317,6 +345,10 @@ class Reader:
         return any(unit_of(text) or text.strip(" []()") == "-" for text in texts) and all(
             unit_of(text) or not text.strip(" -[]()1") for text in texts
         )
+
+
+def _has_numbers(rows: list[list[str]], column: int) -> bool:
+    return any(math.isfinite(parse_number(row[column])[0]) for row in rows if column < len(row))
 
 
 def _all_numbers(cells: list[str]) -> bool:

@@ -220,11 +220,11 @@ def read_poses(path: PathLike, table_format: TableFormat = _PLAIN) -> Array:
     return read_targets(path, table_format)[0]
 
 
-def read_targets(path: PathLike, table_format: TableFormat) -> tuple[Array, str | None]:
-    """`read_poses`, and the name of the maker's layout that the file was taken to have."""
+def read_targets(path: PathLike, table_format: TableFormat) -> tuple[Array, str | None, list[str]]:
+    """`read_poses`; the maker's layout that the file was taken to have; and what was left out."""
     reader = Reader(path, (), table_format)
     reader.read(reader.pose_quantities())
-    return reader.poses(), reader.layout.name if reader.layout else None
+    return reader.poses(), reader.layout.name if reader.layout else None, reader.notes_on_unread()
 
 
 def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN) -> Array:
@@ -286,8 +286,10 @@ def _read(
     facts: dict[str, Any] = {
         "layout": reader.layout and reader.layout.name,
         "other_positions": reader.other_positions(),
-        "notes": [ASSUMED_BRANCH] if has_only_flange_poses(of_joints) else [],
+        "notes": reader.notes_on_unread(),
     }
+    if has_only_flange_poses(of_joints):
+        facts["notes"].append(ASSUMED_BRANCH)
     if by_time:
         known = np.isfinite(joints).all(axis=1)
         joint_times, times = (each.numbers({"time": None})[:, 0] for each in (of_joints, reader))

@@ -32,6 +32,7 @@ class TableFormat:
             "rotvec".
         position_only: Ignore the orientation.
         scale: A factor for every measured length, to mend an instrument's scale.
+        sheet: Of a workbook. By default, the first that has rows.
 
     Raises:
         InputError: If a unit or the order is unknown.
@@ -45,6 +46,7 @@ class TableFormat:
     euler: str | None = None
     position_only: bool = False
     scale: float = 1.0
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.scale < math.inf:

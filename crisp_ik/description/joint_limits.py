@@ -1,6 +1,8 @@
 """A joint's limits: from the URDF, and from MoveIt's joint_limits.yaml."""
 
+import logging
 import math
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -19,6 +21,15 @@ _SWITCHES = {
     "max_velocity": "has_velocity_limits",
     "max_acceleration": "has_acceleration_limits",
 }
+_SCALING = {
+    "default_velocity_scaling_factor": "velocity_scaling",
+    "default_acceleration_scaling_factor": "acceleration_scaling",
+}
+# Jerk, effort and deceleration are MoveIt's too, and nothing here has a use for them.
+_IS_KNOWN = re.compile(
+    r"min_position|angle_wraparound|(max_|has_)(position|velocity|(ac|de)celeration|jerk|effort)"
+    r"(_limits)?"
+)
 
 
 class JointLimits(NamedTuple):
@@ -72,7 +83,9 @@ def read_joint_limits(
 ) -> dict[str, dict[str, float]]:
     """The limits that a joint_limits.yaml switches on, for those of its joints that are known."""
     try:
-        entries = yaml.load(read_text(path, "joint limits"), _Loader)["joint_limits"]
+        facts = yaml.load(read_text(path, "joint limits"), _Loader)
+        entries = facts["joint_limits"]
+        scaling = {ours: float(facts[key]) for key, ours in _SCALING.items() if key in facts}
         overrides = {
             name: {
                 key: float(entry[key])
@@ -99,6 +112,18 @@ def read_joint_limits(
         ) from error
     if not overrides:
         raise UrdfError(f"{path} names none of the joints {listed(joint_names)}", path=path)
+    unused = [key for key in facts if key not in ("joint_limits", *_SCALING)]
+    unused += [name for name in entries if name not in joint_names]
+    for name in overrides:
+        unused += [f"{key} of {name}" for key in entries[name] if not _IS_KNOWN.fullmatch(str(key))]
+    if unused:
+        logging.getLogger("crisp_ik").warning(
+            "%s: these are neither joints of the URDF nor limits, and have no effect: %s",
+            path,
+            listed(map(str, unused)),
+        )
+    if scaling:
+        overrides = {name: overrides.get(name, {}) | scaling for name in joint_names}
     for name, values in overrides.items():
         for key, value in values.items():
             if math.isnan(value) or (value <= 0 and not key.endswith("position")):

@@ -36,6 +36,8 @@ def find_mesh(name: str, folder: str, package_paths: Sequence[str]) -> Path:
         root = find_package(package, folder, package_paths)
         path = Path() if root is None else root / inside.lstrip("/")
         advice = f"; source the workspace that has {package}, or give it with --package-path DIR"
+        if package == "pybullet_data":
+            advice = '; it comes with PyBullet, so run pip install ".[sim]"'
     if not path.is_file():
         raise CollisionShapeError(f"the mesh {name!r} was not found{advice}", path=name)
     return path.resolve()

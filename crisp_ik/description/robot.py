@@ -14,7 +14,7 @@ from crisp_ik.description.chains import chain_of, limits_of, z_to
 from crisp_ik.description.joint_limits import Overrides, read_joint_limits
 from crisp_ik.description.options import RobotOptions
 from crisp_ik.description.srdf import Srdf
-from crisp_ik.description.tips import obvious_ends
+from crisp_ik.description.tips import obvious_ends, usual_base
 from crisp_ik.description.tree import Tree
 from crisp_ik.description.urdf_text import read_description, with_origins
 from crisp_ik.engine.chain import Chain
@@ -80,8 +80,9 @@ class Robot:
             ends = self.semantics.group(group)
             base, tip = base or ends[0], tip or ends[1]
         elif not tip:
-            usual_base, tip = obvious_ends(self.tree, self.semantics)
-            base = base or usual_base
+            groups_base, tip = obvious_ends(self.tree, self.semantics)
+            base = base or groups_base
+        base = base or usual_base(self.tree, tip)
         self.tip: str = tip
         self._path = self.tree.path(tip, base)
         self.axes = [joint for joint in self._path if joint.kind != "fixed"]
@@ -194,6 +195,12 @@ class Robot:
         """Lower and upper limits, with one turn standing in where a joint has none."""
         return finite_span(self.lower, self.upper)
 
+    @property
+    def usual_scaling(self) -> tuple[float, float]:
+        """The shares of the velocity and acceleration limits that a plan uses by default."""
+        given = self.joint_limits.get(self.joint_names[0], {})
+        return given.get("velocity_scaling", 1.0), given.get("acceleration_scaling", 1.0)
+
     @cached_property
     def middle(self) -> Array:
         """The middle of each joint's range."""
@@ -224,24 +231,31 @@ class Robot:
         """
         return np.random.default_rng(rng).uniform(*self.span, size=(count, self.dof))
 
-    def as_joints(self, joints: ArrayLike, what: str = "joints") -> Array:
+    def as_joints(self, joints: ArrayLike | Mapping[str, float], what: str = "joints") -> Array:
         """Check joint positions, and return them as rows, (n, dof).
 
         Args:
-            joints: One configuration or many, (dof,) or (n, dof).
+            joints: One configuration or many, (dof,) or (n, dof); or one by joint name.
             what: Their name in an error.
 
         Raises:
-            JointError: If the shape is wrong, or a value is not finite.
+            JointError: If the shape is wrong, a value is not finite, or a joint is missing.
         """
+        if isinstance(joints, Mapping):
+            missing = [name for name in self.joint_names if name not in joints]
+            if missing:
+                raise JointError(f"{what} has no position for {missing[0]}", joint=missing[0])
+            joints = [joints[name] for name in self.joint_names]
         rows = np.atleast_2d(as_floats(joints, what))
         if rows.ndim != 2 or rows.shape[1] != self.dof or len(rows) == 0:
             raise JointError(
                 f"{what} must hold {self.dof} values a configuration "
                 f"({', '.join(self.joint_names)}), not an array of shape {np.shape(joints)}"
             )
-        for row, column in np.argwhere(~(np.abs(rows) < LARGEST_VALUE))[:1]:
-            where = what if len(rows) == 1 else f"{what}, row {row}"
+        unusable = np.argwhere(~(np.abs(rows) < LARGEST_VALUE))
+        if len(unusable):
+            row, column = unusable[0]
+            where = what if len(rows) == 1 else f"{what}, row {row + 1}"
             raise JointError(
                 f"{where}: {self.joint_names[column]} is {rows[row, column]}; "
                 f"it must be finite and below {LARGEST_VALUE:g}",

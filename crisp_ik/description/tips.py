@@ -51,10 +51,22 @@ def obvious_ends(tree: Tree, srdf: Srdf | None) -> tuple[str | None, str]:
             break
     parents = {joint.parent for joint in tree.joints.values()}
     ends = [link for link in near_the_end if link not in parents and depth[link] == deepest]
-    if len(ends) == 1 and not re.search("finger|jaw", ends[0].lower()):
+    if len(ends) == 1 and not _is_a_finger(tree, ends[0]):
         return None, ends[0]
     ranked = sorted(near_the_end, key=lambda link: -depth[link])
     raise UrdfError(
         "say which link IK places, with --tip. The candidates are "
         f"{listed(ranked) or 'none: no joint moves'}"
     )
+
+
+def usual_base(tree: Tree, tip: str) -> str | None:
+    """The link below the last floating or planar joint above `tip`; or None, for the root."""
+    free = [joint for joint in tree.path(tip) if joint.kind in ("floating", "planar")]
+    return free[-1].child if free and free[-1].child != tip else None
+
+
+def _is_a_finger(tree: Tree, link: str) -> bool:
+    last_moving = [joint for joint in tree.path(link) if joint.kind != "fixed"][-1]
+    is_grippers = re.search("finger|jaw|grip|claw", last_moving.name.lower())
+    return bool(is_grippers or re.search("finger|jaw", link.lower()))

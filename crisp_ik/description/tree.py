@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from crisp_ik.arrays import Array
 from crisp_ik.description.urdf_text import parse_xml
 from crisp_ik.errors import UrdfError
+from crisp_ik.limits import MAX_URDF_JOINTS, require_at_most
 from crisp_ik.poses import rigid
 
 SINGLE_AXIS = ("revolute", "continuous", "prismatic")
@@ -57,7 +58,9 @@ class Tree:
         self.joints: dict[str, Joint] = {}
         self._joint_above: dict[str, Joint] = {}
         self._fixed_joints_at: dict[str, list[Joint]] = defaultdict(list)
-        for joint in map(_read_joint, root.findall("joint")):
+        elements = root.findall("joint")
+        require_at_most(len(elements), MAX_URDF_JOINTS, "joints in the URDF, fixed ones too")
+        for joint in map(_read_joint, elements):
             if joint.name in self.joints:
                 raise UrdfError(f"the URDF has two joints named {joint.name!r}", joint=joint.name)
             if joint.child in self._joint_above:

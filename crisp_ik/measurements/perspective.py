@@ -14,7 +14,7 @@ from crisp_ik.poses import rigid
 _MOST_PICTURES = 25  # More would make the first lens slower, and the fit refines it anyway.
 _PICTURES_FOR_A_WHOLE_LENS, _CORNERS_FOR_A_WHOLE_LENS = 12, 12
 # A bowed sheet lets any richer model gain a little. So beside a lower information criterion, it
-# must leave under this share of the plain one's error.
+# must leave under this share of the simpler one's error.
 _CLEARLY_BETTER = 0.8
 _WIDE_ANGLE = -0.1  # A k1 under this is worth trying as a fisheye.
 
@@ -61,8 +61,12 @@ def lens_from_pictures(points: Array, pixels: Array, size: tuple[int, int]) -> L
     if plain.lens.values[4] < _WIDE_ANGLE:
         candidates += _fisheye(on_board, in_picture, plain.lens)
     candidates.append(_pinhole(on_board, in_picture, plain.lens, cv2.CALIB_RATIONAL_MODEL))
-    worthy = [each for each in candidates if each.error < _CLEARLY_BETTER * plain.error]
-    return min([plain, *worthy], key=lambda each: each.criterion(2 * seen.sum())).lens
+    best, observations = plain, 2 * seen.sum()
+    for candidate in candidates[1:]:
+        is_likelier = candidate.criterion(observations) < best.criterion(observations)
+        if is_likelier and candidate.error < _CLEARLY_BETTER * best.error:
+            best = candidate
+    return best.lens
 
 
 def board_pose(points: Array, pixels: Array, lens: Lens) -> Array:

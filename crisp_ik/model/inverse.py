@@ -2,12 +2,13 @@
 
 import math
 import sys
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import require_positive
-from crisp_ik.engine.inverse.closed_form import BRANCHES
+from crisp_ik.engine.inverse.branches import MOST_BRANCHES
 from crisp_ik.engine.inverse.goal import (
     DIRECTED,
     FIRST_JOINT,
@@ -22,6 +23,7 @@ from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.solution import Solution, Solutions
 
+_SOLUTIONS_OF_MANY = 8
 # Looking these up would be a twentieth of one `solve`.
 _FLOAT, _contiguous, _empty = np.dtype(np.float64), np.ascontiguousarray, np.empty
 
@@ -49,6 +51,7 @@ class Inverse(Kinematics):
         Args:
             pose: (x, y, z, qx, qy, qz, qw) or a 4x4 matrix. (x, y, z) asks for the position only.
             seed: Joint positions to search from, (dof,). By default, the middle of the limits.
+                A dict by joint name works too.
                 A model that learned backlash takes it that the arm will come from there.
             position_tolerance: The distance that counts as reached, in metres.
             orientation_tolerance: The angle that counts as reached, in radians. By default 1e-6;
@@ -71,20 +74,24 @@ class Inverse(Kinematics):
         solver = (
             self._solver if frame is None and link is None else self._queries.solver(frame, link)
         )
-        mode = POSITION_ONLY if position_only else FREE_AXIS if free_axis else FULL_POSE
+        mode = FREE_AXIS if free_axis else FULL_POSE
         flags, _, angle = self._default_goal
-        if orientation_tolerance is not None or position_only:
-            flags = flags & DIRECTED
-            angle = DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance
+        if position_only:
+            mode = POSITION_ONLY
+            flags &= DIRECTED
+            angle = DEFAULT_TOLERANCE
+        if orientation_tolerance is not None:
+            angle = orientation_tolerance
         row = _empty(FIRST_JOINT + solver.dof)
         # Compiled code checks the usual input. What it declines is converted or explained below.
         try:
             target = _contiguous(pose, _FLOAT)
             is_matrix = target.ndim == 2 and target.shape == (4, 4)
+            start = solver.middle if seed is None else _contiguous(seed, _FLOAT)
             answered = not (mode and self._queries.needs_orientation) and solver.solve_one(
                 target.ravel() if is_matrix else target,
                 is_matrix,
-                solver.middle if seed is None else _contiguous(seed, _FLOAT),
+                start,
                 seed is not None,
                 mode + flags,
                 position_tolerance,
@@ -94,27 +101,15 @@ class Inverse(Kinematics):
             )
         except (TypeError, ValueError):
             answered = False
-        if max_step != math.inf:
-            answered = (
-                answered
-                and seed is not None
-                and np.abs(row[FIRST_JOINT:] - np.asarray(seed)).max() < max_step
-                and is_clear is None
-            )
+        if answered and max_step != math.inf:
+            # The Euclidean distance bounds every joint's, and is the quickest to compute.
+            is_near = math.dist(row.tolist()[FIRST_JOINT:], start.tolist()) < max_step
+            answered = is_near and seed is not None and is_clear is None
         if answered and (is_clear is None or row[STATUS] or is_clear(row[FIRST_JOINT:])):
             if frame is None and link is None:
                 return Solution(row, self._uncertainty)
             return Solution(row, self._uncertainty_of(frame, link))
-        asked = Options(
-            position_tolerance,
-            orientation_tolerance,
-            position_only,
-            free_axis,
-            time_limit,
-            frame,
-            link,
-            max_step,
-        )
+        asked = Options.among(locals())
         solver, targets, options = self._queries.prepare(pose, asked, single=True)
         if answered and is_clear is not None:
             row = solver.first_clear(targets[0], row, options.goal, options.deadline(), is_clear)
@@ -160,16 +155,7 @@ class Inverse(Kinematics):
         Raises:
             InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
         """
-        asked = Options(
-            position_tolerance,
-            orientation_tolerance,
-            position_only,
-            free_axis,
-            time_limit,
-            frame,
-            link,
-            max_step,
-        )
+        asked = Options.among(locals())
         solver, targets, checked = self._queries.prepare(poses, asked)
         if threads is not None:
             require_positive(threads, "threads")
@@ -184,6 +170,7 @@ class Inverse(Kinematics):
         seed: ArrayLike | None = None,
         *,
         count: int | None = None,
+        held: Mapping[str, float] | None = None,
         windings: bool = False,
         is_clear: IsClear | None = None,
         position_tolerance: float = DEFAULT_TOLERANCE,
@@ -203,7 +190,9 @@ class Inverse(Kinematics):
         Args:
             pose: As in `solve`.
             seed: The answers come in order of their distance from these joints, (dof,).
-            count: How many at most. By default 8, or with `windings` all.
+            count: How many at most. By default every branch; 8 solutions where they are endless,
+                as on a redundant arm; and with `windings` all.
+            held: For a redundant arm: a joint's name, with the position to hold it at.
             windings: Give each branch in every winding that the limits allow, not only the nearest.
             is_clear: As in `solve`.
             position_tolerance: As in `solve`.
@@ -222,14 +211,19 @@ class Inverse(Kinematics):
         Raises:
             InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
         """
-        sifted = count is not None or windings or is_clear is not None or max_step != math.inf
-        if not (sifted or position_only or free_axis) and self._solver.dof >= 6:
+        is_sifted = windings or is_clear is not None or max_step != math.inf or held
+        is_whole_pose = not (position_only or free_axis)
+        if count is None and not windings:
+            has_branches = is_whole_pose and (self._solver.dof == 6 or held)
+            count = MOST_BRANCHES if has_branches else _SOLUTIONS_OF_MANY
+        is_usual_count = type(count) is int and 0 < count <= MOST_BRANCHES
+        if is_whole_pose and is_usual_count and not is_sifted and self._solver.dof >= 6:
             solver = (
                 self._solver
                 if frame is None and link is None
                 else self._queries.solver(frame, link)
             )
-            rows = _empty((BRANCHES, FIRST_JOINT + solver.dof))
+            rows = _empty((count or 0, FIRST_JOINT + solver.dof))
             # As in `solve`, compiled code checks the usual input.
             try:
                 target = _contiguous(pose, _FLOAT)
@@ -249,21 +243,12 @@ class Inverse(Kinematics):
                     return Solutions(rows[: code // 2], doubt, None, code % 2 == 1)
             except (TypeError, ValueError):
                 pass
-        asked = Options(
-            position_tolerance,
-            orientation_tolerance,
-            position_only,
-            free_axis,
-            time_limit,
-            frame,
-            link,
-            max_step,
-        )
-        if count is None:
-            count = sys.maxsize if windings else BRANCHES
+        asked = Options.among(locals())
+        count = sys.maxsize if count is None else count
         require_positive(count, "count")
         solver, targets, checked = self._queries.prepare(pose, asked, single=True)
-        rows, complete = solver.distinct(
+        searcher = self._queries.holding(frame, link, held) if held else solver
+        rows, complete = searcher.distinct(
             targets, self._seeds(seed, 1, max_step), count, checked, is_clear, windings
         )
         return Solutions(rows, self._uncertainty_of(frame, link), is_clear, complete)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import predict, single_predictor
 from crisp_ik.engine.forward.sensitivity import uncertainty
@@ -55,7 +56,8 @@ class Kinematics:
         Args:
             joints: In radians or metres, (dof,) or (n, dof).
             frame: One of `frames`, to give the poses in.
-            link: One of `links`, to give the poses of.
+            link: One of `links`, to give the poses of. Any other link of the URDF is placed by
+                the fitted joint origins alone.
             time_ordered: The arm passed through the rows in this order, so backlash is included.
 
         Returns:
@@ -70,7 +72,11 @@ class Kinematics:
                     return pose
             except TypeError:
                 pass  # It is not one row of contiguous floats.
-        rows, solver = self.robot.as_joints(joints), self._queries.solver(frame, link)
+        rows = self.robot.as_joints(joints)
+        if link in self.robot.tree.links and link not in self.links:
+            poses = to_poses(self._inner_link(rows, frame, link))
+            return poses if np.ndim(joints) == 2 else poses[0]
+        solver = self._queries.solver(frame, link)
         estimator, data = self.contents.estimator, self.contents.data
         if isinstance(estimator, Crisp) and isinstance(data, Points):
             matrices = self._queries.restate(
@@ -79,7 +85,7 @@ class Kinematics:
         else:
             approach = approach_of(rows) if time_ordered else unknown_approach(rows)
             matrices = predict(solver.packed, rows, approach)
-        return to_poses(matrices[0] if np.ndim(joints) == 1 else matrices)
+        return to_poses(matrices if np.ndim(joints) == 2 else matrices[0])
 
     def expected_error(
         self,
@@ -188,6 +194,20 @@ class Kinematics:
             InputError: If the joints are malformed, or the model has no `correction`.
         """
         return self.correction.to_planned(joints)
+
+    @cached_property
+    def geometry(self) -> Robot:
+        """The robot with a hybrid model's fitted joint origins, for placing its other links."""
+        if self.method != "hybrid":
+            return self.robot
+        return self.robot.with_chain(self._queries.chain.extended(np.linalg.inv(self.contents.end)))
+
+    def _inner_link(self, rows: Array, frame: str | None, link: str) -> Array:
+        self._queries.solver(frame, None)  # It refuses an unknown frame.
+        tree, names = self.geometry.tree, self.robot.joint_names
+        frame_in_root = tree.link_in_root(self.robot.base, {}) @ self.frames[frame or self.frame]
+        in_root = [tree.link_in_root(link, dict(zip(names, row, strict=True))) for row in rows]
+        return np.linalg.inv(frame_in_root) @ np.array(in_root)
 
     def _first_forward(self, joints: Array, pose: Array) -> bool:
         """Compiles, and takes its own place. A cached property would be slower to look up."""

@@ -1,6 +1,5 @@
 """A trained model: making, narrowing and saving one. Its queries are in the files beside this."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -64,13 +63,6 @@ class Model(Inverse, Paths):
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code stays behind when a model is copied or sent to another process."""
         return Model, (self.contents, (self.lower, self.upper))
-
-    @cached_property
-    def geometry(self) -> Robot:
-        """The robot with a hybrid model's fitted joint origins, for placing its other links."""
-        if self.method != "hybrid":
-            return self.robot
-        return self.robot.with_chain(self._queries.chain.extended(np.linalg.inv(self.contents.end)))
 
     def save(self, path: PathLike) -> None:
         """Write the model to one file.

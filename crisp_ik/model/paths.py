@@ -51,15 +51,7 @@ class Paths(Kinematics):
         Raises:
             InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
         """
-        asked = Options(
-            position_tolerance,
-            orientation_tolerance,
-            position_only,
-            free_axis,
-            time_limit,
-            frame,
-            link,
-        )
+        asked = Options.among(locals())
         solver, targets, checked = self._queries.prepare(poses, asked, path=True)
         start = self._seeds(seed, 1)
         first = solver.first_of_path(targets[:1], start, checked, is_clear)
@@ -110,19 +102,16 @@ class Paths(Kinematics):
         Raises:
             InputError: If an argument is malformed, or the path is over the size limits.
         """
-        asked = Options(
-            position_tolerance,
-            orientation_tolerance,
-            position_only,
-            free_axis,
-            time_limit,
-            frame,
-            link,
-        )
+        asked = Options.among(locals())
         solver, targets, checked = self._queries.prepare(poses, asked, path=True)
         require_positive(line_tolerance, "line_tolerance")
         if max_swing != math.inf:
             require_positive(max_swing, "max_swing")
+        usual = MotionLimits.of(self.robot, None, None)
+        velocity_share, acceleration_share = self.robot.usual_scaling
+        velocity = velocity_share * usual.velocity if velocity is None else velocity
+        if acceleration is None:
+            acceleration = acceleration_share * usual.acceleration
         limits = MotionLimits.of(self.robot, velocity, acceleration, tip_speed)
         planner = MotionPlanner(solver, limits, checked, line_tolerance, max_swing, is_clear)
         return planner.plan(

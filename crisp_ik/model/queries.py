@@ -1,7 +1,8 @@
 """From a caller's poses, frame and link to a solver and targets that it can take."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from crisp_ik.engine.forward.predict import geometry_sections
 from crisp_ik.engine.inverse.goal import FULL_POSE
 from crisp_ik.engine.inverse.restarts import start_table
 from crisp_ik.engine.inverse.structure import closed_form_section, reach_section
-from crisp_ik.errors import FrameError, InputError, LinkError
+from crisp_ik.errors import FrameError, InputError, JointError, LinkError
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.idealising import nearest_alike
@@ -25,8 +26,12 @@ from crisp_ik.measurements.point import Points
 from crisp_ik.model.doubt import packed_doubt
 from crisp_ik.model.file import Contents
 from crisp_ik.poses import as_poses, to_matrices, to_poses
+from crisp_ik.solving.holding import Holding, without_joint
+from crisp_ik.solving.near_forms import straightened
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import Solver
+
+_HOLDINGS_KEPT = 128
 
 
 class Queries:
@@ -66,20 +71,39 @@ class Queries:
             isinstance(estimator, Hybrid) and estimator.directed and estimator.has_backlash
         )
         self._solvers: dict[tuple[str | None, str | None], Solver] = {}
+        self._holding = lru_cache(_HOLDINGS_KEPT)(self._new_holding)
 
     def solver(self, frame: str | None, link: str | None) -> Solver:
         if (frame, link) not in self._solvers:
-            sections = geometry_sections(self.chain, *self._placement(frame, link))
-            sections |= start_table(self.chain, *finite_span(self._lower, self._upper))
-            sections |= {keys.LOWER: self._lower, keys.UPPER: self._upper}
-            to_link = np.linalg.inv(self._placement(frame, link)[1])
-            ideal, misfit = self._ideal
-            sections |= reach_section(self.chain.extended(to_link), self._lower, self._upper)
-            sections |= closed_form_section(ideal.extended(to_link), misfit)
+            placement = self._placement(frame, link)
+            sections = _sections(self.chain, self._ideal, placement, self._lower, self._upper)
             if self._contents.estimator is not None:
                 sections |= self._contents.estimator.sections()
             self._solvers[frame, link] = Solver(sections)
         return self._solvers[frame, link]
+
+    def holding(self, frame: str | None, link: str | None, held: Mapping[str, float]) -> Holding:
+        """For the branches with one joint held. The last few are kept, since each takes a while."""
+        robot = self._contents.robot
+        if not isinstance(held, Mapping) or len(held) != 1 or not self.chain.axes == robot.dof == 7:
+            raise InputError("`held` names one joint, of an arm that has seven", argument="held")
+        ((name, position),) = held.items()
+        if name not in robot.joint_names:
+            raise JointError(f"{name!r} is none of {listed(robot.joint_names)}", joint=name)
+        joint = robot.joint_names.index(name)
+        if not self._lower[joint] <= position <= self._upper[joint]:
+            raise JointError(f"{name} cannot be held at {position}, outside its limits", joint=name)
+        return self._holding(frame, link, joint, float(position))
+
+    def _new_holding(self, frame: str | None, link: str | None, joint: int, at: float) -> Holding:
+        chain = without_joint(self.chain, joint, at)
+        limits = np.delete([self._lower, self._upper], joint, axis=1)
+        others = Solver(_sections(chain, _near_form(chain), self._placement(frame, link), *limits))
+        if self._contents.estimator is None:
+            return Holding(others, joint, at, None)
+        lower, upper = self._lower.copy(), self._upper.copy()
+        lower[joint] = upper[joint] = at
+        return Holding(others, joint, at, self.solver(frame, link).narrowed(lower, upper))
 
     def doubt(self, frame: str | None, link: str | None) -> Packed:
         """What the engine needs for a hybrid model's expected error, of a link in a frame."""
@@ -95,9 +119,10 @@ class Queries:
         """The chain to take branches from, and how far the model is from it, in arm lengths."""
         robot, estimator = self._contents.robot, self._contents.estimator
         urdf = robot.chain.extended(self._contents.end)
-        if not isinstance(estimator, Hybrid) or not closed_form_section(urdf):
-            return (urdf if isinstance(estimator, Hybrid) else self.chain), 0.0
-        return nearest_alike(urdf, estimator, robot.random_joints(100))
+        near, misfit = _near_form(urdf)
+        if not isinstance(estimator, Hybrid) or not closed_form_section(near):
+            return near, misfit
+        return nearest_alike(near, estimator, robot.random_joints(100))
 
     def restate(self, marker_in_base: Array, frame: str | None, link: str | None) -> Array:
         """4x4 poses of the measured point in the base frame, as poses of `link` in `frame`."""
@@ -149,3 +174,25 @@ class Queries:
             )
         marker_in_link = np.linalg.inv(self.links[link]) @ self._contents.end
         return np.linalg.inv(self.frames[frame]), marker_in_link
+
+
+def _near_form(chain: Chain) -> tuple[Chain, float]:
+    """The chain itself, unless only a near one has a closed form; and how far off that is."""
+    return (chain, 0.0) if closed_form_section(chain) else straightened(chain) or (chain, 0.0)
+
+
+def _sections(
+    chain: Chain,
+    ideal: tuple[Chain, float],
+    placement: tuple[Array, Array],
+    lower: Array,
+    upper: Array,
+) -> keys.Sections:
+    """What a solver needs of a chain's geometry and limits."""
+    to_link = np.linalg.inv(placement[1])
+    ideal_chain, misfit = ideal
+    sections = geometry_sections(chain, *placement)
+    sections |= start_table(chain, *finite_span(lower, upper))
+    sections |= {keys.LOWER: lower, keys.UPPER: upper}
+    sections |= reach_section(chain.extended(to_link), lower, upper)
+    return sections | closed_form_section(ideal_chain.extended(to_link), misfit)

@@ -2,7 +2,9 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from crisp_ik.arrays import require_positive
 from crisp_ik.engine.inverse.entry import compile_rows
@@ -37,15 +39,23 @@ class Options:
         if self.max_step != math.inf:
             require_positive(self.max_step, "max_step")
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Those of a query's arguments, as `locals()` has them, that are options."""
+        return cls(**{name: arguments[name] for name in _NAMES if name in arguments})
+
     def for_arm(self, dof: int) -> "Options":
-        """With the orientation tolerance that suits the arm, unless one was given."""
-        if self.orientation_tolerance is not None or dof >= 6 or self.position_only:
+        """An arm of under six joints comes as near in orientation as it can."""
+        if dof >= 6 or self.position_only:
             return self
-        return replace(self, orientation_tolerance=SHORT_ARM_TOLERANCE, nearest=True)
+        tolerance = self.orientation_tolerance or SHORT_ARM_TOLERANCE
+        return replace(self, orientation_tolerance=tolerance, nearest=True)
 
     @property
     def mode(self) -> int:
-        return POSITION_ONLY if self.position_only else FREE_AXIS if self.free_axis else FULL_POSE
+        if self.position_only:
+            return POSITION_ONLY
+        return FREE_AXIS if self.free_axis else FULL_POSE
 
     @property
     def goal(self) -> tuple[int, float, float]:
@@ -62,3 +72,6 @@ class Options:
         if self.time_limit < math.inf:
             compile_rows()
         return time.monotonic() + self.time_limit
+
+
+_NAMES = [item.name for item in fields(Options)]

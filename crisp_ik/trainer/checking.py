@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
-from crisp_ik.learning.hybrid.changes import Change, changes_in
+from crisp_ik.learning.hybrid.changes import Change, changes_in, small_change_in
+from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.naming import Survey
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import Setup
@@ -17,12 +18,15 @@ _OWN_KINEMATICS = (
     "the rows are the URDF's own kinematics, as a controller reports them, and not measurements; "
     "there is nothing to learn from them"
 )
+_MOST_TOUCHES = 40
+_FEWEST_PICTURES_TO_SPLIT, _MOST_PICTURES_TO_SPLIT = 12, 300
 
 
 class Checked(NamedTuple):
     data: list[Measurements]
     setups: list[Setup]  # named, and roughly placed
     doubts: list[str]
+    survey: Fit
 
 
 def checked_survey(robot: Robot, data: list[Measurements], trust_data: bool) -> Checked:
@@ -38,7 +42,18 @@ def checked_survey(robot: Robot, data: list[Measurements], trust_data: bool) -> 
         with _naming_the_setup(index, len(data)):
             cameras.require_true_size(rows, survey.fit.estimate.own(index))
             _require_unmoved(rows, changes_in(survey.fit, index, rows))
-    return Checked(data, survey.setups, doubts)
+    return Checked(data, survey.setups, doubts, survey.fit)
+
+
+def require_no_small_change(fit: Fit, survey: Fit) -> None:
+    """A camera shows changes that the arm's sag hides from the survey, so it is asked again."""
+    for index, rows in enumerate(fit.data):
+        if (
+            cameras.has_printed_scale(rows)
+            and _FEWEST_PICTURES_TO_SPLIT <= len(rows) <= _MOST_PICTURES_TO_SPLIT
+        ):
+            with _naming_the_setup(index, len(fit.data)):
+                _require_unmoved(rows, small_change_in(fit, survey, index))
 
 
 @contextmanager
@@ -56,7 +71,10 @@ def _doubts_on(robot: Robot, rows: Measurements) -> list[str]:
     points = rows.as_points()
     if points is None:
         return []
-    doubts = require_no_mistake(robot, points, any_scale=cameras.has_printed_scale(rows))
+    # A few touches, close together, say little of a scale on an arm that is not yet calibrated.
+    are_touches = rows.marker in robot.tree.links and len(rows) < _MOST_TOUCHES
+    any_scale = are_touches or cameras.has_printed_scale(rows)
+    doubts = require_no_mistake(robot, points, any_scale=any_scale)
     cameras.require_roughly_true_size(robot, rows)
     if is_the_urdf_itself(robot, points):
         doubts.append(_OWN_KINEMATICS)

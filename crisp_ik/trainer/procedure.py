@@ -21,7 +21,7 @@ from crisp_ik.model import Model
 from crisp_ik.model.file import Summary
 from crisp_ik.trainer import validation
 from crisp_ik.trainer.cameras import NOT_RANDOM, alternative, on_their_sheets, recognised
-from crisp_ik.trainer.checking import checked_survey
+from crisp_ik.trainer.checking import checked_survey, require_no_small_change
 from crisp_ik.trainer.crisp_training import train_crisp
 from crisp_ik.trainer.notes import notes_on
 
@@ -107,6 +107,8 @@ def _train_hybrid(
         if rival_score.figures["model_mean_mm"] < _CLEARLY_BETTER * score.figures["model_mean_mm"]:
             fit, score, notes = rival, rival_score, [*notes, NOT_RANDOM]
     data = list(fit.data)
+    if not trust_data and stage in STAGES[2:]:
+        require_no_small_change(fit, checked.survey)
 
     warnings = validation.verdict(score.figures)
     if warnings:

@@ -89,7 +89,7 @@ def test_leaving_the_workspace_is_refused_with_index_and_fraction(nominal):
     waypoints = np.vstack([SQUARE[:3], [1.5, 0.2, 0.3, 1, 0, 0, 0]])
     motion = nominal.plan(waypoints, PANDA_HOME)
     assert (motion.trajectory, motion.failed_index, motion.fraction) == (None, 3, 0.75)
-    assert "pose 3 of 4 is unreachable" in motion.message
+    assert "pose 4 of 4 is unreachable" in motion.message
     statuses = nominal.solve_path(waypoints[[0, 3, 1]], PANDA_HOME).status
     assert statuses.tolist() == [Status.SOLVED, Status.UNREACHABLE, Status.NOT_ATTEMPTED]
 

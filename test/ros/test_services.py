@@ -121,11 +121,11 @@ def test_a_batch_marks_each_failure(system, panda):
         Code.NO_IK_SOLUTION,
         [1] * 300 + [Code.NO_IK_SOLUTION],
     )
-    assert "300 of 301 poses are solved; pose 300 is unreachable" in response.message
+    assert "300 of 301 poses are solved; pose 301 is unreachable" in response.message
     assert worst_miss(panda.forward(joints[:300]), poses[:300]) < 2e-6
     assert np.isnan(joints[300]).all()
     assert "empty" in batch(system, []).message
-    assert "pose 1: x is inf" in batch(system, [POSE, (np.inf, *POSE[1:])]).message
+    assert "pose 2: x is inf" in batch(system, [POSE, (np.inf, *POSE[1:])]).message
     assert (
         "over the limit of 20,000" in batch(system, [POSE] * (limits.MAX_REQUEST_POSES + 1)).message
     )

@@ -1,7 +1,6 @@
 """`touch`, while the simulated arm is moved by somebody else."""
 
 import subprocess
-from pathlib import Path
 
 import numpy as np
 from helpers import CRISP_IK
@@ -13,7 +12,7 @@ from crisp_ik.ros.messages import trajectory_message
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, trajectory_topic
 
 
-def test_touches_are_saved_redone_and_continued(rig, panda):
+def test_touches_are_saved_redone_and_continued(rig, panda, tmp_path):
     rig.start_simulator()
     topic = trajectory_topic(SIMULATED_CONTROLLER)
     pendant = rig.node.create_publisher(JointTrajectory, topic, 1)
@@ -44,7 +43,7 @@ def test_touches_are_saved_redone_and_continued(rig, panda):
 
     guide(panda.home + 0.03)
     press(start(), b"\nq\n", "has 3 of 8 touches")
-    ((rows, _),) = crisp_ik.read_setups(Path("touches.csv"), panda)
+    ((rows, _),) = crisp_ik.read_setups(tmp_path / "touches.csv", panda)
     assert (rows.frame, rows.marker) == ("board", panda.tip)
     assert np.abs(rows.joints - panda.home - [[0], [0.02], [0.03]]).max() < 1e-4
     assert rows.poses[2].tolist() == [0.25, 0.025, 0]

@@ -167,12 +167,13 @@ def write_corners(path, joints, pixels):
     write_table(path, ["view", *rig.PANDA.joint_names, "board_x", "board_y", "u", "v"], rows)
 
 
-def test_check_exits_with_3_and_its_advice_mends_the_model(model, cli):
+def test_check_exits_with_3_and_its_advice_mends_the_model(model, cli, capfd):
     model.save("arm.npz")
     for name, seed in (("monday.csv", 7), ("tuesday.csv", 8)):
         fresh = rig.planned_views(8, seed)
         write_corners(name, fresh, pixels_at(WornCell(), fresh, mount=SLIP, seed=seed))
-    advice = re.search("mends it: crisp-ik (.*)", cli("check", "arm.npz", "monday.csv", code=3))
+    assert main(["check", "arm.npz", "monday.csv"]) == 3
+    advice = re.search("mends it: crisp-ik (.*)", capfd.readouterr().out)
     cli(*advice[1].split())
     assert json.loads(cli("check", "new.npz", "tuesday.csv", "--json"))["holds"]
 

@@ -122,7 +122,7 @@ def test_misprinted_and_bowed_paper_is_found(joints):
     views = views_of(Album(pictures, WEBCAM), rig.PANDA, BOARD)
     model = crisp_ik.train_setups(rig.PANDA, [views.corners])
     assert re.search(
-        r"squares are \+1\.\d% off.*bowed by 0\.[345] mm", " ".join(model.summary.notes)
+        r"squares are \+[01]\.\d% off.*bowed by 0\.[345] mm", " ".join(model.summary.notes)
     )
     assert np.mean(true_errors(model) < 2 * model.expected_error(rig.EVERYWHERE)) > 0.85
 

@@ -14,7 +14,7 @@ import numpy as np
 from crisp_ik.arrays import Array, rms
 from crisp_ik.learning.hybrid.evidence import posterior_of
 from crisp_ik.learning.hybrid.fit import Fit
-from crisp_ik.learning.hybrid.learning import frames_fit, with_geometry
+from crisp_ik.learning.hybrid.learning import Learner, configuration_count
 from crisp_ik.learning.hybrid.linear import Linearised
 from crisp_ik.learning.hybrid.priors import FREE_SPREAD
 from crisp_ik.measurements.kind import Measurements
@@ -74,6 +74,28 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
     return [change for change in found if change.size > least]
 
 
+def small_change_in(fit: Fit, survey: Fit, index: int) -> list[Change]:
+    """At most one, which the arm's own sag has hidden from `changes_in`.
+
+    The full `fit` has bent to the change, so the `survey` often proposes a better row. Both must
+    have all of the set-up's rows.
+    """
+    rows = fit.data[index]
+    best_evidence, found = fit.log_evidence + _CLEAR_GAIN, []
+    proposals = [max(_proposals(each, index), default=None) for each in (survey, fit)]
+    strong = [each for each in proposals if each is not None and each.score > _LEAST_SCORE]
+    owners = {part.name: part.owner for part in rows.parts(len(fit.estimate.own(index)))}
+    for row, cause in dict.fromkeys((each.row, each.cause) for each in strong):
+        split, (before, after) = _split(
+            fit, index, [row], (owners.get(cause) or cause,), "physical"
+        )
+        size = float(np.median(split.estimate.distances(before, split.data[after])))
+        is_large = size > max(_LEAST_SIZE, 3 * _typical_error(split, [before, after]))
+        if is_large and split.log_evidence > best_evidence:
+            best_evidence, found = split.log_evidence, [Change(row, cause, size)]
+    return found
+
+
 def ways_to_move(linear: Linearised) -> Iterator[tuple[str, Array]]:
     """Each cause, with the Jacobian by its unknowns in units of their priors."""
     rows = linear.piece.rows
@@ -121,19 +143,28 @@ def _proposals(fit: Fit, index: int) -> Iterator[_Proposal]:
         yield _Proposal(float(scores.max()), int(scores.argmax()) + _FEWEST_ON_A_SIDE, cause)
 
 
-def _split(fit: Fit, index: int, cuts: list[int]) -> tuple[Fit, list[int]]:
-    """A fit in which the rows after each cut are a set-up of their own; and the parts' numbers."""
+def _split(
+    fit: Fit,
+    index: int,
+    cuts: list[int],
+    ends: tuple[str, ...] = ("frame", "marker"),
+    stage: str = "geometry",
+) -> tuple[Fit, list[int]]:
+    """A fit in which the rows after each cut are a set-up of their own; and the parts' numbers.
+
+    Those get new `ends`, and share the other.
+    """
     data, rows = list(fit.data), fit.data[index]
     guesses = list(fit.unknowns.guesses)
-    first, *later = (rows.take(slice(*ends)) for ends in pairwise([0, *cuts, len(rows)]))
+    first, *later = (rows.take(slice(*span)) for span in pairwise([0, *cuts, len(rows)]))
     data[index] = first
     for cut, part in zip(cuts, later, strict=True):
         guess = guesses[index]
         if rows.has_frame:
-            guess = replace(guess, frame=f"frame from {cut}", marker=f"marker from {cut}")
+            guess = replace(guess, **{end: f"{end} from {cut}" for end in ends})  # type: ignore[arg-type]
         data.append(part)
         guesses.append(guess)
-    split = with_geometry(frames_fit(fit.unknowns.robot, data, guesses))
+    split = Learner(stage).fresh(fit.unknowns.robot, data, guesses, configuration_count(data))
     return split, [index, *range(len(fit.data), len(data))]
 
 

@@ -112,7 +112,7 @@ class MotionPlanner:
         except Refused as refusal:
             index, total = line.waypoint_at(refusal.place), len(waypoints)
             between = abs(line.marks[index] - refusal.place) > 1e-6
-            where = f"the line to pose {index}" if between else f"pose {index}"
+            where = f"the line to pose {index + 1}" if between else f"pose {index + 1}"
             message = f"{where} of {total} {refusal.reason}; {index / total:.0%} solved"
             return Motion(refusal.status, message, failed_index=index, fraction=index / total)
         path_start, first = 0, trajectory.positions[0]

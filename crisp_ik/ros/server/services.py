@@ -79,7 +79,7 @@ def solve_batch(
     response.code, response.message = Code.SUCCESS, f"{solved} of {len(targets)} poses are solved"
     if (failed := solutions.first_failure) is not None:
         response.code = response.codes[failed]
-        response.message += f"; pose {failed} {solutions[failed].describe()}"
+        response.message += f"; pose {failed + 1} {solutions[failed].describe()}"
 
 
 def load_model(backend: Backend, request: LoadModel.Request, response: LoadModel.Response) -> None:
