@@ -79,7 +79,8 @@ def imperfect_arms() -> Rows:
 
 
 def suggested_against_random() -> Rows:
-    counts, repeats = (10, 15, 20, 30, 50, 100, 200), 10
+    counts = (10, 15, 20, 30, 50, 100, 200)
+    repeats = 10
 
     def errors(joints: Array, seed: int) -> list[float]:
         arm = ImperfectArm(PANDA, seed=seed)

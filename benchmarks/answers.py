@@ -44,7 +44,8 @@ def random_model(seed: int) -> crisp_ik.Model:
 
 def answers_of(model: crisp_ik.Model, count: int, rng: np.random.Generator) -> Iterator[Answers]:
     """About `count` queries. A tenth of the targets are moved, and may be out of reach."""
-    robot, joints = model.robot, model.robot.random_joints(count, rng)
+    robot = model.robot
+    joints = model.robot.random_joints(count, rng)
     targets, seeds = model_forward(model, joints), hostile_seeds(robot, joints, rng)
     targets[::10, :3] += rng.normal(0, 0.02, targets[::10, :3].shape)
     single, batch, narrow, every, paths = np.split(

@@ -70,7 +70,8 @@ def iiwa() -> Robot:
 
 def planar(lengths: Sequence[float] = (2.0,) * 5) -> Robot:
     """The paper's five-link arm."""
-    half, quarter = math.pi, math.pi / 2
+    half = math.pi
+    quarter = math.pi / 2
     limits = [(0, half), (-half, 0), (-quarter, quarter), (-half, 0), (-quarter, quarter)]
     rows = [((x, 0, 0), 0, *pair) for x, pair in zip((0, *lengths[:-1]), limits, strict=True)]
     return serial_arm("planar", rows, (lengths[-1], 0, 0))
@@ -93,7 +94,8 @@ def chain_robot(*joints: tuple[str, str]) -> Robot:
 
 def random_robot(seed: int, dof: int) -> Robot:
     """Oblique axes and origins; revolute, continuous, prismatic and fixed joints."""
-    rng, joints = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    joints = []
 
     def three(scale: float) -> str:
         return " ".join(map(str, rng.uniform(-scale, scale, 3)))

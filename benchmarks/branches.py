@@ -29,7 +29,8 @@ def microseconds(*entrants: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[
     for each_round in seconds:
         for rows in blocks(len(entrants[0][1]), 100):
             for index, (call, arguments) in enumerate(entrants):
-                part, began = arguments[rows], time.perf_counter()
+                part = arguments[rows]
+                began = time.perf_counter()
                 for argument in part:
                     call(argument)
                 each_round[index] += time.perf_counter() - began
@@ -50,7 +51,8 @@ def branches(count: int) -> Rows:
         nominal, (peer, to_peer) = crisp_ik.Model.nominal(robot), eaik_robot(robot)
         poses, learned = list(nominal.forward(joints)), list(hybrid.forward(joints))
         matrices = [to_matrices(pose) @ to_peer for pose in poses]
-        theirs, ours = [peer.IK(each) for each in matrices], nominal.solve_all_many(poses)
+        theirs = [peer.IK(each) for each in matrices]
+        ours = nominal.solve_all_many(poses)
         shared = np.concatenate(
             [
                 found(each.Q[~each.is_LS], own.joints, 1e-3)

@@ -11,9 +11,11 @@ from crisp_ik.sim.bullet import BulletRobot, pybullet
 
 class BulletIK:
     def __init__(self, robot: Robot, iterations: int = 100, damping: float | None = None) -> None:
-        self._bullet, self._dof = BulletRobot(robot), robot.dof
+        self._bullet = BulletRobot(robot)
+        self._dof = robot.dof
         self._joints = [self._bullet.joint_index[name] for name in robot.joint_names]
-        self._tip, self._world = self._bullet.link_index[robot.tip], self._bullet.client._client
+        self._tip = self._bullet.link_index[robot.tip]
+        self._world = self._bullet.client._client
         self._options: dict[str, Any] = {"maxNumIterations": iterations, "residualThreshold": 1e-6}
         if damping is not None:  # The list must cover the fingers too, or it is ignored.
             self._options["jointDamping"] = [damping] * len(robot.tree.complete({}))

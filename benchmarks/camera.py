@@ -178,7 +178,9 @@ def cost() -> list[object]:
     """Of a hundred pictures of 3 megapixels. The time to render them is left out."""
     factor = 1.8
     lens = crisp_ik.Lens(WEBCAM.values * np.repeat([factor, 1], [4, 8]), 2304, 1296)
-    cell, renderer, rendering = WornCell(), Renderer(BOARD, lens), []
+    cell = WornCell()
+    renderer = Renderer(BOARD, lens)
+    rendering = []
 
     def load(joints: Array) -> Array:
         began = time.perf_counter()

@@ -53,7 +53,8 @@ class Peer:
 
 def in_turns(*runs: tuple[Callable[[Array], object], Array]) -> list[tuple[Array, float]]:
     """Each function's results on its inputs, and its mean time in microseconds."""
-    results, seconds = [[] for _ in runs], np.zeros(len(runs))
+    results = [[] for _ in runs]
+    seconds = np.zeros(len(runs))
     for start in range(0, COUNT, 100):
         for index, (function, inputs) in enumerate(runs):
             block, began = list(inputs[start : start + 100]), time.perf_counter()

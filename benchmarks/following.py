@@ -97,9 +97,11 @@ def _plan(model: crisp_ik.Model, rng: np.random.Generator, start: Array | None) 
 
 def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     rng = np.random.default_rng(seed)
-    event, trajectory = EVENTS[seed % len(EVENTS)], _plan(model, rng, None)
+    event = EVENTS[seed % len(EVENTS)]
+    trajectory = _plan(model, rng, None)
     bench = Bench(model.robot, trajectory.positions[0], by_action=rng.random() < 0.5)
-    controller, when = bench.controller, rng.uniform(0, 1.1) * trajectory.duration
+    controller = bench.controller
+    when = rng.uniform(0, 1.1) * trajectory.duration
     when = rng.uniform(0, 0.25) if rng.random() < 0.15 else when  # Around the start.
     controller.offset = rng.normal(0, 1e-6, model.robot.dof)  # No sensor is exact.
     controller.bridges_from_measured, controller.active = rng.random() < 0.5, event != "inactive"
@@ -144,7 +146,8 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
-    count, model = parser.parse_args().runs, crisp_ik.Model.nominal(crisp_ik.Robot.panda())
+    count = parser.parse_args().runs
+    model = crisp_ik.Model.nominal(crisp_ik.Robot.panda())
     outcomes = [random_run(model, seed) for seed in range(count)]
     print_hardware()
 

@@ -37,14 +37,17 @@ def model_forward(model: Model, joints: Array) -> Array:
     fit = model.contents.estimator
     if not isinstance(fit, Hybrid):
         return urdf_forward(model.robot, joints)
-    positions_of_joints, joints = joints, fit.chain.axis_positions(joints)
+    positions_of_joints = joints
+    joints = fit.chain.axis_positions(joints)
     frames = [np.tile(fit.frames[0], (len(joints), 1, 1))]
     for positions, sliding, frame in zip(joints.T, fit.prismatic, fit.frames[1:], strict=True):
         frames.append(frames[-1] @ _moved(np.eye(3)[2], positions, sliding) @ frame)
     origins = np.array(frames)[..., :3, 3]
-    middles, twist = (origins[:-1] + origins[1:]) / 2, np.zeros((len(joints), 6))
+    middles = (origins[:-1] + origins[1:]) / 2
+    twist = np.zeros((len(joints), 6))
     for j, terms in enumerate(fit.terms):
-        axis, lever = frames[j][:, :3, 2], origins[-1] - origins[j]
+        axis = frames[j][:, :3, 2]
+        lever = origins[-1] - origins[j]
         weight = np.tensordot(fit.mass_share[j:], middles[j:] - origins[j], 1)
         moments = np.cross([weight, lever], (0, 0, -1))
         torques = np.sum(moments * axis, axis=2)

@@ -27,7 +27,8 @@ class ModelledController:
     most_bytes = math.inf
 
     def __init__(self, joints: Array, readings: Readings, by_action: bool = False) -> None:
-        self.gives_verdicts, self.has_accepted = by_action, False
+        self.gives_verdicts = by_action
+        self.has_accepted = False
         self.verdict: Verdict | None = None
         self.reference: Reading | None = None
         self.time, self.speed, self.active, self.silent = 100.0, 1.0, True, False
@@ -37,8 +38,12 @@ class ModelledController:
         self.command_delay: Callable[[], float] = lambda: 0.002
         self.state_delay: Callable[[], float] = lambda: 0.001
         self.commanded, self.sent = [np.array(joints, dtype=float)], []
-        self._readings, self._events, self._order = readings, [], itertools.count()
-        self._spline, self._place, self._velocity = None, 0.0, np.zeros(len(joints))
+        self._readings = readings
+        self._events = []
+        self._order = itertools.count()
+        self._spline = None
+        self._place = 0.0
+        self._velocity = np.zeros(len(joints))
 
     def after(self, seconds: float, action: Callable[[], object]) -> None:
         heapq.heappush(self._events, (self.time + seconds, next(self._order), action))
@@ -79,13 +84,15 @@ class ModelledController:
                 Verdict(False, "rejected the trajectory") if self.gives_verdicts else None
             )
             return
-        path, self._place = command.trajectory, self.time - command.start
+        path = command.trajectory
+        self._place = self.time - command.start
         points = path.times, path.positions, path.velocities
         if self._place < path.times[0]:
             own = self.commanded[-1], self._velocity
             state = self._place, *(self._measured() if self.bridges_from_measured else own)
             points = [np.concatenate([[a], b]) for a, b in zip(state, points, strict=True)]
-        self._spline, self._running = CubicHermiteSpline(*points), command
+        self._spline = CubicHermiteSpline(*points)
+        self._running = command
         self.has_accepted = self.gives_verdicts
 
     def _cycle(self) -> None:

@@ -30,7 +30,8 @@ def shares_of_limits(model: crisp_ik.Model, trajectory: Trajectory, waypoints: A
 
     They are taken from positions alone, every millisecond, as the controller will interpolate them.
     """
-    robot, step = model.robot, 1e-3
+    robot = model.robot
+    step = 1e-3
     joints = trajectory.at(np.arange(-step, trajectory.duration + 2 * step, step))
     tips = model_forward(model, joints[::3])[:, :3]
     nearest = np.vstack(
@@ -47,7 +48,9 @@ def shares_of_limits(model: crisp_ik.Model, trajectory: Trajectory, waypoints: A
 
 
 def trial(name: str, model: crisp_ik.Model, count: int) -> list[object]:
-    rng, shares, seconds = np.random.default_rng(7), [], []
+    rng = np.random.default_rng(7)
+    shares = []
+    seconds = []
     for _ in range(count):
         joints = random_motion(model.robot, rng)
         waypoints, began = model.forward(joints), time.perf_counter()

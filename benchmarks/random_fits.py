@@ -89,10 +89,8 @@ class Problem:
         frame = rigid(rng.normal(0, 2, 3), Rotation.from_quat(rng.normal(size=4)))
         offsets = np.column_stack([rng.normal(0, 0.05, (3, 3)), np.ones(3)])
         middle = self.arm.forward(self._middle[None])[0, :3]
-        anchor, normal = (
-            middle + rng.normal(0, 0.7, 3),
-            Rotation.from_quat(rng.normal(size=4)).apply([0, 0, 1]),
-        )
+        anchor = middle + rng.normal(0, 0.7, 3)
+        normal = Rotation.from_quat(rng.normal(size=4)).apply([0, 0, 1])
 
         def measure(count: int, share: float, outliers: float) -> crisp_ik.Measurements:
             joints = self._postures(count)

@@ -28,7 +28,8 @@ from crisp_ik.ros.process import (
 
 def random_arm(seed: int, dof: int) -> crisp_ik.Robot:
     """Each axis is square or parallel to the last, as on real arms, with random lengths."""
-    rng, quarter = np.random.default_rng(seed), np.pi / 2
+    rng = np.random.default_rng(seed)
+    quarter = np.pi / 2
     shoulder = [((0, 0, 0.3), 0), ((0.1, 0, 0), quarter)]
     elbow = (
         [((0.45, 0, 0), 0), ((0.05, -0.4, 0), quarter)]
@@ -207,7 +208,8 @@ def delay_rows(count: int) -> Iterator[list[object]]:
     from trajectory_msgs.msg import JointTrajectoryPoint
 
     model = crisp_ik.load(shipped_model("hybrid"))
-    names, home = [*model.robot.joint_names, "number"], model.robot.home
+    names = [*model.robot.joint_names, "number"]
+    home = model.robot.home
     parameters = parameter_arguments(
         model=str(shipped_model("hybrid")),
         controller="after_crisp_ik_relay",

@@ -89,7 +89,9 @@ class Run:
     def targets(self) -> None:
         """A stream of single points, each due soon."""
         rng, cell = self.rng, self.cell
-        start, shift, orders = cell.planners_joints, self._shift(0.6), rng.integers(1, 3)
+        start = cell.planners_joints
+        shift = self._shift(0.6)
+        orders = rng.integers(1, 3)
         period = CYCLE * rng.choice([2, 5])
         due = rng.choice([0.0, 0.001, period, 0.05])
         self.counts["streams"] += 1
@@ -101,8 +103,12 @@ class Run:
 
     def windows(self) -> None:
         """A stream as MoveIt Servo's: stamped in the past, and reaching 0.1 s ahead."""
-        rng, cell, period = self.rng, self.cell, 5 * CYCLE
-        start, shift, began = cell.planners_joints, self._shift(0.6), cell.time + 0.1
+        rng = self.rng
+        cell = self.cell
+        period = 5 * CYCLE
+        start = cell.planners_joints
+        shift = self._shift(0.6)
+        began = cell.time + 0.1
         orders = rng.integers(1, 3)
         self.counts["streams"] += 1
         for step in range(1, rng.integers(8, 25)):
@@ -179,7 +185,8 @@ class Run:
             self.cell.publish(Request(self.cell.joint_names, curve, stamp))
 
     def _stop(self, request: Request) -> None:
-        cell, before = self.cell, len(self.cell.commanded)
+        cell = self.cell
+        before = len(self.cell.commanded)
         self.counts["stops"] += 1
         self._send_safe(request)
         cell.run(_STOP_TIME)

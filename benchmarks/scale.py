@@ -65,7 +65,8 @@ def train_hybrid(count: int) -> float:
 def against_the_literal_algorithm() -> dict[str, float]:
     """Both get the same samples, kernel, lambda and seeds."""
     task = spiral_task(35_000)
-    poses, (path, start) = PANDA.forward(task.joints), task.paths["spiral"]
+    poses = PANDA.forward(task.joints)
+    (path, start) = task.paths["spiral"]
     model = crisp_ik.train(BELIEVED, task.joints, poses, "crisp")
     fit = model.contents.estimator
     features = fit.features(to_matrices(poses))
@@ -108,7 +109,8 @@ def solve_poses(count: int) -> float:
 
 
 def plan_poses(count: int) -> float:
-    model, loop = crisp_ik.load(shipped_model("hybrid")), circle(PANDA_WORK_POSE, 0.1, 201)[:-1]
+    model = crisp_ik.load(shipped_model("hybrid"))
+    loop = circle(PANDA_WORK_POSE, 0.1, 201)[:-1]
     model.plan(loop)
     return timed(lambda: model.plan(np.tile(loop, (count // 200, 1))))[1]
 

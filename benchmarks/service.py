@@ -72,7 +72,9 @@ def round_trips(poses: Array) -> dict[str, Array]:
 
 
 def batch_rate(poses: Array) -> float:
-    caller, request, seconds = Caller(SolveIKBatch, "crisp_ik/solve_batch"), batch_of(poses), []
+    caller = Caller(SolveIKBatch, "crisp_ik/solve_batch")
+    request = batch_of(poses)
+    seconds = []
     for _ in range(20):
         began = time.perf_counter()
         assert caller.call(request).code == SolveIK.Response.SUCCESS

@@ -53,13 +53,16 @@ def spoil(request: Any, kind: int) -> int:
 
 def client(seed: int, calls: int) -> Counter[str]:
     """Good answers are checked on the true arm."""
-    poses, tally, answers = urdf_forward(PANDA, PANDA.random_joints(calls, seed)), Counter(), {}
+    poses = urdf_forward(PANDA, PANDA.random_joints(calls, seed))
+    tally = Counter()
+    answers = {}
     with ros_running():
         caller = Caller(SolveIK, "crisp_ik/solve")
         for index, pose in enumerate(poses):
             request = SolveIK.Request(target=pose_message(pose, ""))
             wanted = spoil(request, index // 10 % 5) if index % 10 == 9 else Code.SUCCESS
-            if (response := caller.call(request)) is None:
+            response = caller.call(request)
+            if response is None:
                 tally["unanswered"] += 1
             elif response.code != wanted or bool(response.solution.position) != (
                 wanted == Code.SUCCESS
@@ -87,7 +90,10 @@ def main() -> int:
         running_nodes(str(shipped_model("hybrid"))) as solver,
         ProcessPoolExecutor(CLIENTS, multiprocessing.get_context("spawn")) as pool,
     ):
-        node, process, memory, tally = Node("soak"), psutil.Process(solver.pid), [], Counter()
+        node = Node("soak")
+        process = psutil.Process(solver.pid)
+        memory = []
+        tally = Counter()
         action, spinner = ActionClient(node, FollowPath, "crisp_ik/follow_path"), Spinner(node)
         action.wait_for_server()
         clients = [pool.submit(client, seed, calls // CLIENTS) for seed in range(CLIENTS)]
@@ -96,15 +102,18 @@ def main() -> int:
             sent = action.send_goal_async(path_goal(circle(PANDA_WORK_POSE, 0.1)))
             cancel = len(memory) % 2
             spinner.until(sent.done)
-            result, halfway = sent.result().get_result_async(), time.monotonic() + 1.0
+            result = sent.result().get_result_async()
+            halfway = time.monotonic() + 1.0
             if cancel:
                 spinner.until(lambda t=halfway: time.monotonic() > t)
                 sent.result().cancel_goal_async()
             spinner.until(result.done)
-            outcome, wanted = result.result().result, Code.PREEMPTED if cancel else Code.SUCCESS
+            outcome = result.result().result
+            wanted = Code.PREEMPTED if cancel else Code.SUCCESS
             if not (right := outcome.code == wanted):
                 print(f"path {len(memory)}: wanted {wanted}, got {outcome.code}: {outcome.message}")
-            tally[("paths cancelled" if cancel else "paths followed") if right else "wrong"] += 1
+            outcome = "paths cancelled" if cancel else "paths followed"
+            tally[outcome if right else "wrong"] += 1
             memory.append(process.memory_info().rss / 1e6)
         tally = sum((future.result() for future in clients), tally)
     names = [

@@ -47,8 +47,10 @@ class Heat:
             began = clock()
             answer = solve(*arguments)
             self.seconds[row] = clock() - began
-            if (joints := self.entrant.joints(answer)) is not None:
-                self.answers[row], self.claimed[row] = joints, True
+            joints = self.entrant.joints(answer)
+            if joints is not None:
+                self.answers[row] = joints
+                self.claimed[row] = True
         return self
 
     def solved(self) -> Array:
@@ -168,7 +170,8 @@ def draw(heats: dict[str, Heat], arm: ImperfectArm) -> None:
 
 
 def threads(model: crisp_ik.Model) -> None:
-    poses, best = model.forward(model.robot.random_joints(10_000, 3)), {1: np.inf, 2: np.inf}
+    poses = model.forward(model.robot.random_joints(10_000, 3))
+    best = {1: np.inf, 2: np.inf}
     for count in (1, 2) * 15:
         began = time.perf_counter()
         model.solve_many(poses, threads=count)

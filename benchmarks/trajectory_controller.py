@@ -37,7 +37,8 @@ def _between(start: Array, end: Array, span: float, elapsed: float) -> tuple[Arr
     orders = min(len(start), len(end))
     scales = span ** np.arange(orders)[:, None]
     terms = _hermite_basis(orders) @ np.vstack([start[:orders] * scales, end[:orders] * scales])
-    powers, share = np.arange(2 * orders), elapsed / span
+    powers = np.arange(2 * orders)
+    share = elapsed / span
     return share**powers @ terms, powers[1:] * share ** powers[:-1] @ terms[1:] / span
 
 
@@ -71,8 +72,11 @@ class RelayedController:
         self.reported = self.commanded[-1]
         self._velocity = np.zeros(self.robot.dof)
         self._events: list[tuple[float, int, Callable[[], object]]] = []
-        self._order, self._last_arrival = itertools.count(), 0.0
-        self._times, self._points, self._place = np.empty(0), [], 0.0
+        self._order = itertools.count()
+        self._last_arrival = 0.0
+        self._times = np.empty(0)
+        self._points = []
+        self._place = 0.0
         self._goal: Goal | None = None
         self.run(0.1)
 
@@ -106,7 +110,8 @@ class RelayedController:
                 return
             if self._goal is not None:
                 self._goal.outcome = Outcome(End.CANCELED, "a new goal came", -1)
-            goal.is_accepted, self._goal = True, goal
+            goal.is_accepted = True
+            self._goal = goal
 
         self._deliver(take)
         return goal
@@ -114,7 +119,8 @@ class RelayedController:
     def cancel(self, goal: Goal) -> None:
         if goal is self._goal:
             goal.outcome = Outcome(End.CANCELED, "", 0)
-            self._goal, self._points = None, []
+            self._goal = None
+            self._points = []
 
     def run(self, seconds: float) -> None:
         for _ in range(round(seconds / CYCLE)):
@@ -135,14 +141,17 @@ class RelayedController:
     def _take(self, request: Request) -> bool:
         if request.curve is None or not self.is_active or request.names != self.joint_names:
             return False
-        times, values = request.curve.times, request.curve.values.copy()
+        times = request.curve.times
+        values = request.curve.values.copy()
         place = self.time - request.stamp if request.stamp else 0.0
         if (request.stamp and times[-1] < place) or (np.diff(times) <= 0).any():
             return False
         here = self.commanded[-1]
         turns = here + wrapped(values[0, 0] - here) - values[0, 0]
         values[0] += np.where(self.robot.continuous, turns, 0.0)
-        self._times, self._points, self._place = times, list(values.transpose(1, 0, 2)), place
+        self._times = times
+        self._points = list(values.transpose(1, 0, 2))
+        self._place = place
         if place < times[0]:
             self._times = np.append(place, times)
             self._points.insert(0, np.array([here, self._velocity]))
@@ -151,15 +160,18 @@ class RelayedController:
     def _cycle(self) -> None:
         self.time += CYCLE
         self._place += self.speed * CYCLE
-        joints, velocity = self.commanded[-1], 0 * self._velocity
+        joints = self.commanded[-1]
+        velocity = 0 * self._velocity
         if self._points and self._place < self._times[-1]:
             piece = int(np.searchsorted(self._times, self._place, "right")) - 1
             start, end = self._times[piece : piece + 2]
             ends = self._points[piece : piece + 2]
             joints, velocity = _between(*ends, end - start, self._place - start)
         elif self._points:
-            joints, self._points = self._points[-1][0], []
+            joints = self._points[-1][0]
+            self._points = []
             if self._goal is not None:
-                self._goal.outcome, self._goal = Outcome(End.SUCCEEDED, "", 0), None
+                self._goal.outcome = Outcome(End.SUCCEEDED, "", 0)
+                self._goal = None
         self.commanded.append(joints)
         self._velocity = self.speed * velocity

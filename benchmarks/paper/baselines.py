@@ -44,7 +44,9 @@ class StructuredSvm:
 
     def __init__(self, robot: Robot, joints: Array, poses: Array, gamma: float) -> None:
         svm = OneClassSVM(gamma=gamma, nu=0.3).fit(np.hstack([_inputs(poses), joints]))
-        self._robot, self._gamma, self._weights = robot, gamma, svm.dual_coef_[0]
+        self._robot = robot
+        self._gamma = gamma
+        self._weights = svm.dual_coef_[0]
         self._poses, self._joints = np.split(svm.support_vectors_, [4], axis=1)
 
     def solve(self, pose: Array, seed: Array) -> Array:

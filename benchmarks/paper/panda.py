@@ -60,7 +60,9 @@ def spiral_task(count: int) -> Task:
 
 def circle_task(count: int) -> Task:
     """Samples from a torus 1 cm thick, at the two tilts. The upright circle is out of sample."""
-    rng, samples, paths = np.random.default_rng(0), [], {}
+    rng = np.random.default_rng(0)
+    samples = []
+    paths = {}
     for name, tilt in zip(PATHS[1:], (0.0, -np.pi / 4, np.pi / 4), strict=True):
         centre, posture = _centre(0.55, tilt)
         paths[name] = _ring(centre, np.linspace(0, 2 * np.pi, _POINTS), _RADIUS, 0.0), posture
@@ -75,14 +77,17 @@ def circle_task(count: int) -> Task:
 
 
 def run(count: int, biases: list[tuple[float, str]], pictures: Path) -> None:
-    tasks, scores, refused = (spiral_task(count), circle_task(count)), {}, []
+    tasks = (spiral_task(count), circle_task(count))
+    scores = {}
+    refused = []
     for amount, unit in biases:
         believed = (
             PANDA.biased(np.radians(amount))
             if unit == "deg"
             else PANDA.biased(link_bias=amount / 1e3)
         )
-        bullet, crisp_models = BulletIK(believed), []
+        bullet = BulletIK(believed)
+        crisp_models = []
         for task in tasks:
             models = [
                 crisp_ik.train(believed, task.joints, PANDA.forward(task.joints), method)
@@ -150,7 +155,8 @@ def _draw_weights(tasks: tuple[Task, Task], models: list[crisp_ik.Model], pictur
         figure.subplots(1, 2), tasks, models, (PATHS[0], PATHS[3]), strict=True
     ):
         path = task.paths[name][0]
-        alpha, samples = model.alpha(path[25]), 100 * model.contents.data.poses
+        alpha = model.alpha(path[25])
+        samples = 100 * model.contents.data.poses
         order, top = np.argsort(np.abs(alpha)), np.abs(alpha).max()
         dots = panel.scatter(
             *samples[order][:, [0, 2]].T, c=alpha[order], s=3, cmap="coolwarm", vmin=-top, vmax=top

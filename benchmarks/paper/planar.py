@@ -59,11 +59,13 @@ def compare_methods(count: int, points: int, pictures: Path) -> None:
         "CRiSP-R": lambda path, seed: one_by_one(joint_loss.solve, path, seed),
         "CRiSP-FK": lambda path, seed: model.solve_path(path, seed).joints,
     }
-    figure, rows = Figure(figsize=(11, 5), constrained_layout=True), []
+    figure = Figure(figsize=(11, 5), constrained_layout=True)
+    rows = []
     for panels, (name, path) in zip(figure.subplots(2, 4), paths(points).items(), strict=True):
         for panel, (method, solve_path) in zip(panels, methods.items(), strict=True):
             answers = solve_path(path, _START)
-            s, paper = score(ARM, answers, path), published.PLANAR[name][method]
+            s = score(ARM, answers, path)
+            paper = published.PLANAR[name][method]
             position = f"{cell(100 * s.position)} ({cell(100 * s.position_rmse)})"
             rows.append(
                 [
@@ -103,7 +105,8 @@ def bias_curves(count: int, points: int, steps: int, pictures: Path) -> None:
             lambda b: arms.planar(2 + signs * b / 100),
         ),
     }
-    figure, rows = Figure(figsize=(10, 6), constrained_layout=True), []
+    figure = Figure(figsize=(10, 6), constrained_layout=True)
+    rows = []
     for panels, (kind, (biases, believed)) in zip(
         figure.subplots(2, 2).T, kinds.items(), strict=True
     ):

@@ -109,7 +109,9 @@ def asked_to_avoid(arguments: Namespace) -> list[str]:
 
 def checker_of(arguments: Namespace, robot: "Robot") -> "CollisionChecker | None":
     if arguments.ignore_collisions:
-        for flag in asked_to_avoid(arguments):
+        asked = asked_to_avoid(arguments)
+        if asked:
+            flag = asked[0]
             raise InputError(f"{flag} cannot be kept with --ignore-collisions", argument=flag)
         return None
     from crisp_ik.collision.checker import CollisionChecker

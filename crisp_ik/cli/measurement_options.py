@@ -153,7 +153,8 @@ def _read(
             f"Skipped {table.skipped} row(s) of {path} in which the marker was lost",
             file=_remarks(arguments),
         )
-    points, others = rows.as_points(), table.other_positions
+    points = rows.as_points()
+    others = table.other_positions
     if (
         others
         and points is not None

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from crisp_ik.model import Model
 
 
+_NOISE_UNITS = ("mm", "mrad")  # of position, and of orientation
 _NOTABLE_SCATTER = 2e-6  # rad
 
 
@@ -111,9 +112,12 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
     kinds = dict.fromkeys(
         "encoder harmonics" if term.startswith("harmonics") else term for term in summary.terms
     )
+    terms = ["geometry", *kinds]
+    if centres:
+        terms.append(f"a kernel with {centres} centres")
     assert model.contents.data is not None
     noise = [
-        f"{1e3 * value:.3g} {('mm', 'mrad')[group.channel]}" + f" {group.name}" * bool(group.name)
+        f"{1e3 * value:.3g} {_NOISE_UNITS[group.channel]} {group.name}".rstrip()
         for value, group in zip(summary.noise, model.contents.data.noise, strict=False)
     ]
     if summary.joint_scatter > _NOTABLE_SCATTER:
@@ -125,8 +129,7 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
             f"Set-up {number}. {'. '.join(setup_lines(model, setup))}"
             for number, setup in enumerate(others, 2)
         ),
-        "Terms: "
-        + ", ".join(["geometry", *kinds, *[f"a kernel with {centres} centres"] * (centres > 0)]),
+        f"Terms: {', '.join(terms)}",
         f"Noise on each axis: {', '.join(noise)}",
     ]
 
@@ -136,7 +139,8 @@ def _camera_lines(model: "Model") -> list[str]:
     from crisp_ik.measurements.corners import Corners
     from crisp_ik.trainer.mount import Mount, camera_index, corner_misses
 
-    if (mount := Mount.of(model)) is None:
+    mount = Mount.of(model)
+    if mount is None:
         return []
     if mount.open_axes:
         lines = [f"The camera's mount, in {mount.parent}: {mount.known_part()}"]

@@ -137,7 +137,8 @@ def record(arguments: Namespace, robot: "Robot") -> int:
         if arguments.image_topic:
             from crisp_ik.cli.record_views import prepare
 
-            if (prepared := prepare(arguments, limits, recorder, checker, configurations)) is None:
+            prepared = prepare(arguments, limits, recorder, checker, configurations)
+            if prepared is None:
                 return 1
             configurations, checker, logbook, take = prepared
         else:
@@ -145,7 +146,8 @@ def record(arguments: Namespace, robot: "Robot") -> int:
             logbook = Logbook(arguments.output, robot, tracker.columns, tracker.topic)
 
             def take() -> str:
-                if (joints := recorder.measure(tracker)) is None:
+                joints = recorder.measure(tracker)
+                if joints is None:
                     return "skipped: no pose arrived"
                 logbook.add(joints, tracker.pose().tolist(), tracker.frame)
                 return "recorded"
@@ -177,7 +179,8 @@ def _visit(
     ]
     skipped = 0
     for number, joints, is_retry in visits:
-        if (refusal := move_to(joints)) is None:
+        refusal = move_to(joints)
+        if refusal is None:
             outcome = take()
         elif is_retry:
             outcome = f"skipped: {refusal}"

@@ -40,13 +40,16 @@ def prepare(
     given: Array | None,
 ) -> tuple[Array, CollisionChecker | None, Logbook, Callable[[], str]] | None:
     """The views, what to check the moves with, the table, and how to add a row. None for "no"."""
-    robot, table, board = limits.robot, Path(arguments.output), board_options.board_of(arguments)
+    robot = limits.robot
+    table = Path(arguments.output)
+    board = board_options.board_of(arguments)
     if not 0 < arguments.views <= MAX_SUGGESTIONS:
         raise InputError(f"--views is from 1 to {MAX_SUGGESTIONS:,}", argument="--views")
     lens, camera = board_options.lens_of(arguments), Camera(recorder.client, arguments.image_topic)
     logbook = Logbook(table, robot, [IMAGE], camera.topic)
     photographer = Photographer(recorder, camera, robot, board)
-    if (lens := lens or camera.lens()) is not None:
+    lens = lens or camera.lens()
+    if lens is not None:
         write_lens(lens_beside(table), lens)
     take = partial(photographer.take, logbook, table)
     if given is not None:
@@ -57,7 +60,8 @@ def prepare(
     if continued := plan_file.is_file() and (
         len(logbook) > 0 or _starts_here(plan_file, robot, recorder)
     ):
-        plan, setup = read_joints(plan_file, robot), load(mount_file).contents.setup
+        plan = read_joints(plan_file, robot)
+        setup = load(mount_file).contents.setup
         robot.require_inside_limits(plan, str(plan_file))
         start = plan[0]
     else:

@@ -76,7 +76,8 @@ def run(arguments: Namespace) -> int:
     )
     write_table(arguments.output, header, rows)
     print(f"Solved {solutions.ok.sum()} of {len(solutions)} poses", file=sys.stderr)
-    if (failed := solutions.first_failure) is None:
+    failed = solutions.first_failure
+    if failed is None:
         return 0
     print(f"The pose in data row {failed + 1} {solutions[failed].describe()}", file=sys.stderr)
     return 3

@@ -80,7 +80,9 @@ def run(arguments: Namespace) -> None:
             checker.collision(joints) or checker.collision_between(joints, previous)
         )
 
-    kind, at, measured = arguments.kind, arguments.at, None
+    kind = arguments.kind
+    at = arguments.at
+    measured = None
     if model is not None and data is not None:
         measured = np.concatenate([rows.joints for rows in model.contents.rows])
         if not (kind or arguments.position_only):

@@ -82,9 +82,11 @@ def _plan(arguments: Namespace, robot: "Robot") -> "list[Touch]":
     from crisp_ik.trainer.touches import planned_touches
 
     places: dict[str, Array | None]
-    frame, repeats = arguments.frame or robot.base, _REPEATS
+    frame = arguments.frame or robot.base
+    repeats = _REPEATS
     if arguments.unknown_point:
-        places, repeats = {"the point": None}, _REPEATS_OF_AN_UNKNOWN_POINT
+        places = {"the point": None}
+        repeats = _REPEATS_OF_AN_UNKNOWN_POINT
     elif arguments.points:
         points = read_poses(arguments.points, TableFormat(position_only=True))
         places = {f"point {n} at {point.tolist()}": point for n, point in enumerate(points, 1)}

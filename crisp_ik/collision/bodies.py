@@ -56,7 +56,8 @@ class Obstacle:
 
 def link_bodies(robot: Robot) -> list[Obstacle]:
     """One for each <collision> of the URDF, named after its link."""
-    bodies, meshes = [], dict[Any, Mesh]()
+    bodies = []
+    meshes = dict[Any, Mesh]()
     for link in parse_xml(robot.urdf).findall("link"):
         name = link.get("name", "")
         for collision in link.findall("collision"):

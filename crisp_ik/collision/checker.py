@@ -56,7 +56,9 @@ class CollisionChecker:
             raise InputError(
                 f"the floor must be finite, and the margin zero or more, not {floor} and {margin}"
             )
-        self._robot, self._margin, self._skeleton = robot, margin, Skeleton(robot)
+        self._robot = robot
+        self._margin = margin
+        self._skeleton = Skeleton(robot)
         self._bodies, self._others = link_bodies(robot), self._skeleton.others({})
         if not any(self._skeleton.between(self._frame(body), 0) for body in self._bodies):
             raise CollisionShapeError(
@@ -199,20 +201,22 @@ class CollisionChecker:
     def _add(
         self, obstacles: Sequence[Obstacle], margin: float, may_touch: Callable[[str, str], bool]
     ) -> None:
-        known, bodies = len(self._bodies), [*self._bodies, *obstacles]
+        known = len(self._bodies)
+        bodies = [*self._bodies, *obstacles]
         require_at_most(len(bodies) - self._link_count, MAX_OBSTACLES, "obstacles")
         frames = [self._frame(body) for body in bodies]
         apart = {(a, b) for a in set(frames) for b in set(frames) if self._skeleton.between(a, b)}
+
+        def must_be_checked(a: int, b: int) -> bool:
+            first, second = bodies[a], bodies[b]
+            is_allowed = first.name in second.may_touch or second.name in first.may_touch
+            return (frames[a], frames[b]) in apart and not is_allowed
+
+        with_new = ((a, b) for b in range(known, len(bodies)) for a in range(b))
         pairs = [
             *self._pairs.pairs,
-            *(
-                (a, b, margin)
-                for b in range(known, len(bodies))
-                for a in range(b)
-                if (frames[a], frames[b]) in apart
-                and bodies[a].name not in bodies[b].may_touch
-                and bodies[b].name not in bodies[a].may_touch
-            ),
+            *((a, b, margin) for a, b in with_new if must_be_checked(a, b)),
         ]
         kept = [pair for pair in pairs if not may_touch(bodies[pair[0]].name, bodies[pair[1]].name)]
-        self._bodies, self._pairs = bodies, Pairs(self._skeleton, bodies, kept)
+        self._bodies = bodies
+        self._pairs = Pairs(self._skeleton, bodies, kept)

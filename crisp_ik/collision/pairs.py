@@ -73,14 +73,17 @@ class Pairs:
         No step is longer than the bodies need to close the gap that they have, so nothing is
         missed.
         """
-        speeds, reached = self._reach @ np.abs(end - start), np.zeros(len(self.pairs))
-        while (pair := self._scene.sweep(start, end, others, speeds, reached)) != NONE:
+        speeds = self._reach @ np.abs(end - start)
+        reached = np.zeros(len(self.pairs))
+        while True:
+            pair = self._scene.sweep(start, end, others, speeds, reached)
+            if pair == NONE:
+                return None
             frames = self._scene.frames(start + reached[pair] * (end - start), others)
             gap = self._distance(pair, frames, exact=True) - self.pairs[pair][2]
             if gap <= _GRAZE:
                 return pair
             reached[pair] += gap / max(speeds[pair], 1e-12)
-        return None
 
     @cached_property
     def _reach(self) -> Array:

@@ -68,7 +68,8 @@ class Box(Shape):
     size: ArrayLike
 
     def __post_init__(self) -> None:
-        if (size := as_floats(self.size, "a box's size")).shape != (3,):
+        size = as_floats(self.size, "a box's size")
+        if size.shape != (3,):
             raise ShapeError("a box's size", size.shape, (3,))
         for length in size:
             require_positive(length, "a box's size")
@@ -160,7 +161,8 @@ class Mesh(Shape):
         if not (np.isfinite(points).all() and ((faces >= 0) & (faces < len(points))).all()):
             raise InputError("a mesh has a vertex that is not finite, or a triangle without one")
         used, numbers = np.unique(faces.astype(int), return_inverse=True)
-        self.vertices, self.triangles = points[used], numbers.reshape(-1, 3)
+        self.vertices = points[used]
+        self.triangles = numbers.reshape(-1, 3)
         self.bounds = self.vertices.min(axis=0), self.vertices.max(axis=0)
 
     @classmethod

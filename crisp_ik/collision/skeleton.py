@@ -18,7 +18,8 @@ class Skeleton:
     """
 
     def __init__(self, robot: Robot) -> None:
-        self.robot, tree = robot, robot.tree
+        self.robot = robot
+        tree = robot.tree
         self._rest = {n: q for n, q in tree.complete({}).items() if n not in robot.joint_names}
         self.other_names = tuple(self._rest)
         joints = (*robot.joint_names, *self.other_names)
@@ -54,7 +55,8 @@ class Skeleton:
     def others(self, positions: Mapping[str, float]) -> Array:
         """Of the joints outside the chain. Those not given rest as near zero as they can."""
         values = np.array([positions.get(name, rest) for name, rest in self._rest.items()], float)
-        for index in np.flatnonzero(~np.isfinite(values))[:1]:
+        if not np.isfinite(values).all():
+            index = np.isfinite(values).argmin()
             name = self.other_names[index]
             raise JointError(f"{name} is {values[index]}, not a usable number", joint=name)
         return values

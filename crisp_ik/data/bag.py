@@ -47,9 +47,11 @@ def read_bag(
     with reading_bag(path) as bag:
         joints = joint_stream(bag, robot, joint_topic)
         pose_topic = bag.choose_topic(pose_topic, POSE_TYPES, "--pose-topic")
-        rows, frames = [], set()
+        rows = []
+        frames = set()
         for _, time, message in bag.messages(pose_topic):
-            if (pose := _pose_of(message))[3:] != [0.0] * 4:
+            pose = _pose_of(message)
+            if pose[3:] != [0.0] * 4:
                 rows.append([time, *pose])
                 frames.add(message.header.frame_id)
         poses = _usable(rows, pose_topic)
@@ -86,7 +88,8 @@ def is_bag(path: PathLike) -> bool:
 
 def joint_stream(bag: Bag, robot: Robot, topic: str | None) -> Array:
     """Rows of the time and the joints, sorted by time."""
-    joint_topic, joints = bag.choose_topic(topic, _JOINT_TYPES, "--joint-topic"), []
+    joint_topic = bag.choose_topic(topic, _JOINT_TYPES, "--joint-topic")
+    joints = []
     latest: dict[str, float] = {}
     for _, time, message in bag.messages(joint_topic):
         latest.update(zip(message.name, message.position, strict=False))

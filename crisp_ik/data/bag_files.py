@@ -78,7 +78,8 @@ def opened(path: PathLike) -> Iterator[Bag]:
 def _storages(path: Path) -> list[Path]:
     """A folder's files one by one, since its metadata.yaml can be missing or differ in its QoS."""
     files = sorted(file for file in path.glob("*") if file.suffix in (".mcap", ".db3"))
-    if files and (metadata := path / "metadata.yaml").is_file():
+    metadata = path / "metadata.yaml"
+    if files and metadata.is_file():
         facts = yaml.safe_load(metadata.read_text())["rosbag2_bagfile_information"]
         if facts.get("compression_mode", "").lower() not in ("", "none"):
             return [path]

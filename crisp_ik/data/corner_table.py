@@ -51,10 +51,12 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
     require_at_most(len(points), MAX_BOARD_CORNERS, f"different corners in {path}")
 
     has_moved = np.abs(joints - joints[first_rows][views]).max(axis=1) > _SAME_JOINTS
-    _refuse_any(reader, has_moved, "its joints are not those of the other rows of its view")
+    reader.refuse_any(
+        reader.lines[has_moved], "its joints are not those of the other rows of its view"
+    )
     is_repeat = np.ones(len(views), dtype=bool)
     is_repeat[np.unique(views * len(points) + corners.ravel(), return_index=True)[1]] = False
-    _refuse_any(reader, is_repeat, "its view has this corner already")
+    reader.refuse_any(reader.lines[is_repeat], "its view has this corner already")
 
     pixels = np.full((len(view_numbers), len(points), 2), np.nan)
     pixels[views, corners.ravel()] = reader.numbers({"u": None, "v": None})
@@ -66,9 +68,3 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
         points,
         [ASSUMED_BRANCH] if has_only_flange_poses(reader) else [],
     )
-
-
-def _refuse_any(reader: Reader, is_wrong: Array, reason: str) -> None:
-    if is_wrong.any():
-        line = int(reader.lines[is_wrong.argmax()])
-        raise DataError(f"{reader.path}, line {line}: {reason}", path=reader.path, line=line)

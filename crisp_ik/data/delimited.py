@@ -60,13 +60,16 @@ class Delimited:
 
         `score` is given the cells, and those of the lines above.
         """
-        best, cells = -math.inf, None
+        best = -math.inf
+        cells = None
         above: dict[str, list[list[str]]] = {separator: [] for separator in _SEPARATORS}
         for number, line in enumerate(islice(self._lines(), _MOST_TITLE_LINES)):
             for separator in _SEPARATORS:
                 found = _split(line.lstrip("#%"), separator)
-                if any(found) and (value := score(found, above[separator])) > best:
-                    best, cells, self._separator, self._start = value, found, separator, number
+                value = score(found, above[separator]) if any(found) else -math.inf
+                if value > best:
+                    best, cells = value, found
+                    self._separator, self._start = separator, number
                 above[separator].append(found)
         if cells is None:
             raise DataError(f"{self.path} is empty", path=self.path)
@@ -148,7 +151,7 @@ def parse_number(cell: str) -> tuple[float, str]:
     if grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     try:
-        return float(text.replace(",", ".")), "," if "," in text else "." if "." in text else ""
+        return float(text.replace(",", ".")), next((mark for mark in ",." if mark in text), "")
     except ValueError:
         return math.nan, ""
 

@@ -26,7 +26,8 @@ def read_arm(reader: Reader, robot: Robot, also: Sequence[str] = ()) -> Array:
         reader.read([*reader.joint_quantities, *also])
         return reader.joints(robot)
     reader.read([*reader.pose_quantities(), *also])
-    poses, path = reader.poses(), reader.path
+    poses = reader.poses()
+    path = reader.path
     if poses.shape[1] == 3 or robot.dof > 6:
         raise DataError(
             f"{path} has no joints, and they follow only from whole poses of an arm with at most "
@@ -36,14 +37,10 @@ def read_arm(reader: Reader, robot: Robot, also: Sequence[str] = ()) -> Array:
     distinct, first_rows, numbers = np.unique(poses, axis=0, return_index=True, return_inverse=True)
     joints = _along_one_branch(Model.nominal(robot), distinct)
     unsolved = first_rows[np.isnan(joints[:, 0])]
-    if len(unsolved):
-        line = int(reader.lines[unsolved.min()])
-        raise DataError(
-            f"{path}, line {line}: {robot.tip} cannot reach this pose in {robot.base}; check "
-            "--tip, --base and the units",
-            path=path,
-            line=line,
-        )
+    reader.refuse_any(
+        reader.lines[unsolved],
+        f"{robot.tip} cannot reach this pose in {robot.base}; check --tip, --base and the units",
+    )
     return joints[numbers.ravel()]
 
 
@@ -56,7 +53,8 @@ def _along_one_branch(model: Model, poses: Array) -> Array:
     home = model.robot.home
     branches = [each.joints[each.ok] for each in model.solve_all_many(poses, home)]
     missing = np.full(model.robot.dof, np.nan)
-    best_cost, best = np.inf, np.tile(missing, (len(poses), 1))
+    best_cost = np.inf
+    best = np.tile(missing, (len(poses), 1))
     for start in next(filter(len, branches), ()):
         joints = np.array([_nearest(own, start) if len(own) else missing for own in branches])
         travel = np.nanmean(_distances(joints, start))

@@ -68,11 +68,9 @@ class Header:
         for index, cell in enumerate(cells):
             key = "time" if time_unit_of(cell) else plain_key(cell)
             self._by_key[key].append(Column(index, cell, None))
-            if (
-                len(cell) < 200
-                and (parts := _WITH_UNIT.fullmatch(cell))
-                and (unit := unit_of(parts[2] or parts[3]))
-            ):
+            parts = _WITH_UNIT.fullmatch(cell) if len(cell) < 200 else None
+            unit = unit_of(parts[2] or parts[3]) if parts else None
+            if parts and unit:
                 self._by_key[plain_key(cell)][-1] = Column(index, cell, unit)
                 self._by_key[plain_key(parts[1])].append(Column(index, cell, unit))
         self._by_key |= {
@@ -147,7 +145,8 @@ class Header:
         return columns
 
     def _candidates(self, quantity: str) -> list[list[Column]]:
-        if (mapped := self._format.columns.get(quantity)) is not None:
+        mapped = self._format.columns.get(quantity)
+        if mapped is not None:
             return self._terms(mapped)
         if quantity in self._joint_names:
             return [self._named(self._numbered.get(quantity, self._joint_names[quantity]))]
@@ -160,7 +159,8 @@ class Header:
         """The candidates for each term of a sum. A column's own name may hold a minus sign."""
         if expression in self.cells:
             return [self._named(expression)]
-        pieces, terms = re.findall(r"([+-]?)\s*([^+-]+)", expression), []
+        pieces = re.findall(r"([+-]?)\s*([^+-]+)", expression)
+        terms = []
         while pieces:
             for count in range(len(pieces), 0, -1):
                 name = (
@@ -169,13 +169,11 @@ class Header:
                 if count == 1 or name.casefold() in map(str.casefold, self.cells):
                     break
             found = self._named(name) or self._named(self._numbered.get(name, name))
-            if (
-                not found
-                and (number := _CONSTANT.fullmatch(name))
-                and (unit_of(number[2]) or not number[2])
-            ):
+            number = _CONSTANT.fullmatch(name)
+            if not found and number and (unit_of(number[2]) or not number[2]):
                 found = [Column(None, name, unit_of(number[2]), float(number[1]))]
-            sign, pieces = -1 if pieces[0][0] == "-" else 1, pieces[count:]
+            sign = -1 if pieces[0][0] == "-" else 1
+            pieces = pieces[count:]
             terms.append([replace(column, factor=sign * column.factor) for column in found])
         return terms or [[]]
 

@@ -70,7 +70,8 @@ def _channels_of(message: Any, encoding: str) -> Array:
         raise DataError(f"its encoding, {message.encoding!r}, is not supported")
     sixteen_bits = ">u2" if message.is_bigendian else "<u2"
     kind = np.dtype(sixteen_bits if "16" in encoding else "u1")
-    row_bytes, step = width * counts[0] * kind.itemsize, message.step
+    row_bytes = width * counts[0] * kind.itemsize
+    step = message.step
     if encoding.startswith("nv") and len(message.data) <= height * step:
         step = width  # Some drivers count the colour planes into the step.
     if not 0 < row_bytes <= step or len(message.data) < max(height, 1) * step:
@@ -81,7 +82,7 @@ def _channels_of(message: Any, encoding: str) -> Array:
 
 def _without_mosaic(bayer: Array) -> Array:
     """This average holds each colour alike at every pixel."""
-    grey = bayer.astype(np.float32)
+    grey: Array = bayer.astype(np.float32)
     for axis in (0, 1):
         grey = (np.roll(grey, 1, axis) + 2 * grey + np.roll(grey, -1, axis)) / 4
     return grey

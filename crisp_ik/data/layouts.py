@@ -56,11 +56,9 @@ def _abb(keys: list[str], _above: list[list[str]]) -> Layout | None:
 def _rtde(keys: list[str], _above: list[list[str]]) -> Layout | None:
     pose = _renamed(keys, " ".join(f"actualtcppose{n}" for n in range(6)), "x y z rx ry rz")
     joints = _joints(keys, "actualq", 0)
-    return (
-        Layout("Universal Robots' RTDE", pose | joints, "rotvec" if pose else None)
-        if pose or joints
-        else None
-    )
+    if not pose and not joints:
+        return None
+    return Layout("Universal Robots' RTDE", pose | joints, "rotvec" if pose else None)
 
 
 def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:
@@ -77,7 +75,8 @@ def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:
 
 def _qualisys(keys: list[str], above: list[list[str]]) -> Layout | None:
     bodies = next((row[1:] for row in above if row[:1] == ["BODY_NAMES"]), [])
-    if len(named := list(filter(None, bodies))) != 1:
+    named = list(filter(None, bodies))
+    if len(named) != 1:
         return None
     pose = _renamed(keys, f"{plain_key(named[0])}x y z roll pitch yaw", "x y z rx ry rz")
     return Layout("Qualisys's 6D export", pose, "XYZ", True) if pose else None
@@ -89,8 +88,9 @@ def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
         return None
     facts = dict(zip(rows[0][::2], rows[0][1::2], strict=False))
     kinds = next((row for row in rows if "Rigid Body" in row), [])
+    prefixes = {"Rotation": "q"}
     own = [
-        f"{'q' * (what == 'Rotation')}{key}" if kind == "Rigid Body" else ""
+        prefixes.get(what, "") + key if kind == "Rigid Body" else ""
         for key, what, kind in zip(keys, rows[-1], kinds, strict=False)
     ]
     if facts.get("Rotation Type") != "Quaternion":
@@ -109,9 +109,10 @@ def _plotjuggler(cells: list[str]) -> Layout | None:
     own = []
     for cell in cells:
         pose, joint = re.search(r"/(\w+)/([xyzw])$", cell), re.search(r"/([^/]+)/position$", cell)
-        own.append(
-            ends[pose[1]] + pose[2] if pose and pose[1] in ends else joint[1] if joint else ""
-        )
+        if pose and pose[1] in ends:
+            own.append(ends[pose[1]] + pose[2])
+        else:
+            own.append(joint[1] if joint else "")
     return Layout(
         "PlotJuggler's export",
         {name: own.index(name) for name in own if name and own.count(name) == 1},

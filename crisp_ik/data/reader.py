@@ -48,11 +48,9 @@ class Reader:
         header_optional: bool = False,
         also: tuple[str, ...] = (),
     ) -> None:
-        self.path, self._format, self._text = (
-            path,
-            table_format,
-            Delimited(path, table_format.sheet),
-        )
+        self.path = path
+        self._format = table_format
+        self._text = Delimited(path, table_format.sheet)
         self.joint_quantities = [joint_quantity(name) for name in joint_names]
         valid = (
             *self.joint_quantities,
@@ -62,8 +60,9 @@ class Reader:
             IMAGE,
             *KIND_COLUMNS,
         )
-        for quantity in table_format.columns.keys() - set(valid):
-            raise DataError(f"--columns names {quantity!r}, which is none of {listed(valid)}")
+        unknown = sorted(table_format.columns.keys() - set(valid))
+        if unknown:
+            raise DataError(f"--columns names {unknown[0]!r}, which is none of {listed(valid)}")
 
         def score(cells: list[str], above: list[list[str]]) -> float:
             """Known names win. Unknown ones come next, so they are never skipped as a title."""
@@ -96,7 +95,9 @@ class Reader:
         if self.layout and any(
             plain.columns_taken() & {self.layout.columns.get(name)} for name in QUATERNION
         ):
-            self.layout, self.header = None, plain  # q1 to q4 are this arm's joints.
+            # q1 to q4 are this arm's joints.
+            self.layout = None
+            self.header = plain
         if self.layout and not table_format.euler:
             self._format = replace(table_format, euler=self.layout.euler)
         self._columns: dict[str, list[Column]] = {}
@@ -131,7 +132,10 @@ class Reader:
                 "(extrinsic), another order, or rotvec; or leave them out with --position-only",
                 path=self.path,
             )
-        if not present and (unread := self.header.unread_turns(self._indices(POSITION))):
+        if present:
+            return [*POSITION, *present[0]]
+        unread = self.header.unread_turns(self._indices(POSITION))
+        if unread:
             raise DataError(
                 f"{self.path}: the columns {listed(unread)} look like an orientation, but not one "
                 "that is known. Say which is which with --columns rx=...,ry=...,rz=... and "
@@ -139,7 +143,7 @@ class Reader:
                 path=self.path,
                 column=unread[0],
             )
-        return [*POSITION, *(present[0] if present else ANGLES if self._format.euler else ())]
+        return [*POSITION, *ANGLES] if self._format.euler else list(POSITION)
 
     def other_positions(self) -> list[str]:
         """Columns that look like a position, and were not read."""
@@ -166,7 +170,9 @@ class Reader:
         groups = [
             [index for index in self._indices(group) if index is not None] for group in optional
         ]
-        values, lines, header = array("d"), array("q"), self.header.cells
+        values = array("d")
+        lines = array("q")
+        header = self.header.cells
         last = max(used)
         times = self._indices({"time"} & set(quantities))
         width = max(index for index, cell in enumerate(header) if cell) + 1
@@ -253,9 +259,16 @@ class Reader:
                 path=self.path,
             )
 
+    def refuse_any(self, lines: Array, reason: str) -> None:
+        """Raise for the first of these lines, if there are any."""
+        if len(lines):
+            line = int(lines.min())
+            raise DataError(f"{self.path}, line {line}: {reason}", path=self.path, line=line)
+
     def texts(self, quantity: str) -> list[str]:
         """One column's cells, for the rows that were read."""
-        index, wanted = self._find(quantity)[0].index or 0, set(self.lines.tolist())
+        index = self._find(quantity)[0].index or 0
+        wanted = set(self.lines.tolist())
         rows = self._text.rows(skip_first=self._has_header)
         return [cells[index].strip() for line, cells in rows if line in wanted]
 
@@ -277,20 +290,15 @@ class Reader:
         positions, lines = self.numbers(dict.fromkeys(POSITION, "length"))[rows], self.lines[rows]
         if "qw" in self._columns:
             quaternions = self.numbers(dict.fromkeys(QUATERNION))[rows]
-            for line in lines[np.linalg.norm(quaternions, axis=1) < 1e-6][:1].tolist():
-                raise DataError(
-                    f"{self.path}, line {line}: the quaternion is zero", path=self.path, line=line
-                )
+            self.refuse_any(
+                lines[np.linalg.norm(quaternions, axis=1) < 1e-6], "the quaternion is zero"
+            )
             return np.hstack([positions, quaternions])
         if MATRIX[0] in self._columns:
             turns = self.numbers(dict.fromkeys(MATRIX))[rows].reshape(-1, 3, 3)
             skew = np.abs(turns @ turns.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
-            for line in lines[(skew > 0.01) | (np.linalg.det(turns) < 0)][:1].tolist():
-                raise DataError(
-                    f"{self.path}, line {line}: the matrix is not a rotation",
-                    path=self.path,
-                    line=line,
-                )
+            is_warped = (skew > 0.01) | (np.linalg.det(turns) < 0)
+            self.refuse_any(lines[is_warped], "the matrix is not a rotation")
             return np.hstack([positions, Rotation.from_matrix(turns).as_quat()])
         for kind in (ANGLES, ROLL_PITCH_YAW):
             if kind[0] in self._columns:
@@ -300,7 +308,9 @@ class Reader:
     def _rotations(self, kind: tuple[str, ...], rows: Array | slice) -> Rotation:
         angles = np.column_stack([self._in_si(name, "angle") for name in kind])[rows]
         order = self._format.euler or "xyz"
-        for row, axis in np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)[:1]:
+        over_a_turn = np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)
+        if len(over_a_turn):
+            row, axis = over_a_turn[0]
             raise DataError(
                 f"{self.path}, line {self.lines[rows][row]}: {kind[axis]} is {angles[row, axis]:g} "
                 "rad, over a turn. If the angles are in degrees, use --angle-unit deg",

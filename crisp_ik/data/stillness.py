@@ -11,7 +11,8 @@ STILL_MOTION, STILL_TIME = 2e-4, 0.3
 
 def still_spans(times: Array, joints: Array) -> list[tuple[float, float]]:
     """Start and end of each stop, without its edges, where the arm settles and clocks disagree."""
-    spans, first = [], 0
+    spans = []
+    first = 0
     for index in range(1, len(times) + 1):
         if index == len(times) or np.abs(joints[index] - joints[first]).max() > STILL_MOTION:
             length = times[index - 1] - times[first]

@@ -163,7 +163,8 @@ def read_setups(
     names = [_names_in(reader, column, table) for column in ("frame", "marker")]
     if not rows.has_frame:
         names[0] = [None] * len(rows)
-    pairs, setups = list(zip(*names, strict=True)), []
+    pairs = list(zip(*names, strict=True))
+    setups = []
     for frame, marker in dict.fromkeys(pairs):
         own = np.array([pair == (frame, marker) for pair in pairs])
         lines = None if table.lines is None else table.lines[own]
@@ -267,7 +268,8 @@ def _read(
     by_time = join == "time" or (
         join is None and timed and (joints_path is not None or "__time" in reader.header.cells)
     )
-    names, time = of_joints.joint_quantities, ["time"] * by_time
+    names = of_joints.joint_quantities
+    time = ["time"] * by_time
     blanks = [[name] for name in columns] or [measured]
     if of_joints is reader:
         reader.read([*names, *measured, *time], [*blanks, *[names] * by_time])

@@ -30,7 +30,8 @@ def with_mesh_paths(robot: Robot, *, as_uris: bool = False, without: Sequence[st
 
 def find_mesh(name: str, folder: str, package_paths: Sequence[str]) -> Path:
     """The file that a package:// or file:// URI, or a path from `folder`, names."""
-    path, advice = Path(folder, unquote(name[7:]) if name.startswith("file://") else name), ""
+    path = Path(folder, unquote(name[7:]) if name.startswith("file://") else name)
+    advice = ""
     if name.startswith("package://"):
         package, _, inside = name.removeprefix("package://").partition("/")
         root = find_package(package, folder, package_paths)

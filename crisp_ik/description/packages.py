@@ -35,7 +35,8 @@ def _candidates(name: str, folder: str, package_paths: Sequence[str]) -> Iterato
     own = [index for index, path in enumerate(above) if _name_of(path)]
     yield from (above[index] for index in own if _name_of(above[index]) == name)
     yield from filter(Path.is_dir, (path / name for path in above))
-    if name.isidentifier() and (spec := find_spec(name)) is not None:
+    spec = find_spec(name) if name.isidentifier() else None
+    if spec is not None:
         yield from map(Path, spec.submodule_search_locations or ())
     for ancestor in above[: (own[0] if own else 0) + 1 + _LEVELS_BESIDE]:
         if ancestor != ancestor.parent:
@@ -48,12 +49,14 @@ def _listed_in(variable: str) -> list[str]:
 
 def _under(top: Path, name: str) -> Iterator[Path]:
     """Breadth first, and never inside another package."""
-    level, looked_at = [top], 0
+    level = [top]
+    looked_at = 0
     for _ in range(_DEPTH + 1):
         below: list[Path] = []
         for path in level[: _MOST_FOLDERS - looked_at]:
             looked_at += 1
-            if (found := _name_of(path)) == name:
+            found = _name_of(path)
+            if found == name:
                 yield path
             elif found is None:
                 below += _folders_in(path)

@@ -71,8 +71,12 @@ class Robot:
         group: str | None = None,
         joint_limits: Overrides | None = None,
     ) -> None:
-        self.urdf, self.folder, self.package_paths = urdf, folder, tuple(package_paths)
-        self.tree, self.srdf, self.joint_limits = Tree(urdf), srdf, joint_limits or {}
+        self.urdf = urdf
+        self.folder = folder
+        self.package_paths = tuple(package_paths)
+        self.tree = Tree(urdf)
+        self.srdf = srdf
+        self.joint_limits = joint_limits or {}
         self.semantics = None if srdf is None else Srdf(srdf, self.tree)
         if group and self.semantics is None:
             raise UrdfError(f"the group {group!r} needs an SRDF; give one with --srdf")
@@ -91,7 +95,8 @@ class Robot:
         limits.require_at_most(len(self.axes), limits.MAX_JOINTS, "moving joints in the chain")
         drives = [self.tree.leader_of(axis) for axis in self.axes]
         self.joints = list(dict.fromkeys(leader for leader, _, _ in drives))
-        self.base, self.dof = self._path[0].parent, len(self.joints)
+        self.base = self._path[0].parent
+        self.dof = len(self.joints)
         self.joint_names = tuple(joint.name for joint in self.joints)
         self.axis_names = tuple(joint.name for joint in self.axes)  # mimic joints too
         self.prismatic = np.array([joint.kind == "prismatic" for joint in self.joints])
@@ -274,7 +279,9 @@ class Robot:
         Raises:
             JointError: For the first that is outside the limits, with its `joint` and `value`.
         """
-        for row, joint in np.argwhere((joints < self.lower) | (joints > self.upper))[:1]:
+        outside = np.argwhere((joints < self.lower) | (joints > self.upper))
+        if len(outside):
+            row, joint = outside[0]
             raise JointError(
                 f"{what}, data row {row + 1}: {self.joint_names[joint]} is {joints[row, joint]:g}, "
                 f"outside its limits {self.lower[joint]:g} to {self.upper[joint]:g}",
@@ -369,7 +376,8 @@ class Robot:
         for joint, change in zip(self.axes, changes[:-1], strict=True):
             z_to_axis = z_to(joint.axis)
             origins[joint.name] = joint.origin @ z_to_axis @ change @ z_to_axis.T
-        if (last := self._path[-1]).kind == "fixed":
+        last = self._path[-1]
+        if last.kind == "fixed":
             origins[last.name] = last.origin @ changes[-1]
         return self._with_origins(origins)
 

@@ -12,7 +12,8 @@ class Srdf:
     """`groups` maps the name of each group that is one chain to its base link and its tip link."""
 
     def __init__(self, text: str, tree: Tree) -> None:
-        self._root, self._tree = parse_xml(text), tree
+        self._root = parse_xml(text)
+        self._tree = tree
         if self._root.tag != "robot" or self._root.find("link") is not None:
             raise UrdfError("the SRDF must have a <robot> with no <link>; is it the URDF?")
         self._elements = {group.get("name", ""): group for group in self._root.findall("group")}
@@ -70,7 +71,8 @@ class Srdf:
         return set(chain.from_iterable(self._members(part, (*within, group)) for part in element))
 
     def _members(self, part: Element, within: tuple[str, ...]) -> list[Joint]:
-        tree, name = self._tree, part.get("name", "")
+        tree = self._tree
+        name = part.get("name", "")
         if part.tag == "chain":
             base, tip = part.get("base_link", ""), part.get("tip_link", "")
             above = tree.path(tip) if tip in tree.links else []

@@ -89,7 +89,8 @@ class Tree:
 
     def fixed_to(self, link: str) -> dict[str, Array]:
         """Every link that is rigidly attached to `link`, with its 4x4 pose in that link."""
-        poses, pending = {link: np.eye(4)}, [link]
+        poses = {link: np.eye(4)}
+        pending = [link]
         while pending:
             known = pending.pop()
             for joint in self._fixed_joints_at.get(known, ()):
@@ -113,7 +114,9 @@ class Tree:
 
     def leader_of(self, joint: Joint) -> tuple[Joint, float, float]:
         """The free joint that drives a joint, perhaps itself; the multiplier; and the offset."""
-        leader, multiplier, offset = joint, 1.0, 0.0
+        leader = joint
+        multiplier = 1.0
+        offset = 0.0
         for _ in self.joints:
             if leader.mimics is None:
                 return leader, multiplier, offset

@@ -22,18 +22,35 @@ class CameraPoses(Poses):
     on_wrist: bool
     weighs_alike: bool = False  # Then the residuals are a tracker's after all.
 
-    name, noun, row_fields = "camera pose", "poses of a board in a camera", ("poses", "sights")
+    name = "camera pose"
+    noun = "poses of a board in a camera"
+    row_fields = ("poses", "sights")
 
     @classmethod
     def seen(cls, rows: Poses, on_wrist: bool) -> "CameraPoses":
         """From rows of the board's pose in the camera."""
-        names = {"frame": rows.frame, "marker": rows.marker}
         boards = to_matrices(rows.poses)
         cameras = np.linalg.inv(boards)
         if not on_wrist:
-            return cls(rows.joints, rows.approach, rows.poses, -cameras[:, :3, 3], False, **names)
+            return cls(
+                rows.joints,
+                rows.approach,
+                rows.poses,
+                -cameras[:, :3, 3],
+                False,
+                frame=rows.frame,
+                marker=rows.marker,
+            )
         sights = boards[:, :3, :3] @ _looked_at(cameras) + boards[:, :3, 3]
-        return cls(rows.joints, rows.approach, to_poses(cameras), sights, True, **names)
+        return cls(
+            rows.joints,
+            rows.approach,
+            to_poses(cameras),
+            sights,
+            True,
+            frame=rows.frame,
+            marker=rows.marker,
+        )
 
     @property
     def names(self) -> tuple[str, str] | None:

@@ -50,7 +50,9 @@ class Corners(Measurements):
     is_fisheye: bool = False
     outline: Array | None = None  # see `paper.outline_of`; by default that of `points`
 
-    name, noun, row_fields = "corners", "pictures", ("pixels", "seen", "boards")
+    name = "corners"
+    noun = "pictures"
+    row_fields = ("pixels", "seen", "boards")
     has_frame = oriented = True
 
     @classmethod
@@ -131,7 +133,11 @@ class Corners(Measurements):
         return paper.outline_of(self.points) if self.outline is None else self.outline
 
     def fitted_lens(self, unknowns: Array) -> Lens:
-        """Return the lens that is part of a set-up's `unknowns`."""
+        """Return the lens as it was fitted.
+
+        Args:
+            unknowns: Those of the model's set-up.
+        """
         width, height = map(int, self.picture_size)
         return Lens(unknowns[:LENS_VALUES], width, height, self.is_fisheye)
 
@@ -148,7 +154,12 @@ class Corners(Measurements):
         return [lens, *paper.parts(SCALE, of_board)]
 
     def reprojection(self, poses: Array, unknowns: Array) -> Array:
-        """Return measured minus predicted pixels, (n, corners, 2); zero where not seen."""
+        """Return measured minus predicted pixels, (n, corners, 2); zero where not seen.
+
+        Args:
+            poses: The marker's predicted 4x4 poses.
+            unknowns: The lens, then the paper.
+        """
         return (self.pixels - self._predicted(poses, unknowns)) * self.seen[..., None]
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
@@ -181,7 +192,12 @@ class Corners(Measurements):
         return self._split(np.concatenate([by_lens, by_board_point @ moves], axis=3))
 
     def twists(self, poses: Array, unknowns: Array) -> Array:
-        """Return the shift and turn that take the predicted board's middle to where it is seen."""
+        """Return the shift and turn that take the predicted board's middle to where it is seen.
+
+        Args:
+            poses: As in `reprojection`.
+            unknowns: Likewise.
+        """
         basis, singular_values, directions = self._basis
         misses = self.reprojection(poses, unknowns).reshape(len(self), -1)
         along = np.einsum("nri,nr->ni", basis, misses)
@@ -244,7 +260,11 @@ class Corners(Measurements):
         return shapes if self.outline is None else shapes | {"outline": (3, 2)}
 
     def printed(self, unknowns: Array) -> Array:
-        """Return the corners as they really are on the sheet, (corners, 3)."""
+        """Return the corners as they really are on the sheet, (corners, 3).
+
+        Args:
+            unknowns: As in `reprojection`.
+        """
         return paper.as_printed(self.points, self.paper_outline, unknowns[SCALE:])
 
     @property

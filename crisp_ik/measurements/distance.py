@@ -22,7 +22,9 @@ class Distances(Measurements):
 
     lengths: Array  # (n,)
 
-    name, noun, row_fields = "distance", "distances", ("lengths",)
+    name = "distance"
+    noun = "distances"
+    row_fields = ("lengths",)
 
     @classmethod
     def of(
@@ -85,7 +87,7 @@ class Distances(Measurements):
         return np.dstack([-self.by_twist(poses, unknowns)[..., :3], np.ones((len(self), 1, 1))])
 
     @property
-    def size_slack(self) -> float:
+    def arm_size_spread(self) -> float:
         return np.inf if np.ptp(self.lengths) > _LEAST_RANGE else 1e-5
 
     def require_plausible(self, robot: Robot) -> None:

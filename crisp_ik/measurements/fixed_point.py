@@ -22,7 +22,9 @@ class FixedPoints(Measurements):
     points: Array  # for each row, the number of its point
     distances: Array  # rows of (point, point, metres)
 
-    name, noun, row_fields = "fixed point", "fixed-point readings", ("points",)
+    name = "fixed point"
+    noun = "fixed-point readings"
+    row_fields = ("points",)
     is_sequence = False
 
     @classmethod
@@ -90,7 +92,7 @@ class FixedPoints(Measurements):
         return (known[:, 2] - lengths) / _DISTANCE_NOISE, jacobian / _DISTANCE_NOISE
 
     @property
-    def size_slack(self) -> float:
+    def arm_size_spread(self) -> float:
         # A smaller arm scatters less about any point, so with no distance the fit would shrink it.
         return 3e-3 if np.isin(self.distances[:, :2], self.points).all(axis=1).any() else 1e-5
 

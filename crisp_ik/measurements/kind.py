@@ -140,7 +140,7 @@ class Measurements(ABC):
         return None
 
     @property
-    def size_slack(self) -> float:
+    def arm_size_spread(self) -> float:
         """The share by which the arm's overall size may change. Infinite if the rows measure it."""
         return np.inf
 

@@ -24,7 +24,9 @@ class Markers(Measurements):
     positions: Array  # (n, markers, 3); zeros where not seen
     seen: Array  # (n, markers)
 
-    name, noun, row_fields = "markers", "rows of markers", ("positions", "seen")
+    name = "markers"
+    noun = "rows of markers"
+    row_fields = ("positions", "seen")
     has_frame = True
 
     @classmethod

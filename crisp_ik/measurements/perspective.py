@@ -61,7 +61,8 @@ def lens_from_pictures(points: Array, pixels: Array, size: tuple[int, int]) -> L
     if plain.lens.values[4] < _WIDE_ANGLE:
         candidates += _fisheye(on_board, in_picture, plain.lens)
     candidates.append(_pinhole(on_board, in_picture, plain.lens, cv2.CALIB_RATIONAL_MODEL))
-    best, observations = plain, 2 * seen.sum()
+    best = plain
+    observations = 2 * seen.sum()
     for candidate in candidates[1:]:
         is_likelier = candidate.criterion(observations) < best.criterion(observations)
         if is_likelier and candidate.error < _CLEARLY_BETTER * best.error:

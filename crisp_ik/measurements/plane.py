@@ -20,7 +20,9 @@ class Planes(Measurements):
 
     planes: Array  # for each row, the number of its plane, from 0
 
-    name, noun, row_fields = "plane", "touches of a plane", ("planes",)
+    name = "plane"
+    noun = "touches of a plane"
+    row_fields = ("planes",)
 
     @classmethod
     def of(
@@ -93,7 +95,7 @@ class Planes(Measurements):
         return 1e5 * (1 - np.sum(normals**2, axis=1)), 1e5 * jacobian
 
     @property
-    def size_slack(self) -> float:
+    def arm_size_spread(self) -> float:
         return 1e-5
 
     def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ def require_joint_units(robot: Robot, joints: Array) -> None:
     """Refuse joint values that are far outside the limits, as degrees read as radians are."""
     lower = np.where(np.isfinite(robot.lower), robot.lower, -8 * np.pi)
     upper = np.where(np.isfinite(robot.upper), robot.upper, 8 * np.pi)
-    slack = np.where(robot.prismatic, 0.5 * (upper - lower), 2 * np.pi)
-    wild = (joints < lower - slack) | (joints > upper + slack)
+    allowance = np.where(robot.prismatic, 0.5 * (upper - lower), 2 * np.pi)
+    wild = (joints < lower - allowance) | (joints > upper + allowance)
     # A joint without limits may truly have wound up, so it counts only if all joints are such.
     limited = np.isfinite(robot.lower)
     wild &= limited | ~limited.any()

@@ -27,14 +27,17 @@ def is_roughly_aligned(chain: Chain, joints: Array, poses: Array) -> bool:
 
 def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
     """The base in the instrument's frame, and the marker in the chain's end: 4x4 each."""
-    rows, oriented = some_rows(len(joints), 300), poses.shape[1] == 7
-    if len(rows) < (fewest := _FEWEST_POSES if oriented else _FEWEST_POSITIONS):
+    rows = some_rows(len(joints), 300)
+    oriented = poses.shape[1] == 7
+    fewest = _FEWEST_POSES if oriented else _FEWEST_POSITIONS
+    if len(rows) < fewest:
         raise DataError(
             f"the measurements are not in the base frame, and finding the instrument's frame takes "
             f"at least {fewest} rows, not {len(rows)}"
         )
     ends, measured = chain.forward(joints[rows]), to_matrices(poses[rows])
-    points, measured_turns = measured[:, :3, 3], rotation_of(measured)
+    points = measured[:, :3, 3]
+    measured_turns = rotation_of(measured)
 
     def marker_turns(base_turn: Rotation) -> Rotation:
         return (base_turn * rotation_of(ends)).inv() * measured_turns

@@ -14,7 +14,8 @@ _MOST_PARTNERS = 40  # Each picture is compared with this many others.
 _LARGEST_COST = 0.2  # rad; so that one stray picture cannot outvote the others
 # A stray picture disagrees by more than this (rad), and by this many times what is usual. An
 # uncalibrated arm disagrees by about a degree.
-_STRAY_ANGLE, _STRAY_FACTOR = np.radians(2.5), 6.0
+_STRAY_ANGLE = np.radians(2.5)
+_STRAY_FACTOR = 6.0
 _FEWEST_TO_JUDGE = 6
 
 
@@ -57,7 +58,8 @@ def settle_turns(tools: Array, boards: Array, turns: Array) -> Array:
         return costs[:, columns, relative].sum(axis=2)
 
     # Iterated conditional modes, started from each partner's own view of the others.
-    best_cost, best = np.inf, np.zeros(len(tools), dtype=int)
+    best_cost = np.inf
+    best = np.zeros(len(tools), dtype=int)
     for choices in (best, *costs.argmin(axis=2).T):
         for _ in range(5):
             choices = cost_of_each_choice(choices).argmin(axis=1)

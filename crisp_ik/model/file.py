@@ -143,16 +143,19 @@ def read_model(path: PathLike) -> Contents:
             _migrate_from_2(header, arrays)
         numbers = range(max(len(header["kinds"]), 1))
         trained = header["method"] != "nominal"
+        others = [
+            (Setup(**part(f"setup_{number}")), BY_NAME[kind](**part(f"data_{number}")))
+            for number, kind in enumerate(header["kinds"][1:], 2)
+        ]
+        estimator = _ESTIMATORS[header["method"]](**part("estimator")) if trained else None
+        rows = BY_NAME[header["kinds"][0]](**part("data")) if trained else None
         contents = Contents(
             Robot(**header["robot"]),
             Setup(**part("setup")),
-            _ESTIMATORS[header["method"]](**part("estimator")) if trained else None,
-            BY_NAME[header["kinds"][0]](**part("data")) if trained else None,
+            estimator,
+            rows,
             Summary(**header["summary"]),
-            tuple(
-                (Setup(**part(f"setup_{number}")), BY_NAME[kind](**part(f"data_{number}")))
-                for number, kind in enumerate(header["kinds"][1:], 2)
-            ),
+            tuple(others),
             numbers[header["default_index"]],
             numbers[header["end_index"]],
         )
@@ -167,7 +170,8 @@ def read_model(path: PathLike) -> Contents:
 def _migrate_from_1(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Version 1 did not name the kind of its rows, and its limits were those of <limit> alone."""
     width = arrays["data.poses"].shape[1] if "data.poses" in arrays else 0
-    header["kinds"], header["default_index"] = [{7: "pose", 3: "point", 0: "fixed point"}[width]], 0
+    header["kinds"] = [{7: "pose", 3: "point", 0: "fixed point"}[width]]
+    header["default_index"] = 0
     ranges = zip(header["joint_names"], arrays["robot.lower"], arrays["robot.upper"], strict=True)
     header["robot"]["joint_limits"] = {
         name: {"min_position": float(lower), "max_position": float(upper)}

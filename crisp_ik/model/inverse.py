@@ -25,7 +25,9 @@ from crisp_ik.solving.solution import Solution, Solutions
 
 _SOLUTIONS_OF_MANY = 8
 # Looking these up would be a twentieth of one `solve`.
-_FLOAT, _contiguous, _empty = np.dtype(np.float64), np.ascontiguousarray, np.empty
+_FLOAT = np.dtype(np.float64)
+_contiguous = np.ascontiguousarray
+_empty = np.empty
 
 
 class Inverse(Kinematics):

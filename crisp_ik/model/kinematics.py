@@ -30,7 +30,8 @@ class Kinematics:
     """The part of `Model` that its other parts build on."""
 
     def __init__(self, contents: Contents, limits: tuple[Array, Array] | None = None) -> None:
-        self.contents, self.method = contents, contents.method
+        self.contents = contents
+        self.method = contents.method
         self.robot, self.summary = contents.robot, contents.summary
         self.frame, self.link = contents.default.frame, contents.default.marker
         self.lower: Array = limits[0] if limits else self.robot.lower

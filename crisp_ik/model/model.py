@@ -91,9 +91,9 @@ class Model(Inverse, Paths):
         lower = self.robot.per_joint(lower, "the lower limits", finite=False)
         upper = self.robot.per_joint(upper, "the upper limits", finite=False)
         narrow = np.maximum(self.lower, lower), np.minimum(self.upper, upper)
-        for joint in np.flatnonzero(
-            (narrow[0] > narrow[1]) | (narrow[0] == np.inf) | (narrow[1] == -np.inf)
-        )[:1]:
+        is_empty = (narrow[0] > narrow[1]) | (narrow[0] == np.inf) | (narrow[1] == -np.inf)
+        if is_empty.any():
+            joint = is_empty.argmax()
             raise JointError(
                 f"the range asked of {self.robot.joint_names[joint]} leaves nothing of its limits, "
                 f"{self.lower[joint]:g} to {self.upper[joint]:g}",

@@ -108,7 +108,8 @@ class Queries:
     def doubt(self, frame: str | None, link: str | None) -> Packed:
         """What the engine needs for a hybrid model's expected error, of a link in a frame."""
         if (frame, link) not in self._doubts:
-            contents, (_, end_in_link) = self._contents, self._placement(frame, link)
+            contents = self._contents
+            (_, end_in_link) = self._placement(frame, link)
             of_frame = self._setup_of_frame.get(frame or contents.default.frame)
             of_link = self._setup_of_link.get(link or contents.default.marker)
             self._doubts[frame, link] = packed_doubt(contents, of_frame, of_link, end_in_link)

@@ -146,7 +146,8 @@ class Trajectory:
 
     def step_peaks(self) -> tuple[Array, Array]:
         """Each joint's greatest speed and acceleration from each point to the next."""
-        shifts, spans = np.diff(self.positions, axis=0), np.diff(self.times)[:, None]
+        shifts = np.diff(self.positions, axis=0)
+        spans = np.diff(self.times)[:, None]
         return cubic_peaks(shifts, self.velocities[:-1], self.velocities[1:], spans)
 
     def peaks(self) -> tuple[Array, Array]:
@@ -166,7 +167,8 @@ class Trajectory:
             rate: The share of the planned speed that the arm has at `start`.
         """
         start = float(np.clip(start, 0.0, self.duration))
-        clock, stride = start, _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)
+        clock = start
+        stride = _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)
         times, positions, velocities = [0.0], [self.at(start)], [rate * self.at(start, 1)]
         while rate > 0 and clock < self.duration - 1e-6:
             next_point = self.times[
@@ -175,11 +177,13 @@ class Trajectory:
             later = next_point if next_point - clock < 1.5 * stride else clock + stride
             rates = np.linspace(0, rate, 200)[:, None]
             spans = np.round(2 * (later - clock) / (rate + rates), 9)
-            position, ends = self.at(later), rates * self.at(later, 1)
+            position = self.at(later)
+            ends = rates * self.at(later, 1)
             needed = cubic_peaks(position - positions[-1], velocities[-1], ends, spans)[1]
             allowed = (needed <= 0.995 * acceleration).all(axis=1)
             choice = int(allowed.argmax()) if allowed.any() else -1
-            clock, rate = later, float(rates[choice, 0])
+            clock = later
+            rate = float(rates[choice, 0])
             times.append(times[-1] + float(spans[choice, 0]))
             positions.append(position)
             velocities.append(ends[choice])

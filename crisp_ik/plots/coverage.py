@@ -40,7 +40,9 @@ def joint_coverage(model: Model) -> Figure:
     panel = figure.subplots()
     places = np.arange(robot.dof)
     panel.barh(places, upper - lower, 0.6, lower, color="0.88")
-    panel.eventplot(joints[:2000].T, lineoffsets=places, linelengths=0.6, color=COLOURS["hybrid"])
+    panel.eventplot(
+        joints[:2000].T, lineoffsets=places.tolist(), linelengths=0.6, color=COLOURS["hybrid"]
+    )
     panel.set_yticks(places, [as_text(name) for name in robot.joint_names])
     panel.invert_yaxis()
     panel.set_xlabel("degrees, or mm for a joint that slides")

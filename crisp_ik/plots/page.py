@@ -94,7 +94,8 @@ def _pictures(model: Model, measured: Measurements | None) -> list[dict[str, Any
         return []
     rows = measured if isinstance(measured, Corners) else contents.rows[index]
     assert isinstance(rows, Corners)
-    poses, unknowns = contents.predicted(index, rows), contents.setups[index].unknowns
+    poses = contents.predicted(index, rows)
+    unknowns = contents.setups[index].unknowns
     misses = rows.reprojection(poses, unknowns)
     distances = rows.errors(poses, unknowns)[0]
     width, height = rows.picture_size

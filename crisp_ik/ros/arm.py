@@ -96,7 +96,8 @@ class Arm:
         reading = readings.latest
         if reading is None or reading.age > timeout:
             raise StaleStateError(f"no recent joint states of the arm on {self._states.topic_name}")
-        if not -MOST_CLOCK_GAP < (gap := self.now() - reading.stamp) < MOST_CLOCK_GAP + timeout:
+        gap = self.now() - reading.stamp
+        if not -MOST_CLOCK_GAP < gap < MOST_CLOCK_GAP + timeout:
             raise StaleStateError(
                 f"joint states are stamped {abs(gap):.1f} s {'behind' if gap > 0 else 'ahead of'} "
                 "this node's clock; synchronise the clocks, or set use_sim_time"
@@ -122,10 +123,13 @@ class Arm:
             too_early = time.monotonic() < self._born + _ACTION_DISCOVERY_TIME
             if interface == "action" or too_early or self._action.absence() is None:
                 chosen = self._action
-        if (absence := chosen.absence()) is not None:
+        absence = chosen.absence()
+        if absence is not None:
             raise MotionError(absence)
         joints = joints or self._controller_joints.get()
-        for name in (name for name in robot.joint_names if joints and name not in joints):
+        missing = [name for name in robot.joint_names if joints and name not in joints]
+        if missing:
+            name = missing[0]
             raise MotionError(
                 f"the controller {chosen.name} does not have the joint {name}", joint=name
             )
@@ -134,7 +138,8 @@ class Arm:
 
     def _on_state(self, message: JointState) -> None:
         # Some arms publish their joints and their gripper in separate messages.
-        stamp, received = seconds_of(message.header.stamp) or self.now(), time.monotonic()
+        stamp = seconds_of(message.header.stamp) or self.now()
+        received = time.monotonic()
         speeds = chain(message.velocity, repeat(math.nan))
         heard = {
             name: (position, speed, stamp, received)
@@ -143,5 +148,6 @@ class Arm:
         }
         self._heard = self._heard | heard if len(self._heard) < _MOST_JOINTS_REMEMBERED else heard
         for readings, names in self._watchers.items():
-            if not heard.keys().isdisjoint(names) and (reading := self.reading(names)):
+            reading = None if heard.keys().isdisjoint(names) else self.reading(names)
+            if reading:
                 readings.add(reading)

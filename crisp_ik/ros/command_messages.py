@@ -46,7 +46,8 @@ class Messages:
         self._extra = extra
 
     def prepare(self, trajectory: Trajectory, joint_names: tuple[str, ...]) -> JointTrajectory:
-        names, message = [*joint_names, *self._extra], self._built.get(trajectory)
+        names = [*joint_names, *self._extra]
+        message = self._built.get(trajectory)
         if message is None or message.joint_names != names:
             whole = trajectory
             if self._extra:

@@ -16,15 +16,19 @@ class ControllerJoints:
     """ros2_control's controllers are nodes with a parameter `joints`. So is the simulator."""
 
     def __init__(self, node: Node, topic: str) -> None:
-        self._node, self._topic, self._asked_at = node, topic, -_FRESH
+        self._node = node
+        self._topic = topic
+        self._asked_at = -_FRESH
         self._clients: dict[str, tuple[Client, float]] = {}
         self._answers: dict[str, list[str] | None] = {}
 
     def get(self) -> list[str]:
         """Empty if no listener on the command topic says. Raises while an answer is awaited."""
-        node, now = self._node, time.monotonic()
+        node = self._node
+        now = time.monotonic()
         if now > self._asked_at + _FRESH:
-            self._asked_at, self._answers = now, {}
+            self._asked_at = now
+            self._answers = {}
         for info in node.get_subscriptions_info_by_topic(self._topic):
             service = f"{info.node_namespace.rstrip('/')}/{info.node_name}/get_parameters"
             if service not in self._answers and info.node_name != "_NODE_NAME_UNKNOWN_":

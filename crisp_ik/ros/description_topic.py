@@ -23,7 +23,8 @@ def published_description(topic: str) -> str:
     try:
         node = Node(f"_crisp_ik_description_{os.getpid()}", context=context)
         node.create_subscription(String, topic, heard.append, LATCHED)
-        executor, deadline = SingleThreadedExecutor(context=context), time.monotonic() + _PATIENCE
+        executor = SingleThreadedExecutor(context=context)
+        deadline = time.monotonic() + _PATIENCE
         executor.add_node(node)
         while not heard and time.monotonic() < deadline:
             executor.spin_once(timeout_sec=0.1)

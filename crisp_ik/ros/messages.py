@@ -92,7 +92,8 @@ def trajectory_of(message: JointTrajectory, joint_names: Sequence[str]) -> Traje
         )
     if not message.points:
         raise InputError("it has no points")
-    order, count = [message.joint_names.index(name) for name in joint_names], len(joint_names)
+    order = [message.joint_names.index(name) for name in joint_names]
+    count = len(joint_names)
     timed = len(message.points[0].velocities) > 0
     for index, point in enumerate(message.points):
         if len(point.positions) != count or len(point.velocities) != count * timed:

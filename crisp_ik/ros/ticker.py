@@ -30,7 +30,8 @@ class Ticker:
         await future
 
     def _wake(self) -> None:
-        waiting, self._waiting = self._waiting, []
+        waiting = self._waiting
+        self._waiting = []
         for future in waiting:
             future.set_result(None)
         if not waiting:

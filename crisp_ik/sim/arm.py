@@ -26,14 +26,16 @@ class SimulatedArm:
     def __init__(
         self, robot: Robot, joints: ArrayLike, gui: bool = False, extra_joints: Sequence[str] = ()
     ) -> None:
-        self.robot, self.time = robot, 0.0
+        self.robot = robot
+        self.time = 0.0
         self.commands = 0  # trajectories taken so far
         self._bullet = BulletRobot(robot)
         self._client, self._body = self._bullet.client, self._bullet.body
         self._client.setGravity(0, 0, -9.81)
         self._client.setTimeStep(STEP)
         # The window shows a copy. Physics inside it would wait for the renderer at every step.
-        self._window, self._drawn = BulletRobot(robot, gui=True) if gui else None, -np.inf
+        self._window = BulletRobot(robot, gui=True) if gui else None
+        self._drawn = -np.inf
         if self._window is not None:
             self._window.client.configureDebugVisualizer(pybullet.COV_ENABLE_GUI, 0)
             self._window.client.resetDebugVisualizerCamera(1.3, 50, -25, (0.2, 0, 0.35))
@@ -42,7 +44,9 @@ class SimulatedArm:
         self.joint_names = list(positions)
         self._indices = [self._bullet.joint_index[name] for name in positions]
         self._bullet.place(positions)
-        for name in (name for name in extra_joints if name not in positions):
+        unknown = [name for name in extra_joints if name not in positions]
+        if unknown:
+            name = unknown[0]
             raise JointError(f"the arm has no moving joint {name!r}", joint=name)
         self.controlled = tuple(dict.fromkeys([*robot.joint_names, *extra_joints]))
         start = np.array([positions[name] for name in self.controlled])
@@ -55,7 +59,9 @@ class SimulatedArm:
         )
         self._gearing = moved - self._rest
         self._root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, positions))
-        self.speed, self._trajectory, self._place = 1.0, Trajectory.holding(start), 1.0
+        self.speed = 1.0
+        self._trajectory = Trajectory.holding(start)
+        self._place = 1.0
 
     def follow(self, trajectory: Trajectory, started: float) -> None:
         """Replace the current motion with one whose time 0 is `started`.

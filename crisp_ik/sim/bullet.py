@@ -57,7 +57,8 @@ class BulletRobot:
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
             raise CrispError("the simulator's window needs a display, but DISPLAY is not set")
         # Nothing here touches anything, so the collision shapes are never needed.
-        urdf = with_mesh_paths(robot, without=["collision", *["visual"] * (not (gui or visuals))])
+        unwanted = ["collision"] if gui or visuals else ["collision", "visual"]
+        urdf = with_mesh_paths(robot, without=unwanted)
         with tempfile.TemporaryDirectory() as folder:
             path, log = Path(folder, "robot.urdf"), Path(folder, "log")
             path.write_text(urdf, encoding="utf-8")

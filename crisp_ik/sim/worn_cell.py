@@ -16,7 +16,8 @@ from crisp_ik.model import Model
 from crisp_ik.poses import rigid
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 
-_FRAME_SHIFT, _FRAME_TURN = 1e-3, np.radians(0.5)
+_FRAME_SHIFT = 1e-3
+_FRAME_TURN = np.radians(0.5)
 _SCATTER, _BACKLASH = 1e-4, 3e-4  # rad: at each stop; and from one side to the other
 _ENCODER_ERRORS = np.array([1e-3, 5e-4])  # rad, once and twice a turn
 _FOCAL_ERROR, _CENTRE_ERROR = 0.005, 4.0  # a share; pixels
@@ -55,7 +56,9 @@ class WornCell:
         self._focal_error = _FOCAL_ERROR * rng.choice([-1, 1])
         heading = rng.uniform(0, 2 * np.pi)
         self._centre_error = _CENTRE_ERROR * np.array([np.cos(heading), np.sin(heading)])
-        self._last_joints, self._sides, self._scatter = LOOKING_DOWN, np.zeros(dof), np.zeros(dof)
+        self._last_joints = LOOKING_DOWN
+        self._sides = np.zeros(dof)
+        self._scatter = np.zeros(dof)
 
     def mean_tips(self, joints: Array) -> Array:
         """The true tip's 4x4 poses in the base, without the joints' backlash and scatter."""
@@ -112,12 +115,14 @@ class WornCell:
 
     def touch(self, point: Array) -> Array:
         """The joint readings at which a person, by eye, has put the tip on a point of the base."""
-        nominal, rng = Model.nominal(self.robot), self._rng
+        nominal = Model.nominal(self.robot)
+        rng = self._rng
         down = Rotation.from_matrix(self.robot.chain.forward(LOOKING_DOWN[None])[0, :3, :3])
         aim = point + rng.normal(0, _TOUCH_ERROR, 3)
         for _ in range(100):
             leaning = Rotation.from_rotvec(rng.uniform(-1, 1, 3) * [_TOUCH_TILT, _TOUCH_TILT, 1.5])
-            asked, joints = rigid(aim, leaning * down), LOOKING_DOWN
+            asked = rigid(aim, leaning * down)
+            joints = LOOKING_DOWN
             for _ in range(4):
                 answer = nominal.solve(asked, joints)
                 joints = answer.joints
@@ -129,7 +134,8 @@ class WornCell:
         raise ValueError(f"the arm cannot touch {point}")
 
     def _links(self, joints: Array) -> list[Array]:
-        pose, links = np.eye(4), []
+        pose = np.eye(4)
+        links = []
         for frame, angles in zip(self._frames, joints.T, strict=False):
             turns = np.tile(np.eye(4), (len(angles), 1, 1))
             turns[:, 0, 0] = turns[:, 1, 1] = np.cos(angles)

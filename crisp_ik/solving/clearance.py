@@ -27,7 +27,8 @@ class Clearance:
     def __init__(self, is_clear: IsClear) -> None:
         owner = getattr(is_clear, "__self__", None)
         named = getattr(is_clear, "__name__", "") == "is_clear" and isinstance(owner, _Checker)
-        self._is_clear, self._checker = is_clear, owner if named else None
+        self._is_clear = is_clear
+        self._checker = owner if named else None
 
     def at(self, joints: Array) -> str | None:
         if self._checker is not None:

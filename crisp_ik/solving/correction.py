@@ -29,7 +29,8 @@ _MOST_EIGENVALUE, _MOST_NORM = 0.9, 1.55
 # Candidate roots of the last step's damping, in arm lengths; the smallest one that keeps the map
 # invertible is used. Near a limit the map may be steep, so there it has wider bounds: on the rate
 # at which the inverse converges, and on the norm.
-_LAST_DAMPINGS, _NO_LAST_STEP = np.geomspace(0.03, 0.5, 12), 1e12
+_LAST_DAMPINGS = np.geomspace(0.03, 0.5, 12)
+_NO_LAST_STEP = 1e12
 _MOST_CONTRACTION, _MOST_NORM_AT_A_LIMIT = 0.98, 6.0
 _SAMPLES, _STEP = 1500, 1e-4
 
@@ -45,7 +46,9 @@ class Correction:
     """
 
     def __init__(self, robot: Robot, real: Packed) -> None:
-        self._robot, self._real, self._shape = robot, real, (robot.dof,)
+        self._robot = robot
+        self._real = real
+        self._shape = (robot.dof,)
         urdf = Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4)))
         length = robot.chain.length
         radius = length * (_RADIUS if robot.dof >= 6 else _SHORT_ARM_RADIUS)
@@ -205,7 +208,8 @@ class Correction:
         # Compiled code checks the usual input. What it declines is converted or explained below.
         try:
             row = np.ascontiguousarray(joints, _FLOAT)
-            if row.shape == self._shape and self._map(inverse, row, out := np.empty(self._shape)):
+            out = np.empty(self._shape)
+            if row.shape == self._shape and self._map(inverse, row, out):
                 return out
         except (TypeError, ValueError):
             pass

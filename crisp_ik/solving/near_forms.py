@@ -42,8 +42,8 @@ def straightened(chain: Chain) -> tuple[Chain, float] | None:
     near = Chain(frames, chain.prismatic)
     if not closed_form_section(near):
         return None
-    joints = np.array(list(product((-2.4, 0.9), repeat=6)))
-    misses = pose_difference(near.forward(joints), chain.forward(joints))
+    postures = np.array(list(product((-2.4, 0.9), repeat=6)))
+    misses = pose_difference(near.forward(postures), chain.forward(postures))
     weights = np.repeat([1 / near.length, 0.3], 3)
     return near, float(np.linalg.norm(misses * weights, axis=1).max())
 

@@ -35,12 +35,15 @@ def follow_path(
 
     `unhurried` is for a path that will be timed, and so can pass a singularity slowly.
     """
-    start, deadline = first[FIRST_JOINT:], options.deadline()
-    best, solved = np.tile(first, (len(poses), 1)), 0
+    start = first[FIRST_JOINT:]
+    deadline = options.deadline()
+    best = np.tile(first, (len(poses), 1))
+    solved = 0
     guesses = best[:, FIRST_JOINT:]
     approach = unknown_approach(guesses).astype(float)
     precision = options.goal, min(1.0, _PRECISION / options.position_tolerance), deadline
-    pace, most_room = UNHURRIED * unhurried, -np.inf
+    pace = UNHURRIED * unhurried
+    most_room = -np.inf
 
     def attempt(posture: Array, style: int) -> tuple[Array, int]:
         rows, reached = follow_rows(
@@ -91,9 +94,11 @@ def follow_path(
         if found is not None and (
             is_clear is None or _first_collision(found, is_clear, deadline) == len(poses)
         ):
-            best, solved = found, len(poses)
+            best = found
+            solved = len(poses)
     if solved == len(poses) and solver.backlash.any():
-        joints, origin = best[:, FIRST_JOINT:], start if arriving_from is None else arriving_from
+        joints = best[:, FIRST_JOINT:]
+        origin = start if arriving_from is None else arriving_from
         approach = approach_along(joints, origin, solver.backlash)
         best, solved = follow_rows(
             solver.packed, poses, joints, start, SETTLE + pace, approach, *precision
@@ -114,7 +119,9 @@ def settle_path(
 
 
 def _is_redundant(solver: Solver, options: Options) -> bool:
-    return solver.dof > (3 if options.position_only else 5 if options.free_axis else 6)
+    if options.position_only:
+        return solver.dof > 3
+    return solver.dof > (5 if options.free_axis else 6)
 
 
 def _styles(

@@ -84,7 +84,8 @@ class Solver:
         is_clear: IsClear | None = None,
     ) -> Array:
         """Each pose on its own, from one seed or a seed each."""
-        deadline, starts = options.deadline(), self.middle[None] if seeds is None else seeds
+        deadline = options.deadline()
+        starts = self.middle[None] if seeds is None else seeds
 
         def work(part: slice) -> Array:
             own = starts if len(starts) == 1 else starts[part]
@@ -119,13 +120,16 @@ class Solver:
         rows: Array,
     ) -> None:
         """Replace each answer that is too far from its seed by a nearer one, or refuse it."""
-        seeds, most = np.broadcast_to(seeds, (len(rows), self.dof)), options.max_step
+        seeds = np.broadcast_to(seeds, (len(rows), self.dof))
+        most = options.max_step
         far = (rows[:, STATUS] == Status.SOLVED.value) & (
             np.abs(rows[:, FIRST_JOINT:] - seeds).max(axis=1) > most
         )
         for index in np.flatnonzero(far):
-            rows[index, STATUS], one = Status.TOO_FAR.value, slice(index, index + 1)
-            if (bounded := self.around(seeds[index], most)) is not None:
+            rows[index, STATUS] = Status.TOO_FAR.value
+            one = slice(index, index + 1)
+            bounded = self.around(seeds[index], most)
+            if bounded is not None:
                 near = bounded.many(
                     poses[one], seeds[one], replace(options, max_step=math.inf), 1, is_clear
                 )
@@ -145,9 +149,11 @@ class Solver:
 
         Seeds spread out from the vetoed joints, so a near answer tends to come first.
         """
-        other, row[STATUS] = np.empty_like(row), Status.IN_COLLISION.value
+        other = np.empty_like(row)
+        row[STATUS] = Status.IN_COLLISION.value
         for seed in chain(row[FIRST_JOINT:] + self._escapes, self.starts[:_CLEAR_ATTEMPTS]):
-            if (left := deadline - time.monotonic()) <= 0:
+            left = deadline - time.monotonic()
+            if left <= 0:
                 row[STATUS] = Status.TIMED_OUT.value
                 break
             answered = self.solve_one(
@@ -218,7 +224,8 @@ class Solver:
             if is_clear is None or is_clear(rows[index, FIRST_JOINT:]):
                 kept.append(int(index))
             elif time.monotonic() > deadline:
-                first[0, STATUS], complete = Status.TIMED_OUT.value, False
+                first[0, STATUS] = Status.TIMED_OUT.value
+                complete = False
                 break
             else:
                 first[0, STATUS] = Status.IN_COLLISION.value
@@ -230,16 +237,11 @@ class Solver:
         A joint without limits has no others, since all of its turns are alike.
         """
         turning = self._turns_freely & np.isfinite(self.upper - self.lower)
-        choices = [
-            angle
-            + TURN
-            * np.arange(np.ceil((lower - angle) / TURN), np.floor((upper - angle) / TURN) + 1)
-            if turns
-            else [angle]
-            for angle, lower, upper, turns in zip(
-                joints, self.lower, self.upper, turning, strict=True
-            )
-        ]
+        choices = [np.array([angle]) for angle in joints]
+        for joint in np.flatnonzero(turning):
+            fewest = np.ceil((self.lower[joint] - joints[joint]) / TURN)
+            most = np.floor((self.upper[joint] - joints[joint]) / TURN)
+            choices[joint] = joints[joint] + TURN * np.arange(fewest, most + 1)
         require_at_most(math.prod(map(len, choices)), MAX_WINDINGS, "windings of one solution")
         return np.array(list(product(*choices)))
 
@@ -264,7 +266,8 @@ class Solver:
         if best[0, STATUS]:
             return best
         slid = np.abs(best[0, FIRST_JOINT:] - near).max() > _SLID
-        if slid and (stay := self._polished(pose, near, options)) is not None:
+        stay = self._polished(pose, near, options) if slid else None
+        if stay is not None:
             best = min(best, stay, key=lambda rows: np.linalg.norm(rows[0, FIRST_JOINT:] - near))
         if np.abs(best[0, FIRST_JOINT:] - near).max() < _NEAR:
             return best
@@ -282,7 +285,8 @@ class Solver:
         A usual descent leaves the kernel out at first, and near a singularity slides off to allow
         for that.
         """
-        guess, asked = joints[None], replace(options, directed=False).goal
+        guess = joints[None]
+        asked = replace(options, directed=False).goal
         rows, solved = follow_rows(
             self.packed, pose, guess, joints, SETTLE, unknown_approach(guess), asked, 1.0, math.inf
         )

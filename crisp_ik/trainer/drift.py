@@ -30,7 +30,9 @@ _NEW_ROWS_FACTOR = 1.25
 _LEAST_SCATTER = 1e-5  # rad
 # The priors of a change: of a pose (m, then rad), of a joint's zero, and of a lens as a share of a
 # factory's error.
-_POSE_SPREAD, _JOINT_SPREAD, _LENS_SHARE = np.repeat([3e-3, 6e-3], 3), 4e-3, 0.5
+_POSE_SPREAD = np.repeat([3e-3, 6e-3], 3)
+_JOINT_SPREAD = 4e-3
+_LENS_SHARE = 0.5
 # An alarm takes odds of e^6, or 400 to 1; and a change of this many times the prior's spread.
 _CLEAR_GAIN, _LEAST_CHANGE = 6.0, 0.12
 _SECOND_EVENT = 2.0  # nats: two changes at once are rarer than one
@@ -82,14 +84,16 @@ def check(model: Model, measured: Measurements) -> Verdict:
     in_place = _Linear(model, index, rows)
     explanations = list(in_place.explanations(None, harmless))
     innocent = [explanations[0]]
-    shown, moved_by = model, 0.0
+    shown = model
+    moved_by = 0.0
     if harmless is not None:
         relocated = _relocated(model, index, rows, harmless)
         moved = list(_Linear(relocated, index, rows).explanations(harmless, harmless))
         innocent.append(moved[0])
         explanations += moved
         if moved[0].log_evidence > explanations[0].log_evidence:
-            shown, moved_by = relocated, in_place.miss
+            shown = relocated
+            moved_by = in_place.miss
     excuse = max(innocent, key=lambda each: each.log_evidence)
     best = max(explanations, key=lambda each: each.log_evidence)
     scores = score(shown, rows, index)
@@ -124,9 +128,11 @@ def _name_of(cause: str, rows: Measurements, harmless: str | None) -> str:
 
 def _relocated(model: Model, index: int, rows: Measurements, end: str) -> Model:
     """With one end of a set-up where the rows have it, however far it has moved."""
-    contents, points = model.contents, rows.as_points()
+    contents = model.contents
+    points = rows.as_points()
     assert points is not None
-    setup, poses = contents.setups[index], contents.predicted(index, rows)
+    setup = contents.setups[index]
+    poses = contents.predicted(index, rows)
     if end == "frame":
         motion = frame_given_marker(poses, points.poses)
     else:
@@ -171,7 +177,8 @@ class _Linear:
     def __init__(self, model: Model, index: int, rows: Measurements) -> None:
         contents, arm = model.contents, model.contents.estimator
         assert isinstance(arm, Hybrid)
-        setup, poses = contents.setups[index], contents.predicted(index, rows)
+        setup = contents.setups[index]
+        poses = contents.predicted(index, rows)
         residuals = rows.residuals(poses, setup.unknowns)
         seen = np.isfinite(residuals)
         sigmas = _NEW_ROWS_FACTOR * _noise_levels(model, index)[group_of_residuals(rows)]

@@ -183,7 +183,8 @@ def score(
     model: Model, data: Measurements, index: int = 0, urdf: PlacedUrdf | None = None
 ) -> Evaluation:
     """`evaluate` for checked measurements of the set-up numbered `index`."""
-    contents, setup = model.contents, model.contents.setups[index]
+    contents = model.contents
+    setup = model.contents.setups[index]
     in_base = model.robot.chain.forward(data.joints) @ setup.marker_in_tip
     if urdf is not None:
         of_urdf = urdf.errors(index, data)
@@ -197,7 +198,9 @@ def score(
 
 def _expected(model: Model, data: Measurements, index: int) -> Array:
     """The part of the expected error that such rows can show."""
-    contents, setup, arm = model.contents, model.contents.setups[index], model.contents.estimator
+    contents = model.contents
+    setup = model.contents.setups[index]
+    arm = model.contents.estimator
     # A later set-up may have taken this one's names.
     alone = Model(
         replace(

@@ -108,7 +108,8 @@ def _sparing_branches(robot: Robot, chain: Chain) -> Chain:
     A shift along a joint's axis, or a turn about it, can stand before the joint or after it, and
     the tip's measurements cannot tell which. Put after it, it leaves the branches where they were.
     """
-    tree, frames = robot.tree, chain.frames.copy()
+    tree = robot.tree
+    frames = chain.frames.copy()
     on_chain = set(tree.path(robot.tip))
     beyond_tip = {
         j for j in tree.joints.values() if robot.tip in [a.parent for a in tree.path(j.child)]

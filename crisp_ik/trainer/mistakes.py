@@ -125,7 +125,9 @@ def _offsets(
 ) -> Iterator[tuple[str, str, str, Array]]:
     """The first joint's offset is a turn of the instrument, and the last one's of the marker."""
     for joint in np.flatnonzero(~robot.prismatic[1:-1]) + 1:
-        name, unit, best = robot.joint_names[joint], np.eye(robot.dof)[joint], 0.0
+        name = robot.joint_names[joint]
+        unit = np.eye(robot.dof)[joint]
+        best = 0.0
         for step, count in ((np.pi / 6, 6), (np.pi / 36, 3), (np.pi / 180, 2)):
             trials = best + step * np.arange(-count, count + 1)
             best = trials[
@@ -155,7 +157,8 @@ def _mends_the_fit(robot: Robot, data: Points, mended_joints: Array) -> bool:
 def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> list[str]:
     """Refuse rows that one of the usual mistakes explains. Returns notes on lesser doubts."""
     rows = some_rows(len(data), _MOST_ROWS)
-    joints, measured = data.joints[rows], to_matrices(data.poses[rows])
+    joints = data.joints[rows]
+    measured = to_matrices(data.poses[rows])
     if len(np.unique(data.configurations)) < _FEWEST_ROWS or not _can_fit(robot, joints):
         return []
     plain, free = (_fit(robot, joints, measured, data.oriented, free) for free in (False, True))

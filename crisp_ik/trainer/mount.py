@@ -43,7 +43,8 @@ class Mount:
     @classmethod
     def of(cls, model: Model) -> "Mount | None":
         """None unless the model was learned with a camera."""
-        index, notes = camera_index(model), model.summary.notes
+        index = camera_index(model)
+        notes = model.summary.notes
         setup = model.contents.setups[index]
         if WRIST_CAMERA in notes:
             open_axes = tuple(axes for axes, _ in open_directions(model, setup))

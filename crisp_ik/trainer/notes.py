@@ -15,7 +15,8 @@ from crisp_ik.trainer import cameras
 from crisp_ik.trainer.openness import open_directions
 
 # A real joint's error is rough over its angle, so it is not known across a wider gap than this.
-_WIDEST_GAP, _WIDEST_SLIDE_GAP = np.radians(30), 0.15  # rad; and the share of a slide's travel
+_WIDEST_GAP = np.radians(30)
+_WIDEST_SLIDE_GAP = 0.15  # of its travel
 _MANY_OUTLIERS = 4
 # What one kind cannot determine, another may. So these are said only if all rows are of the kind.
 _OF_KIND: dict[str, Callable[[Measurements], list[str]]] = {
@@ -52,7 +53,7 @@ def notes_on(model: Model, outliers: Sequence[Array]) -> list[str]:
     notes += cameras.notes_on(model)
     if len({rows.name for rows in data}) == 1 and data[0].name in _OF_KIND:
         notes += _OF_KIND[data[0].name](data[0])
-    if max(rows.size_slack for rows in data) < 1e-4:
+    if max(rows.arm_size_spread for rows in data) < 1e-4:
         notes.append(_OPEN_SIZE)
     return list(dict.fromkeys(notes))
 
@@ -61,10 +62,12 @@ def unmeasured_ranges(robot: Robot, joints: Array) -> dict[str, list[tuple[float
     """For each joint that has any, the wide gaps that the rows leave in its range."""
     ranges = {}
     for joint, (lower, upper) in enumerate(zip(*robot.span, strict=True)):
-        angles, widest = joints[:, joint], _WIDEST_SLIDE_GAP * (upper - lower)
+        angles = joints[:, joint]
+        widest = _WIDEST_SLIDE_GAP * (upper - lower)
         if not robot.prismatic[joint]:
             # A joint errs alike on every turn.
-            lower, widest = max(lower, min(-np.pi, upper - 2 * np.pi)), _WIDEST_GAP
+            lower = max(lower, min(-np.pi, upper - 2 * np.pi))
+            widest = _WIDEST_GAP
             upper = min(upper, lower + 2 * np.pi)
             angles = np.concatenate(
                 [(angles - lower) % (2 * np.pi) + lower + turn for turn in (-2 * np.pi, 0)]
@@ -125,7 +128,8 @@ def undetermined(robot: Robot, measured: Array, oriented: bool) -> list[str]:
         for name, travel in zip(robot.joint_names, np.ptp(measured, axis=0), strict=True)
         if travel < 0.01
     ]
-    model, axes = Hybrid.of_chain(robot, robot.chain, 0), 6 if oriented else 3
+    model = Hybrid.of_chain(robot, robot.chain, 0)
+    axes = 6 if oriented else 3
 
     def determined(joints: Array) -> Array:
         """For each frame of the chain, how many of its parameters the rows determine."""

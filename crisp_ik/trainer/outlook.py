@@ -27,7 +27,8 @@ class Outlook(NamedTuple):
         if Mount.of(model) is None:
             return None
         contents, robot = model.contents, model.robot
-        links, camera = robot.tree.links, contents.setups[camera_index(model)]
+        links = robot.tree.links
+        camera = contents.setups[camera_index(model)]
         pairs = list(zip(contents.setups, contents.rows, strict=True))
         joints = np.concatenate([rows.joints for rows in contents.rows])
         joints = joints[some_rows(len(joints), 200)]

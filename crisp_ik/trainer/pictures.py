@@ -120,7 +120,8 @@ def views_of(album: Album, robot: Robot, board: Pattern, given: Given | None = N
         sizes.append((0, 0))
         try:
             grey = picture.load()
-            pixels[-1], sizes[-1] = board.find(grey), grey.shape[::-1]
+            pixels[-1] = board.find(grey)
+            sizes[-1] = grey.shape[::-1]
         except DataError as error:
             reasons[number] = str(error)
             if isinstance(error, NotSeenError) and len(puzzling) < _PICTURES_FOR_ADVICE:

@@ -105,7 +105,9 @@ def _train_hybrid(
     if score.figures and any(new is not old for new, old in zip(data, checked.data, strict=True)):
         rival, rival_score = _scored_fit(robot, data, guesses, Learner(stage, report))
         if rival_score.figures["model_mean_mm"] < _CLEARLY_BETTER * score.figures["model_mean_mm"]:
-            fit, score, notes = rival, rival_score, [*notes, NOT_RANDOM]
+            fit = rival
+            score = rival_score
+            notes = [*notes, NOT_RANDOM]
     data = list(fit.data)
     if not trust_data and stage in STAGES[2:]:
         require_no_small_change(fit, checked.survey)
@@ -120,15 +122,12 @@ def _train_hybrid(
     learned = learned_by(fit).widened(max(score.surprise, validation.surprise_elsewhere(fit)))
     model = validation.model_of(learned, robot, data)
     outliers = [are_outliers(fit, index) for index in range(len(data))]
+    of_the_arm = [g for g in fit.groups if g.columns[0] < fit.unknowns.start.parameter_count]
     summary = Summary(
         held_out=score.figures,
         outliers=np.flatnonzero(np.concatenate(outliers)).tolist(),
         noise=fit.noise.levels[0].tolist(),
-        terms=[
-            g.name
-            for g in fit.groups
-            if g.is_optional and g.columns[0] < fit.unknowns.start.parameter_count
-        ],
+        terms=[group.name for group in of_the_arm if group.is_optional],
         notes=[*warnings, *notes, *notes_on(model, outliers)],
         joint_scatter=fit.noise.scatter,
         held_out_by_setup=[score.by_setup.get(index, {}) for index in range(len(data))],

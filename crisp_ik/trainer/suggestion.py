@@ -68,7 +68,8 @@ def suggest(
     """
     require_positive(count, "count")
     require_at_most(count, MAX_SUGGESTIONS, "configurations to suggest")
-    if (kind := kind or ("point" if position_only else "pose")) not in BY_NAME:
+    kind = kind or ("point" if position_only else "pose")
+    if kind not in BY_NAME:
         raise InputError(
             f"the kind is one of {', '.join(BY_NAME)}, not {kind!r}", argument="kind", value=kind
         )
@@ -127,7 +128,8 @@ def most_informative(
     work: Array | None = None,
 ) -> list[int]:
     """The numbers of the best candidates, one after another: a greedy I-optimal design."""
-    model, axes = Hybrid.of_chain(robot, robot.chain, _HARMONICS), robot.chain.axes
+    model = Hybrid.of_chain(robot, robot.chain, _HARMONICS)
+    axes = robot.chain.axes
     frames = priors.frame_columns(axes)
     groups = priors.end_groups("base", frames[0], True) + priors.end_groups(
         "tool", frames[-1], True

@@ -29,7 +29,8 @@ _FEWEST_TO_HOLD_OUT, _MOST_HELD_OUT = 10, 1000
 _FEW, _FOLDS = 120, 5
 _LEAST_GAIN = 0.9  # of the URDF's held-out error
 # Fewer rows cannot spare a region, and more leave none unseen.
-_ROWS_FOR_REGIONS, _REGIONS = range(60, 601), 4
+_ROWS_FOR_REGIONS = range(60, 601)
+_REGIONS = 4
 # The expected error is widened by at most the first after regions, and the second after held-out
 # rows. Where no rows could be held out, it is widened by the third, as a Gen3 Lite's sockets need.
 _MOST_SURPRISE, _MOST_HELD_OUT_SURPRISE, _UNCHECKED = 1.8, 3.0, 1.5
@@ -86,7 +87,8 @@ def cross_validated(fit: Fit) -> Score:
     folds_of_rows = [_folds(fit.unknowns.robot, rows) for rows in fit.data]
     if configuration_count(fit.data) < _FEWEST_TO_HOLD_OUT:
         return Score({}, _UNCHECKED)
-    urdf, parts = PlacedUrdf(fit.unknowns.robot, fit.data, fit.unknowns.guesses), []
+    urdf = PlacedUrdf(fit.unknowns.robot, fit.data, fit.unknowns.guesses)
+    parts = []
     for fold in range(_FOLDS):
         held = [np.flatnonzero(folds == fold) for folds in folds_of_rows]
         if any(map(len, held)):
@@ -113,7 +115,8 @@ def surprise_elsewhere(fit: Fit) -> float:
         regions = kmeans2(rows.joints, _REGIONS, minit="points", seed=0)[1]
     if np.bincount(regions).max() > 0.6 * len(rows):
         return 1.0
-    worst, is_usual = 1.0, ~are_outliers(fit, 0)
+    worst = 1.0
+    is_usual = ~are_outliers(fit, 0)
     for region in np.unique(regions):
         tested = np.flatnonzero((regions == region) & is_usual)
         if len(tested) < 10:

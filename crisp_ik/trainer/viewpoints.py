@@ -140,7 +140,8 @@ def _cameras(
     width = np.ptp(corners[:, 0]) * (1 + 2 / np.sqrt(len(corners)))
     nearest, farthest = width * lens.values[0] / (lens.width * _COVERAGE)
     ranges = rng.uniform(nearest, farthest, count)
-    heading, tilt = rng.uniform(-np.pi, np.pi, count), _MOST_TILT * np.sqrt(rng.random(count))
+    heading = rng.uniform(-np.pi, np.pi, count)
+    tilt = _MOST_TILT * np.sqrt(rng.random(count))
     turns = Rotation.from_euler(
         "ZYZ", np.column_stack([heading, tilt, rng.uniform(-np.pi, np.pi, count)])
     )
@@ -154,7 +155,9 @@ def _cameras(
 
 def _tour(views: Array, start: Array, velocity: Array, can_move: CanMove) -> Array:
     """Always to the nearest view left. Where none can be reached, by way of `start`."""
-    left, tour, speeds = list(views), [start], np.where(np.isfinite(velocity), velocity, 1.0)
+    left = list(views)
+    tour = [start]
+    speeds = np.where(np.isfinite(velocity), velocity, 1.0)
     while left:
         order = np.argsort((np.abs(np.array(left) - tour[-1]) / speeds).max(axis=1))
         nearest = next((index for index in order if can_move(tour[-1], left[index])), None)

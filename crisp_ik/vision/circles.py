@@ -1,6 +1,7 @@
 """A grid of black circles."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -62,11 +63,9 @@ class Circles(Pattern):
 
     def as_seen_in(self, picture: Array) -> "Circles | None":
         for variant in (self, replace(self, staggered=not self.staggered)):
-            try:
+            with suppress(NotSeenError):
                 variant.find(picture)
-            except NotSeenError:
-                continue
-            return variant
+                return variant
         return None
 
     def find(self, picture: Array) -> Array:

@@ -50,6 +50,9 @@ class Pattern(ABC):
     def find(self, picture: Array) -> Array:
         """The pixels of `corners` in a grey picture, NaN where one is not seen.
 
+        Args:
+            picture: Of eight bits.
+
         Raises:
             NotSeenError: If the picture is of no use.
         """
@@ -57,10 +60,18 @@ class Pattern(ABC):
     @classmethod
     @abstractmethod
     def recognise(cls, pictures: Sequence[Array]) -> str | None:
-        """The options of the pattern of this class that the pictures show, if they show one."""
+        """The options of the pattern of this class that the pictures show, if they show one.
+
+        Args:
+            pictures: A few, in grey.
+        """
 
     def as_seen_in(self, picture: Array) -> "Pattern | None":
-        """The variant that a picture shows, where the options leave a choice. None if unclear."""
+        """The variant that a picture shows, where the options leave a choice. None if unclear.
+
+        Args:
+            picture: In grey.
+        """
         return self
 
     def black_rectangles(self) -> Array:

@@ -45,7 +45,8 @@ def saddle_points(picture: Array, mappings: Sequence[Array | None], margin: floa
     # Smoothing by the window's spacing makes every pixel in it count.
     smoothing = max(1.0, reach * side / 10)
     smooth = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), smoothing)
-    pixels, widths = np.full((len(mappings), 2), np.nan), []
+    pixels = np.full((len(mappings), 2), np.nan)
+    widths = []
     for index, (start, axes) in starts.items():
         found = _centre_of_symmetry(smooth, start, axes, reach)
         if found is not None:

@@ -70,7 +70,8 @@ def _draw_marks(sheet: Axes, board: Pattern) -> None:
         sheet.annotate(
             "", tuple(point + 0.9 * offset), tuple(point + 1.3 * offset), arrowprops=arrow
         )
-        sheet.text(*(point + 1.55 * offset), letter, color=_GREY, ha="center", va="center")
+        x, y = point + 1.55 * offset
+        sheet.text(x, y, letter, color=_GREY, ha="center", va="center")
         if len(board.black_discs()):
             sheet.plot(*point, marker="+", color=_GREY, markersize=4, markeredgewidth=0.4)
 

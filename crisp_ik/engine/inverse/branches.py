@@ -34,7 +34,7 @@ from crisp_ik.engine.inverse.search import (
 )
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.engine.inverse.step import TURN
-from crisp_ik.engine.inverse.structure import SLACK
+from crisp_ik.engine.inverse.structure import MISFIT
 from crisp_ik.engine.jit import (
     BOOL,
     FLOAT,
@@ -108,7 +108,7 @@ def _by_closed_form(
     """Each branch, polished on the model. Returns how many, and whether none can be missing."""
     found = 0
     complete = True
-    inexact = section(packed, CLOSED_FORM)[SLACK] > 1e-8
+    inexact = section(packed, CLOSED_FORM)[MISFIT] > 1e-8
     least = _DISTINCT_BRANCHES * (10 if inexact else 1)
     guesses, certainties = stack(GUESSES), stack(BRANCHES)
     fill_branches(packed, target, home, guesses, certainties)

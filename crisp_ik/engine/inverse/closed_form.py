@@ -14,7 +14,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.elementary import arctan2, sincos
 from crisp_ik.engine.inverse import structure
 from crisp_ik.engine.inverse.step import TURN
-from crisp_ik.engine.inverse.structure import AXES, BACKWARD, CENTRE, FAMILY, HOME, SCALE, SLACK
+from crisp_ik.engine.inverse.structure import AXES, BACKWARD, CENTRE, FAMILY, HOME, MISFIT, SCALE
 from crisp_ik.engine.jit import address, compiled, copy, inlined, stack
 from crisp_ik.engine.packed import CLOSED_FORM, LOWER, UPPER, section
 from crisp_ik.engine.rigid import (
@@ -100,7 +100,7 @@ def _set_root(
     v: Vector,
     wanted: float,
     side: float,
-    slack: float,
+    misfit: float,
 ) -> int:
     """Set a joint to turn `u` so that its dot product with `v` is `wanted`."""
     axis = _axis(form, joint)
@@ -109,7 +109,7 @@ def _set_root(
     b = dot(v, cross(axis, u))
     c = wanted - along
     size = math.sqrt(a * a + b * b)
-    margin = slack * (norm(u) + norm(v) + 0.1)
+    margin = misfit * (norm(u) + norm(v) + 0.1)
     if not abs(c) <= size + margin:
         return ABSENT
     if size < _TINY:
@@ -139,7 +139,7 @@ def _set_reach(
     """Set a joint to put `point` as far from `anchor` as `distance` is long."""
     u, v = subtract(point, _point(form, joint)), subtract(anchor, _point(form, joint))
     wanted = 0.5 * (dot(u, u) + dot(v, v) - dot(distance, distance))
-    return _set_root(form, angles, joint, u, v, wanted, side, form[SLACK])
+    return _set_root(form, angles, joint, u, v, wanted, side, form[MISFIT])
 
 
 @compiled
@@ -164,10 +164,10 @@ def _set_elbow(form: Array, angles: Array, point: Vector, goal: Vector, side: fl
 
 
 @inlined
-def _wrist_slack(form: Array, before: Vector) -> float:
+def _wrist_misfit(form: Array, before: Vector) -> float:
     """At a square wrist the roots meet where a cosine is 1, and there it hardly feels an error."""
     skew = abs(dot(before, _axis(form, _J5))) + abs(dot(_axis(form, _J5), _axis(form, _J6)))
-    return 25 * form[SLACK] ** 2 + 1e-14 if skew < 0.01 else form[SLACK]
+    return 25 * form[MISFIT] ** 2 + 1e-14 if skew < 0.01 else form[MISFIT]
 
 
 @inlined
@@ -177,29 +177,31 @@ def _set_shared(form: Array, angles: Array, motion: Transform, first: float, sec
     Those are the first three; or with three parallel axes, the first and the last two.
     """
     family = form[FAMILY]
-    slack = form[SLACK]
+    misfit = form[MISFIT]
     centre = read_vector(form, CENTRE)
     base = _point(form, _J1)
     h1, h2, wrist = _axis(form, _J1), _axis(form, _J2), add(rotate(motion, centre), motion[3])
     out = subtract(wrist, base)
     if family in (structure.ELBOW_PARALLEL, structure.THREE_PARALLEL):
-        found = _set_root(form, angles, _J1, h2, out, dot(h2, subtract(centre, base)), first, slack)
+        found = _set_root(
+            form, angles, _J1, h2, out, dot(h2, subtract(centre, base)), first, misfit
+        )
         if family == structure.ELBOW_PARALLEL:
             return min(found, _set_elbow(form, angles, centre, wrist, second))
         across, h6 = unrotate(motion, _turned(form, angles, _J1, 1.0, h2)), _axis(form, _J6)
         other = _set_root(
-            form, angles, _J5, h6, h2, dot(across, h6), second, _wrist_slack(form, h2)
+            form, angles, _J5, h6, h2, dot(across, h6), second, _wrist_misfit(form, h2)
         )
         _set_turn(form, angles, _J6, across, _turned(form, angles, _J5, -1.0, h2))
         return min(found, SINGULAR if other == MARGINAL else other)
     if family == structure.SHOULDER_MEETS:
         found = _set_reach(form, angles, _J3, centre, base, out, first)
         arm = _moved(form, angles, _J3, 1.0, centre)
-        other = _set_root(form, angles, _J2, subtract(arm, base), h1, dot(h1, out), second, slack)
+        other = _set_root(form, angles, _J2, subtract(arm, base), h1, dot(h1, out), second, misfit)
     else:
         forearm = subtract(centre, _point(form, _J3))
         height = dot(h1, subtract(wrist, _point(form, _J3)))
-        found = _set_root(form, angles, _J3, forearm, h1, height, first, slack)
+        found = _set_root(form, angles, _J3, forearm, h1, height, first, misfit)
         arm = _moved(form, angles, _J3, 1.0, centre)
         other = _set_reach(form, angles, _J2, arm, base, out, second)
     _set_turn(form, angles, _J1, subtract(_moved(form, angles, _J2, 1.0, arm), base), out)
@@ -210,7 +212,7 @@ def _set_shared(form: Array, angles: Array, motion: Transform, first: float, sec
 def _set_spherical_wrist(form: Array, angles: Array, motion: Transform, side: float) -> int:
     h4, h5, h6 = _axis(form, _J4), _axis(form, _J5), _axis(form, _J6)
     last = _undone(form, angles, _J4, rotate(motion, h6))
-    found = _set_root(form, angles, _J5, h6, h4, dot(h4, last), side, _wrist_slack(form, h4))
+    found = _set_root(form, angles, _J5, h6, h4, dot(h4, last), side, _wrist_misfit(form, h4))
     _set_turn(form, angles, _J4, _turned(form, angles, _J5, 1.0, h6), last)
     _set_turn(form, angles, _J6, h5, _undone(form, angles, _J6, rotate(motion, h5)))
     return SINGULAR if found == MARGINAL else found
@@ -225,13 +227,13 @@ def _set_parallel_joints(form: Array, angles: Array, motion: Transform, side: fl
     _set_turn(form, angles, _J4, h5, fifth)
     # Near a singular wrist the last angle is uncertain, and with it how far the elbow must reach.
     bend = cross(_turned(form, angles, _J5, 1.0, _axis(form, _J6)), _axis(form, _J2))
-    return SINGULAR if found == ABSENT and norm(bend) < 10 * form[SLACK] + 1e-6 else found
+    return SINGULAR if found == ABSENT and norm(bend) < 10 * form[MISFIT] + 1e-6 else found
 
 
 @inlined
 def _wind(packed: Array, near: Array, found: int, q: Array) -> int:
     """Put a branch inside the limits, in the winding nearest to `near`. It may turn out absent."""
-    slack = section(packed, CLOSED_FORM)[SLACK]
+    misfit = section(packed, CLOSED_FORM)[MISFIT]
     lower = section(packed, LOWER)
     upper = section(packed, UPPER)
     most = 0.0
@@ -244,7 +246,7 @@ def _wind(packed: Array, near: Array, found: int, q: Array) -> int:
                 angle = other
                 excess = max(lower[joint] - other, other - upper[joint])
         q[joint], most = min(max(angle, lower[joint]), upper[joint]), max(most, excess)
-    margin = 25 * slack + 1e-6 + (found == MARGINAL) * 4 * math.sqrt(slack)
+    margin = 25 * misfit + 1e-6 + (found == MARGINAL) * 4 * math.sqrt(misfit)
     return ABSENT if found > SINGULAR and most > margin else found
 
 

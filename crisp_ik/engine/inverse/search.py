@@ -99,8 +99,8 @@ def _is_far_out(packed: Array, goal: Goal, target: Transform) -> bool:
     if norm(out) > reach[0] + goal.position_tolerance:
         return True
     wrist = subtract(out, rotate(target, unrotate(tool, tool[3])))
-    slack = goal.position_tolerance + goal.orientation_tolerance * norm(tool[3])
-    return goal.mode == FULL_POSE and norm(wrist) > reach[1] + slack
+    allowance = goal.position_tolerance + goal.orientation_tolerance * norm(tool[3])
+    return goal.mode == FULL_POSE and norm(wrist) > reach[1] + allowance
 
 
 @inlined

@@ -15,7 +15,7 @@ from crisp_ik.poses import to_columns
 ELBOW_PARALLEL, SHOULDER_MEETS, SHOULDER_PARALLEL, THREE_PARALLEL = range(4)
 # The section: these numbers; then each axis's direction and a point on it, the wrist's centre, and
 # the end's pose, all with the joints at zero. Lengths but the last are in units of SCALE.
-FAMILY, BACKWARD, SLACK, SCALE, AXES = range(5)
+FAMILY, BACKWARD, MISFIT, SCALE, AXES = range(5)
 CENTRE, HOME = AXES + 36, AXES + 39
 # In radians or arm lengths. URDFs round a half turn to 3.14.
 _ROUNDING = 3e-3

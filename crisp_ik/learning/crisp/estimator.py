@@ -73,7 +73,8 @@ class Crisp:
         for rows in blocks(len(joints)):
             guess = start[rows]
             for _ in range(30):
-                previous, guess = guess, self._moved(guess, self.means(guess)[0], believed[rows])
+                previous = guess
+                guess = self._moved(guess, self.means(guess)[0], believed[rows])
                 change = np.abs(guess - previous).max(axis=(1, 2))
                 if change.max() < 1e-8:
                     break

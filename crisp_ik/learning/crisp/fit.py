@@ -104,7 +104,8 @@ def fit_crisp(
         ridge.add(validation)
         basis = ridge.basis.first(count)
         inner_factor, coefficients = ridge.solve(regularisation, count)
-        centres, factor = basis.centres, basis.factor @ inner_factor
+        centres = basis.centres
+        factor = basis.factor @ inner_factor
         kernel_weights = basis.kernel_weights(coefficients)
     triangle = np.concatenate([column[i:] for i, column in enumerate(factor.T)])
     arrays = weights / width, centres, kernel_weights, triangle, trust
@@ -156,7 +157,8 @@ class _Ridge:
     """Normal equations of a Nystrom fit. One pass over the rows serves every lambda and size."""
 
     def __init__(self, kernel: str, samples: _Samples, width: float, most: int) -> None:
-        self.width, self.rows = width, 0
+        self.width = width
+        self.rows = 0
         self.basis = NystromBasis.choose(kernel, samples.features / width, most, _RANK_TOLERANCE)
         self.gram = np.zeros((len(self.basis), len(self.basis)))
         self.moments = np.zeros((len(self.basis), samples.outputs.shape[1]))

@@ -12,7 +12,9 @@ class Postures:
     """The URDF's miss is put down to errors of its joints, whose effect varies with posture."""
 
     def __init__(self, chain: Chain, data: Points, held_out_error: float) -> None:
-        self._chain, self._joints, self._floor = chain, data.joints, held_out_error
+        self._chain = chain
+        self._joints = data.joints
+        self._floor = held_out_error
         self._tree, rows = cKDTree(data.joints, balanced_tree=False), some_rows(len(data), 1000)
         spacing = np.quantile(self._tree.query(data.joints[rows], 2)[0][:, 1], 0.99)
         self._radius = float(np.clip(2 * spacing, 0.1, 1.0))

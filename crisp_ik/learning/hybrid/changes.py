@@ -49,7 +49,8 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
     if not rows.is_sequence or len(rows) < _FEWEST_ROWS:
         return []
     causes: dict[int, str] = {}
-    best, parts = fit, [index]
+    best = fit
+    parts = [index]
     for _ in range(_MOST_CHANGES):
         starts = [0, *sorted(causes)]
         proposals = [
@@ -81,7 +82,8 @@ def small_change_in(fit: Fit, survey: Fit, index: int) -> list[Change]:
     have all of the set-up's rows.
     """
     rows = fit.data[index]
-    best_evidence, found = fit.log_evidence + _CLEAR_GAIN, []
+    best_evidence = fit.log_evidence + _CLEAR_GAIN
+    found = []
     proposals = [max(_proposals(each, index), default=None) for each in (survey, fit)]
     strong = [each for each in proposals if each is not None and each.score > _LEAST_SCORE]
     owners = {part.name: part.owner for part in rows.parts(len(fit.estimate.own(index)))}
@@ -92,7 +94,8 @@ def small_change_in(fit: Fit, survey: Fit, index: int) -> list[Change]:
         size = float(np.median(split.estimate.distances(before, split.data[after])))
         is_large = size > max(_LEAST_SIZE, 3 * _typical_error(split, [before, after]))
         if is_large and split.log_evidence > best_evidence:
-            best_evidence, found = split.log_evidence, [Change(row, cause, size)]
+            best_evidence = split.log_evidence
+            found = [Change(row, cause, size)]
     return found
 
 
@@ -154,7 +157,8 @@ def _split(
 
     Those get new `ends`, and share the other.
     """
-    data, rows = list(fit.data), fit.data[index]
+    data = list(fit.data)
+    rows = fit.data[index]
     guesses = list(fit.unknowns.guesses)
     first, *later = (rows.take(slice(*span)) for span in pairwise([0, *cuts, len(rows)]))
     data[index] = first

@@ -96,7 +96,8 @@ class Hybrid:
 
     def as_seen_with(self, frame_errors: Array | None, marker_errors: Array | None) -> "Hybrid":
         """With the plausible errors of another marker, in another frame. `Setup` has those."""
-        errors, split = self.plausible_errors.copy(), 6 * len(self.frames)
+        errors = self.plausible_errors.copy()
+        split = 6 * len(self.frames)
         if frame_errors is not None:
             errors[:, :6] += frame_errors @ adjoint(np.linalg.inv(self.frames[0])).T
         if marker_errors is not None:

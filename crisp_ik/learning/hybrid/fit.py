@@ -147,7 +147,8 @@ class Fit:
     def converged(self, most_steps: int = 30, learn_noise: bool = True) -> "Fit":
         fit = self
         for _ in range(most_steps):
-            before, fit = fit, fit.step(learn_noise=learn_noise)
+            before = fit
+            fit = fit.step(learn_noise=learn_noise)
             if fit.gain < _SETTLED_GAIN and fit.noise.is_near(before.noise, _SETTLED_NOISE):
                 break
         return fit
@@ -218,5 +219,5 @@ class Fit:
         links = np.einsum("kij,ki->kj", frames[:, :3, :3], frames[:, :3, 3])
         growth = np.zeros((1, unknowns.count))
         growth[0, unknowns.chain_columns[1:-1, :3]] = links / (np.sum(links**2) + 1e-12)
-        growth /= max(rows.size_slack for rows in self.data)
+        growth /= max(rows.arm_size_spread for rows in self.data)
         return [*facts, (-growth @ estimate.values, growth)]

@@ -17,7 +17,8 @@ def nearest_alike(urdf: Chain, learned: Hybrid, joints: Array) -> tuple[Chain, f
 
     Also returns the most that is left at `joints`, in arm lengths.
     """
-    wanted, chain = learned.forward(joints, unknown_approach(joints)), urdf
+    wanted = learned.forward(joints, unknown_approach(joints))
+    chain = urdf
     weights = np.repeat([1 / urdf.length, 0.3], 3)
     for _ in range(3):
         poses = chain.forward(joints)

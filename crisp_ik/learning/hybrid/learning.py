@@ -77,7 +77,8 @@ class Learner:
     """Grows fits of one arm up to a `stage` of `STAGES`. `report` is told each time it advances."""
 
     def __init__(self, stage: str, report: Callable[[], object] = lambda: None) -> None:
-        self._stage, self._report = STAGES.index(stage), report
+        self._stage = STAGES.index(stage)
+        self._report = report
         self._size = 0.0
 
     def fresh(
@@ -101,7 +102,8 @@ class Learner:
         seen: dict[int, Fit] = {}
         for number, offer in list(enumerate(offers)) * rounds:
             if number not in seen or not fit.noise.is_near(seen[number].noise, 0.1):
-                seen[number], wider = fit, offer(fit)
+                seen[number] = fit
+                wider = offer(fit)
                 if wider is not None and wider.log_evidence > fit.log_evidence + _CLEAR_GAIN:
                     fit = wider
             self._report()
@@ -111,7 +113,8 @@ class Learner:
 
     def _with_terms(self, rank: int, fit: Fit) -> Fit | None:
         terms = [term for term in TERMS if term.rank == rank]
-        unknowns, has_approach = fit.unknowns, any(rows.approach.any() for rows in fit.data)
+        unknowns = fit.unknowns
+        has_approach = any(rows.approach.any() for rows in fit.data)
         count = configuration_count(fit.data)
         arm = Situation(unknowns.start, unknowns.robot.axis_names, count, self._size, has_approach)
         if any(term.needs_equations for term in terms):

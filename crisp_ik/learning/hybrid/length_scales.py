@@ -26,7 +26,8 @@ def learn_scale(phases: Array, errors: Array, start: Array | None = None) -> Arr
     precision = (_SPREAD * max(rows / _AT_ROWS, 1.0) ** 2) ** -2
 
     def cost_and_gradient(logs: Array) -> tuple[float, Array]:
-        features, noise = phases * np.repeat(np.exp(logs[:-1]), 2), np.exp(logs[-1])
+        features = phases * np.repeat(np.exp(logs[:-1]), 2)
+        noise = np.exp(logs[-1])
         gram = kernel_matrix("gaussian", features, features)
         factor = cholesky(gram + noise * np.eye(rows), lower=True, check_finite=False)
         solved = cho_solve((factor, True), errors, check_finite=False)

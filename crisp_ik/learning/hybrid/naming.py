@@ -47,7 +47,8 @@ class Survey:
 
     def _settled(self, index: int, rows: Measurements) -> Setup:
         robot, estimate = self._robot, self.fit.estimate
-        found, links = estimate.setup(index), robot.tree.links
+        found = estimate.setup(index)
+        links = robot.tree.links
         # Where they would be, if the URDF's base and last joint were exact.
         frames = estimate.model.frames
         base_in_frame = found.base_in_frame @ frames[0] @ np.linalg.inv(robot.chain.frames[0])
@@ -89,7 +90,8 @@ class Survey:
 
     def _excess(self, expected: Array, found: Array, near: float) -> float:
         """How far apart two 4x4 poses are, where 1 is as far as the arm's own error may explain."""
-        offset, fit = np.linalg.inv(expected) @ found, self.fit
+        offset = np.linalg.inv(expected) @ found
+        fit = self.fit
         usual_shift = max(near, 4 * _spread(fit, "link shifts"))
         usual_turn = max(
             _NEAR_TURN, 4 * _spread(fit, "joint offsets"), 4 * _spread(fit, "axis tilts")
@@ -112,7 +114,8 @@ def _not_in_frame(frame: str) -> FrameError:
 
 def _names(robot: Robot, data: Sequence[Measurements], end: str, default: str) -> list[str]:
     """Of each set-up's "frame" or "marker". Rows that give none get one that no others have."""
-    names, defaults_used = [], set()
+    names = []
+    defaults_used = set()
     given = {getattr(rows, end) for rows in data}
     for number, rows in enumerate(data, 1):
         name = getattr(rows, end)
@@ -134,11 +137,13 @@ def _guesses(
     robot: Robot, data: Sequence[Measurements], frames: list[str], markers: list[str]
 ) -> list[Setup]:
     """The largest set-ups are placed first, and the smaller ones build on what they found."""
-    links, guesses = robot.tree.links, {}
+    links = robot.tree.links
+    guesses = {}
     placed_frames: dict[str, Array] = {}
     placed_markers: dict[str, Array] = {}
     for index in sorted(range(len(data)), key=lambda index: -len(data[index])):
-        rows, declared = data[index], Setup.declared(robot, frames[index], markers[index])
+        rows = data[index]
+        declared = Setup.declared(robot, frames[index], markers[index])
         frame, marker = declared.frame, declared.marker
         guess = replace(
             declared,
@@ -160,7 +165,8 @@ def _located(
     points = rows.as_points()
     if points is None:
         return guess
-    tips, is_few = robot.chain.forward(points.joints), len(points) < _ROWS_TO_FIND_BOTH
+    tips = robot.chain.forward(points.joints)
+    is_few = len(points) < _ROWS_TO_FIND_BOTH
     if has_frame and not has_marker:
         return replace(
             guess, marker_in_tip=marker_given_frame(guess.base_in_frame @ tips, points.poses)

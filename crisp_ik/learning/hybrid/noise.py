@@ -127,7 +127,8 @@ class _Sums:
     """For each variance of a sample, the terms of its update. The joints' is last."""
 
     def __init__(self, sample: Sample, noise: Noise) -> None:
-        self._sample, self._groups = sample, group_of_residuals(sample.rows)
+        self._sample = sample
+        self._groups = group_of_residuals(sample.rows)
         sigmas = noise.levels[sample.setup][self._groups]
         self._covariance = Covariance(sigmas, noise.scatter, sample.by_joints)
         self._seen = np.isfinite(sample.residuals)
@@ -137,7 +138,8 @@ class _Sums:
     @cached_property
     def counts(self) -> Array:
         """tr(C^-1 V) for each part V of the covariance: how many residuals that part explains."""
-        covariance, counted = self._covariance, self._sample.shares * (self._weights > 0)
+        covariance = self._covariance
+        counted = self._sample.shares * (self._weights > 0)
         of_joints = np.einsum("nrj,njr->nr", covariance.joint_part, covariance.gain)
         own = np.bincount(self._groups, counted @ (self._seen - of_joints))
         return np.append(own, counted @ of_joints.sum(axis=1))

@@ -109,7 +109,8 @@ class Placer:
         )
 
         as_the_end = adjoint(estimate.marker_in_end(0)) @ draws[body.columns]
-        frame_columns, own = unknowns.frames.get(_FRAME), unknowns.own[0]
+        frame_columns = unknowns.frames.get(_FRAME)
+        own = unknowns.own[0]
         floor_before = before.error_floor or self._arm.error_floor
         return Setup(
             before.frame,

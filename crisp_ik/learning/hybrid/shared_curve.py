@@ -21,7 +21,8 @@ _PHASES = np.radians(np.arange(0, 360, 0.1))
 _COMMON_SHARE = 0.8
 # About 480 placings of a curve can be told apart, so a link must gain more than chance would give.
 # The first pair is the best of many, and must gain more still.
-_LEAST_GAIN, _FIRST_PAIR = np.log(480), 3.0
+_LEAST_GAIN = np.log(480)
+_FIRST_PAIR = 3.0
 _CANDIDATES = 2  # for each joint, this many of the best placings are tried in full
 
 
@@ -50,7 +51,8 @@ def shared_curve_basis(
         evidences = [search.log_evidence(trial) for trial in trials]
         if max(evidences) < needed:
             break
-        links, needed = trials[int(np.argmax(evidences))], max(evidences) + _LEAST_GAIN
+        links = trials[int(np.argmax(evidences))]
+        needed = max(evidences) + _LEAST_GAIN
         trials = [
             t for joint in joints if joint not in links for t in search.with_joint(links, joint)
         ]
@@ -62,7 +64,8 @@ class _Search:
 
     def __init__(self, gram: Array, moment: Array, joints: int, spread: float) -> None:
         self._gram, self._moment = spread**2 * gram, spread * moment
-        self._joints, self._width = joints, len(moment) // joints
+        self._joints = joints
+        self._width = len(moment) // joints
         self._covariance = np.linalg.inv(self._gram + np.eye(len(moment)))
 
     def basis(self, links: dict[int, Array]) -> Array:

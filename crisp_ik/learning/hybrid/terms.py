@@ -136,7 +136,8 @@ class Roughness(Term):
     def groups(self, arm: Situation) -> list[Group]:
         groups = []
         for low in (2, 4, 8, 16, 32):
-            band, name = arm.harmonics[:, 2 * low : 4 * low], f"harmonics {low + 1}-{2 * low}"
+            band = arm.harmonics[:, 2 * low : 4 * low]
+            name = f"harmonics {low + 1}-{2 * low}"
             spread, most = 0.3 / np.sqrt(low), 1.0 / np.sqrt(low)
             if band.shape[1] < 2 * low:
                 break

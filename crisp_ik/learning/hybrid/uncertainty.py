@@ -62,7 +62,8 @@ def learned_by(fit: Fit) -> Learned:
                 noise_levels=fit.noise.levels[index],
             )
         )
-    width, split = _used_width(model), 6 * len(model.frames)
+    width = _used_width(model)
+    split = 6 * len(model.frames)
     term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
     joints = np.concatenate([rows.joints for rows in fit.data])
     anchors, radius = _anchors(model.phases(joints[some_rows(len(joints), 4000)]))
@@ -151,7 +152,8 @@ def _used_width(model: Hybrid) -> int:
 
 def _anchors(phases: Array) -> tuple[Array, float]:
     """Rows spread over the data, and a distance from them that takes in nearly every row."""
-    chosen, gaps = [0], np.full(len(phases), np.inf)
+    chosen = [0]
+    gaps = np.full(len(phases), np.inf)
     while len(chosen) < min(_ANCHORS, len(phases)):
         gaps = np.minimum(gaps, np.linalg.norm(phases - phases[chosen[-1]], axis=1))
         chosen.append(int(gaps.argmax()))

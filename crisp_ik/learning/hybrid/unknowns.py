@@ -58,7 +58,9 @@ class Unknowns:
         guesses: Sequence[Setup],
         end_index: int | None,
     ) -> None:
-        self.robot, self.start, self.guesses = robot, start, list(guesses)
+        self.robot = robot
+        self.start = start
+        self.guesses = list(guesses)
         self.count = start.parameter_count
         self.chain_columns = priors.frame_columns(robot.chain.axes)
         self.end = Body(self.chain_columns[-1], end)
@@ -184,7 +186,8 @@ class Estimate:
         return rows.errors(self.poses(index, rows), self.own(index))[0]
 
     def setup(self, index: int) -> Setup:
-        unknowns, guess = self.unknowns, self.unknowns.guesses[index]
+        unknowns = self.unknowns
+        guess = self.unknowns.guesses[index]
         marker_in_tip = guess.marker_in_tip
         if guess.marker not in unknowns.robot.tree.links:
             tool = unknowns.body_of(unknowns.robot.tip)

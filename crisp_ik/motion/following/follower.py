@@ -93,7 +93,8 @@ class Follower:
         """Brake, and make `reason` the fault. Only the first call counts."""
         if self.done or self.fault is not None:
             return
-        self.fault, self._braked_at = reason, self._now()
+        self.fault = reason
+        self._braked_at = self._now()
         self._send_brake()
 
     def _is_silent(self, wall_time: float) -> bool:
@@ -114,7 +115,8 @@ class Follower:
         self._controller.send(self._brake)
 
     def _check(self) -> None:
-        if (disagreement := self._readings.disagreement) is not self._known_disagreement:
+        disagreement = self._readings.disagreement
+        if disagreement is not self._known_disagreement:
             assert disagreement is not None
             raise MotionError(disagreement.describe(self._limits.robot.joint_names))
         self._watch.observe(self._readings.take())
@@ -130,7 +132,9 @@ class Follower:
             self._send_part()
 
     def _send_part(self) -> None:
-        part, reading, now = self._parts[self._index], self._latest, self._now()
+        part = self._parts[self._index]
+        reading = self._latest
+        now = self._now()
         gaps = np.abs(part.positions[0] - reading.joints)
         if gaps.max() > SETTLED:
             name = self._limits.robot.joint_names[gaps.argmax()]
@@ -142,9 +146,11 @@ class Follower:
         self._controller.send(self._command)
 
     def _stopping_command(self) -> Command:
-        watch, now = self._watch, self._now()
+        watch = self._watch
+        now = self._now()
         watch.observe(self._readings.take(), strict=False)
-        if (astray := watch.astray()) is not None:
+        astray = watch.astray()
+        if astray is not None:
             ahead = astray.joints + astray.velocity * max(now - astray.time, 0.0)
             gap = self._tolerances.tracking_tolerance
             return stopping.halt(ArmState(now, ahead, astray.velocity), self._limits, gap)
@@ -155,7 +161,8 @@ class Follower:
 
     def _see_the_stop_through(self) -> None:
         reading, brake, verdict = self._latest, self._brake, self._controller.verdict
-        waited, needed = reading.stamp - self._braked_at, brake.trajectory.duration if brake else 0
+        waited = reading.stamp - self._braked_at
+        needed = brake.trajectory.duration if brake else 0
         if brake is not None and verdict is not None and not verdict.succeeded:
             self._controller.cancel()  # It refused the brake, so its own stop has to do.
         if self._silent_updates > 2 or not -MOST_CLOCK_GAP < waited < needed + _LONGEST_STOP:
@@ -175,5 +182,6 @@ class Follower:
 
     def _now(self) -> float:
         """Never before the arm's last stamp: a controller jumps into a motion begun in its past."""
-        now, stamp = self._clock(), self._latest.stamp
+        now = self._clock()
+        stamp = self._latest.stamp
         return stamp if 0 < stamp - now < MOST_CLOCK_GAP else now

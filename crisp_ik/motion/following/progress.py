@@ -33,14 +33,16 @@ class Progress:
 
     def locate(self, reading: Reading) -> tuple[float, Array]:
         """The place nearest to a reading among those the arm can have reached, and the errors."""
-        path, elapsed = self.trajectory, reading.stamp - self.reading.stamp
+        path = self.trajectory
+        elapsed = reading.stamp - self.reading.stamp
         # The arm's own displacement opens the search too, or a corner that it cut would stall it.
         moved = 3 * np.linalg.norm(reading.joints - path.at(self.place))
         by_travel = np.interp(self._travel_at(self.place) + moved, self._travel, self._times)
         last = min(max(self.place + 1.2 * elapsed, by_travel), path.duration)
         places = np.linspace(self.place, last, _PROBES)
         corners = path.at(places)
-        spans, offsets = np.diff(corners, axis=0), reading.joints - corners[:-1]
+        spans = np.diff(corners, axis=0)
+        offsets = reading.joints - corners[:-1]
         shares = np.clip(np.sum(offsets * spans, 1) / (np.sum(spans**2, 1) + 1e-300), 0, 1)
         errors, places = offsets - shares[:, None] * spans, places[:-1] + shares * np.diff(places)
         expected = self._travel_at(self.place + self.rate * elapsed * (self.place > 0))

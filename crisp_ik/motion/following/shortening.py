@@ -13,7 +13,9 @@ def thinned(whole: Trajectory, most: int, tolerance: float, limits: MotionLimits
 
     A point goes only if the joints stay within `tolerance` of their course and inside the limits.
     """
-    kept, parity, idle_rounds = np.arange(len(whole.times)), 0, 0
+    kept = np.arange(len(whole.times))
+    parity = 0
+    idle_rounds = 0
     lower, upper = limits.robot.lower, limits.robot.upper
     while len(kept) > most and idle_rounds < 2:
         # Every second point is tried at once, since those do not affect each other.
@@ -29,7 +31,8 @@ def thinned(whole: Trajectory, most: int, tolerance: float, limits: MotionLimits
         tried = np.setdiff1d(kept, trial)
         needed = np.union1d(trial, tried[bad_steps[np.searchsorted(trial, tried) - 1]])
         idle_rounds = idle_rounds + 1 if len(needed) > 0.99 * len(kept) else 0
-        kept, parity = needed, 1 - parity
+        kept = needed
+        parity = 1 - parity
     return whole.points(kept)
 
 

@@ -44,7 +44,8 @@ def brake_on_the_clock(running: Command, now: float, limits: MotionLimits) -> Co
     The new trajectory begins in the past and equals the old one for a while, so the controller
     bridges nothing. That suits one that would bridge from a state which lags its command.
     """
-    trajectory, elapsed = running.trajectory, now - running.start
+    trajectory = running.trajectory
+    elapsed = now - running.start
     join = float(np.clip(elapsed - _SHORTEST_BRIDGE, 0.0, trajectory.duration - 0.01))
     react = min(elapsed + _SHORTEST_BRIDGE, trajectory.duration)
     stopping = trajectory.between(join, react).then(trajectory.braked(react, limits.acceleration))
@@ -69,7 +70,8 @@ def halt(arm: ArmState, limits: MotionLimits, commanded_gap: float = 0.0) -> Com
 
 def _foreseen(progress: Progress, time: float) -> tuple[Array, Array]:
     """The arm's joints and velocities at a time after its last reading."""
-    path, place = progress.trajectory, progress.place_at(time)
+    path = progress.trajectory
+    place = progress.place_at(time)
     joints = progress.reading.joints + path.at(place) - path.at(progress.place)
     return joints, progress.rate * path.at(place, 1)
 
@@ -84,7 +86,8 @@ def _bridge_ends(
         for grid in np.meshgrid(np.linspace(1, 0, 41), np.linspace(-0.1, 0.1, 21))
     )
     places = progress.place_at(now) + bridge * ((rate + rates) / 2 + leads)
-    ends, end_velocities = path.at(places), rates[:, None] * path.at(places, 1)
+    ends = path.at(places)
+    end_velocities = rates[:, None] * path.at(places, 1)
 
     def share(delay: float, boost: float) -> Array:
         """Of the limits, if the controller takes over after `delay` at `boost` times the speed."""

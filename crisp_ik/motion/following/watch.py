@@ -28,7 +28,8 @@ class Watch:
         self._command, self._controller, self._tolerances = command, controller, tolerances
         self._off_path: list[Reading] = []
         self._readings_at_the_end = 0
-        self._mark, self._advanced_at = 0.0, command.start
+        self._mark = 0.0
+        self._advanced_at = command.start
         self._succeeded_at = np.inf
 
     def observe(self, readings: list[Reading], strict: bool = True) -> None:
@@ -48,12 +49,14 @@ class Watch:
                         joint=names[joint],
                     )
                 continue
-            strays, self._off_path = self._off_path, []
+            strays = self._off_path
+            self._off_path = []
             jumped = strays and np.abs(strays[-1].joints - reading.joints).max() > SETTLED
             was_near = np.abs(progress.errors).max() < self._tolerances.tracking_tolerance / 2
             progress.advance(reading, place, errors)
             if place > self._mark + _LEAST_ADVANCE:
-                self._mark, self._advanced_at = place, reading.stamp
+                self._mark = place
+                self._advanced_at = reading.stamp
             there = progress.has_arrived(
                 self._tolerances.goal_tolerance, self._tolerances.share_to_cover
             )

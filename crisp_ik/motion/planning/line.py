@@ -59,7 +59,8 @@ class Line:
 
 def nearest_on_path(points: Array, corners: Array) -> Array:
     """For each point, the nearest one on the straight segments between `corners`."""
-    starts, spans = corners[:-1], np.diff(corners, axis=0)
+    starts = corners[:-1]
+    spans = np.diff(corners, axis=0)
     shares = np.einsum("nsk,sk->ns", points[:, None] - starts, spans) / (
         np.sum(spans**2, axis=1) + 1e-300
     )

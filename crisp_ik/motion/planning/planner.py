@@ -93,7 +93,8 @@ class MotionPlanner:
         self._solver, self._limits, self._options = solver, limits, options
         self._tolerance, self._max_swing, self._is_clear = line_tolerance, max_swing, is_clear
         self._clearance = None if is_clear is None else Clearance(is_clear)
-        self._deadline, self._radius = options.deadline(), TURN_RADIUS * solver.length
+        self._deadline = options.deadline()
+        self._radius = TURN_RADIUS * solver.length
 
     def plan(self, waypoints: Array, start: Array | None) -> Motion:
         waypoints, moved = smoothed(waypoints, self._radius, _SMOOTHING * self._tolerance)
@@ -115,12 +116,14 @@ class MotionPlanner:
             where = f"the line to pose {index + 1}" if between else f"pose {index + 1}"
             message = f"{where} of {total} {refusal.reason}; {index / total:.0%} solved"
             return Motion(refusal.status, message, failed_index=index, fraction=index / total)
-        path_start, first = 0, trajectory.positions[0]
+        path_start = 0
+        first = trajectory.positions[0]
         allowed = self._tolerance / 10 / self._solver.length
         trajectory = thinned(trajectory, MAX_PATH_STEPS - MOVE_STEPS, allowed, self._limits)
         if start is not None and np.abs(start - first).max() > 1e-9:
             approach = joint_move(start, first, self._limits, self._solver.forward)
-            trajectory, path_start = approach.then(trajectory), MOVE_STEPS
+            trajectory = approach.then(trajectory)
+            path_start = MOVE_STEPS
         admit(
             trajectory, 0.0, ArmState.at_rest(0.0, first if start is None else start), self._limits
         )
@@ -134,7 +137,9 @@ class MotionPlanner:
     def _require_inside_limits(self, start: Array) -> None:
         robot = self._limits.robot
         past = np.maximum(robot.lower - start, start - robot.upper)
-        for joint in np.flatnonzero(past > _PAST_A_LIMIT)[:1]:
+        is_outside = past > _PAST_A_LIMIT
+        if is_outside.any():
+            joint = is_outside.argmax()
             raise Refused(
                 Status.START_OUTSIDE_LIMITS,
                 0.0,
@@ -166,7 +171,8 @@ class MotionPlanner:
         raise refusals[-1] if refusals[-1].status == Status.UNREACHABLE else refusals[0]
 
     def _from_start(self, line: Line, start: Array | None, first: Array) -> Trajectory:
-        joints, own = first[FIRST_JOINT:], self._solver
+        joints = first[FIRST_JOINT:]
+        own = self._solver
         if start is not None:
             self._require_clear_move(start, joints, 0.0, _MOVE_COLLIDES)
         inset = own.narrowed(
@@ -194,13 +200,15 @@ class MotionPlanner:
         self, solver: Solver, line: Line, step: float, start: Array | None, first: Array
     ) -> _Solved:
         """Solve along the line, with steps made ever shorter where the joints move fast."""
-        places, is_fine = line.steps(step), step < _STEP * solver.length
+        places = line.steps(step)
+        is_fine = step < _STEP * solver.length
         for _ in range(_MOST_SPLITS if is_fine else 1):
             options = self._near_the_line(0.0) if is_fine else self._time_left(0.0)
             rows, approach = follow_path(
                 solver, line.at(places), first, start, options, self._is_clear, unhurried=True
             )
-            used, reached = places, np.append(rows[:, STATUS] != 0, True).argmax()
+            used = places
+            reached = np.append(rows[:, STATUS] != 0, True).argmax()
             fast = (
                 np.abs(np.diff(rows[: reached + 1, FIRST_JOINT:], axis=0)).max(axis=1, initial=0)
                 > _FAST
@@ -283,7 +291,8 @@ class MotionPlanner:
                 self._require_clear_move(start, end, places[index + 1], Status.IN_COLLISION.reason)
 
     def _require_clear_move(self, start: Array, end: Array, place: float, reason: str) -> None:
-        if self._clearance and (contact := self._clearance.along(start, end)) is not None:
+        contact = self._clearance.along(start, end) if self._clearance else None
+        if contact is not None:
             raise Refused(Status.IN_COLLISION, place, reason + contact)
 
     def _require_solved(self, rows: Array, places: Array) -> Array:
@@ -293,11 +302,12 @@ class MotionPlanner:
 
     def _near_the_line(self, place: float) -> Options:
         """Points between waypoints need only be near the line, so it may graze the arm's reach."""
-        options, slack = self._time_left(place), self._tolerance / 2.5
+        options = self._time_left(place)
+        allowance = self._tolerance / 2.5
         return replace(
             options,
-            position_tolerance=max(options.position_tolerance, slack),
-            orientation_tolerance=max(options.goal[2], slack / self._radius),
+            position_tolerance=max(options.position_tolerance, allowance),
+            orientation_tolerance=max(options.goal[2], allowance / self._radius),
         )
 
     def _time_left(self, place: float) -> Options:

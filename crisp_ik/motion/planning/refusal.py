@@ -16,15 +16,20 @@ class Refused(Exception):
     """`place` is along the line, and `reason` can follow the words "the pose"."""
 
     def __init__(self, status: Status, place: float, reason: str | None = None) -> None:
-        self.status, self.place, self.reason = status, place, reason or status.reason
+        self.status = status
+        self.place = place
+        self.reason = reason or status.reason
 
 
 def require_solved(
     rows: Array, places: Array, solver: Solver, names: tuple[str, ...], clearance: Clearance | None
 ) -> Array:
     """The joints of result rows along a path. Raises `Refused` for the first that is not solved."""
-    for index in np.flatnonzero(rows[:, STATUS])[:1]:
-        row, status = rows[index], Status(int(rows[index, STATUS]))
+    failures = np.flatnonzero(rows[:, STATUS])
+    if len(failures):
+        index = failures[0]
+        row = rows[index]
+        status = Status(int(rows[index, STATUS]))
         reason = status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR])
         joints = row[FIRST_JOINT:]
         if status == Status.IN_COLLISION and clearance:

@@ -32,7 +32,8 @@ def smoothed(poses: Array, radius: float, room: float) -> tuple[Array, float]:
     # A penalty on the third difference keeps arcs. Points that move too far are held harder.
     most, count = min(room, 4 * noise), len(points)
     jerk = sparse.diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], (count - 3, count))
-    weights, penalty = np.ones(count), min(_MOST_STIFFNESS, (count / 8) ** 6) * (jerk.T @ jerk)
+    weights = np.ones(count)
+    penalty = min(_MOST_STIFFNESS, (count / 8) ** 6) * (jerk.T @ jerk)
     for _ in range(_ROUNDS):
         shifts = spsolve((sparse.diags(weights) + penalty).tocsc(), -penalty @ points)
         # The ends are put back gradually, since a pinned end would bend the path sharply.

@@ -33,17 +33,17 @@ def nearest_start(
     """The result row of the first pose's nearest solution that swings no joint too far."""
     seed = None if start is None else start[None]
     row = solver.first_of_path(pose, seed, options, is_clear)
-    if (
-        start is None
-        or row[STATUS]
-        or (swings := np.abs(row[FIRST_JOINT:] - start)).max() <= max_swing
-    ):
+    if start is None or row[STATUS]:
+        return row
+    swings = np.abs(row[FIRST_JOINT:] - start)
+    if swings.max() <= max_swing:
         return row
     # The nearest solution is not always the one whose largest swing is least.
-    if (bounded := solver.around(start, max_swing)) and not (
-        row := bounded.first_of_path(pose, seed, options, is_clear)
-    )[STATUS]:
-        return row
+    bounded = solver.around(start, max_swing)
+    if bounded:
+        row = bounded.first_of_path(pose, seed, options, is_clear)
+        if not row[STATUS]:
+            return row
     raise Refused(
         Status.TOO_FAR,
         0.0,
@@ -78,7 +78,8 @@ def other_starts(
         ]
     )
     others = [row[FIRST_JOINT:] for row in branches if not row[STATUS]]
-    if start is not None and (away := _stray(solver, start, joints)) < _ON_THE_SPOT * solver.length:
+    away = np.inf if start is None else _stray(solver, start, joints)
+    if start is not None and away < _ON_THE_SPOT * solver.length:
         others = [each for each in others if _stray(solver, start, each) < away + tolerance / 2]
     wound = np.vstack([solver.windings(each) for each in (joints, *others)])
     wound = wound[np.abs(wound - origin).max(axis=1) <= (np.inf if start is None else max_swing)]

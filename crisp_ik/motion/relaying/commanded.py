@@ -117,9 +117,11 @@ class CommandedMotion:
         spare_time = self._spare_time_at(now)
         if self._is_array and self.is_streaming(now):
             assert self._motion is not None
-            before, longest_step = self._motion.positions[-1], spare_time * velocity
+            before = self._motion.positions[-1]
+            longest_step = spare_time * velocity
         else:
-            before, longest_step = self.states(now)[0].joints, self._start_tolerance + 0 * velocity
+            before = self.states(now)[0].joints
+            longest_step = self._start_tolerance + 0 * velocity
         command = Curve(np.zeros(1), joints[None, None])
         judged = gate.judge(command, ArmState.at_rest(0.0, before), self._limits, longest_step)
         used_time = (np.abs(joints - before) / velocity).max()
@@ -130,7 +132,8 @@ class CommandedMotion:
     def brake(self, now: float) -> Curve:
         """The command that stops the arm: on its curve, if it is following one."""
         states = [*self.states(now), self._readings.state(now)._replace(time=0.0)]
-        arm, robot = states[0], self._limits.robot
+        arm = states[0]
+        robot = self._limits.robot
         braking = np.where(np.isfinite(robot.acceleration), robot.acceleration, _BRAKING)
         seconds = max(_SHORTEST_BRAKE, float((np.abs(arm.velocity) / braking).max()))
         if arm.velocity.any() and self._is_followed(now):
@@ -217,7 +220,8 @@ class CommandedMotion:
 
     def _rejoined(self, command: Curve, columns: Array, states: list[ArmState]) -> Curve:
         """The command from now on, as much later as the join to its first point needs."""
-        arm, is_plan = states[0], len(command.times) > 1
+        arm = states[0]
+        is_plan = len(command.times) > 1
         # A moving arm has passed the start already, and should not go back to it.
         skipped = min(LATENCY, command.end) if arm.velocity.any() else 0.0
         if max(skipped, 0.0) > command.times[0]:

@@ -228,7 +228,8 @@ class Relay:
         columns = columns_of(names, self.robot.joint_names)
         if columns is None:
             return positions
-        now, planned = self.clock(), positions[columns]
+        now = self.clock()
+        planned = positions[columns]
         if self.readings.wraps:
             planned = planned + self._turns_to_the_arm(planned, now)
         self._require_planners_joints(planned, now)
@@ -288,7 +289,8 @@ class Relay:
         self, names: tuple[str, ...], first: Array, columns: Array, now: float
     ) -> ArmState:
         """With every column. A joint that was never heard of is taken to be at its first point."""
-        heard, arm = self.other_joints(), self.commanded.states(now)[0]
+        heard = self.other_joints()
+        arm = self.commanded.states(now)[0]
         joints = np.array([heard.get(name, own) for name, own in zip(names, first, strict=True)])
         velocity = np.zeros_like(joints)
         planned = self.corrector.correction.motion_to_planned(arm.joints, arm.velocity)
@@ -334,7 +336,8 @@ class Relay:
 
     def _send_brake(self, route: Route) -> None:
         brake = self.commanded.brake(self.clock())
-        own, heard = self.robot.joint_names, self.other_joints()
+        own = self.robot.joint_names
+        heard = self.other_joints()
         # A controller takes only a command that names all its joints.
         others = [n for n in route.joint_names or self._names if n not in own and n in heard]
         rest = np.append(brake.positions[0], [heard[name] for name in others])

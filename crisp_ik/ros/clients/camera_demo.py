@@ -39,7 +39,9 @@ _SETTLING_TIME = 0.6  # s
 def calibrate_and_score(folder: Path, views: int) -> dict[str, Array]:
     """The true tip's miss of each of the sheet's marks, "before" and "after"."""
     use_own_domain()
-    cell, board, model = WornCell(), Board(), folder / "arm.npz"
+    cell = WornCell()
+    board = Board()
+    model = folder / "arm.npz"
     measured = ("--square", f"{cell.measured_scale * board.square:.7f}")
     _write_touches(folder / "touches.csv", cell, board)
     marks = cell.in_base(np.array(list(board.marks.values())), board.size)
@@ -75,7 +77,8 @@ class _Planner:
     """It knows only the URDF, and talks to whatever is behind its two topics."""
 
     def __init__(self, client: Client, states_topic: str, command_topic: str) -> None:
-        self._client, self._urdf = client, Model.nominal(WornCell().robot)
+        self._client = client
+        self._urdf = Model.nominal(WornCell().robot)
         self._joints: dict[str, float] = {}
         self._true_tip: Sequence[float] = ()
         node = client.node

@@ -28,7 +28,8 @@ class Client:
         self.node = Node(name)
         self.interrupted = stop_event()
         self.check: Callable[[], None] = lambda: None  # Called while waiting; may raise.
-        self._spinner, self._server = Spinner(self.node), server
+        self._spinner = Spinner(self.node)
+        self._server = server
         self._action = ActionClient(self.node, FollowPath, f"{server}/follow_path")
         self._loader = self.node.create_client(LoadModel, f"{server}/load_model")
 

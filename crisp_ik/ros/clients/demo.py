@@ -45,7 +45,8 @@ def follow_with_each_model(path: Array, report: Callable[[str, float], object]) 
         node_process("ik_node", first_model, quiet=True) as solver,
         ros_running(),
     ):
-        client, tips = Client("crisp_ik_demo"), []
+        client = Client("crisp_ik_demo")
+        tips = []
 
         def on_tip(message: PoseStamped) -> None:
             tips.append((seconds_of(message.header.stamp), *pose_values(message.pose)[:3]))

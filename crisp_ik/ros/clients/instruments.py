@@ -33,13 +33,15 @@ class Instrument:
     def __init__(self, client: Client, topic: str, types: tuple[Any, ...], wanted: int) -> None:
         node = client.node
         self.heard: deque[Any] = deque(maxlen=wanted)
-        self.frame, self.topic = "", node.resolve_topic_name(topic)
+        self.frame = ""
+        self.topic = node.resolve_topic_name(topic)
         client.wait(
             lambda: node.get_publishers_info_by_topic(topic), _TIMEOUT, f"a publisher on {topic}"
         )
         self._publisher = node.get_publishers_info_by_topic(topic)[0]
         by_name = {kind.__name__: kind for kind in types}
-        if (name := self._publisher.topic_type.rpartition("/")[2]) not in by_name:
+        name = self._publisher.topic_type.rpartition("/")[2]
+        if name not in by_name:
             raise RosError(f"{topic} carries {name}, not {' or '.join(by_name)}")
         self._type = by_name[name]
 
@@ -74,7 +76,8 @@ class Camera(Instrument):
 
     def __init__(self, client: Client, topic: str) -> None:
         super().__init__(client, topic, (Image, CompressedImage), 2)
-        self._client, self._forgotten_at = client, 0.0
+        self._client = client
+        self._forgotten_at = 0.0
         self._infos: deque[CameraInfo] = deque(maxlen=1)
         # Pictures are large, and best effort loses many of them.
         qos = QoSProfile(depth=1, reliability=self._publisher.qos_profile.reliability)

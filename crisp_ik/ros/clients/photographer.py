@@ -34,7 +34,8 @@ class Photographer:
 
     def look(self) -> tuple[Array, Array, Array]:
         """The joints, a fresh picture and its corners. Raises NotSeenError if it has no board."""
-        if (joints := self._recorder.measure(self._camera)) is None:
+        joints = self._recorder.measure(self._camera)
+        if joints is None:
             raise RosError(f"no fresh picture arrived on {self._camera.topic}")
         picture = self._camera.picture()
         self._board = self._board.as_seen_in(picture) or self._board
@@ -56,7 +57,8 @@ class Photographer:
             ) from None
         if lens is not None:
             lens.require_size(picture.shape[1], picture.shape[0])
-        seen, moves = [(joints, corners)], small_moves(self._robot, start)
+        seen = [(joints, corners)]
+        moves = small_moves(self._robot, start)
         for number, move in enumerate(moves, 1):
             report(f"small move {number} of {len(moves)}")
             if self._recorder.move_to(move, is_clear) is None:

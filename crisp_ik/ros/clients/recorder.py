@@ -34,7 +34,9 @@ class Recorder:
     """It commands the controller directly, so no model and no IK node are needed."""
 
     def __init__(self, limits: MotionLimits, controller: str, settle_time: float) -> None:
-        self._robot, self._limits, self._settle_time = limits.robot, limits, settle_time
+        self._robot = limits.robot
+        self._limits = limits
+        self._settle_time = settle_time
         self.client = Client("crisp_ik_record")
         self._arm = Arm(self.client.node, controller)
 
@@ -50,7 +52,8 @@ class Recorder:
         """
         with self._arm.watched(self._robot) as readings:
             start, controller = self._ready(readings)
-            if is_clear and (contact := Clearance(is_clear).along(start, joints)) is not None:
+            contact = Clearance(is_clear).along(start, joints) if is_clear else None
+            if contact is not None:
                 return f"the move to it would collide{contact}"
             move = joint_move(start, joints, self._limits, self._robot.chain.forward)
             self._ready(readings)  # The check took time, so the readings are old.
@@ -103,7 +106,8 @@ class Recorder:
                 nonlocal still, since
                 joints = _fresh_joints(readings)
                 if np.abs(joints - still).max() > STILL_MOTION:
-                    still, since = joints, time.monotonic()
+                    still = joints
+                    since = time.monotonic()
                 waited = time.monotonic() - since - self._settle_time
                 if waited < 0:
                     instrument.forget()

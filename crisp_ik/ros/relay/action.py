@@ -72,7 +72,8 @@ class RelayAction:
         # Both are keyed by the id of the planner's request.
         self.goals: dict[int, RelayedGoal] = {}
         self._handles: dict[int, ServerGoalHandle] = {}
-        group, name = ReentrantCallbackGroup(), f"~/{route.link.prefix}{ACTION}"
+        group = ReentrantCallbackGroup()
+        name = f"~/{route.link.prefix}{ACTION}"
         self._client = ActionClient(node, FollowJointTrajectory, route.action, callback_group=group)
         self._server = ActionServer(
             node,
@@ -126,7 +127,8 @@ class RelayAction:
 
     async def _execute(self, handle: ServerGoalHandle) -> FollowJointTrajectory.Result:
         key = id(handle.request)
-        goal, self._handles[key] = self.goals[key], handle
+        goal = self.goals[key]
+        self._handles[key] = handle
         try:
             while goal.outcome is None:
                 await self._tick()
@@ -145,7 +147,8 @@ class RelayAction:
         return Result(error_code=Result.INVALID_GOAL if code is None else code, error_string=text)
 
     def _on_feedback(self, key: int, message: Any) -> None:
-        feedback, handle = message.feedback, self._handles.get(key)
+        feedback = message.feedback
+        handle = self._handles.get(key)
         if handle is None or not handle.is_active:
             return
         desired, actual, error = feedback.desired, feedback.actual, feedback.error
@@ -159,7 +162,8 @@ class RelayAction:
     def _restate(self, point: JointTrajectoryPoint, names: tuple[str, ...]) -> None:
         """Put a point of the feedback in the planner's terms."""
         columns = columns_of(names, self._arm.names)
-        values, orders = np.zeros((len(FIELDS), len(names))), 0
+        values = np.zeros((len(FIELDS), len(names)))
+        orders = 0
         while orders < len(FIELDS) and len(getattr(point, FIELDS[orders])) == len(names):
             values[orders] = getattr(point, FIELDS[orders])
             orders += 1

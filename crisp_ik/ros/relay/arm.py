@@ -49,9 +49,13 @@ class RelayedArm:
     def __init__(
         self, node: Node, lane: Node, layout: ArmLayout, settings: Settings, enabled: bool
     ) -> None:
-        self._node, self._lane, self._logger = node, lane, node.get_logger()
+        self._node = node
+        self._lane = lane
+        self._logger = node.get_logger()
         self._layout = layout
-        self.model, self.model_path, self.enabled = load(layout.model), layout.model, enabled
+        self.model = load(layout.model)
+        self.model_path = layout.model
+        self.enabled = enabled
         self.names = self.model.robot.joint_names
         ros_clock = node.get_clock()
 
@@ -115,7 +119,8 @@ class RelayedArm:
                 return
         moved = np.abs(joints - self._resting_at)
         if moved.max() > _STRAY_MOTION:
-            self._resting_at, self.bypassed_at = joints, time.monotonic()
+            self._resting_at = joints
+            self.bypassed_at = time.monotonic()
             self._logger.error(
                 f"THE ARM MOVES WITHOUT THE RELAY ({self.names[moved.argmax()]} first), so this "
                 "motion is not corrected. If a planner commands it, check the wiring",

@@ -17,7 +17,8 @@ FIELDS = ("positions", "velocities", "accelerations")
 
 
 def request_of(message: JointTrajectory) -> Request:
-    names, points = tuple(message.joint_names), message.points
+    names = tuple(message.joint_names)
+    points = message.points
     if not points:
         return Request(names, None)
     if not names:

@@ -69,7 +69,8 @@ def _listed_controllers(path: Path) -> dict[str, set[str]]:
 
 def descriptions(robot: Robot) -> dict[str, str]:
     """The URDF, and an SRDF with one group and the pairs of links that may touch."""
-    checked, links = CollisionChecker(robot).checked, list(robot.tree.links)
+    checked = CollisionChecker(robot).checked
+    links = list(robot.tree.links)
     pairs = "".join(
         f'<disable_collisions link1="{a}" link2="{b}" reason="Never"/>'
         for a, b in combinations(links, 2)

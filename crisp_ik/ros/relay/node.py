@@ -109,7 +109,8 @@ def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
     about_order = "The position controller's joints, in its order, if it does not say."
     given = tuple(declare(node, "position_joints", list(arms[0].names), about_order))
     if given != arms[0].names:
-        arms[0].array_joints, arms[0].has_own_array_joints = given, True
+        arms[0].array_joints = given
+        arms[0].has_own_array_joints = True
     return arms
 
 
@@ -180,7 +181,8 @@ def _load_model(
                 f"{request.path} is a model of other joints than the relay was started with"
             )
         matching[0].switch(model, request.path, matching[0].enabled)
-        response.code, response.message = Code.SUCCESS, f"relaying with {request.path}"
+        response.code = Code.SUCCESS
+        response.message = f"relaying with {request.path}"
     except Exception as error:
         response.code, response.message = outcome_of(error)
     return response

@@ -79,7 +79,8 @@ class States:
 
     def _restate(self, part: _Part, message: JointState) -> bool:
         """Change one arm's joints in the message. False if they are unknown or not believable."""
-        relay, positions = part.arm.relay, np.frombuffer(message.position)
+        relay = part.arm.relay
+        positions = np.frombuffer(message.position)
         joints = part.joints.copy()
         joints[part.in_arm] = positions[part.in_message]
         if np.count_nonzero(np.abs(joints) < _LARGEST) < len(joints):

@@ -144,7 +144,8 @@ class Backend:
             )
         else:
             solutions = [model.solve(pose, start, is_clear=is_clear, **options)]
-        best, ok = solutions[0], solutions[0].ok
+        best = solutions[0]
+        ok = solutions[0].ok
         expected, extrapolated = best.uncertainty()
         if ok:
             self._previous = model, best.joints

@@ -47,7 +47,8 @@ class Collisions:
         from crisp_ik.collision.checker import CollisionChecker
 
         floor = parameters.floor_height if parameters.floor else None
-        key, own = (model.robot, floor, parameters.collision_margin), self._own
+        key = (model.robot, floor, parameters.collision_margin)
+        own = self._own
         if own is None or own[0] != key:
             checker = CollisionChecker(
                 model.geometry, floor, obstacles=self._obstacles, margin=parameters.collision_margin

@@ -21,7 +21,9 @@ def within_joint_constraints(model: Model, constraints: Any, state: dict[str, fl
     """The model, with its limits narrowed. `state` has the joints that IK does not move."""
     if not constraints.joint_constraints:
         return model
-    names, lower, upper = model.robot.joint_names, model.lower.copy(), model.upper.copy()
+    names = model.robot.joint_names
+    lower = model.lower.copy()
+    upper = model.upper.copy()
     for constraint in constraints.joint_constraints:
         name = constraint.joint_name
         low = constraint.position - constraint.tolerance_below
@@ -30,7 +32,8 @@ def within_joint_constraints(model: Model, constraints: Any, state: dict[str, fl
             raise InputError(f"a joint constraint names the unknown joint {name[:200]!r}")
         leader, multiplier, offset = model.robot.tree.leader_of(model.robot.tree.joints[name])
         if leader.name in names and multiplier:
-            joint, ends = names.index(leader.name), (np.array([low, high]) - offset) / multiplier
+            joint = names.index(leader.name)
+            ends = (np.array([low, high]) - offset) / multiplier
             low, high = ends[:: int(np.sign(multiplier))]
             lower[joint] = np.maximum(lower[joint], low)
             upper[joint] = np.minimum(upper[joint], high)
@@ -50,7 +53,8 @@ class PoseConstraints:
     def __init__(self, constraints: Any, place: Placer) -> None:
         if constraints.visibility_constraints:
             raise InputError("visibility_constraints are not supported")
-        self._place, self._orientations = place, constraints.orientation_constraints
+        self._place = place
+        self._orientations = constraints.orientation_constraints
         self._positions = [(each, _region(each)) for each in constraints.position_constraints]
 
     def __bool__(self) -> bool:

@@ -38,8 +38,10 @@ _STANDING_STILL = 5e-3  # rad; the arm must stay this near to where its motion w
 
 class FollowAction:
     def __init__(self, node: Node, backend: Backend) -> None:
-        self._backend, self._arm = backend, backend.arm
-        self._tick, self._markers = Ticker(node).tick, Markers(node)
+        self._backend = backend
+        self._arm = backend.arm
+        self._tick = Ticker(node).tick
+        self._markers = Markers(node)
         # Two workers, so that a replaced goal's planning does not hold up the new one's.
         self._workers = ThreadPoolExecutor(2)
         self._received = 0  # goals so far
@@ -137,7 +139,8 @@ class FollowAction:
         tolerances = request.parameters.tolerances
         follower = Follower(parts, limits, tolerances, controller, readings, self._arm.now)
         result.trajectory.header.stamp = stamp_at(follower.started)
-        path_begins, next_feedback = trajectory.times[result.path_start] / trajectory.duration, 0.0
+        path_begins = trajectory.times[result.path_start] / trajectory.duration
+        next_feedback = 0.0
         while not follower.done:
             try:
                 await (pause() if follower.fault is None else self._tick())
@@ -209,7 +212,8 @@ def _feedback(names: tuple[str, ...], follower: Follower) -> FollowPath.Feedback
 
 def _success(request: PathRequest, follower: Follower) -> str:
     progress = follower.progress
-    seconds, gap = progress.reading.stamp - follower.started, progress.gaps_to_end.max()
+    seconds = progress.reading.stamp - follower.started
+    gap = progress.gaps_to_end.max()
     message = f"followed {len(request.targets)} poses in {seconds:.2f} s"
     if gap > request.parameters.goal_tolerance:
         message += f"; the arm settled {gap:.4f} from the end, which its controller accepts"

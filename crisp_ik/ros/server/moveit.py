@@ -166,7 +166,8 @@ class MoveItServices:
     def _report(self, error_code: MoveItErrorCodes, code: int, message: str) -> None:
         error_code.val = code
         if hasattr(error_code, "message"):
-            error_code.message, error_code.source = message, "crisp_ik"
+            error_code.message = message
+            error_code.source = "crisp_ik"
         elif code not in (Code.SUCCESS, Code.NO_IK_SOLUTION):
             # Humble's message has no room for text.
             self._logger.warning(message, throttle_duration_sec=1.0)

@@ -137,7 +137,8 @@ class Parameters:
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {' or '.join(choices)}, not {getattr(self, name)!r}")
         for item in fields(self):
-            value, (low, high) = getattr(self, item.name), item.metadata["range"]
+            value = getattr(self, item.name)
+            (low, high) = item.metadata["range"]
             if isinstance(value, str | bool):
                 continue
             numbers = (value or (math.nan,)) if isinstance(value, tuple) else (value,)
@@ -155,10 +156,12 @@ class ParameterServer:
     """
 
     def __init__(self, node: Node, check: Callable[[Parameters], None]) -> None:
-        self._check, values = check, {}
+        self._check = check
+        values = {}
         for item in fields(Parameters):
             default = list(item.default) if isinstance(item.default, tuple) else item.default
-            about, read_only = item.metadata["description"], item.name in _READ_ONLY
+            about = item.metadata["description"]
+            read_only = item.name in _READ_ONLY
             values[item.name] = _frozen(declare(node, item.name, default, about, read_only))
         self.current, self._names = Parameters(**values), set(values)
         node.add_on_set_parameters_callback(self._on_set)

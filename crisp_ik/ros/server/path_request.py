@@ -23,7 +23,9 @@ class PathRequest:
 
     def __init__(self, backend: Backend, goal: FollowPath.Goal) -> None:
         model, parameters = backend.model, backend.parameters
-        self.model, self.parameters, self.plan_only = model, parameters, goal.plan_only
+        self.model = model
+        self.parameters = parameters
+        self.plan_only = goal.plan_only
         self._messages = backend.arm.messages
         if not goal.path.poses:
             raise InputError("the path is empty: it has no poses")

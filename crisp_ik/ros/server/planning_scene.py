@@ -36,7 +36,8 @@ class PlanningScene:
 
     def __init__(self, lane: Node, service: str, frames: Frames) -> None:
         self._client = lane.create_client(GetPlanningScene, service) if service else None
-        self._frames, self._was_offered = frames, False
+        self._frames = frames
+        self._was_offered = False
         self._last: tuple[object, CollisionChecker] | None = None
 
     def added_to(
@@ -50,10 +51,12 @@ class PlanningScene:
         attached = _attached(scene.robot_state, asked)
         matrix, things = scene.allowed_collision_matrix, scene.world.collision_objects
         padding = max((entry.padding for entry in scene.link_padding), default=0.0)
-        key, last = (checker, things, attached, matrix, padding), self._last
+        key = (checker, things, attached, matrix, padding)
+        last = self._last
         if last is not None and last[0] == key:
             return last[1]
-        planning_frame, obstacles = scene.robot_state.joint_state.header.frame_id, []
+        planning_frame = scene.robot_state.joint_state.header.frame_id
+        obstacles = []
         for thing in things:
             obstacles += obstacles_of(thing, self._in_base(model, thing.header, planning_frame))
         for held in attached:
@@ -66,7 +69,8 @@ class PlanningScene:
         client = self._client
         if client is None or not (self._was_offered or client.service_is_ready()):
             return SceneMessage()
-        self._was_offered, answered = True, threading.Event()
+        self._was_offered = True
+        answered = threading.Event()
         future = client.call_async(GetPlanningScene.Request(components=_WANTED))
         future.add_done_callback(lambda _: answered.set())
         if not answered.wait(_PATIENCE):

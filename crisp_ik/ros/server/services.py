@@ -42,9 +42,11 @@ def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response
         response.code = code_of_status(best.status)
         response.message = f"the target {best.describe()}"
         return
-    response.code, response.message = Code.SUCCESS, "the target is solved"
+    response.code = Code.SUCCESS
+    response.message = "the target is solved"
     names = list(model.robot.joint_names)
-    response.solution.name, response.solution.position = names, array("d", best.joints.tobytes())
+    response.solution.name = names
+    response.solution.position = array("d", best.joints.tobytes())
     response.expected_error, response.extrapolated = expected, extrapolated
     if extrapolated:
         response.message += ", far from the model's samples"
@@ -57,7 +59,8 @@ def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response
 def solve_batch(
     backend: Backend, request: SolveIKBatch.Request, response: SolveIKBatch.Response
 ) -> None:
-    model, began = backend.model, time.perf_counter()
+    model = backend.model
+    began = time.perf_counter()
     targets = backend.targets(model, request.targets.header, request.targets.poses, request.options)
     options = backend.options(model, request.options, MAX_REQUEST_SECONDS)
     options["max_step"] = request.options.max_step or np.inf
@@ -76,8 +79,10 @@ def solve_batch(
     )
     response.expected_errors = array("d", np.where(solutions.ok, expected, np.nan).tobytes())
     response.codes = array("i", map(code_of_status, solutions.status))
-    response.code, response.message = Code.SUCCESS, f"{solved} of {len(targets)} poses are solved"
-    if (failed := solutions.first_failure) is not None:
+    response.code = Code.SUCCESS
+    response.message = f"{solved} of {len(targets)} poses are solved"
+    failed = solutions.first_failure
+    if failed is not None:
         response.code = response.codes[failed]
         response.message += f"; pose {failed + 1} {solutions[failed].describe()}"
 

@@ -22,7 +22,8 @@ class Statistics:
         """Counts since the start; latency a pose, without DDS, over the last 1,000 requests."""
         with self._lock:
             figures = {"poses": str(self._poses), "extrapolated": str(self._extrapolated)}
-            rate, latencies = self._solved / max(self._poses, 1), list(self._latencies)
+            rate = self._solved / max(self._poses, 1)
+            latencies = list(self._latencies)
         figures["solve_rate"] = f"{rate:.4f}" if latencies else "nan"
         figures["latency_median_us"] = (
             f"{1e6 * statistics.median(latencies):.0f}" if latencies else "nan"

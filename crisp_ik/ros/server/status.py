@@ -16,8 +16,11 @@ class StatusPublisher:
     """`services` are the full names of those that the node offers."""
 
     def __init__(self, node: Node, backend: Backend, services: list[str]) -> None:
-        self._node, self._backend, self._name = node, backend, node.get_name()
-        self._services, self._rivalry = services, ""
+        self._node = node
+        self._backend = backend
+        self._name = node.get_name()
+        self._services = services
+        self._rivalry = ""
         node.create_timer(_GRAPH_PERIOD, self._look_for_rivals)
         self._tip = node.create_publisher(PoseStamped, "~/tip_pose", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -27,7 +30,8 @@ class StatusPublisher:
 
     def _publish_tip(self) -> None:
         model = self._backend.model
-        robot, reading = model.robot, self._backend.arm.reading(model.robot.joint_names)
+        robot = model.robot
+        reading = self._backend.arm.reading(model.robot.joint_names)
         if reading and reading.stamp != self._last_stamp and self._tip.get_subscription_count():
             self._last_stamp = reading.stamp
             pose = model.forward(reading.joints, frame=robot.base, link=robot.tip)

@@ -18,7 +18,9 @@ class ControllerAction:
     """As ros2_control's: a new command ends the running goal, and a cancel holds at once."""
 
     def __init__(self, node: Node, name: str, arm: SimulatedArm) -> None:
-        self._arm, self._tick, self._logger = arm, Ticker(node).tick, node.get_logger()
+        self._arm = arm
+        self._tick = Ticker(node).tick
+        self._logger = node.get_logger()
         self._server = ActionServer(
             node,
             FollowJointTrajectory,

@@ -46,7 +46,8 @@ class WristCamera:
         self._info.k, self._info.r, self._info.p = (
             each.ravel() for each in (lens.matrix, np.eye(3), lens.matrix @ np.eye(3, 4))
         )
-        self._worker, self._taken_at = ThreadPoolExecutor(1), -np.inf
+        self._worker = ThreadPoolExecutor(1)
+        self._taken_at = -np.inf
         self._pending: Future[Array] | None = None
 
     def update(self, tip: list[float], time: float) -> None:
@@ -56,11 +57,13 @@ class WristCamera:
         watched = self._images.get_subscription_count() or self._infos.get_subscription_count()
         if self._pending is None and abs(time - self._taken_at) > _PERIOD and watched:
             board = np.linalg.inv(to_matrices(np.array(tip)) @ self._mount) @ self._board
-            self._pending, self._taken_at = self._worker.submit(self._renderer.picture, board), time
+            self._pending = self._worker.submit(self._renderer.picture, board)
+            self._taken_at = time
 
     def _publish(self, grey: Array) -> None:
         height, width = grey.shape
-        self._info.header.stamp, self._info.header.frame_id = stamp_at(self._taken_at), _FRAME
+        self._info.header.stamp = stamp_at(self._taken_at)
+        self._info.header.frame_id = _FRAME
         image = Image(
             header=self._info.header, height=height, width=width, step=width, encoding="mono8"
         )

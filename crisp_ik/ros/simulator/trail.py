@@ -17,7 +17,8 @@ class Trail:
     """It starts afresh when the tip moves again after a rest."""
 
     def __init__(self, node: Node, frame: str) -> None:
-        self._publisher, self._frame = node.create_publisher(Marker, "~/trail", LATCHED), frame
+        self._publisher = node.create_publisher(Marker, "~/trail", LATCHED)
+        self._frame = frame
         self._points: deque[Point] = deque(maxlen=_MOST_POINTS)
         self._last = [math.inf] * 3
         self._moved_at = self._published_at = -math.inf
