@@ -5,7 +5,7 @@ SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find action crisp_ik models msg resource srv -type f ! -name '*.pyc')
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 
-.PHONY: demo demo-camera docs camera test test-oldest lint models accuracy bench paper paper-quick safety soak
+.PHONY: demo demo-camera docs camera test test-quick test-oldest lint models accuracy bench paper paper-quick safety soak
 
 demo: .venv/ros.installed
 	$(BIN)/crisp-ik demo
@@ -15,6 +15,11 @@ demo-camera: .venv/vision.installed
 
 test: lint .venv/vision.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Without ROS, and without the tests that fit many models.
+test-quick: .venv/test.installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile \
+		test/collision test/data test/description test/engine test/model test/motion test/solving
 
 # The versions of Ubuntu 22.04, which need Python 3.10. The tests that need ROS are left out.
 test-oldest:
@@ -31,7 +36,9 @@ docs: .venv/docs.installed
 	$(BIN)/mkdocs build --strict
 
 camera: .venv/vision.installed
+	$(BIN)/python -m benchmarks.photographs
 	$(BIN)/python -m benchmarks.camera
+	$(BIN)/python -m benchmarks.alarms
 
 models: .venv/ros.installed
 	$(BIN)/python models/make_models.py

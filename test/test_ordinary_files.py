@@ -73,7 +73,7 @@ def test_descriptions_that_need_a_guess_or_a_refusal():
 def test_a_mesh_with_an_accent_is_read_and_a_huge_one_is_not_parsed(tmp_path):
     assert len(crisp_ik.Mesh.from_file(ARMS / "accent.stl").triangles) == 12
     (tmp_path / "huge.obj").write_bytes(b"\nf " * 2_000_001)
-    with pytest.raises(crisp_ik.CollisionShapeError, match="triangles .* over the limit"):
+    with pytest.raises(crisp_ik.CollisionShapeError, match=r"triangles .* over the limit"):
         crisp_ik.Mesh.from_file(tmp_path / "huge.obj")
 
 
