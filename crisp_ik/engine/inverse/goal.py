@@ -65,7 +65,7 @@ def make_goal(packed: Array, mode: int, position_tolerance: float, angle_toleran
 
 @inlined
 def exact_goal(packed: Array, goal: Goal, leaning: float) -> Goal:
-    """The goal with no tolerance in orientation. A radian counts `leaning` times as much as usual."""
+    """The goal with an exact orientation. A radian counts `leaning` times as much as usual."""
     weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
     return Goal(goal.mode, goal.position_tolerance, goal.position_tolerance, weight, False, False)
 
