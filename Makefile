@@ -54,6 +54,7 @@ bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.paths
 	$(BIN)/python -m benchmarks.branches
+	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.collisions
 	$(BIN)/python -m benchmarks.relay
 

@@ -22,27 +22,32 @@ hooks: [docs/hooks.py]
 exclude_docs: "*.py*"
 validation: {anchors: warn}
 nav:
-  - Overview: index.md
-  - installation.md
-  - your-own-arm.md
-  - camera.md
-  - relay.md
-  - examples.md
-  - Look-up:
-      - measurements.md
-      - tables.md
+  - Getting started:
+      - Overview: index.md
+      - installation.md
+      - your-own-arm.md
+      - examples.md
+  - Guides:
+      - touches.md
+      - camera.md
+      - instruments.md
+      - relay.md
+      - controllers.md
       - descriptions.md
       - collisions.md
-      - controllers.md
-      - ros-interface.md
-      - command-line.md
       - python.md
-      - reference.md
       - troubleshooting.md
-  - Background:
+  - Explanation:
       - method.md
       - benchmarks.md
+      - comparison.md
       - paper.md
+  - Reference:
+      - command-line.md
+      - ros-interface.md
+      - reference.md
+      - measurements.md
+      - tables.md
       - model-format.md
       - limits.md
-      - contributing.md
+  - contributing.md

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,26 +15,12 @@ import pinocchio
 import crisp_ik
 from benchmarks import arms
 from benchmarks.imperfect_arm import ImperfectArm
-from benchmarks.output import print_hardware, print_table
+from benchmarks.output import microseconds, print_hardware, print_table
 from benchmarks.peers import eaik_robot
-from crisp_ik.arrays import Array, blocks
+from crisp_ik.arrays import Array
 from crisp_ik.poses import to_matrices
 
 Rows = Iterator[list[object]]
-
-
-def microseconds(*entrants: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[float]:
-    """Each one's mean over its arguments, in turns of a hundred; the best of three rounds."""
-    seconds = np.zeros((3, len(entrants)))
-    for each_round in seconds:
-        for rows in blocks(len(entrants[0][1]), 100):
-            for index, (call, arguments) in enumerate(entrants):
-                part = arguments[rows]
-                began = time.perf_counter()
-                for argument in part:
-                    call(argument)
-                each_round[index] += time.perf_counter() - began
-    return (1e6 * seconds.min(axis=0) / len(entrants[0][1])).tolist()
 
 
 def found(wanted: Array, among: Array, within: float) -> Array:

@@ -2,8 +2,14 @@
 
 import os
 import platform
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crisp_ik.arrays import blocks
 
 PICTURES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -26,3 +32,17 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def microseconds(*entrants: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[float]:
+    """Each one's mean over its arguments, in turns of a hundred; the best of three rounds."""
+    seconds = np.zeros((3, len(entrants)))
+    for each_round in seconds:
+        for rows in blocks(len(entrants[0][1]), 100):
+            for index, (call, arguments) in enumerate(entrants):
+                part = arguments[rows]
+                began = time.perf_counter()
+                for argument in part:
+                    call(argument)
+                each_round[index] += time.perf_counter() - began
+    return (1e6 * seconds.min(axis=0) / len(entrants[0][1])).tolist()

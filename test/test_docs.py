@@ -25,7 +25,7 @@ def commands(page, language):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("crisp-ik ")]
 
 
-@pytest.mark.parametrize("page", ["your-own-arm.md", "command-line.md", "measurements.md"])
+@pytest.mark.parametrize("page", ["instruments.md", "command-line.md", "measurements.md"])
 def test_shell_examples_run(page, cli):
     for words in commands(ROOT / "docs" / page, "sh"):
         cli(*words)

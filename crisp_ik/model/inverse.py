@@ -249,7 +249,7 @@ class Inverse(Kinematics):
         count = sys.maxsize if count is None else count
         require_positive(count, "count")
         solver, targets, checked = self._queries.prepare(pose, asked, single=True)
-        searcher = self._queries.holding(frame, link, held) if held else solver
+        searcher = self._queries.holding(held, checked) if held else solver
         rows, complete = searcher.distinct(
             targets, self._seeds(seed, 1, max_step), count, checked, is_clear, windings
         )

@@ -26,9 +26,9 @@ from crisp_ik.measurements.point import Points
 from crisp_ik.model.doubt import packed_doubt
 from crisp_ik.model.file import Contents
 from crisp_ik.poses import as_poses, to_matrices, to_poses
-from crisp_ik.solving.holding import Holding, without_joint
+from crisp_ik.solving.holding import Holding, joint_motion, without_joint
 from crisp_ik.solving.near_forms import straightened
-from crisp_ik.solving.options import Options
+from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.solver import Solver
 
 _HOLDINGS_KEPT = 128
@@ -71,7 +71,7 @@ class Queries:
             isinstance(estimator, Hybrid) and estimator.directed and estimator.has_backlash
         )
         self._solvers: dict[tuple[str | None, str | None], Solver] = {}
-        self._holding = lru_cache(_HOLDINGS_KEPT)(self._new_holding)
+        self._others = lru_cache(_HOLDINGS_KEPT)(self._new_others)
 
     def solver(self, frame: str | None, link: str | None) -> Solver:
         if (frame, link) not in self._solvers:
@@ -82,8 +82,8 @@ class Queries:
             self._solvers[frame, link] = Solver(sections)
         return self._solvers[frame, link]
 
-    def holding(self, frame: str | None, link: str | None, held: Mapping[str, float]) -> Holding:
-        """For the branches with one joint held. The last few are kept, since each takes a while."""
+    def holding(self, held: Mapping[str, float], options: Options) -> Holding:
+        """For the branches with one joint held."""
         robot = self._contents.robot
         if not isinstance(held, Mapping) or len(held) != 1 or not self.chain.axes == robot.dof == 7:
             raise InputError("`held` names one joint, of an arm that has seven", argument="held")
@@ -93,17 +93,26 @@ class Queries:
         joint = robot.joint_names.index(name)
         if not self._lower[joint] <= position <= self._upper[joint]:
             raise JointError(f"{name} cannot be held at {position}, outside its limits", joint=name)
-        return self._holding(frame, link, joint, float(position))
+        frame, link = options.frame, options.link
+        whole = None
+        if self._contents.estimator is not None:
+            lower, upper = self._lower.copy(), self._upper.copy()
+            lower[joint] = upper[joint] = position
+            whole = self.solver(frame, link).narrowed(lower, upper)
+        is_exact = options.mode == FULL_POSE and max(options.goal[1:]) <= DEFAULT_TOLERANCE
+        if joint < robot.dof - 1 or not is_exact:
+            return Holding(self._others(frame, link, joint, position), joint, position, whole)
+        # The last joint only turns the link, so one solver serves for all of its positions.
+        link_in_joint = self.chain.frames[-1] @ np.linalg.inv(self._placement(frame, link)[1])
+        back = np.linalg.solve(link_in_joint, joint_motion(self.chain, joint, -position))
+        others = self._others(frame, link, joint, 0.0)
+        return Holding(others, joint, position, whole, back @ link_in_joint)
 
-    def _new_holding(self, frame: str | None, link: str | None, joint: int, at: float) -> Holding:
+    def _new_others(self, frame: str | None, link: str | None, joint: int, at: float) -> Solver:
+        """Of the joints that are not held. It takes milliseconds, so the last few are kept."""
         chain = without_joint(self.chain, joint, at)
         limits = np.delete([self._lower, self._upper], joint, axis=1)
-        others = Solver(_sections(chain, _near_form(chain), self._placement(frame, link), *limits))
-        if self._contents.estimator is None:
-            return Holding(others, joint, at, None)
-        lower, upper = self._lower.copy(), self._upper.copy()
-        lower[joint] = upper[joint] = at
-        return Holding(others, joint, at, self.solver(frame, link).narrowed(lower, upper))
+        return Solver(_sections(chain, _near_form(chain), self._placement(frame, link), *limits))
 
     def doubt(self, frame: str | None, link: str | None) -> Packed:
         """What the engine needs for a hybrid model's expected error, of a link in a frame."""

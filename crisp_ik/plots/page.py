@@ -63,7 +63,7 @@ def write_page(
 
 def _embedded(figure: Figure) -> str:
     stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=130)
+    figure.savefig(stream, format="png", dpi=130, bbox_inches="tight")
     return f"data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 

@@ -21,6 +21,9 @@ _DELIVERY, _TRACKING_LAG = 0.02, 0.05
 _JITTER, _LONGEST_GAP = 0.02, 0.25
 _SHORTEST_JOIN, _LONGEST_JOIN, _JOIN_GROWTH = 0.002, 2.0, 1.1
 _SHORTEST_BRAKE = 0.1
+# A hold's cubic peaks well above its mean speed, from a state that is only predicted. So it must
+# also pass with this share less time. Without that, `make safety` finds peaks of 102% of a limit.
+_HOLD_MARGIN = 0.2
 # In rad/s² or m/s², where the arm's own limit is not known. It stops 1.5 rad/s within 0.12 rad.
 _BRAKING = 10.0
 
@@ -200,7 +203,13 @@ class CommandedMotion:
         """Whether the join, or the step, to the command's first future point passes the gate."""
         latest = max(state.time for state in states)
         count = int(np.searchsorted(command.times, latest, "right")) + 1
-        return gate.is_safe(command.points(slice(count)).joints(columns), states, self._limits)
+        start = command.points(slice(count)).joints(columns)
+        is_hold = len(command.times) == 1 and len(command.values) > 1 and not start.values[1].any()
+        if is_hold and start.end > latest:
+            hurried = start.delayed(-_HOLD_MARGIN * (start.end - latest))
+            if not gate.is_safe(hurried, states, self._limits):
+                return False
+        return gate.is_safe(start, states, self._limits)
 
     def _require_near(self, command: Curve, columns: Array, arm: ArmState, spare: float) -> None:
         """A start is near if noise, latency or a stream's jitter explains the gap to it."""
