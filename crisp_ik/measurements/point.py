@@ -73,7 +73,12 @@ class Points(Measurements):
         return {"poses": (len(self), 7 if self.oriented else 3)}
 
     def located(self, robot: Robot, declared: Setup) -> Setup:
-        """`declared` if the rows roughly agree with it; else with both its ends found anew."""
+        """Return `declared` if the rows roughly agree with it; else with both its ends found anew.
+
+        Args:
+            robot: The arm.
+            declared: Where the frame and the marker are said to be.
+        """
         chain = robot.chain.extended(declared.marker_in_tip)
         if is_roughly_aligned(chain, self.joints, self.in_base(declared).poses):
             return declared
@@ -89,6 +94,11 @@ class Points(Measurements):
         return [trained.with_marks(self)] if hasattr(trained, "with_marks") else [self]
 
     def in_base(self, setup: Setup) -> "Points":
+        """Return the rows in the base frame.
+
+        Args:
+            setup: It places the base in their own frame.
+        """
         return replace(self, poses=transform_poses(np.linalg.inv(setup.base_in_frame), self.poses))
 
     def require_plausible(self, robot: Robot) -> None:

@@ -103,4 +103,6 @@ def _what_happened(rows: Measurements, cause: str) -> str:
     by_a_camera = cameras.what_moved(rows, cause)
     if by_a_camera:
         return by_a_camera
-    return f"the {'marker' if cause == 'marker' else 'instrument'} seems to have moved"
+    if cause == "marker":
+        return "the marker seems to have moved"
+    return "the instrument seems to have moved"

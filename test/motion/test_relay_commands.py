@@ -290,3 +290,8 @@ def test_a_second_publisher_of_joint_states_is_named(cell):
         cell.relay.hear(cell.reported + 1.0, cell.time)
     with pytest.raises(MotionError, match="second node"):
         cell.publish(move(cell, J1, 2.0))
+
+
+@pytest.mark.parametrize("seed", [1990, 2101, 6955])
+def test_a_hold_in_a_fast_stream_keeps_the_velocity_limits(seed):
+    assert Run(seed).speed_share <= 1
