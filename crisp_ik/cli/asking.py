@@ -4,13 +4,14 @@ import math
 import os
 import select
 import sys
-from functools import partial
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from crisp_ik.ros.clients.client import Client
 
-say = partial(print, file=sys.stderr, flush=True)
+
+def say(words: str, end: str = "\n") -> None:
+    print(words, end=end, file=sys.stderr, flush=True)
 
 
 def answer_to(question: str, client: "Client | None" = None) -> str | None:

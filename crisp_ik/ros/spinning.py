@@ -2,6 +2,7 @@
 
 import threading
 import traceback
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,6 +15,8 @@ class Spinner:
     def __init__(self, node: Node) -> None:
         self._logger, self._executor = node.get_logger(), SingleThreadedExecutor()
         self._executor.add_node(node)
+        # Left to the garbage collector, an executor can print a traceback as the process ends.
+        weakref.finalize(self, self._executor.shutdown, 0.0)
 
     def until(self, done: Callable[[], bool], poll: float | None = 0.1) -> None:
         """`done` is asked after each callback, and every `poll` seconds."""

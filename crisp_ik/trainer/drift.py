@@ -22,7 +22,7 @@ from crisp_ik.measurements.lens import LENS_VALUES
 from crisp_ik.measurements.registration import frame_given_marker, marker_given_frame
 from crisp_ik.model import Model
 from crisp_ik.poses import rigid, twist_per_frame_change, twist_per_local_change
-from crisp_ik.trainer.evaluation import matching_setup, score
+from crisp_ik.trainer.evaluation import expected_errors, matching_setup
 
 _FEWEST_ROWS, _MOST_ROWS = 4, 30
 # Noise that was learned on the training rows is a little small for new ones.
@@ -96,8 +96,10 @@ def check(model: Model, measured: Measurements) -> Verdict:
             moved_by = in_place.miss
     excuse = max(innocent, key=lambda each: each.log_evidence)
     best = max(explanations, key=lambda each: each.log_evidence)
-    scores = score(shown, rows, index)
-    figures = rms(scores.model_distance), rms(scores.expected)
+    misses = rows.errors(
+        shown.contents.predicted(index, rows), shown.contents.setups[index].unknowns
+    )
+    figures = rms(misses[0]), rms(expected_errors(model, rows, index))
 
     # Noise that is larger than was learned must not pass for evidence.
     gain = (best.log_evidence - excuse.log_evidence) / max(best.misfit, 1.0) ** 2

@@ -193,10 +193,10 @@ def score(
     else:
         of_urdf = data.errors(setup.base_in_frame @ in_base, setup.unknowns)
     of_model = data.errors(_predicted(model, data, index), setup.unknowns)
-    return Evaluation(in_base[:, :3, 3], *of_urdf, *of_model, _expected(model, data, index))
+    return Evaluation(in_base[:, :3, 3], *of_urdf, *of_model, expected_errors(model, data, index))
 
 
-def _expected(model: Model, data: Measurements, index: int) -> Array:
+def expected_errors(model: Model, data: Measurements, index: int) -> Array:
     """The part of the expected error that such rows can show."""
     contents = model.contents
     setup = model.contents.setups[index]

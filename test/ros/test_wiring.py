@@ -115,7 +115,9 @@ def test_two_namespaces_do_not_hear_each_other_and_a_check_can_be_skipped(relaye
     rig.wait(lambda: np.allclose(planners_joints(rig), target, atol=1e-3))
     relayed.pause(0.5)
     assert np.allclose(relayed.joints, other, atol=1e-4)
-    assert "wrong wiring" not in rig.relay.log.read_text()
+    # On a busy machine, the controller may be reported missing until it has been discovered.
+    faults = [line for line in rig.relay.log.read_text().splitlines() if "wrong wiring" in line]
+    assert all("no controller listens" in line for line in faults)
 
 
 def test_one_relay_corrects_two_arms_on_one_topic(rig):

@@ -20,6 +20,7 @@ from crisp_ik.data.images import grey_of, png_of
 from crisp_ik.data.lens_file import write_lens
 from crisp_ik.data.pictures import Album, Picture, lens_of
 from crisp_ik.data.table import write_table
+from crisp_ik.description.urdf_text import with_origins
 from crisp_ik.measurements.opencv import cv2
 from crisp_ik.poses import rigid, to_matrices, to_poses
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
@@ -27,7 +28,19 @@ from crisp_ik.trainer.pictures import views_of
 from crisp_ik.vision.rendering import WEBCAM, Renderer
 
 BOARD = rig.BOARD
-TRUE_ARM = rig.PANDA.biased(np.radians(0.5), 0.0005)
+
+
+def worn_arm():
+    """A Panda that is off by 1 mm a link and half a degree a joint."""
+    rng, origins = np.random.default_rng(0), {}
+    for joint in rig.PANDA.joints:
+        shift = rng.normal(size=3)
+        turn = Rotation.from_rotvec(np.radians(0.5) * rng.choice([-1, 1]) * joint.axis)
+        origins[joint.name] = joint.origin @ rigid(1e-3 * shift / np.linalg.norm(shift), turn)
+    return rig.PANDA.changed(urdf=with_origins(rig.PANDA.urdf, origins))
+
+
+TRUE_ARM = worn_arm()
 
 
 def true_camera(joints):

@@ -38,7 +38,7 @@ class Recorder:
         self._limits = limits
         self._settle_time = settle_time
         self.client = Client("crisp_ik_record")
-        self._arm = Arm(self.client.node, controller)
+        self._arm = Arm(self.client.node, controller, is_in_a_hurry=True)
 
     def standing(self) -> Array:
         """Where the arm is, once it stands still and can be commanded."""
