@@ -34,7 +34,7 @@ _ACTION_DISCOVERY_TIME = 1.5
 
 
 class Arm:
-    """`controller` is the name of the joint trajectory controller. See `TopicController` too."""
+    """`controller` is the name of the joint trajectory controller. See `Messages` for the other."""
 
     def __init__(
         self, node: Node, controller: str = SIMULATED_CONTROLLER, is_in_a_hurry: bool = False
@@ -43,9 +43,8 @@ class Arm:
         self._heard: dict[str, tuple[float, float, float, float]] = {}
         self._last_joints: tuple[object, object, Array | None] = None, None, None
         self._watchers: dict[Readings, tuple[str, ...]] = {}
-        self.messages = Messages()
-        topic = trajectory_topic(controller)
-        self._topic = TopicController(node, topic, self.messages, is_in_a_hurry)
+        self.messages = Messages(is_in_a_hurry)
+        self._topic = TopicController(node, trajectory_topic(controller), self.messages)
         self._controller_joints = ControllerJoints(node, self._topic.name)
         self._action: ActionController | None = None
         if find_spec("control_msgs"):

@@ -18,9 +18,14 @@ class Messages:
     """Builds a controller's messages.
 
     A long one is slow, so it is built before its start is set.
+
+    A client that `is_in_a_hurry` sends a command as soon as it sees the controller, which may not
+    have seen it yet. DDS then delivers that command late, and a controller jumps to catch up with
+    a stamp that has passed. So its first command has no stamp, and starts when it arrives.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_in_a_hurry: bool = False) -> None:
+        self._may_be_late = is_in_a_hurry
         self._built: WeakKeyDictionary[Trajectory, JointTrajectory] = WeakKeyDictionary()
         self._extra: dict[str, tuple[Array, float]] = {}
 
@@ -63,5 +68,6 @@ class Messages:
 
     def of(self, command: Command) -> JointTrajectory:
         message = self.prepare(command.trajectory, command.joint_names)
-        message.header.stamp = stamp_at(command.start)
+        message.header.stamp = stamp_at(0.0 if self._may_be_late else command.start)
+        self._may_be_late = False
         return message

@@ -2,7 +2,6 @@
 
 import re
 
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory
 
@@ -16,12 +15,7 @@ ONLOOKERS = re.compile(r"_ros2cli|rosbag2|rqt|rviz|foxglove|plotjuggler|rosbridg
 
 
 class TopicController:
-    """The topic gives no answer, so only the arm's motion shows that a command was taken.
-
-    A client that `is_in_a_hurry` sends a command as soon as it sees the controller, which may not
-    have seen it yet. DDS then delivers that command late, and a controller jumps to catch up with
-    a stamp that has passed. So its first command has no stamp, and starts when it arrives.
-    """
+    """The topic gives no answer, so only the arm's motion shows that a command was taken."""
 
     gives_verdicts = has_accepted = False
     verdict: Verdict | None = None
@@ -29,8 +23,7 @@ class TopicController:
     # ros2_control subscribes best-effort, and loses a message that overflows a socket's buffer.
     most_bytes = 200_000.0
 
-    def __init__(self, node: Node, topic: str, messages: Messages, is_in_a_hurry: bool) -> None:
-        self._may_be_late = is_in_a_hurry
+    def __init__(self, node: Node, topic: str, messages: Messages) -> None:
         self._node, self._messages = node, messages
         self._publisher = node.create_publisher(JointTrajectory, topic, 10)
         self.name: str = self._publisher.topic_name
@@ -47,11 +40,7 @@ class TopicController:
         return f"no controller listens on {self.name}{only}"
 
     def send(self, command: Command) -> None:
-        message = self._messages.of(command)
-        if self._may_be_late:
-            message.header.stamp = Time()
-            self._may_be_late = False
-        self._publisher.publish(message)
+        self._publisher.publish(self._messages.of(command))
 
     def cancel(self) -> bool:
         return False
