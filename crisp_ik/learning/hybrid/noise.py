@@ -69,7 +69,10 @@ class Covariance:
         self.sigmas = sigmas
         self.joint_part = scatter * by_joints / sigmas[:, None]
         self._transposed = self.joint_part.transpose(0, 2, 1)
-        self._inner = np.eye(by_joints.shape[2]) + self._transposed @ self.joint_part
+        gram = self._transposed @ self.joint_part
+        # Exact rows, as a planar arm's out of its plane, make H so large that I is rounded away.
+        ridge = np.maximum(1.0, 1e-13 * np.trace(gram, axis1=1, axis2=2))
+        self._inner = ridge[:, None, None] * np.eye(by_joints.shape[2]) + gram
         self.gain = np.linalg.inv(self._inner) @ self._transposed
 
     def scaled(self, columns: Array) -> Array:
