@@ -66,13 +66,13 @@ class Covariance:
     """
 
     def __init__(self, sigmas: Array, scatter: float, by_joints: Array) -> None:
+        # Where the scatter explains all, as on a planar arm, the instrument's part would fall until
+        # the equations could not be solved. No real instrument comes near this floor.
+        sigmas = np.maximum(sigmas, 1e-3 * scatter)
         self.sigmas = sigmas
         self.joint_part = scatter * by_joints / sigmas[:, None]
         self._transposed = self.joint_part.transpose(0, 2, 1)
-        gram = self._transposed @ self.joint_part
-        # Exact rows, as a planar arm's out of its plane, make H so large that I is rounded away.
-        ridge = np.maximum(1.0, 1e-13 * np.trace(gram, axis1=1, axis2=2))
-        self._inner = ridge[:, None, None] * np.eye(by_joints.shape[2]) + gram
+        self._inner = np.eye(by_joints.shape[2]) + self._transposed @ self.joint_part
         self.gain = np.linalg.inv(self._inner) @ self._transposed
 
     def scaled(self, columns: Array) -> Array:
