@@ -194,7 +194,7 @@ def _gain(mean: Array, covariance: Array) -> float:
 
 def _cholesky(matrix: Array) -> Array:
     """The lower factor. Rounding may leave a redundant system just short of positive."""
-    for jitter in (0.0, 1e-10, 1e-8, 1e-6):
+    for jitter in (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
         jittered = matrix.copy(order="F")
         jittered[np.diag_indices_from(jittered)] *= 1 + jitter
         factor, failed = dpotrf(jittered, lower=True, overwrite_a=True)

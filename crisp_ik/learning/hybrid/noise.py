@@ -68,7 +68,7 @@ class Covariance:
     def __init__(self, sigmas: Array, scatter: float, by_joints: Array) -> None:
         # Where the scatter explains all, as on a planar arm, the instrument's part would fall until
         # the equations could not be solved. No real instrument comes near this floor.
-        sigmas = np.maximum(sigmas, 1e-3 * scatter)
+        sigmas = np.maximum(sigmas, 1e-2 * scatter)
         self.sigmas = sigmas
         self.joint_part = scatter * by_joints / sigmas[:, None]
         self._transposed = self.joint_part.transpose(0, 2, 1)
