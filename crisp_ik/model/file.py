@@ -86,10 +86,9 @@ class Contents:
     def default(self) -> Setup:
         return self.setups[self.default_index]
 
-    def predicted(self, index: int, rows: Measurements) -> Array:
+    def predicted(self, setup: Setup, rows: Measurements) -> Array:
         """A hybrid model's 4x4 poses of a set-up's marker in its frame, at the joints of `rows`."""
         assert isinstance(self.estimator, Hybrid)
-        setup = self.setups[index]
         ends = self.estimator.forward(rows.joints, rows.approach)
         return setup.base_in_frame @ ends @ np.linalg.inv(self.end) @ setup.marker_in_tip
 
@@ -213,11 +212,11 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
     suffixes = ["", *(f"_{number + 2}" for number in range(len(contents.others)))]
     for suffix in suffixes:
         shapes |= {f"setup{suffix}.{key}": (4, 4) for key in ("base_in_frame", "marker_in_tip")}
-    for suffix, rows in zip(suffixes, contents.rows, strict=False):
+    for suffix, setup, rows in zip(suffixes, contents.setups, contents.rows, strict=False):
         count = max(len(rows), 1)
         of_rows = {"joints": (count, dof), "approach": (count, DRIVES * dof)} | rows.shapes()
         shapes |= {f"data{suffix}.{key}": shape for key, shape in of_rows.items()}
-        if contents.setups[suffixes.index(suffix)].noise_levels is not None:
+        if setup.noise_levels is not None:
             shapes[f"setup{suffix}.noise_levels"] = (len(rows.noise),)
     if data is None or fit is None:
         return shapes

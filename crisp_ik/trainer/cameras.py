@@ -110,12 +110,12 @@ def what_moved(rows: Measurements, cause: str) -> str:
 
 def notes_on(model: Model) -> list[str]:
     notes = []
-    for index, rows in enumerate(model.contents.rows):
+    for rows, setup in zip(model.contents.rows, model.contents.setups, strict=True):
         if isinstance(rows, Corners | CameraPoses):
             notes.append(WRIST_CAMERA if rows.on_wrist else FIXED_CAMERA)
         if isinstance(rows, Corners):
-            poses = model.contents.predicted(index, rows)
-            notes += notes_on_pictures(rows, poses, model.contents.setups[index].unknowns)
+            poses = model.contents.predicted(setup, rows)
+            notes += notes_on_pictures(rows, poses, setup.unknowns)
     links = model.robot.tree.links
     if notes and not any(setup.marker in links for setup in model.contents.setups):
         notes.insert(1, _OPEN_MOUNT)

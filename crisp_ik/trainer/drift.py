@@ -20,6 +20,7 @@ from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.lens import LENS_VALUES
 from crisp_ik.measurements.registration import frame_given_marker, marker_given_frame
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.poses import rigid, twist_per_frame_change, twist_per_local_change
 from crisp_ik.trainer.evaluation import expected_errors, matching_setup
@@ -80,45 +81,43 @@ def check(model: Model, measured: Measurements) -> Verdict:
     if len(measured) < _FEWEST_ROWS:
         raise DataError(f"a check takes at least {_FEWEST_ROWS} rows, not {len(measured)}")
     index, rows = matching_setup(model, measured.take(some_rows(len(measured), _MOST_ROWS)))
-    harmless = _harmless_end(model, index, rows)
-    in_place = _Linear(model, index, rows)
+    setup = model.contents.setups[index]
+    levels = _noise_levels(model, index)
+    harmless = _harmless_end(model, setup, rows)
+    in_place = _Linear(model, setup, rows, levels)
     explanations = list(in_place.explanations(None, harmless))
-    innocent = [explanations[0]]
-    shown = model
-    moved_by = 0.0
+    unchanged = explanations[0]
+    excuse = unchanged
+    miss = in_place.miss
     if harmless is not None:
-        relocated = _relocated(model, index, rows, harmless)
-        moved = list(_Linear(relocated, index, rows).explanations(harmless, harmless))
-        innocent.append(moved[0])
-        explanations += moved
-        if moved[0].log_evidence > explanations[0].log_evidence:
-            shown = relocated
-            moved_by = in_place.miss
-    excuse = max(innocent, key=lambda each: each.log_evidence)
+        relocated = _Linear(model, _relocated(model, setup, rows, harmless), rows, levels)
+        after_a_move = list(relocated.explanations(harmless, harmless))
+        explanations += after_a_move
+        if after_a_move[0].log_evidence > unchanged.log_evidence:
+            excuse = after_a_move[0]
+            miss = relocated.miss
     best = max(explanations, key=lambda each: each.log_evidence)
-    misses = rows.errors(
-        shown.contents.predicted(index, rows), shown.contents.setups[index].unknowns
-    )
-    figures = rms(misses[0]), rms(expected_errors(model, rows, index))
+    expected = rms(expected_errors(model, rows, index))
 
     # Noise that is larger than was learned must not pass for evidence.
     gain = (best.log_evidence - excuse.log_evidence) / max(best.misfit, 1.0) ** 2
     if best.misfit > _UNEXPLAINED:
-        return Verdict(False, "unknown", figures[0], *figures)
+        return Verdict(False, "unknown", miss, miss, expected)
     if gain > _CLEAR_GAIN and np.linalg.norm(best.step) > _LEAST_CHANGE:
         is_joint = best.cause in model.robot.joint_names
-        size = _JOINT_SPREAD * float(best.step[0]) if is_joint else figures[0]
-        return Verdict(False, _name_of(best.cause, rows, harmless), size, *figures)
-    if excuse is innocent[0]:
-        return Verdict(True, "nothing", 0.0, *figures)
-    return Verdict(True, "board" if hasattr(rows, "on_wrist") else "instrument", moved_by, *figures)
+        size = _JOINT_SPREAD * float(best.step[0]) if is_joint else miss
+        return Verdict(False, _name_of(best.cause, rows, harmless), size, miss, expected)
+    if excuse is unchanged:
+        return Verdict(True, "nothing", 0.0, miss, expected)
+    what_moved = "board" if hasattr(rows, "on_wrist") else "instrument"
+    return Verdict(True, what_moved, in_place.miss, miss, expected)
 
 
-def _harmless_end(model: Model, index: int, rows: Measurements) -> str | None:
+def _harmless_end(model: Model, setup: Setup, rows: Measurements) -> str | None:
     """The "frame" or the "marker", if it may move without the model's going wrong."""
     if not getattr(rows, "on_wrist", True):
         return "marker"
-    is_link = model.contents.setups[index].frame in model.robot.tree.links
+    is_link = setup.frame in model.robot.tree.links
     return "frame" if rows.has_frame and not is_link and rows.as_points() is not None else None
 
 
@@ -128,13 +127,11 @@ def _name_of(cause: str, rows: Measurements, harmless: str | None) -> str:
     return "base" if cause == "frame" and harmless is None else cause
 
 
-def _relocated(model: Model, index: int, rows: Measurements, end: str) -> Model:
-    """With one end of a set-up where the rows have it, however far it has moved."""
-    contents = model.contents
+def _relocated(model: Model, setup: Setup, rows: Measurements, end: str) -> Setup:
+    """With one of its ends where the rows have it, however far that has moved."""
     points = rows.as_points()
     assert points is not None
-    setup = contents.setups[index]
-    poses = contents.predicted(index, rows)
+    poses = model.contents.predicted(setup, rows)
     if end == "frame":
         motion = frame_given_marker(poses, points.poses)
     else:
@@ -143,23 +140,8 @@ def _relocated(model: Model, index: int, rows: Measurements, end: str) -> Model:
         poses_now = motion @ poses if end == "frame" else poses @ motion
         motion = _improved(motion, end, rows, poses_now, setup.unknowns)
     if end == "frame":
-        setup = replace(setup, base_in_frame=motion @ setup.base_in_frame)
-    else:
-        setup = replace(setup, marker_in_tip=setup.marker_in_tip @ motion)
-    # The chain's end must stay, so the moved set-up is added, and takes the old one's number.
-    pairs = list(zip(contents.setups, contents.rows, strict=True))
-    pairs.append(pairs[contents.end_index])
-    pairs[index] = setup, pairs[index][1]
-    (first_setup, first_rows), *others = pairs
-    return Model(
-        replace(
-            contents,
-            setup=first_setup,
-            data=first_rows,
-            others=tuple(others),
-            end_index=len(others),
-        )
-    )
+        return replace(setup, base_in_frame=motion @ setup.base_in_frame)
+    return replace(setup, marker_in_tip=setup.marker_in_tip @ motion)
 
 
 def _improved(motion: Array, end: str, rows: Measurements, poses: Array, unknowns: Array) -> Array:
@@ -176,14 +158,13 @@ def _improved(motion: Array, end: str, rows: Measurements, poses: Array, unknown
 class _Linear:
     """Residuals over their noise, and their Jacobians by unknowns in units of their priors."""
 
-    def __init__(self, model: Model, index: int, rows: Measurements) -> None:
-        contents, arm = model.contents, model.contents.estimator
+    def __init__(self, model: Model, setup: Setup, rows: Measurements, levels: Array) -> None:
+        arm = model.contents.estimator
         assert isinstance(arm, Hybrid)
-        setup = contents.setups[index]
-        poses = contents.predicted(index, rows)
+        poses = model.contents.predicted(setup, rows)
         residuals = rows.residuals(poses, setup.unknowns)
         seen = np.isfinite(residuals)
-        sigmas = _NEW_ROWS_FACTOR * _noise_levels(model, index)[group_of_residuals(rows)]
+        sigmas = _NEW_ROWS_FACTOR * levels[group_of_residuals(rows)]
 
         def whitened(jacobian: Array) -> Array:
             return (jacobian / sigmas[:, None])[seen]
@@ -250,7 +231,7 @@ def _noise_levels(model: Model, index: int) -> Array:
     setup, rows = contents.setups[index], contents.rows[index]
     if setup.noise_levels is not None:
         return setup.noise_levels
-    residuals = rows.residuals(contents.predicted(index, rows), setup.unknowns)
+    residuals = rows.residuals(contents.predicted(setup, rows), setup.unknowns)
     groups = group_of_residuals(rows)
     squares = [np.nanmean(residuals[:, groups == group] ** 2) for group in range(len(rows.noise))]
     return np.maximum(np.sqrt(squares), 1e-7)

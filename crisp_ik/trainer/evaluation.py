@@ -140,7 +140,7 @@ def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]
     readings = [
         (index, rows)
         for index in named or usable
-        for rows in data.ways_to_read(contents.rows[index])
+        for rows in contents.rows[index].readings_of(data)
     ]
     return min(readings, key=lambda reading: _typical_miss(model, reading[1], reading[0]))
 
@@ -250,4 +250,4 @@ def _predicted(model: Model, data: Measurements, index: int) -> Array:
     contents = model.contents
     if not isinstance(contents.estimator, Hybrid):
         return to_matrices(model.forward(data.joints))
-    return contents.predicted(index, data)
+    return contents.predicted(contents.setups[index], data)

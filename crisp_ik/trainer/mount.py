@@ -92,6 +92,6 @@ class Mount:
 
 def corner_misses(model: Model, rows: Corners) -> Array:
     """Measured minus predicted pixels of each corner that was seen, (corners, 2)."""
-    index = camera_index(model)
-    poses = model.contents.predicted(index, rows)
-    return rows.reprojection(poses, model.contents.setups[index].unknowns)[rows.seen]
+    setup = model.contents.setups[camera_index(model)]
+    poses = model.contents.predicted(setup, rows)
+    return rows.reprojection(poses, setup.unknowns)[rows.seen]
