@@ -126,9 +126,9 @@ class Measurements(ABC):
         """The rows as one marker's positions or poses, if they hold those, for a first guess."""
         return None
 
-    def ways_to_read(self, trained: "Measurements") -> list["Measurements"]:
-        """These rows, in each form in which they could be of the set-up that has `trained`."""
-        return [self]
+    def readings_of(self, others: "Measurements") -> list["Measurements"]:
+        """Other rows, in each form in which they could be of the same set-up as these."""
+        return [others]
 
     def require_plausible(self, robot: Robot) -> None:
         """Refuse rows whose units cannot be right."""

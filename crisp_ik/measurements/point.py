@@ -90,9 +90,6 @@ class Points(Measurements):
     def as_points(self) -> "Points":
         return self
 
-    def ways_to_read(self, trained: Measurements) -> list[Measurements]:
-        return [trained.with_marks(self)] if hasattr(trained, "with_marks") else [self]
-
     def in_base(self, setup: Setup) -> "Points":
         """Return the rows in the base frame.
 

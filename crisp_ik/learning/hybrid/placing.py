@@ -109,19 +109,20 @@ class Placer:
         )
 
         as_the_end = adjoint(estimate.marker_in_end(0)) @ draws[body.columns]
-        frame_columns = unknowns.frames.get(_FRAME)
+        marker_errors = as_the_end - draws[unknowns.end.columns]
         own = unknowns.own[0]
         floor_before = before.error_floor or self._arm.error_floor
+        # The rows' misses hold the arm's error too, which the draws have already.
+        floor = max(floor_before, 0.8 * error_floor(fit, 0))
         return Setup(
             before.frame,
             before.marker,
             estimate.base_in_frame(0),
             self._end @ estimate.marker_in_end(0),
             estimate.own(0),
-            frame_errors=np.zeros((count, 6)) if frame_columns is None else draws[frame_columns].T,
-            marker_errors=(as_the_end - draws[unknowns.end.columns]).T,
+            frame_errors=unknowns.errors_of_frame(_FRAME, draws.T),
+            marker_errors=marker_errors.T,
             unknown_errors=draws[own.columns].T * own.units,
-            # The rows' misses hold the arm's error too, which the draws have already.
-            error_floor=max(floor_before, 0.8 * error_floor(fit, 0)),
+            error_floor=floor,
             noise_levels=fit.noise.levels[0],
         )
