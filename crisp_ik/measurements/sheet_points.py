@@ -6,7 +6,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.measurements import paper
-from crisp_ik.measurements.kind import Part
+from crisp_ik.measurements.kind import Measurements, Part
 from crisp_ik.measurements.point import Points
 
 
@@ -25,9 +25,11 @@ class SheetPoints(Points):
         names = {"frame": rows.frame, "marker": rows.marker}
         return cls(rows.joints, rows.approach, marks, outline, size_tolerance, **names)
 
-    def with_marks(self, rows: Points) -> "SheetPoints":
-        """Other touches of this sheet."""
-        return self.on(rows, self.outline, self.size_tolerance)
+    def readings_of(self, others: Measurements) -> list[Measurements]:
+        """Other points are touches of this same sheet."""
+        if not isinstance(others, Points):
+            return [others]
+        return [self.on(others, self.outline, self.size_tolerance)]
 
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
         return np.zeros(paper.UNKNOWNS), paper.spreads(self.size_tolerance)

@@ -10,7 +10,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.chain import Chain
-from crisp_ik.engine.inverse.structure import closed_form_section
+from crisp_ik.engine.inverse.structure import closed_form_section, nearest_to_lines
 from crisp_ik.poses import pose_difference
 
 # Axes are taken as meant to be parallel, or to meet, within this angle and share of the reach.
@@ -52,10 +52,8 @@ def _meeting_point(axes: Array, points: Array) -> tuple[Array, float]:
     """The point nearest to some lines, by least squares, and its distance from the farthest."""
     if np.linalg.norm(np.cross(axes[:-1], axes[1:]), axis=1).min() < 0.1:
         return points[0], np.inf
-    across = np.eye(3) - axes[:, :, None] * axes[:, None]
-    wanted = np.einsum("kij,kj->ki", across, points)
-    centre = np.linalg.lstsq(across.reshape(-1, 3), wanted.ravel(), rcond=None)[0]
-    return centre, float(np.linalg.norm(across @ centre - wanted, axis=1).max())
+    centre, misses = nearest_to_lines(axes, points)
+    return centre, float(np.linalg.norm(misses, axis=1).max())
 
 
 def _frame(axis: Array, origin: Array, rough_x: Array) -> Array:

@@ -11,13 +11,12 @@ from crisp_ik.measurements.opencv import cv2
 from crisp_ik.vision import pattern
 from crisp_ik.vision.opencv import find_tags, tag_cells
 from crisp_ik.vision.pattern import NotSeenError, Pattern
-from crisp_ik.vision.saddles import mapping_about, saddle_points
+from crisp_ik.vision.saddles import mappings_from_tags, saddle_points
 
 _FAMILY = "DICT_APRILTAG_36H11"
 _BORDER = 2  # cells, as Kalibr prints it; other generators print one
 _FEWEST_TAGS = 4
 _MOST_MISFIT = 0.25  # of a tag's side
-_CLOCKWISE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class AprilGrid(Pattern):
         """Four for each tag, clockwise from its top left."""
         places = pattern.grid(self.columns, self.rows)
         places[:, 1] = self.rows - 1 - places[:, 1]
-        corners = self._gap + self.square * places[:, None] + self.tag * _CLOCKWISE
+        corners = self._gap + self.square * places[:, None] + self.tag * pattern.UNIT_SQUARE
         return pattern.on_paper(corners.reshape(-1, 2))
 
     def black_rectangles(self) -> Array:
@@ -82,13 +81,7 @@ class AprilGrid(Pattern):
         if misfit > _MOST_MISFIT:
             raise NotSeenError("its tags do not lie as on this board")
         on_board = self.corners[:, :2].reshape(-1, 4, 2)[numbers]
-        mappings = []
-        for corner in self.corners:
-            gaps = np.linalg.norm(on_board.mean(axis=1) - corner[:2], axis=1)
-            near = np.argsort(gaps)[:_FEWEST_TAGS]
-            known = on_board[near].reshape(-1, 2), tags[near].reshape(-1, 2)
-            is_near = gaps.min() < 2 * self.square
-            mappings.append(mapping_about(corner, self.square, *known) if is_near else None)
+        mappings = mappings_from_tags(self.corners, self.square, on_board, tags, 2 * self.square)
         return saddle_points(picture, mappings, 0.14 * self.tag / self.square)
 
     @classmethod

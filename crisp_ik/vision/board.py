@@ -13,7 +13,7 @@ from crisp_ik.measurements.opencv import cv2
 from crisp_ik.vision import pattern
 from crisp_ik.vision.opencv import dictionary, find_tags, likeliest_tags, tag_cells
 from crisp_ik.vision.pattern import NotSeenError, Pattern
-from crisp_ik.vision.saddles import mapping_about, saddle_points
+from crisp_ik.vision.saddles import mappings_from_tags, saddle_points
 
 _FEWEST_TAGS = 4
 _FARTHEST_TAG = 2.6  # squares; a corner is looked for if a tag was read this near it
@@ -74,7 +74,7 @@ class Board(Pattern):
     @cached_property
     def corners(self) -> Array:
         """Where four squares meet, row by row: (corners, 3)."""
-        return pattern.on_paper(self.square * (pattern.grid(self.columns - 1, self.rows - 1) + 1))
+        return pattern.inner_corners(self.columns, self.rows, self.square)
 
     @cached_property
     def tag_squares(self) -> Array:
@@ -112,13 +112,8 @@ class Board(Pattern):
         if fitting.sum() < max(_FEWEST_TAGS, 0.7 * len(numbers)):
             raise NotSeenError("its tags do not lie as on this board")
         on_board, tags = self.tag_corners[numbers[fitting]], tags[fitting]
-        mappings = []
-        for corner in self.corners:
-            gaps = np.linalg.norm(on_board.mean(axis=1) - corner[:2], axis=1)
-            near = np.argsort(gaps)[:_FEWEST_TAGS]
-            known = on_board[near].reshape(-1, 2), tags[near].reshape(-1, 2)
-            is_near = gaps.min() < _FARTHEST_TAG * self.square
-            mappings.append(mapping_about(corner, self.square, *known) if is_near else None)
+        reach = _FARTHEST_TAG * self.square
+        mappings = mappings_from_tags(self.corners, self.square, on_board, tags, reach)
         return saddle_points(picture, mappings, (1 - self.tag / self.square) / 2)
 
     @classmethod

@@ -49,7 +49,7 @@ class Chessboard(Pattern):
 
     @cached_property
     def corners(self) -> Array:
-        return pattern.on_paper(self.square * (pattern.grid(self.columns - 1, self.rows - 1) + 1))
+        return pattern.inner_corners(self.columns, self.rows, self.square)
 
     def black_rectangles(self) -> Array:
         black = white_squares(self.columns, self.rows, True)

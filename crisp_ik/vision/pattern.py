@@ -11,6 +11,8 @@ from crisp_ik.arrays import Array
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements.opencv import cv2
 
+# The corners of a square of side 1, clockwise from its top left.
+UNIT_SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _MOST_A_SIDE = 40
 _SEARCH_SIZE = 1000  # pixels; OpenCV finds a grid sooner, and more often, in a picture this small
 
@@ -134,6 +136,11 @@ def grid(columns: int, rows: int) -> Array:
     """The column and the row of each cell, in reading order."""
     row, column = np.mgrid[:rows, :columns].reshape(2, -1)
     return np.column_stack([column, row])
+
+
+def inner_corners(columns: int, rows: int, square: float) -> Array:
+    """Where four squares of a chessboard meet, row by row: (corners, 3)."""
+    return on_paper(square * (grid(columns - 1, rows - 1) + 1))
 
 
 def on_paper(points: Array) -> Array:

@@ -15,6 +15,7 @@ from crisp_ik.measurements.opencv import cv2
 from crisp_ik.vision.pattern import NotSeenError
 
 _FEWEST_CORNERS = 8
+_TAGS_A_MAPPING = 4
 # A picture is too blurred if an edge is wider than this share of a square, and than these pixels.
 _MOST_BLUR, _SHARP_WIDTH = 0.07, 1.5
 _LEAST_CONTRAST = 10  # grey levels
@@ -64,6 +65,23 @@ def saddle_points(picture: Array, mappings: Sequence[Array | None], margin: floa
 def mapping_about(corner: Array, square: float, on_board: Array, pixels: Array) -> Array | None:
     """A mapping for `saddle_points`, from some points (n, 2) near the corner and their pixels."""
     return cv2.findHomography((on_board - corner[:2]) / square, pixels)[0]
+
+
+def mappings_from_tags(
+    corners: Array, square: float, on_board: Array, pixels: Array, reach: float
+) -> list[Array | None]:
+    """A mapping for each corner, from the tags nearest to it; None if none is within `reach`.
+
+    `on_board` and `pixels` have the corners of the tags that were read, (tags, 4, 2).
+    """
+    middles = on_board.mean(axis=1)
+    mappings: list[Array | None] = []
+    for corner in corners:
+        gaps = np.linalg.norm(middles - corner[:2], axis=1)
+        near = np.argsort(gaps)[:_TAGS_A_MAPPING]
+        known = on_board[near].reshape(-1, 2), pixels[near].reshape(-1, 2)
+        mappings.append(mapping_about(corner, square, *known) if gaps.min() < reach else None)
+    return mappings
 
 
 def _linearised(mapping: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from matplotlib.path import Path
 from crisp_ik.arrays import Array
 from crisp_ik.errors import InputError
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.vision.pattern import Pattern
+from crisp_ik.vision.pattern import UNIT_SQUARE, Pattern
 
 PAPERS = {"a4": (297.0, 210.0), "letter": (279.4, 215.9), "a3": (420.0, 297.0)}  # mm, on their side
 _MARGIN, _CAPTION, _RULER = 5.0, 5.0, 100  # mm
@@ -53,7 +53,7 @@ def write_sheet(path: PathLike, board: Pattern, paper: str) -> None:
 
 def _draw_ink(sheet: Axes, board: Pattern) -> None:
     ink = 1e3 * board.black_rectangles()
-    outlines = ink[:, None, :2] + ink[:, None, 2:] * [[0, 0], [1, 0], [1, 1], [0, 1]]
+    outlines = ink[:, None, :2] + ink[:, None, 2:] * UNIT_SQUARE
     # As one shape, so that no viewer draws hairlines between the cells.
     shape = Path.make_compound_path_from_polys(outlines)
     sheet.add_patch(PathPatch(shape, color="black", linewidth=0))

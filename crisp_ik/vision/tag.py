@@ -14,7 +14,6 @@ from crisp_ik.vision import pattern
 from crisp_ik.vision.opencv import dictionary, find_tags, likeliest_tags, tag_cells
 from crisp_ik.vision.pattern import NotSeenError, Pattern
 
-_CLOCKWISE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _ALONG_AN_EDGE = np.linspace(0.1, 0.9, 41)
 _ACROSS_AN_EDGE = np.linspace(-1, 1, 25)
 
@@ -56,7 +55,7 @@ class Tag(Pattern):
 
     @cached_property
     def corners(self) -> Array:
-        return pattern.on_paper(self.square * _CLOCKWISE)
+        return pattern.on_paper(self.square * pattern.UNIT_SQUARE)
 
     def black_rectangles(self) -> Array:
         cells = tag_cells(self.dictionary, self.number or 0)

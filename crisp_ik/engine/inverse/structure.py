@@ -62,6 +62,14 @@ def closed_form_section(chain: Chain, misfit: float = 0.0) -> keys.Sections:
     }
 
 
+def nearest_to_lines(axes: Array, points: Array) -> tuple[Array, Array]:
+    """The point nearest to some lines, by least squares; and its offset from each, (lines, 3)."""
+    across = np.eye(3) - axes[:, :, None] * axes[:, None]
+    wanted = np.einsum("kij,kj->ki", across, points)
+    point = np.linalg.lstsq(across.reshape(-1, 3), wanted.ravel(), rcond=None)[0]
+    return point, across @ point - wanted
+
+
 def _families(axes: Array, points: Array) -> Iterator[tuple[int, float, Array, Array]]:
     """Each family, how far the axes are from being of it, and its lines and wrist centre."""
 
@@ -69,11 +77,9 @@ def _families(axes: Array, points: Array) -> Iterator[tuple[int, float, Array, A
         return float(np.linalg.norm(np.cross(axes[first], axes[second])))
 
     def meeting(*which: int) -> tuple[Array, float]:
-        across = np.eye(3) - axes[list(which), :, None] * axes[list(which), None]
-        wanted = np.einsum("kij,kj->ki", across, points[list(which)])
-        point = np.linalg.lstsq(across.reshape(-1, 3), wanted.ravel(), rcond=None)[0]
+        point, misses = nearest_to_lines(axes[list(which)], points[list(which)])
         parallel = min(skew(a, b) for a, b in pairwise(which)) < 0.1
-        return point, np.inf if parallel else float(np.abs(across @ point - wanted).max())
+        return point, np.inf if parallel else float(np.abs(misses).max())
 
     lines = np.hstack([axes, points])
     wrist, gap = meeting(3, 4, 5)
