@@ -70,7 +70,9 @@ def add_camera(parser: ArgumentParser, about_topic: str) -> _ArgumentGroup:
     return group
 
 
-def add_priors(group: _ArgumentGroup) -> None:
+def add_training(group: _ArgumentGroup) -> None:
+    """What a command that fits to pictures needs to know, beside the board."""
+    group.add_argument("--picture-size", metavar="WIDTHxHEIGHT", help="for a table of corners")
     group.add_argument(
         "--size-tolerance",
         type=float,

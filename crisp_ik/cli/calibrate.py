@@ -34,8 +34,7 @@ def configure(parser: ArgumentParser) -> None:
     arm_options.add_collisions(parser)
     record.add_motion(parser, views=60)
     group = board_options.add_camera(parser, "Image or CompressedImage: take the pictures")
-    group.add_argument("--picture-size", metavar="WIDTHxHEIGHT", help="for a table of corners")
-    board_options.add_priors(group)
+    board_options.add_training(group)
     touch.add_touch_options(parser)
 
 

@@ -2,8 +2,10 @@
 
 import json
 import shlex
+import sys
 import time
 from argparse import ArgumentParser, Namespace
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,8 +60,9 @@ def _fresh_views(arguments: Namespace, model: "Model") -> str | None:
     path = Path(arguments.model)
     table = str(path.with_name(f"{path.stem}_check_{time.strftime('%Y%m%d_%H%M%S')}.csv"))
     recording = steps.arguments_for(record, arguments, output=table, seed=int(time.time()))
-    recording.json = arguments.json
-    return None if record.record(recording, model.robot) else table
+    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        exit_code = record.record(recording, model.robot)
+    return table if exit_code == 0 else None
 
 
 def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from crisp_ik.description.robot import Robot
     from crisp_ik.measurements.kind import Measurements
     from crisp_ik.measurements.lens import Lens
-    from crisp_ik.trainer.pictures import Views
+    from crisp_ik.trainer.pictures import Given, Views
 
 
 def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
@@ -53,8 +53,7 @@ def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
     group.add_argument("--joint-topic", metavar="TOPIC", help="needed if the bag has several")
     group.add_argument("--pose-topic", metavar="TOPIC", help="needed if the bag has several")
     group = board_options.add_camera(parser, "in a bag; needed if it has several, or poses too")
-    group.add_argument("--picture-size", metavar="WIDTHxHEIGHT", help="for a table of corners")
-    board_options.add_priors(group)
+    board_options.add_training(group)
 
 
 def files_of(arguments: Namespace) -> list[str]:
@@ -180,27 +179,44 @@ def _views(
 ) -> "Views | None":
     """None unless the file has pictures, or their corners."""
     from crisp_ik.data.bag import is_bag
-    from crisp_ik.data.corner_table import is_corner_table, read_corner_table
-    from crisp_ik.data.pictures import album_of, has_pictures, pictures_in
-    from crisp_ik.trainer.pictures import views_of, views_of_sightings
+    from crisp_ik.data.corner_table import is_corner_table
+    from crisp_ik.data.pictures import album_of, bag_has_pictures, pictures_in, table_has_pictures
+    from crisp_ik.data.reader import Reader
+    from crisp_ik.trainer.pictures import views_of
 
     table_format = options.table_format_of(arguments)
     given = board_options.given_of(arguments)
-    if not pictures_in(path):
-        if joints or arguments.pose_topic:
-            return None
-        if not is_bag(path) and is_corner_table(path, robot, table_format):
-            size = board_options.picture_size_of(arguments, given.lens or lens)
-            if given.lens is None and lens is not None and size == (lens.width, lens.height):
-                given = replace(given, lens=lens)
-            sightings = read_corner_table(path, robot, table_format)
-            return views_of_sightings(sightings, robot, size, given)
-        asked = bool(options.given(arguments, *board_options.BOARD_FLAGS, "--image-topic"))
-        if not has_pictures(path, robot, table_format, asked or given.lens is not None):
-            return None
+    flags = options.given(arguments, *board_options.BOARD_FLAGS, "--image-topic")
+    asked = bool(flags) or given.lens is not None
+    if pictures_in(path):
+        has_pictures = True
+    elif joints or arguments.pose_topic:
+        has_pictures = False
+    elif is_bag(path):
+        has_pictures = bag_has_pictures(path, asked)
+    else:
+        reader = Reader(path, robot.joint_names, table_format)
+        if is_corner_table(reader):
+            return _views_of_corners(arguments, robot, path, given, lens)
+        has_pictures = table_has_pictures(reader, asked)
+    if not has_pictures:
+        return None
     topics = arguments.joint_topic, arguments.image_topic
     album = album_of(path, robot, table_format, joints, *topics)
     return views_of(album, robot, board_options.board_of(arguments), given)
+
+
+def _views_of_corners(
+    arguments: Namespace, robot: "Robot", path: str, given: "Given", lens: "Lens | None"
+) -> "Views":
+    from crisp_ik.data.corner_table import read_corner_table
+    from crisp_ik.trainer.pictures import views_of_sightings
+
+    size = board_options.picture_size_of(arguments, given.lens or lens)
+    if given.lens is None and lens is not None and size == (lens.width, lens.height):
+        given = replace(given, lens=lens)
+    sightings = read_corner_table(path, robot, options.table_format_of(arguments))
+    return views_of_sightings(sightings, robot, size, given)
 
 
 def _table_of(arguments: Namespace, views: "Views") -> "Table":

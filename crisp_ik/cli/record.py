@@ -157,8 +157,7 @@ def record(arguments: Namespace, robot: "Robot") -> int:
         skipped = _visit(
             configurations, logbook, partial(recorder.move_to, is_clear=is_clear), take
         )
-    outcome = f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped"
-    print(outcome, file=sys.stderr if getattr(arguments, "json", False) else sys.stdout)
+    print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")
     return 0 if len(logbook) else 1
 
 

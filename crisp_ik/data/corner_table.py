@@ -27,8 +27,8 @@ class Sightings(NamedTuple):
     notes: list[str]
 
 
-def is_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -> bool:
-    return Reader(path, robot.joint_names, table_format).header.has("board_x")
+def is_corner_table(reader: Reader) -> bool:
+    return reader.header.has("board_x")
 
 
 def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -> Sightings:

@@ -45,12 +45,14 @@ class Album:
     notes: list[str] = field(default_factory=list)
 
 
-def has_pictures(path: PathLike, robot: Robot, table_format: TableFormat, asked: bool) -> bool:
-    """Whether a table or a bag has pictures. Unless they were `asked` for, poses come first."""
-    if is_bag(path):
-        with reading_bag(path) as bag:
-            return bool(bag.topics(IMAGE_TYPES)) and (asked or not bag.topics(POSE_TYPES))
-    reader = Reader(path, robot.joint_names, table_format)
+def bag_has_pictures(path: PathLike, asked: bool) -> bool:
+    """Unless they were `asked` for, poses come first."""
+    with reading_bag(path) as bag:
+        return bool(bag.topics(IMAGE_TYPES)) and (asked or not bag.topics(POSE_TYPES))
+
+
+def table_has_pictures(reader: Reader, asked: bool) -> bool:
+    """Unless they were `asked` for, measured poses come first."""
     has_measured_poses = reader.header.has("x") and not has_only_flange_poses(reader)
     return reader.header.has(IMAGE) and (asked or not has_measured_poses)
 

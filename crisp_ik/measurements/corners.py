@@ -214,29 +214,19 @@ class Corners(Measurements):
         moving_part = np.linalg.inv(boards) if self.on_wrist else boards
         return Poses(self.joints, self.approach, to_poses(self.anchor @ moving_part))
 
-    def ways_to_read(self, trained: Measurements) -> list[Measurements]:
-        """With the trained lens and sheet, and each way round that the board could lie."""
-        if not isinstance(trained, Corners):
-            return [self]
-        trained.fitted_lens(trained.lens).require_size(*self.picture_size)
+    def readings_of(self, others: Measurements) -> list[Measurements]:
+        """Other pictures with this lens and sheet, and each way round that the board could lie."""
+        if not isinstance(others, Corners):
+            return [others]
+        self.fitted_lens(self.lens).require_size(*others.picture_size)
         alike = replace(
-            self,
-            lens=trained.lens,
-            is_fisheye=trained.is_fisheye,
-            on_wrist=trained.on_wrist,
-            outline=trained.paper_outline,
+            others,
+            lens=self.lens,
+            is_fisheye=self.is_fisheye,
+            on_wrist=self.on_wrist,
+            outline=self.paper_outline,
         )
-        middle, readings = self.points.mean(axis=0), list[Measurements]()
-        for turn, order in symmetries(self.points):
-            about_the_middle = np.eye(4)
-            about_the_middle[:3] = np.column_stack([turn, middle - turn @ middle])
-            boards = to_poses(to_matrices(self.boards) @ about_the_middle)
-            readings.append(
-                replace(
-                    alike, pixels=self.pixels[:, order], seen=self.seen[:, order], boards=boards
-                )
-            )
-        return readings
+        return [alike._turned(turn, order) for turn, order in symmetries(alike.points)]
 
     def require_plausible(self, robot: Robot) -> None:
         super().require_plausible(robot)
@@ -279,6 +269,14 @@ class Corners(Measurements):
         by_point = self._by_point(in_camera, self.lens) * self.seen[..., None, None]
         by_twist = np.concatenate([by_point, np.cross(levers[:, :, None], by_point)], axis=3)
         return np.linalg.svd(by_twist.reshape(len(self), -1, 6), full_matrices=False)
+
+    def _turned(self, turn: Array, order: Array) -> "Corners":
+        """With the board turned about its middle, by one of its `symmetries`."""
+        middle = self.points.mean(axis=0)
+        about_the_middle = np.eye(4)
+        about_the_middle[:3] = np.column_stack([turn, middle - turn @ middle])
+        boards = to_poses(to_matrices(self.boards) @ about_the_middle)
+        return replace(self, pixels=self.pixels[:, order], seen=self.seen[:, order], boards=boards)
 
     def _split(self, pixels: Array) -> Array:
         """From (n, corners, 2, k): the six in metres, then the rest in radians."""

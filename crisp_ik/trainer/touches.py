@@ -57,7 +57,8 @@ class TouchSession:
     def __init__(self, path: Path, model: Model, plan: list[Touch]) -> None:
         self._path, self._model, self.plan = path, model, plan
         robot = model.robot
-        unknown = [t.marker for t in plan if t.marker not in robot.tree.fixed_to(robot.tip)]
+        links = robot.tree.fixed_to(robot.tip)
+        unknown = [touch.marker for touch in plan if touch.marker not in links]
         if unknown:
             raise LinkError(
                 f"--marker is a link of the URDF that is fixed to {robot.tip}, and {unknown[0]!r} "
@@ -121,11 +122,12 @@ class TouchSession:
         axes = dict.fromkeys("xyz" if self._has_places else "", "length")
         reader.read([*reader.joint_quantities, *axes])
         markers = reader.texts("marker")
+        places = reader.numbers(axes) if self._has_places else np.empty((0, 3))
+        frames = reader.texts("frame") if self._has_places else []
         for row, joints in enumerate(reader.joints(robot)):
             numbers = [n for n in self.missing() if self.plan[n].marker == markers[row]]
             if self._has_places:
-                place, frame = reader.numbers(axes)[row], reader.texts("frame")[row]
-                numbers = [n for n in numbers if _is_at(self.plan[n], place, frame)]
+                numbers = [n for n in numbers if _is_at(self.plan[n], places[row], frames[row])]
             if not numbers:
                 raise foreign
             self.joints[numbers[0]] = joints
