@@ -20,8 +20,8 @@ from crisp_ik.learning.hybrid.priors import FREE_SPREAD
 from crisp_ik.measurements.kind import Measurements
 
 _FEWEST_ROWS, _FEWEST_ON_A_SIDE, _MOST_CHANGES = 12, 4, 3
-# A change is tried if its score is over the first, and the second for each row. By chance, the best
-# score of a few hundred rows is about 25.
+_CHANCE_SCORE = 25.0  # about the best score of a few hundred rows in which nothing moved
+# A change of the survey is tried if its score is over the first, and the second for each row.
 _LEAST_SCORE, _LEAST_SCORE_A_ROW = 35.0, 0.15
 _CLEAR_GAIN = 15.0  # nats
 # The changes must leave under this share of the error, and each must be over what is left, and
@@ -43,6 +43,9 @@ class _Proposal(NamedTuple):
     cause: str
 
 
+_NO_PROPOSAL = _Proposal(0.0, 0, "")
+
+
 def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
     """In one set-up of a fit of the geometry, which has some of `all_rows` in their order."""
     rows = fit.data[index]
@@ -58,7 +61,7 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
             for start, part in zip(starts, parts, strict=True)
             for proposal in _proposals(best, part)
         ]
-        score, row, cause = max(proposals, default=_Proposal(0.0, 0, ""))
+        score, row, cause = max(proposals, default=_NO_PROPOSAL)
         if score < max(_LEAST_SCORE, _LEAST_SCORE_A_ROW * len(rows)):
             break
         split, split_parts = _split(fit, index, sorted([*causes, row]))
@@ -78,19 +81,20 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
 def small_change_in(fit: Fit, survey: Fit, index: int) -> list[Change]:
     """At most one, which the arm's own sag has hidden from `changes_in`.
 
-    The full `fit` has bent to the change, so the `survey` often proposes a better row. Both must
-    have all of the set-up's rows.
+    The full `fit` has bent to the change, so it often gives a high score to the wrong row. The
+    `survey` gives a low score to the right one. So if either suspects a change, both are tried.
+    Both fits must have all of the set-up's rows.
     """
+    proposals = [max(_proposals(each, index), default=_NO_PROPOSAL) for each in (survey, fit)]
+    if max(proposals).score < _CHANCE_SCORE:
+        return []
     rows = fit.data[index]
+    owners = {part.name: part.owner for part in rows.parts(len(fit.estimate.own(index)))}
     best_evidence = fit.log_evidence + _CLEAR_GAIN
     found = []
-    proposals = [max(_proposals(each, index), default=None) for each in (survey, fit)]
-    strong = [each for each in proposals if each is not None and each.score > _LEAST_SCORE]
-    owners = {part.name: part.owner for part in rows.parts(len(fit.estimate.own(index)))}
-    for row, cause in dict.fromkeys((each.row, each.cause) for each in strong):
-        split, (before, after) = _split(
-            fit, index, [row], (owners.get(cause) or cause,), "physical"
-        )
+    for row, cause in dict.fromkeys((each.row, each.cause) for each in proposals):
+        end = owners.get(cause) or cause
+        split, (before, after) = _split(fit, index, [row], (end,), "physical")
         size = float(np.median(split.estimate.distances(before, split.data[after])))
         is_large = size > max(_LEAST_SIZE, 3 * _typical_error(split, [before, after]))
         if is_large and split.log_evidence > best_evidence:
