@@ -225,10 +225,12 @@ class Mesh(Shape):
         # The solid angle that the triangles cover, which forgives small holes in the surface.
         a, b, c = (self.vertices - point)[self.triangles].transpose(1, 0, 2)
         la, lb, lc = np.linalg.norm([a, b, c], axis=2)
-        spread = (
-            la * lb * lc + np.sum(a * b, 1) * lc + np.sum(b * c, 1) * la + np.sum(c * a, 1) * lb
-        )
-        return bool(abs(np.arctan2(np.sum(a * np.cross(b, c), 1), spread).sum()) > 1.8 * np.pi)
+        # Van Oosterom and Strackee's formula gives half of each one's, as an arctangent.
+        triple_product = np.sum(a * np.cross(b, c), 1)
+        ab, bc, ca = np.sum([a * b, b * c, c * a], axis=2)
+        denominator = la * lb * lc + ab * lc + bc * la + ca * lb
+        half_angle = np.arctan2(triple_product, denominator).sum()
+        return bool(abs(half_angle) > 1.8 * np.pi)
 
 
 def _checked_bytes(path: PathLike) -> bytes:

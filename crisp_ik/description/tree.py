@@ -188,15 +188,18 @@ def _read_joint(element: Element) -> Joint:
     if kind == "continuous" or soft[0] >= soft[1]:  # Some exporters write zeros for "none".
         soft = [-math.inf, math.inf]
     rotation = Rotation.from_euler("xyz", numbers("origin", "rpy", 0.0, 0.0, 0.0))
+    origin = rigid(numbers("origin", "xyz", 0.0, 0.0, 0.0), rotation)
+    if kind == "continuous":
+        lower, upper = -math.inf, math.inf
     return Joint(
         name=name,
         kind=kind,
         parent=text("parent", "link") or "",
         child=text("child", "link") or "",
-        origin=rigid(numbers("origin", "xyz", 0.0, 0.0, 0.0), rotation),
+        origin=origin,
         axis=axis / (np.linalg.norm(axis) or 1.0),
-        lower=-math.inf if kind == "continuous" else lower,
-        upper=math.inf if kind == "continuous" else upper,
+        lower=lower,
+        upper=upper,
         soft_lower=soft[0],
         soft_upper=soft[1],
         velocity=numbers("limit", "velocity", math.nan)[0],

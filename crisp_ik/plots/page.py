@@ -10,6 +10,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from crisp_ik.arrays import rms
 from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.corners import Corners
@@ -45,17 +46,20 @@ def write_page(
     template = environment.from_string(Path(__file__).with_name("report.html.j2").read_text())
     open_notes = [note for note in notes if any(words in note for words in _OPEN_WORDS)]
     warnings = [note for note in notes if note.startswith(UNPROVEN)]
+    other_notes = [note for note in notes if note not in open_notes + warnings]
+    maps = [_embedded(each) for each in coverage.error_maps(model)]
+    angles = _embedded(coverage.joint_coverage(model)) if model.contents.rows else None
     text = template.render(
         model=model,
         warnings=warnings,
         scores=_scores(model, evaluation, measured),
         outlook=outlook.sentences() if outlook else [],
-        maps=[_embedded(each) for each in coverage.error_maps(model)],
-        angles=_embedded(coverage.joint_coverage(model)) if model.contents.rows else None,
+        maps=maps,
+        angles=angles,
         pictures=_pictures(model, measured),
         changes=_changes(model),
         open_notes=open_notes,
-        other_notes=[note for note in notes if note not in open_notes + warnings],
+        other_notes=other_notes,
     )
     with atomic_write(path) as stream:
         stream.write(text.encode())
@@ -94,23 +98,26 @@ def _pictures(model: Model, measured: Measurements | None) -> list[dict[str, Any
         return []
     rows = measured if isinstance(measured, Corners) else contents.rows[index]
     assert isinstance(rows, Corners)
-    poses = contents.predicted(index, rows)
+    poses = contents.predicted(contents.setups[index], rows)
     unknowns = contents.setups[index].unknowns
     misses = rows.reprojection(poses, unknowns)
     distances = rows.errors(poses, unknowns)[0]
     width, height = rows.picture_size
+    is_far = distances > 3 * np.median(distances)
     pictures = []
     for number in range(min(len(rows), _MOST_PICTURES)):
         seen = rows.seen[number]
         starts = rows.pixels[number, seen]
-        lines = 100 / width * np.hstack([starts, 50 * misses[number, seen]])
+        own_misses = misses[number, seen]
+        lines = 100 / width * np.hstack([starts, 50 * own_misses])
+        path = "".join("M{:.1f} {:.1f}l{:.1f} {:.1f}".format(*line) for line in lines)
         pictures.append(
             {
                 "height": round(100 * height / width, 1),
-                "path": "".join("M{:.1f} {:.1f}l{:.1f} {:.1f}".format(*line) for line in lines),
-                "pixels": np.sqrt(np.mean(np.sum(misses[number, seen] ** 2, axis=1))),
+                "path": path,
+                "pixels": rms(np.linalg.norm(own_misses, axis=1)),
                 "mm": 1e3 * distances[number],
-                "is_far": distances[number] > 3 * np.median(distances),
+                "is_far": is_far[number],
             }
         )
     return pictures

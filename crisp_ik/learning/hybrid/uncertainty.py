@@ -46,22 +46,7 @@ def learned_by(fit: Fit) -> Learned:
     """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
     unknowns, model = fit.unknowns, fit.estimate.model
     draws = _draws(fit)
-    setups = []
-    for index, guess in enumerate(unknowns.guesses):
-        own = unknowns.own[index]
-        frame_columns = unknowns.frames.get(guess.frame)
-        setups.append(
-            replace(
-                fit.estimate.setup(index),
-                frame_errors=np.zeros((_DRAWS, 6))
-                if frame_columns is None
-                else draws[:, frame_columns],
-                marker_errors=_beside_the_end(fit, unknowns.body_of(guess.marker), draws),
-                unknown_errors=draws[:, own.columns] * own.units,
-                error_floor=error_floor(fit, index),
-                noise_levels=fit.noise.levels[index],
-            )
-        )
+    setups = [_setup_with_errors(fit, index, draws) for index in range(len(fit.data))]
     width = _used_width(model)
     split = 6 * len(model.frames)
     term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
@@ -70,17 +55,18 @@ def learned_by(fit: Fit) -> Learned:
     end = unknowns.end_index
     floor = setups[end].error_floor
     assert floor is not None
+    used_term_draws = term_draws[:, :, :width].reshape(_DRAWS, -1)
+    tool = unknowns.body_of(unknowns.robot.tip)
+    kernel_spread = floor if fit.kernel is None else float(np.sqrt(3) * fit.kernel.spreads[0])
     model = replace(
         model,
         terms=model.terms[:, :width],
-        plausible_errors=np.hstack(
-            [draws[:, :split], term_draws[:, :, :width].reshape(_DRAWS, -1)]
-        ),
-        tool_errors=_beside_the_end(fit, unknowns.body_of(unknowns.robot.tip), draws),
+        plausible_errors=np.hstack([draws[:, :split], used_term_draws]),
+        tool_errors=_beside_the_end(fit, tool, draws),
         anchors=anchors,
         anchor_radius=radius,
         error_floor=floor,
-        kernel_spread=floor if fit.kernel is None else float(np.sqrt(3) * fit.kernel.spreads[0]),
+        kernel_spread=kernel_spread,
         directed=True,
     )
     return Learned(model, setups, end)
@@ -124,6 +110,20 @@ def even_draws(count: int, draws: int, rng: np.random.Generator) -> Array:
     """Standard normal draws, (count, draws), scaled to a variance of exactly 1 in each row."""
     normal = rng.standard_normal((count, draws))
     return normal / np.sqrt(np.mean(normal**2, axis=1, keepdims=True))
+
+
+def _setup_with_errors(fit: Fit, index: int, draws: Array) -> Setup:
+    unknowns = fit.unknowns
+    setup = fit.estimate.setup(index)
+    own = unknowns.own[index]
+    return replace(
+        setup,
+        frame_errors=unknowns.errors_of_frame(setup.frame, draws),
+        marker_errors=_beside_the_end(fit, unknowns.body_of(setup.marker), draws),
+        unknown_errors=draws[:, own.columns] * own.units,
+        error_floor=error_floor(fit, index),
+        noise_levels=fit.noise.levels[index],
+    )
 
 
 def _draws(fit: Fit) -> Array:

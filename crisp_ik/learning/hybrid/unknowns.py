@@ -89,6 +89,12 @@ class Unknowns:
     def body_of(self, marker: str) -> Body:
         return self._bodies[self._body_name(marker)]
 
+    def errors_of_frame(self, frame: str, draws: Array) -> Array:
+        """Its part of some draws of all parameters, one a row. A link's frame has no errors."""
+        if frame not in self.frames:
+            return np.zeros((len(draws), 6))
+        return draws[:, self.frames[frame]]
+
     def end_groups(self) -> list[Group]:
         """The tool's, and the base's if any rows are in its frame."""
         tool = priors.end_groups(
