@@ -29,6 +29,7 @@ _ROUNDING = 1e-8
 _SENSOR_NOISE = 1e-4
 # Multiples of a stop's own time, in the order in which they are tried.
 _STOP_TIMES = (1.0, 1.5, 2.0, 3.0, 0.6, 0.3)
+JUMP = "would jump by {:.3g}, where its velocity limit allows {:.3g}"
 
 
 class Judged(NamedTuple):
@@ -47,16 +48,13 @@ class Command:
     joint_names: tuple[str, ...]
 
 
-def judge(
-    command: Curve, arm: ArmState, limits: MotionLimits, longest_step: Array | None = None
-) -> Judged:
+def judge(command: Curve, arm: ArmState, limits: MotionLimits) -> Judged:
     """Pass a command that is safe for a controller in the state `arm`.
 
     Args:
         command: Well formed, with a column for each joint of the arm.
         arm: What the controller is commanding when it takes over, at a time of `command`.
         limits: What the motion must keep.
-        longest_step: How far each joint may jump. By default, what one cycle allows.
 
     Raises:
         MotionError: If a joint would jump, or break a limit.
@@ -67,10 +65,8 @@ def judge(
     else:
         motion = command.starting_at(arm.time)
         _, joints, velocity = motion.state_at(arm.time)
-        if longest_step is None:
-            longest_step = CYCLE * np.maximum(limits.velocity - np.abs(velocity), 0.0)
-        jump = "would jump by {:.3g}, where its velocity limit allows {:.3g}"
-        require_within(names, np.abs(joints - arm.joints), longest_step, jump)
+        longest_step = CYCLE * np.maximum(limits.velocity - np.abs(velocity), 0.0)
+        require_within(names, np.abs(joints - arm.joints), longest_step, JUMP)
         jolt = "would jump in velocity by {:.3g}"
         require_within(names, np.abs(velocity - arm.velocity), CYCLE * limits.acceleration, jolt)
 
@@ -83,6 +79,21 @@ def judge(
     too_hard = "would accelerate at {:.3g}, over its limit of {:.3g}"
     require_within(names, bounds.acceleration, limits.acceleration, too_hard)
     return Judged(motion, bounds)
+
+
+def judge_step(joints: Array, before: Array, longest_step: Array, robot: Robot) -> Judged:
+    """Pass one position that the controller will step to, and then hold.
+
+    This is `judge` for a command with no curve. Servo waits for it 250 times a second.
+
+    Raises:
+        MotionError: If a joint would jump further than `longest_step`, or pass a position limit.
+    """
+    require_within(robot.joint_names, np.abs(joints - before), longest_step, JUMP)
+    still = np.zeros(len(joints))
+    bounds = Bounds(joints, joints, still, still)
+    _require_inside(bounds, before, robot)
+    return Judged(Curve(still[:1], joints[None, None]), bounds)
 
 
 def is_safe(command: Curve, states: Sequence[ArmState], limits: MotionLimits) -> bool:

@@ -118,17 +118,17 @@ class CommandedMotion:
         """
         velocity = self._limits.velocity
         spare_time = self._spare_time_at(now)
-        if self._is_array and self.is_streaming(now):
+        is_streaming = self.is_streaming(now)
+        if self._is_array and is_streaming:
             assert self._motion is not None
             before = self._motion.positions[-1]
             longest_step = spare_time * velocity
         else:
             before = self.states(now)[0].joints
-            longest_step = self._start_tolerance + 0 * velocity
-        command = Curve(np.zeros(1), joints[None, None])
-        judged = gate.judge(command, ArmState.at_rest(0.0, before), self._limits, longest_step)
-        used_time = (np.abs(joints - before) / velocity).max()
-        self._spare_time = max(spare_time - used_time, 0.0) if self.is_streaming(now) else _JITTER
+            longest_step = np.full(len(joints), self._start_tolerance)
+        judged = gate.judge_step(joints, before, longest_step, self._limits.robot)
+        used_time = max((np.abs(joints - before) / velocity).tolist())
+        self._spare_time = max(spare_time - used_time, 0.0) if is_streaming else _JITTER
         self._keep(judged, now)
         self._is_stream = self._is_array = True
 
@@ -220,7 +220,7 @@ class CommandedMotion:
         allowed = self._start_tolerance + LATENCY * np.abs(arm.velocity) + (spare + due_in) * speed
         gaps = np.abs(command.state_at(0.0).joints[columns] - arm.joints)
         if is_target:
-            complaint = "would jump by {:.3g}, where its velocity limit allows {:.3g}"
+            complaint = gate.JUMP
         else:
             complaint = (
                 "is {:.3g} from where the trajectory starts, over the start_tolerance of {:.3g}"

@@ -24,6 +24,7 @@ from crisp_ik.ros.codes import Code, outcome_of
 from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.listener import listening
 from crisp_ik.ros.names import RELAY, SIMULATED_CONTROLLER
+from crisp_ik.ros.priority import take_real_time_priority
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.relay.arm import QUEUE_DEPTH, RelayedArm
 from crisp_ik.ros.relay.diagnostics import Diagnostics
@@ -34,7 +35,13 @@ from crisp_ik.ros.spinning import Spinner, destroy, lane_of
 from crisp_ik.ros.ticker import wall_timer
 from crisp_ik.srv import LoadModel
 
-_DISCOVERY_TIME, _WATCH_PERIOD, _CHECK_PERIOD, _SHUTDOWN_TIME = 1.5, 0.1, 0.5, 4.0  # s
+_DISCOVERY_TIME = 1.5  # s in which DDS finds the nodes that are running already
+_WATCH_PERIOD = 0.1  # s between looks at the arms
+_CHECK_PERIOD = 0.5  # s between checks of the wiring
+_SHUTDOWN_TIME = 4.0  # s for running goals to brake
+# MoveIt Servo runs at 40, and ros2_control at 50. A relay below Servo would be starved by it.
+_SERVOS_PRIORITY = 40
+_HIGHEST_PRIORITY = 99
 
 
 def run() -> None:
@@ -46,6 +53,7 @@ def run() -> None:
     skip = declare(node, "skip_checks", "", "Checks of the wiring to leave out, or `all`.")
     wiring = Wiring(node, arms, states, skip)
     qos = _declared_qos(node)
+    priority = _declared_priority(node)
     _compile_ahead(arms)
 
     # No command is taken, and no joint state given, before the wiring has been looked at.
@@ -65,6 +73,8 @@ def run() -> None:
     # Keep the threads responsive: short turns at the GIL, and no collecting of start-up's objects.
     sys.setswitchinterval(0.0005)
     gc.freeze()
+    if priority and not take_real_time_priority(priority):
+        node.get_logger().info("real-time priority is not allowed, so a busy machine slows Servo")
     with listening(streams, list(streams.subscriptions)), Spinner(loading).in_thread():
         for arm in arms:
             controllers = " and ".join(route.link.controller for route in arm.routes)
@@ -121,10 +131,19 @@ def _declared_qos(node: Node) -> QoSProfile:
     return QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
 
 
+def _declared_priority(node: Node) -> int:
+    about = "The real-time priority to run at, where that is allowed. 0: none."
+    priority = declare(node, "thread_priority", _SERVOS_PRIORITY, about)
+    if not 0 <= priority <= _HIGHEST_PRIORITY:
+        raise InputError(f"thread_priority is from 0 to {_HIGHEST_PRIORITY}, not {priority}")
+    return priority
+
+
 def _compile_ahead(arms: Sequence[RelayedArm]) -> None:
     """So that neither the first command nor the first report waits for it."""
     for arm in arms:
         arm.model.expected_error(arm.model.robot.middle)
+        arm.model.forward(arm.model.robot.middle)
     curve = Curve.ending_at(np.zeros(1), 1.0)
     curve.bounds()
     curve.state_at(0.0)
