@@ -68,6 +68,8 @@ def in_turns(*runs: tuple[Callable[[Array], object], Array]) -> list[tuple[Array
 def compared(name: str, robot: crisp_ik.Robot) -> list[object]:
     checker, joints = crisp_ik.CollisionChecker(robot), robot.random_joints(COUNT, 1)
     peer = Peer(robot, checker)
+    # Pinocchio has built its trees of triangles by now. Ours are built when first needed.
+    checker.distance(robot.home)
     (clear, ours), (hit, theirs) = in_turns(
         (checker.is_clear, joints),
         (peer.collides, np.array([peer.configuration(q) for q in joints])),

@@ -11,6 +11,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.library import library
 from crisp_ik.collision.skeleton import Skeleton
+from crisp_ik.engine.proximity.boxes import has_piece_in_box
 from crisp_ik.engine.proximity.scene import NONE, Scene
 
 # Two bodies' numbers, and the distance to keep between them.
@@ -110,10 +111,23 @@ class Pairs:
 
     def _encloses(self, outer: int, outer_pose: Array, inner: int, inner_pose: Array) -> bool:
         """Whether a piece of one body lies inside another, given that their surfaces are apart."""
-        shape = self._bodies[outer].shape
-        in_root = self._bodies[inner].shape.piece_points @ inner_pose[:3] + inner_pose[3]
+        pieces = self._bodies[inner].shape.piece_points
+        # A piece is inside wholly or not at all, so one point outside the outer's box settles it.
+        if not has_piece_in_box(pieces, inner_pose, self._boxes[outer], outer_pose):
+            return False
+        in_root = pieces[:, 0] @ inner_pose[:3] + inner_pose[3]
         in_outer = (in_root - outer_pose[3]) @ outer_pose[:3].T
-        return any(shape.contains(point) for point in in_outer)
+        return any(map(self._bodies[outer].shape.contains, in_outer))
+
+    @cached_property
+    def _boxes(self) -> list[Array]:
+        """The middle and the half size of a box round each body, in its shape's own frame."""
+        boxes = []
+        for body in self._bodies:
+            corners = body.shape.corners
+            half_size = np.ptp(corners, axis=0) / 2
+            boxes.append(np.append(corners.min(axis=0) + half_size, half_size + body.shape.padding))
+        return boxes
 
     def _placed(self, body: int, frames: Array) -> tuple[Any, Array]:
         """FCL's object, moved to its place; and that place as rows of three axes and an origin."""

@@ -41,8 +41,8 @@ class Shape:
 
     @property
     def piece_points(self) -> Array:
-        """One point of each connected piece of the shape, (n, 3)."""
-        return np.zeros((1, 3))
+        """Some points of each connected piece of the shape, far apart: (pieces, points, 3)."""
+        return np.zeros((1, 1, 3))
 
     def __getstate__(self) -> dict[str, Any]:
         """FCL's geometry cannot be pickled, and is made again when it is needed."""
@@ -209,7 +209,12 @@ class Mesh(Shape):
         starts, ends = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
         edges = coo_matrix((np.ones(len(starts)), (starts, ends)), shape=(len(points),) * 2)
         piece_of_point = connected_components(edges, directed=False)[1]
-        return points[np.unique(piece_of_point, return_index=True)[1]]
+        extremes = []
+        for heights in np.vstack([points.T, -points.T]):
+            by_piece_then_height = np.lexsort([heights, piece_of_point])
+            lowest = np.unique(piece_of_point[by_piece_then_height], return_index=True)[1]
+            extremes.append(points[by_piece_then_height[lowest]])
+        return np.stack(extremes, axis=1)
 
     @cached_property
     def solid(self) -> Any:
