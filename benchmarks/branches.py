@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import geofikpy
 import numpy as np
 import pinocchio
 
@@ -62,6 +63,38 @@ def branches(count: int) -> Rows:
             f"{own:.2%}",
             f"{np.mean([each.complete for each in polished]):.0%}",
         ]
+
+
+def held_branches(count: int) -> Rows:
+    """The Panda with joint 7 given. GeoFIK knows the hand's frame, and marks gaps with NaN."""
+    robot = crisp_ik.Robot.panda()
+    model = crisp_ik.Model.nominal(robot)
+    joints = robot.random_joints(count, 2)
+    angles = joints[:, 6].tolist()
+    our_queries = list(zip(model.forward(joints), angles, strict=True))
+    hands = [np.array(geofikpy.franka_fk(row)) for row in joints]
+    their_queries = [
+        (hand[:3, 3].tolist(), hand[:3, :3].ravel().tolist(), angle)
+        for hand, angle in zip(hands, angles, strict=True)
+    ]
+
+    def by_us(query: tuple[Array, float]) -> crisp_ik.Solutions:
+        return model.solve_all(query[0], held={"panda_joint7": query[1]})
+
+    def by_geofik(query: tuple[list[float], list[float], float]) -> Any:
+        return geofikpy.franka_ik_q7(*query)
+
+    shared = []
+    inexact = 0
+    for ours, theirs, hand in zip(our_queries, their_queries, hands, strict=True):
+        rows = np.array(by_geofik(theirs)[0])
+        rows = rows[((robot.lower <= rows) & (rows <= robot.upper)).all(axis=1)]
+        # Where two branches meet, GeoFIK also returns joints that miss the pose by millimetres.
+        is_exact = [np.allclose(geofikpy.franka_fk(row), hand, 0, 1e-6) for row in rows]
+        inexact += is_exact.count(False)
+        shared += found(rows[is_exact], by_us(ours).joints, 1e-3).tolist()
+    times = microseconds((by_geofik, their_queries), (by_us, our_queries))
+    yield ["Panda, joint 7 held", *times, f"{np.mean(shared):.3%}", len(shared), inexact]
 
 
 def other_calls(count: int) -> Rows:
@@ -124,6 +157,15 @@ def main() -> None:
         "hybrid: `complete`",
     ]
     print_table("All branches", header, branches(count))
+    header = [
+        "Arm",
+        "GeoFIK (us)",
+        "URDF alone",
+        "Of GeoFIK's branches",
+        "Those",
+        "Its inexact ones",
+    ]
+    print_table("A redundant arm's branches", header, held_branches(count))
     print_table("Other calls, URDF alone", ["Call", "Ours (us)", "The other"], other_calls(count))
     print_table(
         "From starting Python to the first answer, seconds",

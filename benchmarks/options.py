@@ -7,8 +7,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 import crisp_ik
 from benchmarks import arms
+from benchmarks.imperfect_arm import ImperfectArm
 from benchmarks.output import microseconds, print_hardware, print_table
 from crisp_ik.files import shipped_model
 
@@ -31,20 +34,21 @@ def calls() -> Iterator[tuple[str, list[float]]]:
         microseconds((factory.solve_all, its_poses), plain),
     )
 
-    model = crisp_ik.load(shipped_model("hybrid"))
-    joints = model.robot.random_joints(_POSES)
+    shipped = crisp_ik.load(shipped_model("hybrid"))
+    yield from options_of(shipped, "the shipped model")
+    samples = shipped.robot.random_joints(1000)
+    measured = ImperfectArm(shipped.robot, "warp").measure(samples, np.random.default_rng(1))
+    yield from options_of(crisp_ik.train(shipped.robot, samples, measured), "a model with a kernel")
+
+
+def options_of(model: crisp_ik.Model, name: str) -> Iterator[tuple[str, list[float]]]:
+    joints = model.robot.random_joints(_POSES, 2)
     queries = list(zip(model.forward(joints), joints + 0.01, strict=True))
     plain = (lambda query: model.solve(query[0], query[1]), queries)
     bounded = (lambda query: model.solve(query[0], query[1], max_step=0.5), queries)
-    yield "`solve` with `max_step`", microseconds(bounded, plain)
+    yield f"`solve` with `max_step`, {name}", microseconds(bounded, plain)
     doubted = (lambda query: model.solve(query[0], query[1]).expected_error, queries)
-    yield "`solve`, and reading `expected_error`", microseconds(doubted, plain)
-
-    panda = crisp_ik.Model.nominal(model.robot)
-    queries = list(zip(panda.forward(joints), joints[:, 6].tolist(), strict=True))[:300]
-    held = (lambda query: panda.solve_all(query[0], held={"panda_joint7": query[1]}), queries)
-    searched = (lambda query: panda.solve_all(query[0]), queries)
-    yield "The Panda's branches with joint 7 held, against a search", microseconds(held, searched)
+    yield f"`solve` and its `expected_error`, {name}", microseconds(doubted, plain)
 
 
 def command_line() -> list[float]:

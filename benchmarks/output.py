@@ -38,8 +38,11 @@ def microseconds(*entrants: tuple[Callable[[Any], Any], Sequence[Any]]) -> list[
     """Each one's mean over its arguments, in turns of a hundred; the best of three rounds."""
     seconds = np.zeros((3, len(entrants)))
     for each_round in seconds:
+        order = list(enumerate(entrants))
         for rows in blocks(len(entrants[0][1]), 100):
-            for index, (call, arguments) in enumerate(entrants):
+            # Whoever goes second on the same arguments finds the processor trained on them.
+            order = [*order[1:], order[0]]
+            for index, (call, arguments) in order:
                 part = arguments[rows]
                 began = time.perf_counter()
                 for argument in part:

@@ -14,8 +14,8 @@ from crisp_ik.arrays import Array, blocks
 from crisp_ik.files import shipped_model
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
 from crisp_ik.motion.planning.line import nearest_on_path
-from crisp_ik.motion.planning.planner import DEFAULT_LINE_TOLERANCE
 from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.solving.options import DEFAULT_LINE_TOLERANCE
 
 
 def random_motion(robot: crisp_ik.Robot, rng: np.random.Generator) -> Array:

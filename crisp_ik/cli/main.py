@@ -1,6 +1,8 @@
 """Parsing the command line, and turning errors into messages."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -34,6 +36,7 @@ _COMMANDS = (
     "compile",
 )
 _ROS_COMMANDS = ("sim", "serve", "relay", "follow", "record", "touch", "calibrate", "check")
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # Python 3.11 has 700, and 3.13 has 2,000.
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -54,7 +57,15 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _collect_less_garbage() -> None:
+    """Numba and SciPy make many objects that last. Searching them slows start and exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        _collect_less_garbage()
     words = list(sys.argv[1:] if argv is None else argv)
     split = (
         words.index("--ros-args")

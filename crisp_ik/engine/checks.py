@@ -1,6 +1,7 @@
 """What stands between Python and compiled code, which never checks an index itself."""
 
 from collections.abc import Callable
+from copy import copy
 from types import MethodType
 from typing import Any
 
@@ -47,9 +48,25 @@ class Packed:
         self._coupling = flat.get(keys.COUPLING, np.empty(0)).reshape(-1, 3)
         if not np.isin(self._coupling[:, 0], np.arange(self.dof)).all():
             raise InputError("an axis of the model follows a joint that it does not have")
-        self._writable = _laid_out(flat)  # Numba takes longer to recognise a read-only array.
-        self.array = self._writable.view()
-        self.array.flags.writeable = False
+        if not np.isin(flat.get(keys.DOUBTED, ()), np.arange(self.parameter_count)).all():
+            raise InputError("the model has errors of a parameter that it does not have")
+        self._keep(_laid_out(flat))
+
+    def with_limits(self, lower: Array, upper: Array) -> "Packed":
+        """A copy with other joint limits, and its restarts inside them. Far quicker than anew."""
+        array = _aligned(len(self.require(keys.START_JOINTS)))
+        array[:] = self.array
+
+        def section(key: int) -> Array:
+            return array[int(array[2 * key]) :][: self._sizes[key]]
+
+        section(keys.LOWER)[:] = lower
+        section(keys.UPPER)[:] = upper
+        starts = section(keys.START_JOINTS).reshape(keys.STARTS, -1)[:, : self.dof]
+        np.clip(starts, lower, upper, out=starts)
+        narrowed = copy(self)
+        narrowed._keep(array)
+        return narrowed
 
     def require(self, *needed: int) -> Array:
         """The array, for compiled code that reads these optional sections."""
@@ -69,6 +86,11 @@ class Packed:
         return (
             approach @ drives_of_axes(self._coupling, self.dof) if len(self._coupling) else approach
         )
+
+    def _keep(self, array: Array) -> None:
+        self._writable = array  # Numba takes longer to recognise a read-only array.
+        self.array = array.view()
+        self.array.flags.writeable = False
 
     def _check_geometry(self) -> None:
         self._expect(keys.PRISMATIC, min(max(self.axes, 1), MAX_JOINTS))
@@ -110,8 +132,10 @@ class Packed:
             self._expect(
                 keys.ANCHORS, 2 * axes * min(sizes[keys.ANCHORS] // (2 * axes), MAX_ANCHORS)
             )
-            draws = sizes[keys.PLAUSIBLE_ERRORS] // self.parameter_count
-            self._expect(keys.PLAUSIBLE_ERRORS, draws * self.parameter_count)
+            doubted = min(sizes[keys.DOUBTED], self.parameter_count)
+            self._expect(keys.DOUBTED, doubted)
+            draws = sizes[keys.PLAUSIBLE_ERRORS] // max(doubted, 1)
+            self._expect(keys.PLAUSIBLE_ERRORS, draws * doubted)
             for key in (keys.KERNEL_KIND, keys.ERROR_FLOOR, keys.KERNEL_SPREAD, keys.ANCHOR_RADIUS):
                 self._expect(key, 1)
 
@@ -128,9 +152,15 @@ def _laid_out(flat: dict[int, Array]) -> Array:
         start = end + -end % _CACHE_LINE
         header[key] = (start, values.size)
         end = start + values.size
-    storage = np.zeros(end + _CACHE_LINE)
-    packed = storage[-storage.ctypes.data // 8 % _CACHE_LINE :][:end]
+    packed = _aligned(end)
     packed[: header.size] = header.ravel()
     for key, values in flat.items():
         packed[int(header[key, 0]) :][: values.size] = values
     return packed
+
+
+def _aligned(count: int) -> Array:
+    """Zeros that start on a cache line."""
+    storage = np.zeros(count + _CACHE_LINE)
+    skipped = -storage.ctypes.data // storage.itemsize % _CACHE_LINE
+    return storage[skipped:][:count]

@@ -33,7 +33,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.linking import LinkingCompiler
+from crisp_ik.engine.linking import LinkingCompiler, load_from_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -96,18 +96,19 @@ class EntryPoint:
                 pass  # Nowhere is writable, so each start compiles.
             finally:
                 numba.config.CACHE_DIR = users_folder
-        if sys.stderr is not None and sys.stderr.isatty() and not self._is_cached():
+        if not load_from_cache(dispatcher, self._argument_types):
+            self._compile(dispatcher)
+        dispatcher.disable_compile()
+        return dispatcher
+
+    def _compile(self, dispatcher: Any) -> None:
+        if sys.stderr is not None and sys.stderr.isatty():
             _say_that_it_compiles()
         try:
             dispatcher.compile(self._argument_types)
         except OSError:
             if not dispatcher.signatures:  # Otherwise only the cache is lost: a full disk.
                 raise
-        dispatcher.disable_compile()
-        return dispatcher
-
-    def _is_cached(self) -> bool:
-        return any(Path(_cache_folder()).glob(f"*/*.{self._function.__name__}-*.nbi"))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Compiling a function only to be linked into others.
+"""Starting sooner: compiling a function only to be linked into others, and loading cached code.
 
 At every level of the call tree, Numba optimises each function with all that it calls, and makes
 machine code of it. Only the entry point's copy is ever run, so the others skip both steps, which
@@ -12,6 +12,7 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 
 
 class _LinkedOnly(JITCodeLibrary):
@@ -45,3 +46,18 @@ class LinkingCompiler(Compiler):
 
     def __init__(self, typing: Any, target: Any, _library: Any, *others: Any) -> None:
         super().__init__(typing, target, _LinkedOnly(target.codegen(), "linked"), *others)
+
+
+def load_from_cache(dispatcher: Any, argument_types: tuple[Any, ...]) -> bool:
+    """Give a dispatcher its cached machine code, if there is any.
+
+    Numba's own way first imports all that it could compile, which takes a third of a second.
+    """
+    with global_compiler_lock:
+        try:
+            result = dispatcher._cache._load_overload(argument_types, dispatcher.targetctx)
+        except (AttributeError, OSError):  # Caching is off, or its files cannot be read.
+            return False
+        if result is not None:
+            dispatcher.add_overload(result)
+    return result is not None

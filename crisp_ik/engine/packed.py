@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import address, inlined
 
-SECTION_COUNT = 27
+SECTION_COUNT = 28
 (
     # Every model
     FRAMES,  # the chain, from the base to the link being solved for
@@ -38,7 +38,8 @@ SECTION_COUNT = 27
     PHASE_RATE,
     MASS_SHARE,
     # The uncertainty of hybrid
-    PLAUSIBLE_ERRORS,  # (draws, parameters)
+    DOUBTED,  # the numbers of the parameters that were fitted; the others have no error
+    PLAUSIBLE_ERRORS,  # (draws, doubted parameters)
     ERROR_FLOOR,
     KERNEL_SPREAD,
     ANCHORS,  # (features, anchors)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
@@ -61,6 +60,8 @@ class Distances(Measurements):
 
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
         """The anchor, then what the gauge reads at no distance."""
+        from scipy.optimize import least_squares  # It is slow to load, and only training needs it.
+
         points = poses[:, :3, 3]
         starts = points.mean(axis=0) + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
         fits = [

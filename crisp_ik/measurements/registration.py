@@ -1,7 +1,6 @@
 """Finding the instrument's frame and the marker on the tool, without a first guess."""
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array, some_rows
@@ -51,6 +50,8 @@ def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
             turns = marker_turns(base_turn).as_matrix()
             parts.append(0.05 * chain.length * (turns - np.median(turns, axis=0)).ravel())
         return np.concatenate(parts)
+
+    from scipy.optimize import least_squares  # It is slow to load, and only training needs it.
 
     fits = []
     for turn in Rotation.create_group("T"):

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -213,7 +213,7 @@ class Inverse(Kinematics):
         Raises:
             InputError: If a pose, a seed or an option is malformed, or the frame or link unknown.
         """
-        is_sifted = windings or is_clear is not None or max_step != math.inf or held
+        is_sifted = windings or is_clear is not None or max_step != math.inf
         is_whole_pose = not (position_only or free_axis)
         if count is None and not windings:
             has_branches = is_whole_pose and (self._solver.dof == 6 or held)
@@ -225,12 +225,17 @@ class Inverse(Kinematics):
                 if frame is None and link is None
                 else self._queries.solver(frame, link)
             )
+            solve_all: Callable[..., int] | None = None
+            if not held:
+                solve_all = solver.solve_all
+            elif position_tolerance == DEFAULT_TOLERANCE and orientation_tolerance is None:
+                solve_all = self._queries.quick_holding(held, frame, link)
             rows = _empty((count or 0, FIRST_JOINT + solver.dof))
             # As in `solve`, compiled code checks the usual input.
             try:
                 target = _contiguous(pose, _FLOAT)
                 is_matrix = target.ndim == 2 and target.shape == (4, 4)
-                if code := solver.solve_all(
+                code = solve_all is not None and solve_all(
                     target.ravel() if is_matrix else target,
                     is_matrix,
                     solver.middle if seed is None else _contiguous(seed, _FLOAT),
@@ -240,10 +245,11 @@ class Inverse(Kinematics):
                     DEFAULT_TOLERANCE if orientation_tolerance is None else orientation_tolerance,
                     time_limit,
                     rows,
-                ):
+                )
+                if code:
                     doubt = self._uncertainty_of(frame, link)
                     return Solutions(rows[: code // 2], doubt, None, code % 2 == 1)
-            except (TypeError, ValueError):
+            except (TypeError, ValueError, IndexError):
                 pass
         asked = Options.among(locals())
         count = sys.maxsize if count is None else count

@@ -1,8 +1,7 @@
 """Where the real arm is for given joints, and how sure the model is of that."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +9,9 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
-from crisp_ik.engine.forward.predict import predict, single_predictor
-from crisp_ik.engine.forward.sensitivity import uncertainty
+from crisp_ik.engine.forward.predict import Predictor, predict
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.learning.crisp.estimator import Crisp
-from crisp_ik.learning.crisp.postures import Postures
 from crisp_ik.measurements.point import Points
 from crisp_ik.model.file import Contents
 from crisp_ik.model.queries import Queries
@@ -39,8 +36,8 @@ class Kinematics:
         self._queries = Queries(contents, self.lower, self.upper)
         self.frames, self.links = self._queries.frames, self._queries.links
         self._solver = self._queries.solver(None, None)
-        self._uncertainty = self._uncertainty_rows  # Bound once, not on every query.
-        self._forward_one: Callable[[Array, Array], bool] = self._first_forward
+        self._uncertainty = self._queries.doubt(None, None)
+        self._forward_one: Predictor = self._first_forward
         # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
         self._default_goal = self._queries.completed(Options()).goal
 
@@ -67,9 +64,12 @@ class Kinematics:
         Raises:
             InputError: If the joints are malformed, or the frame or link is unknown.
         """
-        if frame is None and link is None and type(joints) is _ARRAY:
+        if type(joints) is _ARRAY:
+            is_usual = frame is None and link is None
+            predict_one = self._forward_one if is_usual else self._predictor(frame, link)
+            pose = _empty(7)
             try:
-                if self._forward_one(joints, pose := _empty(7)):
+                if predict_one(joints, pose):
                     return pose
             except TypeError:
                 pass  # It is not one row of contiguous floats.
@@ -114,7 +114,7 @@ class Kinematics:
         side_is_unknown = np.ones(len(rows))
         if time_ordered:
             side_is_unknown[1:] = 0.0
-        errors = self._uncertainty_of(frame, link)(rows, side_is_unknown)[:, 0]
+        errors = self._uncertainty_of(frame, link).of_rows(rows, side_is_unknown)[:, 0]
         return errors[0] if np.ndim(joints) == 1 else errors
 
     def is_extrapolated(self, joints: ArrayLike) -> Array:
@@ -130,7 +130,7 @@ class Kinematics:
             JointError: If the joints are malformed.
         """
         rows = self.robot.as_joints(joints)
-        far = self._uncertainty(rows, np.ones(len(rows)))[:, 1] > 1
+        far = self._uncertainty.of_rows(rows, np.ones(len(rows)))[:, 1] > 1
         return far[0] if np.ndim(joints) == 1 else far
 
     def alpha(self, pose: ArrayLike) -> Array:
@@ -212,10 +212,14 @@ class Kinematics:
 
     def _first_forward(self, joints: Array, pose: Array) -> bool:
         """Compiles, and takes its own place. A cached property would be slower to look up."""
-        if self.method == "crisp":
-            return False
-        self._forward_one = single_predictor(self._solver.packed)
+        self._forward_one = self._predictor(None, None)
         return self._forward_one(joints, pose)
+
+    def _predictor(self, frame: str | None, link: str | None) -> Predictor:
+        """The compiled `forward` of one row. It declines what only Python can answer."""
+        if self.method == "crisp" or not (link is None or link in self.links):
+            return _decline
+        return self._queries.solver(frame, link).predict_one
 
     def _seeds(
         self, seeds: ArrayLike | None, count: int, max_step: float = math.inf
@@ -233,21 +237,8 @@ class Kinematics:
     def _uncertainty_of(self, frame: str | None, link: str | None) -> Uncertainty:
         if frame is None and link is None:
             return self._uncertainty
-        self._queries.solver(frame, link)  # It refuses unknown names now, and not on first use.
-        return partial(self._uncertainty_rows, frame=frame, link=link)
+        return self._queries.doubt(frame, link)
 
-    def _uncertainty_rows(
-        self, joints: Array, looseness: Array, frame: str | None = None, link: str | None = None
-    ) -> Array:
-        if self.method == "hybrid":
-            doubt = self._queries.doubt(frame, link)
-            return uncertainty(doubt, joints, looseness * self._queries.directed)
-        if self.method == "crisp":
-            return self._postures.uncertainty(joints)
-        return np.tile([math.nan, 0.0], (len(joints), 1))
 
-    @cached_property
-    def _postures(self) -> Postures:
-        assert isinstance(self.contents.data, Points)
-        held_out = self.summary.held_out.get("model_rms_mm", math.nan) / 1e3
-        return Postures(self.robot.chain, self.contents.data, held_out)
+def _decline(_joints: Array, _pose: Array) -> bool:
+    return False

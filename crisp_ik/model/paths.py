@@ -1,17 +1,20 @@
 """Joints for poses in a row, and timed motions through them."""
 
 import math
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import require_positive
 from crisp_ik.model.kinematics import Kinematics
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.planning.planner import DEFAULT_LINE_TOLERANCE, Motion, MotionPlanner
 from crisp_ik.solving.clearance import IsClear
-from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
+from crisp_ik.solving.options import DEFAULT_LINE_TOLERANCE, DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.path import follow_path
 from crisp_ik.solving.solution import Solutions
+
+if TYPE_CHECKING:
+    from crisp_ik.motion.planning.planner import Motion
 
 
 class Paths(Kinematics):
@@ -76,7 +79,7 @@ class Paths(Kinematics):
         time_limit: float = math.inf,
         frame: str | None = None,
         link: str | None = None,
-    ) -> Motion:
+    ) -> "Motion":
         """Plan a timed motion: a joint move to the first pose, then lines through the others.
 
         Args:
@@ -102,6 +105,9 @@ class Paths(Kinematics):
         Raises:
             InputError: If an argument is malformed, or the path is over the size limits.
         """
+        # SciPy's splines are slow to load, and most programs never plan.
+        from crisp_ik.motion.planning.planner import MotionPlanner
+
         asked = Options.among(locals())
         solver, targets, checked = self._queries.prepare(poses, asked, path=True)
         require_positive(line_tolerance, "line_tolerance")

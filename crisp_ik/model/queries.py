@@ -1,8 +1,9 @@
 """From a caller's poses, frame and link to a solver and targets that it can take."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,6 @@ from crisp_ik.description.robot import finite_span
 from crisp_ik.description.tree import listed
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
-from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.predict import geometry_sections
 from crisp_ik.engine.inverse.goal import FULL_POSE
 from crisp_ik.engine.inverse.restarts import start_table
@@ -23,10 +23,10 @@ from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.idealising import nearest_alike
 from crisp_ik.measurements.point import Points
-from crisp_ik.model.doubt import packed_doubt
+from crisp_ik.model.doubt import Doubt
 from crisp_ik.model.file import Contents
 from crisp_ik.poses import as_poses, to_matrices, to_poses
-from crisp_ik.solving.holding import Holding, joint_motion, without_joint
+from crisp_ik.solving.holding import Holding, LastJoint, joint_motion, without_joint
 from crisp_ik.solving.near_forms import straightened
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.solver import Solver
@@ -63,7 +63,7 @@ class Queries:
                 self._setup_of_link.setdefault(f"marker_{number}", each)
         self.frames |= {n: np.linalg.inv(s.base_in_frame) for n, s in self._setup_of_frame.items()}
         self.links |= {name: setup.marker_in_tip for name, setup in self._setup_of_link.items()}
-        self._doubts: dict[tuple[str | None, str | None], Packed] = {}
+        self._doubts: dict[tuple[str | None, str | None], Doubt] = {}
         self.chain = estimator.chain if isinstance(estimator, Hybrid) else robot.chain
         # crisp's correction holds for a whole pose only.
         self.needs_orientation = isinstance(estimator, Crisp) and estimator.oriented
@@ -72,6 +72,7 @@ class Queries:
         )
         self._solvers: dict[tuple[str | None, str | None], Solver] = {}
         self._others = lru_cache(_HOLDINGS_KEPT)(self._new_others)
+        self._last_joints = lru_cache(_HOLDINGS_KEPT)(self._new_last_joint)
 
     def solver(self, frame: str | None, link: str | None) -> Solver:
         if (frame, link) not in self._solvers:
@@ -87,10 +88,13 @@ class Queries:
         robot = self._contents.robot
         if not isinstance(held, Mapping) or len(held) != 1 or not self.chain.axes == robot.dof == 7:
             raise InputError("`held` names one joint, of an arm that has seven", argument="held")
-        ((name, position),) = held.items()
+        ((name, given),) = held.items()
         if name not in robot.joint_names:
             raise JointError(f"{name!r} is none of {listed(robot.joint_names)}", joint=name)
         joint = robot.joint_names.index(name)
+        if not isinstance(given, Real):
+            raise JointError(f"{name} is held at a number, not at {given!r}", joint=name)
+        position = float(given)
         if not self._lower[joint] <= position <= self._upper[joint]:
             raise JointError(f"{name} cannot be held at {position}, outside its limits", joint=name)
         frame, link = options.frame, options.link
@@ -103,10 +107,39 @@ class Queries:
         if joint < robot.dof - 1 or not is_exact:
             return Holding(self._others(frame, link, joint, position), joint, position, whole)
         # The last joint only turns the link, so one solver serves for all of its positions.
-        link_in_joint = self.chain.frames[-1] @ np.linalg.inv(self._placement(frame, link)[1])
+        link_in_joint = self._link_in_last_joint(frame, link)
         back = np.linalg.solve(link_in_joint, joint_motion(self.chain, joint, -position))
         others = self._others(frame, link, joint, 0.0)
         return Holding(others, joint, position, whole, back @ link_in_joint)
+
+    def quick_holding(
+        self, held: Mapping[str, float], frame: str | None, link: str | None
+    ) -> Callable[..., int] | None:
+        """A stand-in for `Solver.solve_all`, if `held` is the usual case; or see `holding`."""
+        if type(held) is not dict or len(held) != 1 or self._turning_last is None:
+            return None
+        name, lower, upper = self._turning_last
+        angle = held.get(name)
+        if not (isinstance(angle, float) and lower <= angle <= upper):
+            return None
+        return partial(self._last_joints(frame, link).solve_all, angle)
+
+    @cached_property
+    def _turning_last(self) -> tuple[str, float, float] | None:
+        """The name and limits of the seventh joint of an untrained arm, if it is revolute."""
+        robot = self._contents.robot
+        is_plain = self._contents.estimator is None and self.chain.axes == robot.dof == 7
+        if not is_plain or self.chain.prismatic[-1]:
+            return None
+        return robot.joint_names[-1], float(self._lower[-1]), float(self._upper[-1])
+
+    def _new_last_joint(self, frame: str | None, link: str | None) -> LastJoint:
+        others = self._others(frame, link, self.chain.axes - 1, 0.0)
+        return LastJoint(others, self._link_in_last_joint(frame, link))
+
+    def _link_in_last_joint(self, frame: str | None, link: str | None) -> Array:
+        _, end_in_link = self._placement(frame, link)
+        return self.chain.frames[-1] @ np.linalg.inv(end_in_link)
 
     def _new_others(self, frame: str | None, link: str | None, joint: int, at: float) -> Solver:
         """Of the joints that are not held. It takes milliseconds, so the last few are kept."""
@@ -114,14 +147,17 @@ class Queries:
         limits = np.delete([self._lower, self._upper], joint, axis=1)
         return Solver(_sections(chain, _near_form(chain), self._placement(frame, link), *limits))
 
-    def doubt(self, frame: str | None, link: str | None) -> Packed:
-        """What the engine needs for a hybrid model's expected error, of a link in a frame."""
+    def doubt(self, frame: str | None, link: str | None) -> Doubt:
+        """The expected error of a link in a frame. Unknown names are refused at once."""
         if (frame, link) not in self._doubts:
             contents = self._contents
-            (_, end_in_link) = self._placement(frame, link)
+            _, end_in_link = self._placement(frame, link)
             of_frame = self._setup_of_frame.get(frame or contents.default.frame)
             of_link = self._setup_of_link.get(link or contents.default.marker)
-            self._doubts[frame, link] = packed_doubt(contents, of_frame, of_link, end_in_link)
+            backlash_share = float(self.directed)
+            self._doubts[frame, link] = Doubt(
+                contents, of_frame, of_link, end_in_link, backlash_share
+            )
         return self._doubts[frame, link]
 
     @cached_property

@@ -6,13 +6,15 @@ with its last joint held.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
-from crisp_ik.poses import to_matrices, to_poses
+from crisp_ik.engine.inverse.last_joint import turn_back
+from crisp_ik.poses import to_columns, to_matrices, to_poses
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import Solver
@@ -34,6 +36,34 @@ def without_joint(chain: Chain, joint: int, position: float) -> Chain:
     motion = joint_motion(chain, joint, position)
     frames[joint] = chain.frames[joint] @ motion @ chain.frames[joint + 1]
     return Chain(frames, np.delete(chain.prismatic, joint))
+
+
+class LastJoint:
+    """The quickest way to the branches of a URDF whose last joint is held.
+
+    That joint only turns the link, so one solver of the others serves for all of its angles.
+    """
+
+    def __init__(self, others_at_zero: Solver, link_in_joint: Array) -> None:
+        self._others = others_at_zero
+        self._link_in_joint = to_columns(link_in_joint)
+        self._turn_back = turn_back.compiled
+
+    def solve_all(
+        self, angle: float, pose: Array, is_matrix: bool, seed: Array, *arguments: Any
+    ) -> int:
+        """As `Solver.solve_all`, with the joint at `angle`."""
+        *asked, rows = arguments
+        target = np.empty(7)
+        if not self._turn_back(self._link_in_joint, pose, is_matrix, angle, target):
+            return 0
+        if not math.isfinite(seed[-1]):
+            return 0
+        of_others = np.empty((len(rows), FIRST_JOINT + self._others.dof))
+        code = self._others.solve_all(target, False, seed[:-1], *asked, of_others)
+        rows[:, :-1] = of_others
+        rows[:, -1] = angle
+        return code
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from crisp_ik.arrays import require_positive
 from crisp_ik.engine.inverse.entry import compile_rows
 from crisp_ik.engine.inverse.goal import DIRECTED, FREE_AXIS, FULL_POSE, NEAREST, POSITION_ONLY
 
-DEFAULT_TOLERANCE = 1e-6
+DEFAULT_TOLERANCE = 1e-6  # m and rad
+DEFAULT_LINE_TOLERANCE = 2e-4  # m, from the straight line between two poses of a path
 # By default an arm of fewer than six joints comes as near in orientation as it can, up to this.
 SHORT_ARM_TOLERANCE = 0.1
 

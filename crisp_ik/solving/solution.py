@@ -1,8 +1,8 @@
 """Answers. Fields are read from the solver's result rows on demand, which keeps a call cheap."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, overload
+from typing import Any, Protocol, overload
 
 import numpy as np
 
@@ -18,9 +18,17 @@ from crisp_ik.engine.inverse.status import Status
 from crisp_ik.errors import InputError
 from crisp_ik.solving.clearance import Clearance, IsClear
 
-# From configurations (n, dof) and their looseness to rows of expected error and remoteness.
-Uncertainty = Callable[[Array, Array], Array]
 _STATUSES = np.array(list(Status), dtype=object)
+
+
+class Uncertainty(Protocol):
+    """Gives the expected error in metres, and the remoteness: over 1 is far from the samples."""
+
+    def of_rows(self, joints: Array, looseness: Array) -> Array:
+        """(n, 2), for configurations (n, dof) and their looseness."""
+
+    def of_answer(self, row: Array) -> tuple[float, float]:
+        """For one result row."""
 
 
 class Solution:
@@ -61,7 +69,7 @@ class Solution:
     @property
     def expected_error(self) -> float:
         """RMS distance in metres by which the real arm should miss. NaN for the URDF alone."""
-        return self.uncertainty()[0]
+        return self._uncertainty.of_answer(self._row)[0]
 
     @property
     def extrapolated(self) -> bool:
@@ -70,9 +78,7 @@ class Solution:
 
     def uncertainty(self) -> tuple[float, bool]:
         """`expected_error` and `extrapolated`, for the price of one."""
-        expected, remoteness = self._uncertainty(
-            self._row[None, FIRST_JOINT:], self._row[None, LOOSENESS]
-        )[0].tolist()
+        expected, remoteness = self._uncertainty.of_answer(self._row)
         return expected, remoteness > 1
 
     def describe(self) -> str:
@@ -146,7 +152,7 @@ class Solutions:
 
     def uncertainty(self) -> tuple[Array, Array]:
         """`expected_error` and `extrapolated`, for the price of one."""
-        expected, remoteness = self._uncertainty(self.joints, self._rows[:, LOOSENESS]).T
+        expected, remoteness = self._uncertainty.of_rows(self.joints, self._rows[:, LOOSENESS]).T
         return expected, remoteness > 1
 
     @property

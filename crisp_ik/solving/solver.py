@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, product
@@ -16,7 +17,7 @@ from crisp_ik.engine import packed as keys
 from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.approach import DRIVES, unknown_approach
 from crisp_ik.engine.forward.deflection import BACKLASH, FIRST_OFFSET
-from crisp_ik.engine.forward.predict import predict
+from crisp_ik.engine.forward.predict import Predictor, predict, single_predictor
 from crisp_ik.engine.inverse.branches import MOST_FOUND, branch_solver
 from crisp_ik.engine.inverse.entry import Asked, follow_rows, single_solver, solve_rows
 from crisp_ik.engine.inverse.follow import SETTLE
@@ -41,19 +42,19 @@ class Solver:
     """Each query returns result rows, as `engine.inverse.goal` lays them out."""
 
     def __init__(self, sections: keys.Sections) -> None:
-        self._sections = sections
         self.packed = Packed(sections)
-        self.lower, self.upper = np.asarray(sections[keys.LOWER]), np.asarray(sections[keys.UPPER])
         self.length = float(np.asarray(sections[keys.LENGTH]))
-        self.dof = len(self.lower)
+        self.dof = self.packed.dof
         self.starts = np.asarray(sections[keys.START_JOINTS])[:, : self.dof].copy()
         terms = np.asarray(sections.get(keys.TERMS, np.zeros((self.packed.axes, FIRST_OFFSET))))
         drives = np.abs(self.packed.approach(np.eye(DRIVES * self.dof), DRIVES * self.dof))
         self.backlash = drives @ np.abs(terms[:, BACKLASH:FIRST_OFFSET].ravel())
-        self._turns_freely = (self.upper - self.lower >= TURN) & np.asarray(sections[keys.PERIODIC])
-        limited = np.isfinite(self.upper - self.lower)
-        self.middle = np.clip(np.zeros(self.dof), self.lower, self.upper)
-        self.middle[limited] = (self.lower[limited] + self.upper[limited]) / 2
+        self._is_periodic = np.asarray(sections[keys.PERIODIC])
+        self._take_limits(np.asarray(sections[keys.LOWER]), np.asarray(sections[keys.UPPER]))
+
+    @cached_property
+    def predict_one(self) -> Predictor:
+        return single_predictor(self.packed)
 
     @cached_property
     def solve_one(self) -> Callable[..., bool]:
@@ -65,11 +66,21 @@ class Solver:
 
     def narrowed(self, lower: Array, upper: Array) -> "Solver":
         """The same solver inside tighter limits."""
-        starts = np.array(self._sections[keys.START_JOINTS])
-        starts[:, : self.dof] = np.clip(self.starts, lower, upper)
-        return Solver(
-            self._sections | {keys.LOWER: lower, keys.UPPER: upper, keys.START_JOINTS: starts}
-        )
+        narrowed = copy(self)
+        for bound_to_the_array in ("predict_one", "solve_one", "solve_all"):
+            vars(narrowed).pop(bound_to_the_array, None)
+        narrowed.packed = self.packed.with_limits(lower, upper)
+        narrowed.starts = np.clip(self.starts, lower, upper)
+        narrowed._take_limits(lower, upper)
+        return narrowed
+
+    def _take_limits(self, lower: Array, upper: Array) -> None:
+        self.lower = lower
+        self.upper = upper
+        self._turns_freely = (upper - lower >= TURN) & self._is_periodic
+        limited = np.isfinite(upper - lower)
+        self.middle = np.clip(np.zeros(self.dof), lower, upper)
+        self.middle[limited] = (lower[limited] + upper[limited]) / 2
 
     def forward(self, joints: Array) -> Array:
         """4x4 poses by the geometry and any hybrid correction."""

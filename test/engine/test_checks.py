@@ -14,7 +14,8 @@ from crisp_ik.engine import packed as keys
 from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.predict import geometry_sections, predict
-from crisp_ik.engine.forward.sensitivity import sensitivity, uncertainty
+from crisp_ik.engine.forward.sensitivity import sensitivity
+from crisp_ik.engine.forward.uncertainty import uncertainty
 from crisp_ik.engine.inverse.entry import follow_rows, single_solver, solve_rows
 from crisp_ik.engine.inverse.restarts import start_table
 

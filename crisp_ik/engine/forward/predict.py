@@ -33,6 +33,8 @@ from crisp_ik.engine.rigid import (
 )
 from crisp_ik.poses import LARGEST_VALUE, from_columns, to_columns
 
+Predictor = Callable[[Array, Array], bool]
+
 
 def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array) -> keys.Sections:
     """The sections that place a link, given the chain that ends at the measured point."""
@@ -56,7 +58,7 @@ def predict(model: Packed, joints: Array, approach: Array) -> Array:
     return from_columns(columns)
 
 
-def single_predictor(model: Packed) -> Callable[[Array, Array], bool]:
+def single_predictor(model: Packed) -> Predictor:
     """The quickest way to one pose: it takes the joints and seven floats to fill.
 
     False, or a TypeError, leaves the joints to Python to convert or explain.

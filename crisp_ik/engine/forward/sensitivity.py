@@ -1,10 +1,8 @@
-"""How the marker moves with each parameter of the hybrid model, and so how uncertain it is.
+"""How the marker moves with each parameter of the hybrid model.
 
 The parameters are six for each frame of the chain (shift, then turn, along its own axes), followed
 by each joint's row of `deflection` terms.
 """
-
-import math
 
 import numpy as np
 
@@ -18,7 +16,6 @@ from crisp_ik.engine.forward.deflection import (
     BACKLASH,
     FIRST_OFFSET,
     MAX_HARMONICS,
-    PER_DRIVE,
     PER_JOINT_PAIRS,
     PER_JOINT_TWISTS,
     PLACED_CHAIN,
@@ -30,15 +27,12 @@ from crisp_ik.engine.forward.deflection import (
     place_marker,
     split_moment,
 )
-from crisp_ik.engine.forward.kernel_sum import MAX_ANCHORS, inner, squared_distances
 from crisp_ik.engine.forward.placing import ORIGIN, PLACED, joint_twist
 from crisp_ik.engine.jit import (
     IN_1D,
     IN_2D,
-    OUT_2D,
     OUT_3D,
     address,
-    clear,
     compiled,
     entry_point,
     inlined,
@@ -50,7 +44,6 @@ from crisp_ik.engine.rigid import (
     Vector,
     add_scaled,
     cross,
-    dot,
     read_transform,
     read_vector,
     scale,
@@ -58,7 +51,8 @@ from crisp_ik.engine.rigid import (
 )
 from crisp_ik.limits import MAX_JOINTS
 
-_MOST_COLUMNS = 6 * (6 + MAX_JOINTS * (6 + first_harmonic(MAX_JOINTS) + 2 * MAX_HARMONICS))
+MOST_PARAMETERS = 6 + MAX_JOINTS * (6 + first_harmonic(MAX_JOINTS) + 2 * MAX_HARMONICS)
+_SHARE_OF_THE_NEXT = (0.0, 1.0, -1.0)  # for each drive
 
 
 def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
@@ -70,142 +64,93 @@ def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
     return columns
 
 
-def uncertainty(model: Packed, joints: Array, looseness: Array) -> Array:
-    """For each row: the expected position error of the link, and how far it is from the samples.
-
-    That distance is in units of the samples' own spacing, so 1 is the edge of the data.
-    `looseness` is the share of the backlash whose side is unknown at each row.
-    """
-    joints, rows = shaped(joints, (None, model.dof), "joints"), np.empty((len(joints), 2))
-    looseness = shaped(looseness, (len(joints),), "looseness")
-    _uncertainty_rows(model.require(keys.TERMS), joints, looseness, rows)
-    return rows
-
-
 @inlined
 def _put(columns: Array, count: int, column: int, linear: Vector, angular: Vector) -> None:
     columns[column], columns[count + column], columns[2 * count + column] = linear
     columns[3 * count + column], columns[4 * count + column], columns[5 * count + column] = angular
 
 
-@compiled
-def _fill_sensitivity(
-    packed: Array, q: Array, approach: Array, columns: Array, count: int, phases: Array
-) -> Vector:
-    """Fill `columns`, (6, count), and `phases`. Returns the way from the marker to the link."""
-    dof = size(packed, keys.PRISMATIC)
-    width = size(packed, keys.TERMS) // dof
-    placed, moments = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS)
-    pose = place(packed, q, placed)
-    marker = place_marker(packed, pose, placed)
-    fill_phases(packed, q, placed, phases)
-    fill_moments(packed, placed, marker, moments)
-    for index in range(dof + 1):
+@inlined
+def fill_frame_columns(
+    placed: Array, axes: int, marker: Vector, columns: Array, count: int
+) -> None:
+    """Those of `columns`, (6, count), that belong to the chain's frames."""
+    for index in range(axes + 1):
         frame = read_transform(placed, PLACED * index)
         lever = subtract(marker, frame[3])
         for axis in range(3):
             _put(columns, count, 6 * index + axis, frame[axis], ZERO)
             _put(columns, count, 6 * index + 3 + axis, cross(frame[axis], lever), frame[axis])
-    for joint in range(dof):
-        terms = address(columns, 6 * (dof + 1) + joint * width)
-        linear, angular = joint_twist(placed, joint, section(packed, keys.PRISMATIC)[joint], marker)
+
+
+@compiled
+def fill_term_columns(
+    packed: Array,
+    placed: Array,
+    marker: Vector,
+    phases: Array,
+    approach: Array,
+    columns: Array,
+    count: int,
+) -> None:
+    """The rest of `columns`. A term is an error of a joint, which moves the marker by its twist."""
+    axes = size(packed, keys.PRISMATIC)
+    prismatic = section(packed, keys.PRISMATIC)
+    width = size(packed, keys.TERMS) // axes
+    moments = stack(PER_JOINT_TWISTS)
+    fill_moments(packed, placed, marker, moments)
+    for joint in range(axes):
+        terms = address(columns, 6 * (axes + 1) + joint * width)
+        linear, angular = joint_twist(placed, joint, prismatic[joint], marker)
+
+        # Sag and bending, under the arm's weight and then under a load at the tool
         lever = subtract(marker, read_vector(placed, PLACED * joint + ORIGIN))
         for load in range(2):
             torque, moment = split_moment(placed, joint, read_vector(moments, 6 * joint + 3 * load))
             _put(terms, count, ARM_SAG + load, scale(linear, torque), scale(angular, torque))
             _put(terms, count, ARM_BENDING + load, cross(moment, lever), moment)
-        later = min(joint + 1, dof - 1)
-        next_linear, next_angular = joint_twist(
-            placed, later, section(packed, keys.PRISMATIC)[later], marker
-        )
+
+        # Backlash, of a drive that turns this joint alone, or the next one with or against it
+        later = min(joint + 1, axes - 1)
+        next_linear, next_angular = joint_twist(placed, later, prismatic[later], marker)
         for drive in range(DRIVES):
-            direction, share = approach[DRIVES * joint + drive], (0.0, 1.0, -1.0)[drive]
-            shift = add_scaled(linear, next_linear, share)
-            turn = add_scaled(angular, next_angular, share)
+            direction = approach[DRIVES * joint + drive]
+            shift = add_scaled(linear, next_linear, _SHARE_OF_THE_NEXT[drive])
+            turn = add_scaled(angular, next_angular, _SHARE_OF_THE_NEXT[drive])
             _put(terms, count, BACKLASH + drive, scale(shift, direction), scale(turn, direction))
-        for link in range(dof):
+
+        # Sag from the centres of mass of the links beyond
+        for link in range(axes):
             torques = offset_torques(placed, joint, link) if link >= joint else ZERO
             for axis in range(3):
                 column = FIRST_OFFSET + 3 * link + axis
                 torque = torques[axis]
                 _put(terms, count, column, scale(linear, torque), scale(angular, torque))
-        sine, cosine = first_sine, first_cosine = phases[2 * joint], phases[2 * joint + 1]
-        for column in range(FIRST_OFFSET + 3 * dof, width, 2):
+
+        # The encoder's harmonics, each from the one before by the angle sum formulas
+        first_sine = phases[2 * joint]
+        first_cosine = phases[2 * joint + 1]
+        sine = first_sine
+        cosine = first_cosine
+        for column in range(FIRST_OFFSET + 3 * axes, width, 2):
             _put(terms, count, column, scale(linear, sine), scale(angular, sine))
             _put(terms, count, column + 1, scale(linear, cosine), scale(angular, cosine))
-            sine, cosine = (
-                sine * first_cosine + cosine * first_sine,
-                cosine * first_cosine - sine * first_sine,
-            )
-    return subtract(pose[3], marker)
-
-
-@inlined
-def _move_columns(columns: Array, count: int, lever: Vector) -> None:
-    """Make the shifts those of a point that is `lever` from the marker."""
-    for column in range(count):
-        turn = columns[3 * count + column], columns[4 * count + column], columns[5 * count + column]
-        shift = cross(turn, lever)
-        for axis in range(3):
-            columns[axis * count + column] += shift[axis]
-
-
-@inlined
-def _backlash_variance(packed: Array, columns: Array, count: int) -> float:
-    """Of the marker's position, if each drive is as likely on one side as on the other."""
-    dof = size(packed, keys.PRISMATIC)
-    variance = 0.0
-    width = size(packed, keys.TERMS) // dof
-    for joint in range(dof):
-        play = address(section(packed, keys.TERMS), joint * width + BACKLASH)
-        # A joint moves the marker as its frame's turn about z does, or its shift along z.
-        later = min(joint + 1, dof - 1)
-        own = 6 * joint + (2 if section(packed, keys.PRISMATIC)[joint] else 5)
-        other = 6 * later + (2 if section(packed, keys.PRISMATIC)[later] else 5)
-        for axis in range(3):
-            a, b = columns[axis * count + own], columns[axis * count + other]
-            variance += (play[0] * a) ** 2 + (play[1] * (a + b)) ** 2 + (play[2] * (a - b)) ** 2
-    return variance
+            next_sine = sine * first_cosine + cosine * first_sine
+            cosine = cosine * first_cosine - sine * first_sine
+            sine = next_sine
 
 
 @entry_point(IN_1D, IN_2D, IN_2D, OUT_3D)
 def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
     model = address(packed, 0)
+    placed = stack(PLACED_CHAIN)
     phases = stack(PER_JOINT_PAIRS)
     count = out.shape[2]
     for row in range(len(joints)):
-        q, approach = address(joints[row], 0), address(approaches[row], 0)
-        _fill_sensitivity(model, q, approach, address(out, 6 * count * row), count, phases)
-
-
-@entry_point(IN_1D, IN_2D, IN_1D, OUT_2D)
-def _uncertainty_rows(packed: Array, joints: Array, looseness: Array, out: Array) -> None:
-    model, dof = address(packed, 0), size(packed, keys.PRISMATIC)
-    count = 6 * (dof + 1) + size(model, keys.TERMS)
-    draws = size(model, keys.PLAUSIBLE_ERRORS) // count
-    anchors = size(model, keys.ANCHORS) // (2 * dof)
-    columns, phases, distances = stack(_MOST_COLUMNS), stack(PER_JOINT_PAIRS), stack(MAX_ANCHORS)
-    unknown_approach = stack(PER_DRIVE)
-    clear(unknown_approach, DRIVES * dof)
-    for row in range(len(joints)):
         q = address(joints[row], 0)
-        lever = _fill_sensitivity(model, q, unknown_approach, columns, count, phases)
-        if dot(lever, lever) > 1e-20:
-            _move_columns(columns, count, lever)
-        variance = section(model, keys.ERROR_FLOOR)[0] ** 2
-        for draw in range(draws):
-            errors = address(section(model, keys.PLAUSIBLE_ERRORS), draw * count)
-            for axis in range(3):
-                variance += inner(errors, address(columns, axis * count), count) ** 2 / draws
-        variance += looseness[row] * _backlash_variance(model, columns, count)
-        squared_distances(
-            phases, 2 * dof, section(model, keys.ANCHORS), anchors, anchors, distances
-        )
-        nearest = math.inf
-        for anchor in range(anchors):
-            nearest = distances[anchor] if distances[anchor] < nearest else nearest
-        remoteness = math.sqrt(nearest) / section(model, keys.ANCHOR_RADIUS)[0]
-        # Beyond the data the kernel fades, and the error it accounted for comes back.
-        faded = 1.0 - 1.0 / max(remoteness, 1.0) ** 2
-        out[row, 0] = math.sqrt(variance + faded * section(model, keys.KERNEL_SPREAD)[0] ** 2)
-        out[row, 1] = remoteness
+        columns = address(out, 6 * count * row)
+        marker = place_marker(model, place(model, q, placed), placed)
+        fill_phases(model, q, placed, phases)
+        fill_frame_columns(placed, size(model, keys.PRISMATIC), marker, columns, count)
+        approach = address(approaches[row], 0)
+        fill_term_columns(model, placed, marker, phases, approach, columns, count)

@@ -98,6 +98,16 @@ def from_matrix(m: Array) -> tuple[Transform, bool]:
 
 
 @inlined
+def checked_pose(pose: Array, is_matrix: bool) -> tuple[Transform, bool]:
+    """The transform of seven numbers or of a flat matrix, and whether they are sound."""
+    if len(pose) == 7:
+        return from_pose(pose), is_pose(pose)
+    if len(pose) == 16 and is_matrix:
+        return from_matrix(pose)
+    return IDENTITY, False
+
+
+@inlined
 def checked_query(
     dof: int,
     pose: Array,
@@ -108,13 +118,7 @@ def checked_query(
     time_limit: float,
 ) -> tuple[Transform, bool]:
     """The target, and whether the arguments of a query that Python has not checked are sound."""
-    if len(pose) == 7:
-        target, valid = from_pose(pose), is_pose(pose)
-    elif len(pose) == 16 and is_matrix:
-        target, valid = from_matrix(pose)
-    else:
-        target = IDENTITY
-        valid = False
+    target, valid = checked_pose(pose, is_matrix)
     valid &= len(seed) == dof and time_limit > 0
     valid &= 0 < position_tolerance < math.inf and 0 < orientation_tolerance < math.inf
     for joint in range(len(seed)):

@@ -71,11 +71,13 @@ class Hybrid:
         return 6 * len(self.frames) + self.terms.size
 
     def sections(self) -> keys.Sections:
+        doubted = np.flatnonzero(self.plausible_errors.any(axis=0))
         return kernel_sections("gaussian", self.scale, self.centres, self.weights, rough=True) | {
             keys.TERMS: self.terms,
             keys.PHASE_RATE: self.phase_rate,
             keys.MASS_SHARE: self.mass_share,
-            keys.PLAUSIBLE_ERRORS: self.plausible_errors,
+            keys.DOUBTED: doubted,
+            keys.PLAUSIBLE_ERRORS: self.plausible_errors[:, doubted],
             keys.ANCHORS: self.anchors.T,
             keys.ANCHOR_RADIUS: self.anchor_radius,
             keys.ERROR_FLOOR: self.error_floor,

@@ -28,7 +28,6 @@ from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path, settle_path
 from crisp_ik.solving.solver import Solver
 
-DEFAULT_LINE_TOLERANCE = 2e-4
 # In arm lengths: the steps along the line.
 _STEP, _FINE_STEP = 0.04, 0.001
 # The path is solved this far inside the limits, since a spline overshoots a little.

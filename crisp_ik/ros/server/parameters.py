@@ -13,10 +13,9 @@ from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_REQUEST_SECONDS
 from crisp_ik.motion.following.controller import Tolerances
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
-from crisp_ik.motion.planning.planner import DEFAULT_LINE_TOLERANCE
 from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name
-from crisp_ik.solving.options import DEFAULT_TOLERANCE
+from crisp_ik.solving.options import DEFAULT_LINE_TOLERANCE, DEFAULT_TOLERANCE
 
 _CHOICES = {
     "seed_source": ("joint_states", "previous"),
