@@ -29,8 +29,6 @@ def real_arms(folder: Path) -> Rows:
         ]
         model = data.train()
         figures = data.evaluate(model).figures()
-        # `evaluate` places the URDF too, with other weights. The URDF gets the better of the two.
-        baselines[0] = min(baselines[0], figures["urdf_mean_mm"])
         yield [
             name,
             figures["rows"],

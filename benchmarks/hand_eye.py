@@ -1,6 +1,9 @@
-"""What users run today: the camera's mount and the board's place, with the URDF taken as true."""
+"""What users run today: hand-eye calibration, which trusts the URDF, and robotkinecal."""
 
+import io
 from collections.abc import Iterator
+from contextlib import redirect_stdout
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from crisp_ik import Corners, Robot
 from crisp_ik.arrays import Array
 from crisp_ik.measurements.opencv import cv2
-from crisp_ik.poses import rigid
+from crisp_ik.poses import rigid, to_matrices
 
 
 class HandEye(NamedTuple):
@@ -57,3 +60,27 @@ def by_reprojection(robot: Robot, rows: Corners, start: HandEye) -> HandEye:
 def flat_paper(rows: Corners) -> Array:
     """The unknowns of pictures whose lens and board are as they were given."""
     return rows.first_guess(np.empty((0, 4, 4)))[0]
+
+
+def by_robotkinecal(robot: Robot, rows: Corners, start: HandEye, joints: Array) -> Array:
+    """The marker's 4x4 poses at some `joints`, once robotkinecal has fitted the joints' axes too.
+
+    It takes the arm as screw axes in the frame that is measured in, so `start` places them.
+    """
+    from roboticstoolbox import PoERevolute, PoERobot
+    from robotkinecal import SerialRobotKineCal
+    from spatialmath import SE3
+
+    *axes, tip = accumulate([start.base_in_frame, *robot.chain.frames], np.matmul)
+    links = [PoERevolute(each[:3, 2], each[:3, 3]) for each in axes[1:]]
+    calibration = SerialRobotKineCal(
+        PoERobot(list(links), SE3(tip @ start.marker_in_tip, check=False))
+    )
+    # The toolbox adds a fixed link at each end, which robotkinecal would take for a joint.
+    calibration.joint_screw_axis = [link.S.A for link in links]
+    calibration.N_JOINTS = robot.dof
+    measured = [SE3(pose, check=False) for pose in to_matrices(rows.as_points().poses)]
+    calibration.set_observations(rows.joints, measured)
+    with redirect_stdout(io.StringIO()):
+        calibration.solve()
+    return np.array([calibration.forward_kinematics(robot.dof + 1, row).A for row in joints])

@@ -5,7 +5,8 @@ cross-validation in three folds. There is no outside instrument, so it measures 
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -32,19 +33,31 @@ def folds(rows: crisp_ik.Corners) -> Iterator[tuple[crisp_ik.Corners, crisp_ik.C
         yield rows.take(~is_tested), rows.take(is_tested)
 
 
-def by_hand_eye(robot: crisp_ik.Robot, rows: crisp_ik.Corners) -> list[float]:
-    """The score of OpenCV's best method, chosen afterwards; and that of a reprojection fit."""
+def by_peers(robot: crisp_ik.Robot, rows: crisp_ik.Corners) -> list[object]:
+    """The scores of OpenCV's best method, chosen afterwards; a reprojection fit; robotkinecal."""
     of_opencv: list[list[Array]] = []
     of_reprojection = []
+    of_robotkinecal = []
     for training, test in folds(recognised(robot, rows)):
         tips = robot.chain.forward(test.joints)
         answers = list(hand_eye.by_opencv(robot, training))
-        answers.append(hand_eye.by_reprojection(robot, training, answers[0]))
-        misses = [test.errors(each.markers(tips), hand_eye.flat_paper(test))[0] for each in answers]
-        of_opencv.append(misses[:-1])
-        of_reprojection.append(misses[-1])
-    best = min(rms(np.concatenate(method)) for method in zip(*of_opencv, strict=False))
-    return [1e3 * best, 1e3 * rms(np.concatenate(of_reprojection))]
+        of_opencv.append([misses(test, each.markers(tips)) for each in answers])
+        refined = hand_eye.by_reprojection(robot, training, answers[0])
+        of_reprojection.append(misses(test, refined.markers(tips)))
+        if find_spec("robotkinecal"):
+            markers = hand_eye.by_robotkinecal(robot, training, refined, test.joints)
+            of_robotkinecal.append(misses(test, markers))
+    best = min(rms_mm(method) for method in zip(*of_opencv, strict=False))
+    last = rms_mm(of_robotkinecal) if of_robotkinecal else "not installed"
+    return [best, rms_mm(of_reprojection), last]
+
+
+def misses(test: crisp_ik.Corners, markers: Array) -> Array:
+    return test.errors(markers, hand_eye.flat_paper(test))[0]
+
+
+def rms_mm(of_folds: Sequence[Array]) -> float:
+    return 1e3 * rms(np.concatenate(of_folds))
 
 
 def summed_up(parts: list[crisp_ik.Evaluation]) -> list[object]:
@@ -57,7 +70,7 @@ def cross_validated(robot: crisp_ik.Robot, rows: crisp_ik.Corners) -> list[objec
         crisp_ik.evaluate(crisp_ik.train_setups(robot, [training]), test)
         for training, test in folds(rows)
     ]
-    return [len(rows), *by_hand_eye(robot, rows), *summed_up(parts)]
+    return [len(rows), *by_peers(robot, rows), *summed_up(parts)]
 
 
 def nachi(folder: Path) -> Iterator[list[object]]:
@@ -74,7 +87,7 @@ def nachi(folder: Path) -> Iterator[list[object]]:
         crisp_ik.evaluate(crisp_ik.register(model, training), test)
         for training, test in folds(later)
     ]
-    row = [len(later), *by_hand_eye(robot, later), *summed_up(parts)]
+    row = [len(later), *by_peers(robot, later), *summed_up(parts)]
     yield ["Nachi, registered 15 days later", *row]
 
 
@@ -99,7 +112,15 @@ def main() -> None:
     data = Path(os.environ["CRISP_IK_DATA"])
     print_table(
         "Real photographs, held out: RMS mm",
-        ["Set", "Pictures", "OpenCV's best", "Reprojection", "crisp_ik", "Within twice expected"],
+        [
+            "Set",
+            "Pictures",
+            "OpenCV's best",
+            "Reprojection",
+            "robotkinecal",
+            "crisp_ik",
+            "Within twice expected",
+        ],
         [*nachi(data / "nachi_chessboard"), *abb(data / "abb_fixed_camera")],
     )
 

@@ -1,8 +1,8 @@
 """The steps of training: check the rows, score a fit on some it has not seen, then fit on all."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -101,13 +101,13 @@ def _train_hybrid(
     checked = checked_survey(robot, data, trust_data)
     guesses, notes = checked.setups, checked.doubts
     fit, score = _scored_fit(robot, checked.data, guesses, Learner(stage, report))
-    data = [alternative(rows) for rows in checked.data]
-    if score.figures and any(new is not old for new, old in zip(data, checked.data, strict=True)):
-        rival, rival_score = _scored_fit(robot, data, guesses, Learner(stage, report))
-        if rival_score.figures["model_mean_mm"] < _CLEARLY_BETTER * score.figures["model_mean_mm"]:
-            fit = rival
+    for rival in _rivals(checked.data, stage, report) if score.figures else ():
+        rival_fit, rival_score = _scored_fit(robot, rival.data, guesses, rival.learner)
+        to_beat = rival.share_to_beat * score.figures["model_mean_mm"]
+        if rival_score.figures["model_mean_mm"] < to_beat:
+            fit = rival_fit
             score = rival_score
-            notes = [*notes, NOT_RANDOM]
+            notes = [*notes, *rival.notes]
     data = list(fit.data)
     if not trust_data and stage in STAGES[2:]:
         require_no_small_change(fit, checked.survey)
@@ -133,6 +133,24 @@ def _train_hybrid(
         held_out_by_setup=[score.by_setup.get(index, {}) for index in range(len(data))],
     )
     return Model(replace(model.contents, summary=summary))
+
+
+class _Rival(NamedTuple):
+    """Another way to weigh the rows. It wins if it leaves under a share of the held-out error."""
+
+    data: list[Measurements]
+    learner: Learner
+    share_to_beat: float
+    notes: list[str]
+
+
+def _rivals(data: list[Measurements], stage: str, report: Callable[[], None]) -> Iterator[_Rival]:
+    reweighed = [alternative(rows) for rows in data]
+    if any(new is not old for new, old in zip(reweighed, data, strict=True)):
+        yield _Rival(reweighed, Learner(stage, report), _CLEARLY_BETTER, [NOT_RANDOM])
+    if stage == "geometry":
+        # With no term for them, sag and encoder errors pass for scatter, and skew the weights.
+        yield _Rival(data, Learner(stage, report, with_scatter=False), 1.0, [])
 
 
 def _scored_fit(

@@ -54,14 +54,19 @@ def searched(data: Sequence[Measurements], most: int = SEARCH_ROWS) -> list[Meas
 
 
 def frames_fit(
-    robot: Robot, data: Sequence[Measurements], guesses: Sequence[Setup], harmonics: int = 0
+    robot: Robot,
+    data: Sequence[Measurements],
+    guesses: Sequence[Setup],
+    harmonics: int = 0,
+    with_scatter: bool = True,
 ) -> Fit:
     """The URDF's links as they are, with the frames, the markers, the base and the tool fitted."""
     index = end_index(data)
     end = guesses[index]
     start = Hybrid.of_chain(robot, robot.chain.extended(end.marker_in_tip), harmonics)
     unknowns = Unknowns(robot, start, end.marker_in_tip, data, guesses, index)
-    return Fit.start(unknowns, data, unknowns.groups + unknowns.end_groups()).converged(3)
+    groups = unknowns.groups + unknowns.end_groups()
+    return Fit.start(unknowns, data, groups, with_scatter).converged(3)
 
 
 def with_geometry(fit: Fit) -> Fit:
@@ -74,9 +79,15 @@ def configuration_count(data: Sequence[Measurements]) -> int:
 
 
 class Learner:
-    """Grows fits of one arm up to a `stage` of `STAGES`. `report` is told each time it advances."""
+    """Grows fits of one arm up to a `stage` of `STAGES`. `report` is told each time it advances.
 
-    def __init__(self, stage: str, report: Callable[[], object] = lambda: None) -> None:
+    A fit of the frames alone never has the joints' scatter: what it leaves is the URDF's error.
+    """
+
+    def __init__(
+        self, stage: str, report: Callable[[], object] = lambda: None, with_scatter: bool = True
+    ) -> None:
+        self._with_scatter = with_scatter and stage != "frames"
         self._stage = STAGES.index(stage)
         self._report = report
         self._size = 0.0
@@ -85,7 +96,7 @@ class Learner:
         self, robot: Robot, data: Sequence[Measurements], guesses: Sequence[Setup], rows: int
     ) -> Fit:
         """`rows` is how many configurations the fit will have in the end."""
-        fit = frames_fit(robot, searched(data), guesses, harmonics_for(rows))
+        fit = frames_fit(robot, searched(data), guesses, harmonics_for(rows), self._with_scatter)
         fit = with_geometry(fit) if self._stage > 0 else fit.converged()
         self._size = _size_of_what_is_left(fit)
         return self.grown(fit, data)
