@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -189,7 +190,8 @@ def _names_in(reader: Reader, column: str, table: Table) -> list[str | None]:
     """
     if not reader.header.has(column):
         return [None] * len(table.joints)
-    texts = reader.texts(column)
+    # macOS stores an accent as a character of its own, which would make one name two.
+    texts = [unicodedata.normalize("NFC", text) for text in reader.texts(column)]
     if all(text.replace(".", "").isdigit() for text in texts if text):
         return [None] * len(table.joints)
     if table.lines is not None:

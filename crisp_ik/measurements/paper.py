@@ -31,7 +31,9 @@ def spreads(size_tolerance: float) -> Array:
     """The prior of each unknown."""
     bows = [_BOW_SPREAD] * (_FIRST_RIPPLE - _FIRST_BOW)
     ripples = [_RIPPLE_SPREAD] * (UNKNOWNS - _FIRST_RIPPLE)
-    return np.array([size_tolerance, _STRETCH_SPREAD, *bows, *ripples])
+    # A ruler along one side says nothing of the other. Only an exact board has no stretch.
+    stretch = _STRETCH_SPREAD if size_tolerance > _LEAST_TOLERANCE else _LEAST_TOLERANCE
+    return np.array([size_tolerance, stretch, *bows, *ripples])
 
 
 def parts(first: int, owner: str) -> list[Part]:

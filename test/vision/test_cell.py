@@ -16,7 +16,8 @@ from benchmarks import camera as rig
 from crisp_ik.cli.main import main
 from crisp_ik.data.corner_table import Sightings
 from crisp_ik.data.table import write_table
-from crisp_ik.poses import rigid, to_poses
+from crisp_ik.measurements.corners import SCALE
+from crisp_ik.poses import pose_errors, rigid, to_poses
 from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.trainer.pictures import Given, views_of_sightings
 from crisp_ik.vision.rendering import WEBCAM
@@ -74,6 +75,14 @@ def test_calibrate_puts_the_true_tool_on_its_target(calibrated):
     assert crisp_ik.read_lens(calibrated / "arm.lens.yaml").width == 1280
 
 
+def test_the_ik_places_the_touched_tool(calibrated):
+    model = crisp_ik.load(calibrated / "arm.npz")
+    seeds = crisp_ik.read_joints(CASE / "touches_base.csv", model.robot)
+    targets = model.robot.forward(np.clip(seeds + 0.1, model.lower, model.upper))
+    answers = model.solve_many(targets, seeds, frame="l0", link="tip")
+    assert pose_errors(TRUTH.forward(answers.joints), targets)[0].mean() < 2.5e-4
+
+
 def test_the_report_is_one_file_in_which_names_stay_text(calibrated, cli):
     cli("evaluate", calibrated / "arm.npz", CASE / "corners.csv", "--report", "page.html")
     for page in (Path("page.html").read_text(), (calibrated / "arm.report.html").read_text()):
@@ -128,6 +137,45 @@ def model(joints):
 def test_paper_that_nobody_measured_is_in_the_expected_error(model):
     errors, expected = rig.camera_errors(model, WornCell())
     assert np.mean(errors < 2 * expected) > 0.85
+
+
+def test_twelve_far_points_beside_the_pictures_correct_the_paper_and_the_camera(model):
+    cell = WornCell()
+    _, fixtures = rig.touches(cell)
+    both = crisp_ik.train_setups(rig.PANDA, [model.contents.data, fixtures])
+    points_alone = crisp_ik.train_setups(rig.PANDA, [fixtures])
+    assert abs(1 + both.contents.setup.unknowns[SCALE] - cell.scale) < 1e-3
+    assert rig.camera_errors(both, cell)[0].mean() < 0.5 * rig.camera_errors(model, cell)[0].mean()
+
+    job = rig.Job(cell)
+    planned = job.planned(job.targets)
+    misses = [job.misses(each.to_real(planned)).mean() for each in (both, points_alone, model)]
+    assert np.argmin(misses) == 0
+
+
+def test_touches_with_three_fingertips_give_the_tools_orientation():
+    fingertips = {"left": "0 0.04 0", "right": "0 -0.04 0", "thumb": "0.05 0 -0.01"}
+    links = "".join(
+        f'<link name="{name}"/><joint name="to_{name}" type="fixed"><parent link="tip"/>'
+        f'<child link="{name}"/><origin xyz="{xyz}"/></joint>'
+        for name, xyz in fingertips.items()
+    )
+    urdf = (CASE / "panda.urdf").read_text().replace("</robot>", f"{links}</robot>")
+    robot = crisp_ik.Robot(urdf, "tip")
+    bent = TRUTH.chain.extended(rigid([0, 0, 0], Rotation.from_rotvec([0.008, -0.006, 0.009])))
+    joints = crisp_ik.read_joints(CASE / "touches_base.csv", robot)
+    rng = np.random.default_rng(0)
+    touches = []
+    for name in fingertips:
+        places = (bent.forward(joints) @ robot.tree.fixed_to("tip")[name])[:, :3, 3]
+        touched = rng.normal(places, 1e-4)
+        touches.append(crisp_ik.Points.of(robot, joints, touched, frame="l0", marker=name))
+
+    def angle_missed(commands):
+        return pose_errors(to_poses(bent.forward(commands)), robot.forward(joints))[1].mean()
+
+    model = crisp_ik.train_setups(robot, touches)
+    assert angle_missed(model.to_real(joints)) < 0.25 * angle_missed(joints)
 
 
 def test_a_tool_from_one_unknown_point(model, cli):
