@@ -5,7 +5,7 @@ SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
 	$(shell find action crisp_ik models msg resource srv -type f ! -name '*.pyc')
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 
-.PHONY: demo demo-camera docs camera test test-quick test-oldest lint models accuracy bench paper paper-quick safety soak
+.PHONY: demo demo-camera docs camera test test-quick test-oldest compile lint models accuracy bench paper paper-quick safety soak
 
 demo: .venv/ros.installed
 	$(BIN)/crisp-ik demo
@@ -13,7 +13,9 @@ demo: .venv/ros.installed
 demo-camera: .venv/vision.installed
 	$(BIN)/crisp-ik demo-camera
 
-test: lint .venv/vision.installed
+# Each test process would otherwise compile the solver for itself.
+test: .venv/test.installed .venv/vision.installed
+	$(MAKE) --jobs 2 lint compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Without ROS, and without the tests that fit many models.
@@ -26,6 +28,9 @@ test-oldest:
 	python3.10 -m venv build/oldest
 	build/oldest/bin/pip install --quiet ".[sim]" hypothesis pytest -r test/oldest.txt
 	build/oldest/bin/pytest --ignore test/ros
+
+compile: .venv/ros.installed
+	$(BIN)/crisp-ik compile
 
 lint: .venv/ros.installed .venv/test.installed
 	$(BIN)/ruff check .

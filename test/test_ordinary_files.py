@@ -1,14 +1,19 @@
 """Files and arms as a newcomer brings them."""
 
+import itertools
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import run_python
 
 import crisp_ik
 from crisp_ik import Model, Robot, TableFormat
 from crisp_ik.data.times import seconds_in, time_unit_of
 from crisp_ik.files import shipped_model
+from crisp_ik.poses import to_matrices
+from crisp_ik.trainer.mount import Mount
 
 TABLES, ARMS = (Path(__file__).parent / "cases" / name for name in ("tables", "arms"))
 
@@ -113,6 +118,45 @@ def test_the_pandas_branches_with_its_last_joint_held(panda, is_trained):
         assert (answers.joints[:, 6] == joints[6]).all()
         found += np.abs(answers.joints[answers.ok] - joints).max(axis=1).min(initial=1) < 1e-3
     assert found >= 38
+
+
+@pytest.mark.parametrize("link", [None, "panda_link8"])
+def test_a_held_joint_gives_the_same_branches_by_every_way_of_asking(panda, nominal, link):
+    for joints in panda.random_joints(10):
+        pose = nominal.forward(joints, link=link)
+        query = {"held": {"panda_joint7": joints[6]}, "link": link}
+        plain = nominal.solve_all(pose, joints, **query)
+        of_matrix = nominal.solve_all(to_matrices(pose), joints, **query)
+        sifted = nominal.solve_all(pose, joints, is_clear=lambda _: True, **query)
+        assert plain.joints[0] == pytest.approx(joints, abs=1e-4)
+        assert of_matrix.joints == pytest.approx(plain.joints, abs=1e-4)
+        assert sifted.joints == pytest.approx(plain.joints, abs=1e-4)
+
+
+@pytest.mark.parametrize("angle", [9.0, float("nan"), "up", None])
+def test_a_joint_is_held_only_inside_its_limits(panda, nominal, angle):
+    with pytest.raises(crisp_ik.JointError, match="panda_joint7"):
+        nominal.solve_all(panda.forward(panda.home), held={"panda_joint7": angle})
+
+
+def test_a_printed_command_can_be_pasted():
+    arguments = Mount("tool0", "wrist cam (left)", np.eye(4)).transform_arguments()
+    assert shlex.split(arguments)[-1] == "wrist cam (left)"
+
+
+def test_without_pybullet_the_pandas_meshes_name_the_extra(tmp_path):
+    code = "import sys; sys.modules['pybullet_data'] = None\nfrom crisp_ik.cli.main import main\n"
+    code += "main('suggest -n 40 --floor 0.05 -o wanted.csv'.split())"
+    assert ".[sim]" in run_python(code, tmp_path).stderr
+
+
+def test_a_name_is_one_name_however_its_accent_is_stored(upright, tmp_path):
+    lines = (TABLES / "monday.csv").read_text().splitlines()
+    names = itertools.cycle(["cam\u00e9ra", "came\u0301ra"])
+    rows = [f"{lines[0]},marker", *(f"{line},{next(names)}" for line in lines[1:])]
+    (tmp_path / "named.csv").write_text("\n".join(rows), encoding="utf-8")
+    ((rows, _),) = crisp_ik.read_setups(tmp_path / "named.csv", upright)
+    assert rows.marker == "cam\u00e9ra"
 
 
 def test_what_users_looked_for(panda):

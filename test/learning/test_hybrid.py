@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -151,6 +152,14 @@ def test_the_expected_error_covers_new_rows(panda, imperfect, hybrid):
     ).figures()
     assert figures["within_twice_expected"] > 0.93
     assert figures["expected_rms_mm"] == pytest.approx(figures["model_rms_mm"], rel=0.3)
+
+
+def test_an_answers_expected_error_is_that_of_its_joints(panda, hybrid):
+    poses = hybrid.forward(panda.random_joints(50, 3))
+    for answer in filter(None, map(hybrid.solve, poses)):
+        assert answer.expected_error == pytest.approx(hybrid.expected_error(answer.joints))
+        assert answer.extrapolated == hybrid.is_extrapolated(answer.joints)
+    assert pickle.loads(pickle.dumps(answer)).expected_error == answer.expected_error
 
 
 def test_far_from_the_samples_it_says_so(panda, imperfect):

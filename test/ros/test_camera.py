@@ -9,17 +9,24 @@ from helpers import CRISP_IK
 import crisp_ik
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 
-RECORD = (
-    "record --image-topic camera/image_raw -o views.csv --views 12 --velocity-scale 1 "
-    "--acceleration 10 --settle 0.2"
+MOTION = (
+    "--image-topic camera/image_raw --views 12 --velocity-scale 1 --acceleration 10 --settle 0.2"
 )
 
 
-def test_record_asks_first_and_continues_after_an_interruption(rig, panda, cli):
+def test_record_asks_first_and_calibrate_continues_after_an_interruption(rig, panda, cli):
     rig.start_simulator(camera=True, joint_bias=0.5)
 
     def record(*options):
-        return rig.start(*CRISP_IK, *RECORD.split(), *options, stdin=subprocess.DEVNULL)
+        return rig.start(
+            *CRISP_IK,
+            "record",
+            "-o",
+            "arm_views.csv",
+            *MOTION.split(),
+            *options,
+            stdin=subprocess.DEVNULL,
+        )
 
     unasked = record()
     rig.wait(lambda: unasked.poll() is not None, 240)
@@ -30,12 +37,15 @@ def test_record_asks_first_and_continues_after_an_interruption(rig, panda, cli):
     interrupted = record("--yes")
     rig.wait(lambda: "3 of 1" in interrupted.log.read_text().partition("The plan is in")[2], 240)
     assert rig.stop(interrupted, signal.SIGINT) == 130
-    continued = record("--yes")
+    # The first step of `calibrate` is this very recording, so it goes on with the same table.
+    calibrate = ("calibrate", *MOTION.split(), "-o", "arm.npz", "--size-tolerance", "0", "--yes")
+    continued = rig.start(*CRISP_IK, *calibrate, stdin=subprocess.DEVNULL)
     rig.wait(lambda: continued.poll() is not None, 240)
+    assert continued.returncode == 0
     assert "small move" not in continued.log.read_text()
     assert "has 14 rows" in continued.log.read_text()
 
-    printed = cli("train", "views.csv", "-o", "arm.npz", "--quiet", "--size-tolerance", "0")
+    printed = continued.log.read_text()
     assert "Lens (refined)" in printed
     assert "back at the first view" in printed
     assert crisp_ik.load("arm.npz").contents.data.approach.any()

@@ -79,6 +79,7 @@ def test_an_interrupted_start_is_clean(rig):
             "velocity_scale must be from",
         ),
         (("serve", shipped_model("urdf"), "--ros-args", "-p", "timeout:=soon"), "timeout"),
+        (("relay", shipped_model("hybrid"), "--ros-args", "-p", "thread_priority:=100"), "0 to 99"),
     ],
 )
 def test_a_node_that_cannot_start_says_why(rig, words, complaint):
