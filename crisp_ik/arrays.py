@@ -39,3 +39,13 @@ def rms(values: ArrayLike) -> float:
 def some_rows(count: int, most: int, seed: int = 0) -> Array:
     """At most `most` row numbers, drawn at random, in order."""
     return np.sort(np.random.default_rng(seed).permutation(count)[:most])
+
+
+def farthest_points(points: Array, count: int) -> list[int]:
+    """The numbers of at most `count` rows. Each is the farthest from those before it."""
+    chosen = [0]
+    gaps = np.full(len(points), np.inf)
+    while len(chosen) < min(count, len(points)):
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
+        chosen.append(int(gaps.argmax()))
+    return chosen

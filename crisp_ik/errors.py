@@ -25,7 +25,8 @@ class InputError(CrispError, ValueError):
         self, message: str = "", *, argument: str | None = None, value: object = None
     ) -> None:
         super().__init__(message)
-        self.argument, self.value = argument, value
+        self.argument = argument
+        self.value = value
 
 
 class FrameError(InputError):
@@ -80,7 +81,8 @@ class ShapeError(InputError):
         self, argument: str = "", shape: tuple[int, ...] = (), wanted: tuple[int | None, ...] = ()
     ) -> None:
         super().__init__(argument, argument=argument)
-        self.shape, self.wanted = shape, wanted
+        self.shape = shape
+        self.wanted = wanted
 
     def __str__(self) -> str:
         needed = ", ".join("n" if length is None else str(length) for length in self.wanted)
@@ -107,7 +109,9 @@ class UrdfError(InputError):
         package: str | None = None,
     ) -> None:
         super().__init__(message, argument=argument)
-        self.path, self.joint, self.package = path, joint, package
+        self.path = path
+        self.joint = joint
+        self.package = package
 
 
 class DataError(InputError):
@@ -135,7 +139,11 @@ class DataError(InputError):
         row: int | None = None,
     ) -> None:
         super().__init__(message)
-        self.path, self.line, self.column, self.joint, self.row = path, line, column, joint, row
+        self.path = path
+        self.line = line
+        self.column = column
+        self.joint = joint
+        self.row = row
 
 
 class LimitError(InputError):
@@ -150,7 +158,8 @@ class LimitError(InputError):
         self, message: str = "", *, amount: float | None = None, limit: float | None = None
     ) -> None:
         super().__init__(message)
-        self.amount, self.limit = amount, limit
+        self.amount = amount
+        self.limit = limit
 
 
 class ModelFileError(CrispError):
@@ -189,7 +198,8 @@ class CollisionShapeError(CrispError):
         self, message: str = "", *, path: _Path | None = None, body: str | None = None
     ) -> None:
         super().__init__(message)
-        self.path, self.body = path, body
+        self.path = path
+        self.body = body
 
 
 class MotionError(CrispError):
