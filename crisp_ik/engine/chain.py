@@ -44,10 +44,9 @@ class Chain:
     @property
     def periodic(self) -> Array:
         """For each joint, whether a whole turn of it leaves every axis as it was."""
-        gearing = self.gearing
-        return ~((gearing != 0) & self.prismatic[:, None] | (gearing != np.rint(gearing))).any(
-            axis=0
-        )
+        slides = (self.gearing != 0) & self.prismatic[:, None]
+        ends_between_turns = self.gearing != np.rint(self.gearing)
+        return ~(slides | ends_between_turns).any(axis=0)
 
     def axis_positions(self, joints: Array) -> Array:
         """Of each axis, (n, axes), for configurations (n, dof)."""
@@ -65,10 +64,13 @@ class Chain:
     def jacobian(self, joints: Array) -> Array:
         """Velocity of the end, then angular velocity, per joint velocity: (n, 6, dof)."""
         ends, placed = self._place(joints)
-        axes, origins = placed[..., AXIS : AXIS + 3], placed[..., ORIGIN : ORIGIN + 3]
+        axes = placed[..., AXIS : AXIS + 3]
+        origins = placed[..., ORIGIN : ORIGIN + 3]
         sliding = self.prismatic[:, None]
         linear = np.where(sliding, axes, np.cross(axes, ends[:, None, :3, 3] - origins))
-        return np.concatenate([linear, axes * ~sliding], axis=2).transpose(0, 2, 1) @ self.gearing
+        angular = np.where(sliding, 0.0, axes)
+        by_axis = np.concatenate([linear, angular], axis=2).transpose(0, 2, 1)
+        return by_axis @ self.gearing
 
     def origins(self, joints: Array) -> Array:
         """The position of each axis, then of the end: (n, axes + 1, 3)."""
@@ -82,11 +84,11 @@ class Chain:
     def _place(self, joints: Array) -> tuple[Array, Array]:
         joints = shaped(joints, (None, self.dof), "joints")
         joints = shaped(self.axis_positions(joints), (None, self.axes), "the chain's coupling")
-        frames = to_columns(
-            shaped(self.frames, (self.axes + 1, 4, 4), "the chain's frames")
-        ).ravel()
+        matrices = shaped(self.frames, (self.axes + 1, 4, 4), "the chain's frames")
+        frames = to_columns(matrices).ravel()
         prismatic = shaped(self.prismatic, (self.axes,), "the chain's joint types")
-        ends, placed = np.empty((len(joints), 12)), np.empty((len(joints), self.axes, PLACED))
+        ends = np.empty((len(joints), 12))
+        placed = np.empty((len(joints), self.axes, PLACED))
         _place_rows(frames, prismatic, joints, ends, placed)
         return from_columns(ends), placed
 

@@ -41,7 +41,8 @@ class Packed:
     def __init__(self, sections: keys.Sections) -> None:
         flat = {key: as_floats(values, _NAMES[key]).ravel() for key, values in sections.items()}
         self._sizes = {key: len(flat.get(key, ())) for key in range(keys.SECTION_COUNT)}
-        self.dof, self.axes = self._sizes[keys.PERIODIC], self._sizes[keys.PRISMATIC]
+        self.dof = self._sizes[keys.PERIODIC]
+        self.axes = self._sizes[keys.PRISMATIC]
         self.parameter_count = 6 * (self.axes + 1) + self._sizes[keys.TERMS]
         self._check_geometry()
         self._check_estimator(int(np.count_nonzero(flat.get(keys.KERNEL_SCALE, ()))))
@@ -110,7 +111,8 @@ class Packed:
             self._expect(keys.UPPER, self.dof)
 
     def _check_estimator(self, features: int) -> None:
-        axes, sizes = self.axes, self._sizes
+        axes = self.axes
+        sizes = self._sizes
         centres = sizes[keys.CENTRES] // max(features, 1)
         self._expect(keys.CENTRES, centres * features)
         self._expect(keys.ROUGH_KERNEL, 0, (sizes[keys.CENTRES] + sizes[keys.WEIGHTS] + 1) // 2)

@@ -13,8 +13,8 @@ from crisp_ik.engine.jit import FLOAT, IN_1D, IN_3D, OUT_2D, clear, entry_point,
 from crisp_ik.errors import ShapeError
 
 _TERMS = 6  # of a quintic
-# A slope is searched for changes of sign in this many parts of a piece, each then by bisection.
-_PARTS, _BISECTIONS = 12, 24
+_PARTS = 12  # of a piece, in which its slope is searched for changes of sign
+_BISECTIONS = 24  # of each part that has one
 
 
 def curve_state(times: Array, values: Array, time: float) -> Array:
@@ -47,13 +47,15 @@ def _fill_polynomial(values: Array, piece: int, joint: int, span: float, terms: 
     if values.shape[0] == 1:
         terms[1] = shift
         return
-    v0, v1 = span * values[1, piece, joint], span * values[1, piece + 1, joint]
+    v0 = span * values[1, piece, joint]
+    v1 = span * values[1, piece + 1, joint]
     terms[1] = v0
     if values.shape[0] == 2:
         terms[2] = 3 * shift - 2 * v0 - v1
         terms[3] = -2 * shift + v0 + v1
         return
-    a0, a1 = span * span * values[2, piece, joint], span * span * values[2, piece + 1, joint]
+    a0 = span * span * values[2, piece, joint]
+    a1 = span * span * values[2, piece + 1, joint]
     terms[2] = 0.5 * a0
     terms[3] = 10 * shift - 6 * v0 - 4 * v1 - 1.5 * a0 + 0.5 * a1
     terms[4] = -15 * shift + 8 * v0 + 7 * v1 + 1.5 * a0 - a1

@@ -37,10 +37,11 @@ def _quartic(c: tuple[float, ...], first: int, x: float) -> float:
 
 @inlined
 def sincos(angle: float) -> tuple[float, float]:
-    """Sine and cosine of an angle in radians."""
+    """Sine and cosine of an angle in radians, by their Taylor series within a quarter turn."""
     half_turns = np.rint(angle * (1 / math.pi))
     x = angle - half_turns * math.pi
-    sign = 1.0 - 2.0 * abs(half_turns - 2.0 * np.rint(0.5 * half_turns))
+    parity = abs(half_turns - 2.0 * np.rint(0.5 * half_turns))
+    sign = 1.0 - 2.0 * parity
     u = x * x
     u5 = (u * u) * (u * u) * u
     sine = x * (_quartic(_SIN, 0, u) + u5 * _quartic(_SIN, 5, u))
@@ -50,15 +51,27 @@ def sincos(angle: float) -> tuple[float, float]:
 
 @inlined
 def arctan2(sine: float, cosine: float) -> float:
-    """As `math.atan2`, for arguments that are not both zero."""
-    small, large = min(abs(sine), abs(cosine)), max(abs(sine), abs(cosine))
-    far = small > _EIGHTH * large
-    x = (small - large if far else small) / (small + large if far else large)
+    """As `math.atan2`, for arguments that are not both zero.
+
+    The angle is folded into the first octant. In its upper half, arctan t is
+    pi / 4 + arctan((t - 1) / (t + 1)), so the series is only needed up to an eighth of pi.
+    """
+    small = min(abs(sine), abs(cosine))
+    large = max(abs(sine), abs(cosine))
+    is_upper_half = small > _EIGHTH * large
+    numerator = small - large if is_upper_half else small
+    denominator = small + large if is_upper_half else large
+    x = numerator / denominator
     u = x * x
-    angle = x * (_quartic(_ARCTAN, 0, u) + (u * u) * (u * u) * u * _quartic(_ARCTAN, 5, u))
-    angle += math.pi / 4 if far else 0.0
-    angle = math.pi / 2 - angle if abs(sine) > abs(cosine) else angle
-    return math.copysign(math.pi - angle if cosine < 0 else angle, sine)
+    u5 = (u * u) * (u * u) * u
+    angle = x * (_quartic(_ARCTAN, 0, u) + u5 * _quartic(_ARCTAN, 5, u))
+    if is_upper_half:
+        angle += math.pi / 4
+    if abs(sine) > abs(cosine):
+        angle = math.pi / 2 - angle
+    if cosine < 0:
+        angle = math.pi - angle
+    return math.copysign(angle, sine)
 
 
 @inlined

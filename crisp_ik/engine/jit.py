@@ -38,7 +38,9 @@ from crisp_ik.engine.linking import LinkingCompiler, load_from_cache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Argument types of entry points. Inputs are read-only so that any array matches one signature.
-INT, FLOAT, BOOL = types.int64, types.float64, types.boolean
+INT = types.int64
+FLOAT = types.float64
+BOOL = types.boolean
 IN_1D = types.Array(types.float64, 1, "C", readonly=True)
 IN_2D = types.Array(types.float64, 2, "C", readonly=True)
 IN_3D = types.Array(types.float64, 3, "C", readonly=True)
@@ -75,7 +77,8 @@ class EntryPoint:
     def __init__(
         self, function: Callable[..., Any], argument_types: tuple[Any, ...], brief: bool
     ) -> None:
-        self._function, self._argument_types = function, argument_types
+        self._function = function
+        self._argument_types = argument_types
         self._options = _OPTIONS | {"nogil": not brief}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -202,7 +205,9 @@ def monotonic(_context: Any) -> Any:
     """`time.monotonic` for compiled code."""
 
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        int32, int64, double = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+        int32 = ir.IntType(32)
+        int64 = ir.IntType(64)
+        double = ir.DoubleType()
         with builder.goto_entry_block():
             timespec = builder.alloca(ir.LiteralStructType([int64, int64]))
         clock = builder.module.globals.get("clock_gettime") or ir.Function(
@@ -219,7 +224,8 @@ def monotonic(_context: Any) -> Any:
 @intrinsic
 def power_of_two(_context: Any, exponent: Any) -> Any:
     """2 ** exponent for a whole float of either precision, by writing the result's bits."""
-    number, whole = np.finfo(str(exponent)), ir.IntType(exponent.bitwidth)
+    number = np.finfo(str(exponent))
+    whole = ir.IntType(exponent.bitwidth)
 
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         # By way of 32 bits, which vectorises on more processors.

@@ -47,8 +47,9 @@ SECTION_COUNT = 28
 ) = range(SECTION_COUNT)
 
 Sections = dict[int, ArrayLike]
-# The table of restarts: how many, and the numbers that each is looked up by and carries.
-STARTS, START_KEY_SIZE, START_EXTRAS = 512, 5, 4
+STARTS = 512  # rows in the table of restarts
+START_KEY_SIZE = 5  # numbers that each is looked up by
+START_EXTRAS = 4  # numbers that each carries beside its joints
 CLOSED_FORM_SIZE = 55
 
 

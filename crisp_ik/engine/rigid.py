@@ -104,15 +104,18 @@ def from_quaternion(origin: Vector, v: Vector, w: float) -> Transform:
     """The transform of a position and a quaternion (v, w) of any non-zero length."""
     x, y, z = v
     s = 2.0 / (dot(v, v) + w * w)
-    x_axis = 1.0 - s * (y * y + z * z), s * (x * y + z * w), s * (x * z - y * w)
-    y_axis = s * (x * y - z * w), 1.0 - s * (x * x + z * z), s * (y * z + x * w)
-    z_axis = s * (x * z + y * w), s * (y * z - x * w), 1.0 - s * (x * x + y * y)
+    xx, yy, zz = x * x, y * y, z * z
+    xy, xz, yz = x * y, x * z, y * z
+    xw, yw, zw = x * w, y * w, z * w
+    x_axis = 1.0 - s * (yy + zz), s * (xy + zw), s * (xz - yw)
+    y_axis = s * (xy - zw), 1.0 - s * (xx + zz), s * (yz + xw)
+    z_axis = s * (xz + yw), s * (yz - xw), 1.0 - s * (xx + yy)
     return x_axis, y_axis, z_axis, origin
 
 
 @inlined
 def to_quaternion(t: Transform) -> tuple[float, float, float, float]:
-    """As (x, y, z, w), with w >= 0. It is built from its largest part, which keeps it exact."""
+    """As (x, y, z, w), with w >= 0. Shepperd's method builds it from its largest part."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz), _ = t
     trace = xx + yy + zz
     if trace >= max(xx, yy, zz):

@@ -29,16 +29,19 @@ def approach_of(joints: Array) -> Array:
 def approach_along(joints: Array, start: Array, backlash: Array) -> Array:
     """As `approach_of`, but a reversal takes a short travel, so that compensation has no jump."""
     steps = _drive_steps(joints, start) / np.maximum(4 * np.abs(backlash), 2e-3)
-    approach, state = np.empty_like(steps), np.zeros(len(backlash))
+    approach = np.empty_like(steps)
+    state = np.zeros(len(backlash))
     for row, step in enumerate(steps):
-        approach[row] = state = np.minimum(np.maximum(state + step, -1.0), 1.0)
+        state = np.minimum(np.maximum(state + step, -1.0), 1.0)
+        approach[row] = state
     return approach
 
 
 def drives_of_axes(coupling: Array, dof: int) -> Array:
     """The matrix from the joints' drives to those of coupled axes, which have no differentials."""
     matrix = np.zeros((DRIVES * dof, DRIVES * len(coupling)))
-    rows, columns = DRIVES * coupling[:, 0].astype(int), DRIVES * np.arange(len(coupling))
+    rows = DRIVES * coupling[:, 0].astype(int)
+    columns = DRIVES * np.arange(len(coupling))
     matrix[rows, columns] = np.sign(coupling[:, 1])
     return matrix
 
@@ -47,5 +50,6 @@ def _drive_steps(joints: Array, start: Array) -> Array:
     own = np.diff(joints, axis=0, prepend=np.atleast_2d(start))
     drives = np.zeros((*own.shape, DRIVES))
     drives[..., 0] = own
-    drives[:, :-1, 1], drives[:, :-1, 2] = own[:, :-1] + own[:, 1:], own[:, :-1] - own[:, 1:]
+    drives[:, :-1, 1] = own[:, :-1] + own[:, 1:]
+    drives[:, :-1, 2] = own[:, :-1] - own[:, 1:]
     return drives.reshape(len(joints), -1)

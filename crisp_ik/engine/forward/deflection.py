@@ -84,7 +84,8 @@ def axis_position(packed: Array, q: Array, axis: int) -> float:
 @inlined
 def place(packed: Array, q: Array, placed: Array) -> Transform:
     """`place_chain` for a packed model."""
-    frames, prismatic = section(packed, FRAMES), section(packed, PRISMATIC)
+    frames = section(packed, FRAMES)
+    prismatic = section(packed, PRISMATIC)
     if size(packed, COUPLING):
         positions = stack(MAX_JOINTS)
         for axis in range(size(packed, PRISMATIC)):
@@ -102,15 +103,16 @@ def place_marker(packed: Array, link: Transform, placed: Array) -> Vector:
 
 
 @inlined
+def _torque_of_weight(axis: Vector, lever: Vector) -> float:
+    return axis[1] * lever[0] - axis[0] * lever[1]
+
+
+@inlined
 def offset_torques(placed: Array, joint: int, link: int) -> Vector:
     """Gravity's torque about a joint for a unit of mass times offset along each axis of a link."""
-    (x, y, _) = read_vector(placed, PLACED * joint + AXIS)
-    frame = PLACED * (link + 1)
-    return (
-        y * placed[frame] - x * placed[frame + 1],
-        y * placed[frame + 3] - x * placed[frame + 4],
-        y * placed[frame + 6] - x * placed[frame + 7],
-    )
+    axis = read_vector(placed, PLACED * joint + AXIS)
+    x, y, z, _ = read_transform(placed, PLACED * (link + 1))
+    return _torque_of_weight(axis, x), _torque_of_weight(axis, y), _torque_of_weight(axis, z)
 
 
 @inlined
@@ -161,12 +163,19 @@ def split_moment(placed: Array, joint: int, moment: Vector) -> tuple[float, Vect
 
 @inlined
 def _harmonic_sum(terms: Array, count: int, sine: float, cosine: float) -> float:
-    # Clenshaw's recurrence: no sine or cosine beyond the first.
-    s1 = s2 = c1 = c2 = 0.0
+    """The sum over k of a_k sin(kq) + b_k cos(kq), by Clenshaw's recurrence.
+
+    That needs no sine or cosine beyond the first. `terms` holds a_1, b_1, a_2 and so on.
+    """
+    of_sines = of_sines_before = of_cosines = of_cosines_before = 0.0
     for harmonic in range(count - 1, -1, -1):
-        s1, s2 = (terms[2 * harmonic] - s2) + 2.0 * cosine * s1, s1
-        c1, c2 = (terms[2 * harmonic + 1] - c2) + 2.0 * cosine * c1, c1
-    return s1 * sine + c1 * cosine - c2
+        next_of_sines = (terms[2 * harmonic] - of_sines_before) + 2.0 * cosine * of_sines
+        of_sines_before = of_sines
+        of_sines = next_of_sines
+        next_of_cosines = (terms[2 * harmonic + 1] - of_cosines_before) + 2.0 * cosine * of_cosines
+        of_cosines_before = of_cosines
+        of_cosines = next_of_cosines
+    return of_sines * sine + of_cosines * cosine - of_cosines_before
 
 
 @compiled
@@ -175,13 +184,17 @@ def deflection(
 ) -> Transform:
     """The rigid motion, in the base frame, from the geometry's pose to the real one.
 
-    `detail` is one of the levels in `kernel_sum`.
+    To first order, it is the sum over the joints of each one's error times its twist, plus each
+    link's bending, plus the kernel's twist. `detail` is one of the levels in `kernel_sum`.
     """
     keep_scalar()
     dof = size(packed, PRISMATIC)
-    width, harmonics = size(packed, TERMS) // dof, FIRST_OFFSET + 3 * dof
+    width = size(packed, TERMS) // dof
+    harmonics = FIRST_OFFSET + 3 * dof
     marker = place_marker(packed, link, placed)
-    phases, moments, twist = stack(PER_JOINT_PAIRS), stack(PER_JOINT_TWISTS), stack(6)
+    phases = stack(PER_JOINT_PAIRS)
+    moments = stack(PER_JOINT_TWISTS)
+    twist = stack(6)
     fill_phases(packed, q, placed, phases)
     fill_moments(packed, placed, marker, moments)
     shift = ZERO
@@ -192,7 +205,8 @@ def deflection(
         arm_torque, arm_moment = split_moment(placed, joint, read_vector(moments, 6 * joint))
         tool_torque, tool_moment = split_moment(placed, joint, read_vector(moments, 6 * joint + 3))
         error = terms[ARM_SAG] * arm_torque + terms[TOOL_SAG] * tool_torque
-        play, direction = read_vector(terms, BACKLASH), read_vector(approach, DRIVES * joint)
+        play = read_vector(terms, BACKLASH)
+        direction = read_vector(approach, DRIVES * joint)
         error += dot(play, direction) + handed_on
         handed_on = play[1] * direction[1] - play[2] * direction[2]
         for beyond in range(joint, dof):

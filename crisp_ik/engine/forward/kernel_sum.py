@@ -22,17 +22,22 @@ from crisp_ik.engine.packed import (
 from crisp_ik.limits import MAX_JOINTS
 
 KERNELS = ("gaussian", "laplacian", "linear")
-_LAPLACIAN, _LINEAR = KERNELS.index("laplacian"), KERNELS.index("linear")
+_LAPLACIAN = KERNELS.index("laplacian")
+_LINEAR = KERNELS.index("linear")
 # crisp's outputs: alpha-weighted sums of one, the URDF's poses, the measured poses, and the joints.
-MASS, URDF_POSE, MEASURED_POSE, MEAN_JOINTS = 0, 1, 13, 25
+MASS = 0
+URDF_POSE = 1
+MEASURED_POSE = 13
+MEAN_JOINTS = 25
 # Centres are taken this many at a time, so that the row stays in the first-level cache.
 BLOCK = 512
 MAX_ANCHORS = BLOCK
 # How a hybrid model's kernel is taken. ROUGH is for a model that has a `ROUGH_KERNEL`.
 NO_KERNEL, ROUGH, EXACT = (np.int64(level) for level in range(3))
 _VECTOR = 16  # single-precision floats
-# With weights that add up to more than this, single precision could be off by over ROUGH_ERROR.
-_MOST_ROUGH_WEIGHT, ROUGH_ERROR = 10.0, 1e-6
+# With weights that add up to more, single precision could be off by over ROUGH_ERROR.
+_MOST_ROUGH_WEIGHT = 10.0
+ROUGH_ERROR = 1e-6  # m
 
 
 def kernel_sections(
@@ -119,7 +124,8 @@ def add_kernel_sum(packed: Array, features: Array, sums: Array) -> None:
     row = stack(BLOCK)
     outputs = size(packed, WEIGHTS) // total
     for start in range(0, total, BLOCK):
-        count, centres = min(BLOCK, total - start), address(section(packed, CENTRES), start)
+        count = min(BLOCK, total - start)
+        centres = address(section(packed, CENTRES), start)
         if kind == _LINEAR:
             for i in range(count):
                 row[i] = 1.0
@@ -153,7 +159,8 @@ def _twist_adder(exp: Callable[[Any], Any], zero: Any) -> Callable[..., None]:
         turns = size(packed, WEIGHTS) == 6 * total
         x = y = z = u = v = w = zero
         for start in range(0, total, BLOCK):
-            count, shift = min(BLOCK, total - start), address(weights, start)
+            count = min(BLOCK, total - start)
+            shift = address(weights, start)
             turn = address(shift, 3 * total * turns)
             squared_distances(scaled, dimensions, address(centres, start), total, count, row)
             for i in range(count):
@@ -183,6 +190,7 @@ def add_kernel_twist(packed: Array, phases: Array, twist: Array) -> None:
 @compiled
 def add_rough_kernel_twist(packed: Array, phases: Array, twist: Array) -> None:
     """The same in single precision: under half the time, and good enough to aim by."""
-    centres, scaled = as_singles(section(packed, ROUGH_KERNEL)), as_singles(stack(MAX_JOINTS))
+    centres = as_singles(section(packed, ROUGH_KERNEL))
+    scaled = as_singles(stack(MAX_JOINTS))
     kernel = centres, address(centres, size(packed, CENTRES)), as_singles(stack(BLOCK))
     _add_roughly(packed, scaled, _scale(packed, phases, scaled), kernel, twist)

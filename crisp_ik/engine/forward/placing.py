@@ -18,7 +18,11 @@ from crisp_ik.engine.rigid import (
 )
 
 # What `place_chain` records of each joint: its frame before it moves, then sine and cosine.
-AXIS, ORIGIN, SINE, COSINE, PLACED = 6, 9, 12, 13, 14
+AXIS = 6
+ORIGIN = 9
+SINE = 12
+COSINE = 13
+PLACED = 14
 
 
 @inlined

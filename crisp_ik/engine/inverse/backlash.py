@@ -1,5 +1,7 @@
 """Which side of its backlash each drive rests on. `forward.approach` says what a drive is."""
 
+import math
+
 from crisp_ik.arrays import Array
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import BACKLASH, axis_position
@@ -24,10 +26,13 @@ def fill_approach(packed: Array, start: Array, end: Array, approach: Array) -> N
         later = min(axis + 1, axes - 1)
         own = axis_position(packed, end, axis) - axis_position(packed, start, axis)
         other = axis_position(packed, end, later) - axis_position(packed, start, later)
-        for drive in range(DRIVES if later > axis and not size(packed, COUPLING) else 1):
-            move = own + (0.0, other, -other)[drive]
+        may_be_a_differential = later > axis and not size(packed, COUPLING)
+        moves = own, own + other, own - other
+        for drive in range(DRIVES if may_be_a_differential else 1):
             least = max(_LEAST_MOVE, 4.0 * abs(_play(packed, axis)[drive]))
-            approach[DRIVES * axis + drive] = (move > least) - (move < -least)
+            has_crossed = abs(moves[drive]) > least
+            side = math.copysign(1.0, moves[drive]) if has_crossed else 0.0
+            approach[DRIVES * axis + drive] = side
 
 
 @compiled

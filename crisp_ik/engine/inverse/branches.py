@@ -67,9 +67,11 @@ from crisp_ik.limits import MAX_JOINTS
 MOST_BRANCHES = 16  # that an arm of six joints can have
 # A search stops at this many solutions.
 MOST_FOUND = 256
+_LEAST_ATTEMPTS = 256
+_ATTEMPTS_A_SOLUTION = 8
 _POOL = MOST_FOUND * RESULT_SIZE
-# Two solutions are one unless a joint differs by this much: of a search, and of a closed form.
-_DISTINCT, _DISTINCT_BRANCHES = 0.2, 1e-3
+_DISTINCT = 0.2  # rad in some joint, by which two solutions of a search must differ
+_DISTINCT_BRANCHES = 1e-3  # the same for two branches of a closed form
 # Six joints have separate solutions for a whole pose, and two of those can be this near.
 _DISTINCT_OF_SIX = 0.02
 # An inexact arm's singular branch is tried from these places along its wrist's self-motion (rad).
@@ -93,7 +95,9 @@ def _is_among(packed: Array, row: Array, rows: Array, count: int, least: float) 
         other = address(rows, index * (FIRST_JOINT + dof))
         while joint < dof:
             gap = row[FIRST_JOINT + joint] - other[FIRST_JOINT + joint]
-            if abs(gap - section(packed, PERIODIC)[joint] * TURN * np.rint(gap / TURN)) >= least:
+            if section(packed, PERIODIC)[joint]:
+                gap -= TURN * np.rint(gap / TURN)
+            if abs(gap) >= least:
                 break
             joint += 1
         if joint == dof:
@@ -110,7 +114,8 @@ def _by_closed_form(
     complete = True
     inexact = section(packed, CLOSED_FORM)[MISFIT] > 1e-8
     least = _DISTINCT_BRANCHES * (10 if inexact else 1)
-    guesses, certainties = stack(GUESSES), stack(BRANCHES)
+    guesses = stack(GUESSES)
+    certainties = stack(BRANCHES)
     fill_branches(packed, target, home, guesses, certainties)
     for branch in range(BRANCHES):
         guess = address(guesses, 6 * branch)
@@ -163,7 +168,8 @@ def _by_search(
             met = descend(packed, goal, target, approach, STEADY, WRAP, home, row)
         row[LOOSENESS] = 1.0
         if met and judge(packed, goal, target, approach, met, Status.UNREACHABLE.value, row):
-            found += not _is_among(packed, row, pool, found, _DISTINCT_BRANCHES)
+            is_new = not _is_among(packed, row, pool, found, _DISTINCT_BRANCHES)
+            found += 1 if is_new else 0
         if found == MOST_FOUND or (deadline < math.inf and monotonic() > deadline):
             break
     return found
@@ -215,14 +221,14 @@ def _solve_all(
             return 2 + complete
         if not seeded:
             copy(address(pool, FIRST_JOINT), home, dof)
-        found = _by_search(
-            model, goal, target, approach, home, deadline, 256 + 8 * len(results), pool
-        )
+        attempts = _LEAST_ATTEMPTS + _ATTEMPTS_A_SOLUTION * len(results)
+        found = _by_search(model, goal, target, approach, home, deadline, attempts, pool)
         complete = False
         is_tight = max(position_tolerance, orientation_tolerance) < 1e-4
         has_branches = dof == 6 and goal.mode == FULL_POSE and is_tight
         least = _DISTINCT_OF_SIX if has_branches else _DISTINCT
 
+    # A selection sort, by distance from the seed, that leaves out near twins.
     for index in range(found):
         distances[index] = 0.0
         for joint in range(dof):

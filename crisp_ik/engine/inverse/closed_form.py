@@ -40,9 +40,11 @@ Angle = tuple[float, float]  # sine and cosine
 
 BRANCHES = 8
 GUESSES = 6 * BRANCHES
-# Certainties. SINGULAR: the branch may be one of infinitely many, or on an inexact arm
-# have split into several. MARGINAL: it may not exist, or be another's twin.
-ABSENT, SINGULAR, MARGINAL, CERTAIN = range(4)
+# Certainties
+ABSENT = 0
+SINGULAR = 1  # It may be one of infinitely many, or on an inexact arm have split into several.
+MARGINAL = 2  # It may not exist, or be another's twin.
+CERTAIN = 3
 _TINY = 1e-7
 # NumPy scalars, because Numba would compile a function once for each plain constant.
 _J1, _J2, _J3, _J4, _J5, _J6 = cast("list[int]", np.arange(6))
@@ -71,7 +73,8 @@ def _put(angles: Array, joint: int, angle: Angle) -> None:
 @inlined
 def _turned(form: Array, angles: Array, joint: int, sign: float, v: Vector) -> Vector:
     """A direction, turned with a joint; or back, for a `sign` of -1."""
-    axis, (sine, cosine) = _axis(form, joint), _get(angles, joint)
+    axis = _axis(form, joint)
+    sine, cosine = _get(angles, joint)
     flat = add_scaled(scale(v, cosine), cross(axis, v), sign * sine)
     return add_scaled(flat, axis, dot(axis, v) * (1 - cosine))
 
@@ -102,7 +105,11 @@ def _set_root(
     side: float,
     misfit: float,
 ) -> int:
-    """Set a joint to turn `u` so that its dot product with `v` is `wanted`."""
+    """Set a joint to turn `u` so that its dot product with `v` is `wanted`.
+
+    That is a cos q + b sin q = c, which every step of these solutions comes down to.
+    `side` chooses one of its two roots. Returns the root's certainty.
+    """
     axis = _axis(form, joint)
     along = dot(u, axis) * dot(v, axis)
     a = dot(u, v) - along
@@ -136,7 +143,7 @@ def _set_reach(
     distance: Vector,
     side: float,
 ) -> int:
-    """Set a joint to put `point` as far from `anchor` as `distance` is long."""
+    """Set a joint to put `point` as far from `anchor` as `distance` is long: the law of cosines."""
     u, v = subtract(point, _point(form, joint)), subtract(anchor, _point(form, joint))
     wanted = 0.5 * (dot(u, u) + dot(v, v) - dot(distance, distance))
     return _set_root(form, angles, joint, u, v, wanted, side, form[MISFIT])
@@ -180,7 +187,9 @@ def _set_shared(form: Array, angles: Array, motion: Transform, first: float, sec
     misfit = form[MISFIT]
     centre = read_vector(form, CENTRE)
     base = _point(form, _J1)
-    h1, h2, wrist = _axis(form, _J1), _axis(form, _J2), add(rotate(motion, centre), motion[3])
+    h1 = _axis(form, _J1)
+    h2 = _axis(form, _J2)
+    wrist = add(rotate(motion, centre), motion[3])
     out = subtract(wrist, base)
     if family in (structure.ELBOW_PARALLEL, structure.THREE_PARALLEL):
         found = _set_root(
@@ -188,7 +197,8 @@ def _set_shared(form: Array, angles: Array, motion: Transform, first: float, sec
         )
         if family == structure.ELBOW_PARALLEL:
             return min(found, _set_elbow(form, angles, centre, wrist, second))
-        across, h6 = unrotate(motion, _turned(form, angles, _J1, 1.0, h2)), _axis(form, _J6)
+        across = unrotate(motion, _turned(form, angles, _J1, 1.0, h2))
+        h6 = _axis(form, _J6)
         other = _set_root(
             form, angles, _J5, h6, h2, dot(across, h6), second, _wrist_misfit(form, h2)
         )
@@ -210,7 +220,9 @@ def _set_shared(form: Array, angles: Array, motion: Transform, first: float, sec
 
 @inlined
 def _set_spherical_wrist(form: Array, angles: Array, motion: Transform, side: float) -> int:
-    h4, h5, h6 = _axis(form, _J4), _axis(form, _J5), _axis(form, _J6)
+    h4 = _axis(form, _J4)
+    h5 = _axis(form, _J5)
+    h6 = _axis(form, _J6)
     last = _undone(form, angles, _J4, rotate(motion, h6))
     found = _set_root(form, angles, _J5, h6, h4, dot(h4, last), side, _wrist_misfit(form, h4))
     _set_turn(form, angles, _J4, _turned(form, angles, _J5, 1.0, h6), last)
@@ -220,7 +232,8 @@ def _set_spherical_wrist(form: Array, angles: Array, motion: Transform, side: fl
 
 @inlined
 def _set_parallel_joints(form: Array, angles: Array, motion: Transform, side: float) -> int:
-    fourth, h5 = _point(form, _J4), _axis(form, _J5)
+    fourth = _point(form, _J4)
+    h5 = _axis(form, _J5)
     goal = _moved(form, angles, _J6, -1.0, _moved(form, angles, _J5, -1.0, fourth))
     found = _set_elbow(form, angles, fourth, add(rotate(motion, goal), motion[3]), side)
     fifth = _undone(form, angles, _J4, rotate(motion, _turned(form, angles, _J6, -1.0, h5)))
@@ -245,8 +258,11 @@ def _wind(packed: Array, near: Array, found: int, q: Array) -> int:
             if max(lower[joint] - other, other - upper[joint]) < excess:
                 angle = other
                 excess = max(lower[joint] - other, other - upper[joint])
-        q[joint], most = min(max(angle, lower[joint]), upper[joint]), max(most, excess)
-    margin = 25 * misfit + 1e-6 + (found == MARGINAL) * 4 * math.sqrt(misfit)
+        q[joint] = min(max(angle, lower[joint]), upper[joint])
+        most = max(most, excess)
+    margin = 25 * misfit + 1e-6
+    if found == MARGINAL:  # Where two roots meet, an angle errs by the root of the misfit.
+        margin += 4 * math.sqrt(misfit)
     return ABSENT if found > SINGULAR and most > margin else found
 
 
@@ -255,8 +271,11 @@ def fill_branches(
     packed: Array, target: Transform, near: Array, guesses: Array, certainties: Array
 ) -> None:
     """Six joints and a certainty for each branch. A joint that is left open is as in `near`."""
-    form, usual, angles = section(packed, CLOSED_FORM), stack(12), stack(12)
-    sines, cosines = stack(GUESSES), stack(GUESSES)
+    form = section(packed, CLOSED_FORM)
+    usual = stack(12)
+    angles = stack(12)
+    sines = stack(GUESSES)
+    cosines = stack(GUESSES)
     # What takes the end from its pose at zero to the target.
     motion = compose(target, relative(read_transform(form, HOME), IDENTITY))
     motion = motion[0], motion[1], motion[2], scale(motion[3], 1 / form[SCALE])
@@ -266,7 +285,9 @@ def fill_branches(
         _put(usual, joint, sincos(near[5 - joint if form[BACKWARD] else joint]))
     for pair in range(BRANCHES // 2):
         copy(usual, angles, 12)
-        shared = _set_shared(form, angles, motion, 1.0 - 2 * (pair & 1), 1.0 - (pair & 2))
+        first_side = -1.0 if pair & 1 else 1.0
+        second_side = -1.0 if pair & 2 else 1.0
+        shared = _set_shared(form, angles, motion, first_side, second_side)
         for half in range(2):
             branch = 2 * pair + half
             side = 1.0 - 2 * half

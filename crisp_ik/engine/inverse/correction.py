@@ -42,9 +42,10 @@ from crisp_ik.engine.rigid import Transform, scale, write_vector
 from crisp_ik.limits import MAX_JOINTS
 from crisp_ik.poses import LARGEST_VALUE
 
-# A correction may use this share of a joint's room, and the last step the second share more. Their
-# sum is how steep the map gets at a limit. It must stay well under 1 for the inverse to converge.
-_MAIN_SHARE, _LAST_SHARE = 0.6, 0.1
+# The shares of a joint's room that the correction, and then its last step, may use. Their sum is
+# how steep the map gets at a limit. It must stay well under 1 for the inverse to converge.
+_MAIN_SHARE = 0.6
+_LAST_SHARE = 0.1
 # The second pass removes what the first leaves by being linear.
 _PASSES = 2
 _LEAST_FADE = 0.3  # of the fade: the damping is never under the fourth power of this
@@ -52,8 +53,11 @@ _MOST_ROOM = 100.0  # stands in for infinity on a joint that has no limits
 # A joint with much less room than this (rad) leaves the last step to the others. At half of it, two
 # joints that were both near a limit folded the map.
 _LEAST_ROOM = 0.4
-# Plain fixed-point iteration is quickest, but half steps also converge where the map is steep.
-_FULL_STEPS, _MOST_ITERATIONS, _SETTLED = 12, 400, 1e-10
+# Plain fixed-point iteration is quickest. After this many steps come half steps, which also
+# converge where the map is steep.
+_FULL_STEPS = 12
+_MOST_ITERATIONS = 400
+_SETTLED = 1e-10  # rad or m; far under any encoder's resolution
 # The places in the array of settings. Three values for each joint follow: offset, lower and upper.
 _RADIUS, _FADE, _DAMPING_GAIN, _LAST_DAMPING, _PER_JOINT = range(5)
 Mapper = Callable[[bool, Array, Array], bool]
@@ -109,7 +113,10 @@ def _correct_freely(
     dof: int, real: Array, settings: Array, wanted: Transform, columns: Array, q: Array, out: Array
 ) -> None:
     """The correction of an arm that has no limits: J^T A (A^2 + damping I)^-1 error, A = J J^T."""
-    square, error, removed, filtered = stack(36), stack(6), stack(6), stack(6)
+    square = stack(36)
+    error = stack(6)
+    removed = stack(6)
+    filtered = stack(6)
     clear(square, 36)
     clear(removed, 6)
     for joint in range(dof):
@@ -140,8 +147,12 @@ def _correct_freely(
 @compiled
 def _to_real(urdf: Array, real: Array, settings: Array, q: Array, out: Array) -> None:
     dof = joint_count(urdf)
-    placed, columns, error = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
-    room, mobility, step = stack(MAX_JOINTS), stack(MAX_JOINTS), stack(MAX_JOINTS)
+    placed = stack(PLACED_CHAIN)
+    columns = stack(PER_JOINT_TWISTS)
+    error = stack(6)
+    room = stack(MAX_JOINTS)
+    mobility = stack(MAX_JOINTS)
+    step = stack(MAX_JOINTS)
     wanted = place(urdf, q, placed)
     goal = Goal(FULL_POSE, 0.0, 0.0, settings[_RADIUS], False, False)
     fill_jacobian(urdf, goal, placed, wanted, columns)
@@ -171,10 +182,13 @@ def _map_rows(
         valid &= abs(value) < LARGEST_VALUE
     if not valid:
         return False
-    urdf_at, real_at, settings_at = address(urdf, 0), address(real, 0), address(settings, 0)
+    urdf_at = address(urdf, 0)
+    real_at = address(real, 0)
+    settings_at = address(settings, 0)
     mapped = stack(MAX_JOINTS)
     for start in range(0, len(joints), dof):
-        given, q = address(joints, start), address(out, start)
+        given = address(joints, start)
+        q = address(out, start)
         copy(given, q, dof)
         # The correction changes more slowly than the joints, so fixed-point iteration converges.
         for done in range(_MOST_ITERATIONS):

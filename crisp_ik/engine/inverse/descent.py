@@ -27,20 +27,25 @@ from crisp_ik.engine.rigid import (
     write_vector,
 )
 
-# Patience: how many steps in a row may make no progress. HASTY gives up where another start is
-# cheaper. The seed gets STEADY, since an answer near it is worth more. MEASURE takes no step.
-# POLISH is as THOROUGH, for a start that misses by little more than the model's corrections.
+# Patience: how many steps in a row may make no progress.
 # These are NumPy scalars because Numba would compile `descend` once for each plain constant.
-MEASURE, HASTY, STEADY, THOROUGH, POLISH = (np.int64(steps) for steps in (-1, 0, 2, 5, 6))
-WRAP, NO_WRAP = np.True_, np.False_
+MEASURE = np.int64(-1)  # It takes no step.
+HASTY = np.int64(0)  # It gives up where another start is cheaper.
+STEADY = np.int64(2)  # For the seed, since an answer near it is worth more.
+THOROUGH = np.int64(5)
+POLISH = np.int64(6)  # As THOROUGH, for a start that misses by little more than the corrections.
+WRAP = np.True_
+NO_WRAP = np.False_
 
-# Damping in proportion to the squared error: cautious far away, Newton's method close up.
-_DAMPING, _POLISH_DAMPING = 0.12, 0.02
+# The damping is this times the squared error: short steps far away, Newton's method close up.
+_DAMPING = 0.12
+_POLISH_DAMPING = 0.02  # less, for a start that is known to be good
 _LEAST_DAMPING = 1e-14
 _MOST_STEPS = 200
-# Squared errors, in arm lengths: within _CLOSE a slow descent is worth finishing, and within
-# _CONVERGING the hybrid correction is worth computing.
-_CLOSE, _CONVERGING = 0.01**2, 0.003**2
+# Within this squared error, in arm lengths, a slow descent is worth finishing.
+_CLOSE = 0.01**2
+# Within this one, the hybrid correction is worth computing.
+_CONVERGING = 0.003**2
 # Each renewal of the correction leaves about this share of the miss.
 _CONTRACTION = 0.01
 
@@ -64,7 +69,9 @@ def descend(
     keep_scalar()
     q = address(result, FIRST_JOINT)
     area = section(packed, LENGTH)[0] ** 2
-    placed, columns, error = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
+    placed = stack(PLACED_CHAIN)
+    columns = stack(PER_JOINT_TWISTS)
+    error = stack(6)
     # The correction costs several steps and changes slowly. So the geometry aims at a target
     # with the last correction taken out, and that is renewed only when the aim is nearly met.
     corrected = size(packed, TERMS) > 0
@@ -116,17 +123,14 @@ def descend(
         else:
             idle += 1
         steps += 1
-        if (
-            met
-            or patience == MEASURE
-            or steps > _MOST_STEPS
-            or idle > (THOROUGH if unhurried else patience)
-        ):
+        has_given_up = idle > (THOROUGH if unhurried else patience) or steps > _MOST_STEPS
+        if met or has_given_up or patience == MEASURE:
             result[POSITION_ERROR] = math.sqrt(dot(shift, shift))
             result[ORIENTATION_ERROR] = angle_of_chord(math.sqrt(dot(turn, turn)))
             return met
         fill_jacobian(packed, goal, placed, pose, columns)
         write_vector(error, 0, shift)
         write_vector(error, 3, scale(turn, goal.metres_per_radian))
-        damping = (_POLISH_DAMPING if polishing else _DAMPING) * cost * (1 << 2 * idle)
+        gain = _POLISH_DAMPING if polishing else _DAMPING
+        damping = gain * cost * (1 << 2 * idle)  # four times as much for each idle step
         take_step(packed, q, columns, error, damping + _LEAST_DAMPING * area, may_wrap)

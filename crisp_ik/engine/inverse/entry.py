@@ -102,7 +102,8 @@ def _solve_one(
     time_limit: float,
     result: Array,
 ) -> bool:
-    model, approach = address(packed, 0), stack(PER_DRIVE)
+    model = address(packed, 0)
+    approach = stack(PER_DRIVE)
     dof = joint_count(model)
     target, valid = checked_query(
         dof, pose, is_matrix, seed, position_tolerance, orientation_tolerance, time_limit
@@ -128,11 +129,13 @@ def _solve_rows(
     deadline: float,
     results: Array,
 ) -> None:
-    model, approach = address(packed, 0), stack(PER_DRIVE)
+    model = address(packed, 0)
+    approach = stack(PER_DRIVE)
     clear(approach, DRIVES * size(packed, PRISMATIC))
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     for row in range(len(poses)):
-        pose, seed = from_pose(poses[row]), address(seeds[row % len(seeds)], 0)
+        pose = from_pose(poses[row])
+        seed = address(seeds[row % len(seeds)], 0)
         search(model, goal, pose, seed, seeded, approach, deadline, address(results[row], 0))
 
 
@@ -150,7 +153,8 @@ def _follow_rows(
     deadline: float,
     results: Array,
 ) -> int:
-    model, preferred = address(packed, 0), address(posture, 0)
+    model = address(packed, 0)
+    preferred = address(posture, 0)
     goal = make_goal(model, mode, position_tolerance, orientation_tolerance)
     aim = make_goal(model, mode, finer * position_tolerance, finer * orientation_tolerance)
     return follow(model, goal, aim, poses, preferred, style, approaches, deadline, results)

@@ -22,7 +22,7 @@ from crisp_ik.engine.inverse.goal import (
 from crisp_ik.engine.inverse.nearest import descend_nearest
 from crisp_ik.engine.inverse.retarget import retarget
 from crisp_ik.engine.inverse.status import Status
-from crisp_ik.engine.inverse.step import damped_solve, fill_jacobian
+from crisp_ik.engine.inverse.step import damped_solve, fill_jacobian, inside_limits
 from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
 from crisp_ik.engine.packed import (
     CENTRES,
@@ -42,24 +42,29 @@ from crisp_ik.limits import MAX_JOINTS
 
 # Along a path, a radian of turn counts as this many arm lengths of tip motion.
 TURN_RADIUS = 0.2
-# A joint within this fraction of its range from a limit is pushed away, with this stiffness.
-# A search needs nearly the whole range.
-_MARGIN, _SWING_MARGIN, _STIFFNESS = 0.1, 0.005, 30.0
-# Spare joints move by at most this many radians while the tip moves by one arm's length.
-_POSTURE_SPEED, _SWING = 6.0, 6.0
-# Joint motion beyond this many radians per arm's length of tip motion adds up as "whip". Too much
-# of that is a singularity crossed too fast; too much in a single step is another branch.
-_USUAL_GAIN, _MOST_WHIP, _MOST_JUMP = 50.0, 0.5, 1.5
+_MARGIN = 0.1  # share of its range from a limit, within which a joint is pushed away
+_SWING_MARGIN = 0.005  # the same in a search, which needs nearly the whole range
+_STIFFNESS = 30.0  # of that push
+_POSTURE_SPEED = 6.0  # rad that spare joints may move while the tip moves by one arm's length
+_SWING = 6.0  # times as much in a search
+# Joint motion beyond this many radians per arm's length of tip motion adds up as "whip".
+_USUAL_GAIN = 50.0
+_MOST_WHIP = 0.5  # rad; more whip than this is a singularity crossed too fast
+_MOST_JUMP = 1.5  # rad; a longer single step is to another branch
 
-# Where each row starts. STEP: at the row before. LEAN: the same, with spare joints moved toward a
-# posture. COAST: on in the direction of the last step, which carries an arm through a singularity
-# instead of bouncing off it. SETTLE: at the joints that the row already holds. ROLL: as LEAN, but
-# the last joint first takes all of the turn about its own axis.
-# SWING: as LEAN, but many times as fast.
-STEP, LEAN, COAST, SETTLE, ROLL, SWING = range(6)
+# The styles, which say where each row's descent starts:
+STEP = 0  # at the row before
+LEAN = 1  # the same, with spare joints moved toward a posture
+COAST = 2  # on along the last step, which carries an arm through a singularity, not back off it
+SETTLE = 3  # at the joints that the row already holds
+ROLL = 4  # as LEAN, but the last joint first takes all of the turn about its own axis
+SWING = 5  # as LEAN, but many times as fast
 # Added to a style: the motion will be timed afterwards, so no whip is too fast.
 UNHURRIED = 8
-_NUDGE = 0.05
+_NUDGE = 0.05  # rad
+_LONGEST_POSTURE_STEP = 0.2  # rad
+_JUMP_PER_ARM_LENGTH = 15.0  # rad; a long stride may move a joint this far and keep its branch
+_ROWS_BETWEEN_CLOCK_READS = 64
 
 
 @inlined
@@ -75,18 +80,26 @@ def _adjust_posture(
 ) -> None:
     """Move `q` away from its limits, and its first `held` joints toward `posture`.
 
-    The tip stays. A limit repels within `share` of the joint's range.
+    The tip stays: the pull p is projected into the null space, as p - J^+ J p. A limit repels
+    within `share` of the joint's range.
     """
-    dof, lower, upper = joint_count(packed), section(packed, LOWER), section(packed, UPPER)
-    placed, columns, tip_motion = stack(PLACED_CHAIN), stack(PER_JOINT_TWISTS), stack(6)
-    pull, stiffness, visible = stack(MAX_JOINTS), stack(MAX_JOINTS), stack(MAX_JOINTS)
+    dof = joint_count(packed)
+    lower = section(packed, LOWER)
+    upper = section(packed, UPPER)
+    placed = stack(PLACED_CHAIN)
+    columns = stack(PER_JOINT_TWISTS)
+    tip_motion = stack(6)
+    pull = stack(MAX_JOINTS)
+    stiffness = stack(MAX_JOINTS)
+    visible = stack(MAX_JOINTS)
     fill_jacobian(packed, goal, placed, place(packed, q, placed), columns)
     clear(tip_motion, 6)
     for joint in range(dof):
         margin = share * min(upper[joint] - lower[joint], 2 * math.pi) + 1e-12
         intrusion = min(max(q[joint], lower[joint] + margin), upper[joint] - margin) - q[joint]
         resistance = _STIFFNESS * abs(intrusion) / margin
-        pull[joint] = (posture[joint] - q[joint]) * (joint < held) + resistance * intrusion
+        toward_posture = posture[joint] - q[joint] if joint < held else 0.0
+        pull[joint] = toward_posture + resistance * intrusion
         stiffness[joint] = 1.0 + 2.0 * resistance
         for i in range(6):
             tip_motion[i] += columns[6 * joint + i] * pull[joint]
@@ -100,7 +113,7 @@ def _adjust_posture(
     rate = 0.5 * squared / curvature
     rate /= math.sqrt(1.0 + rate * rate * squared / (most * most + 1e-300))
     for joint in range(dof):
-        q[joint] = min(max(q[joint] + rate * pull[joint], lower[joint]), upper[joint])
+        q[joint] = inside_limits(packed, joint, q[joint] + rate * pull[joint])
 
 
 @compiled
@@ -116,7 +129,8 @@ def follow(
     results: Array,
 ) -> int:
     """Solve each row to `aim`, and accept it within `goal`. Returns how many rows are solved."""
-    dof, typical = joint_count(packed), stack(MAX_JOINTS)
+    dof = joint_count(packed)
+    typical = stack(MAX_JOINTS)
     most_whip = math.inf if manner >= UNHURRIED else _MOST_WHIP
     style = manner % UNHURRIED
     # A step that left the kernel out at first would, near a singularity, slide off the branch.
@@ -126,7 +140,8 @@ def follow(
     whip = 0.0
     for row in range(len(poses)):
         result = address(results[row], 0)
-        q, previous = address(result, FIRST_JOINT), address(results[max(row - 1, 0)], FIRST_JOINT)
+        q = address(result, FIRST_JOINT)
+        previous = address(results[max(row - 1, 0)], FIRST_JOINT)
         target = in_base(packed, from_pose(poses[row]))
         trusted = True
         stride = _stride(packed, goal.mode, last_pose, target)
@@ -138,12 +153,15 @@ def follow(
         if style == ROLL:
             _roll(packed, goal, target, q)
         if style in (LEAN, ROLL, SWING):
-            pace, margin = (_SWING, _SWING_MARGIN) if style == SWING else (1.0, _MARGIN)
-            most = min(_POSTURE_SPEED * stride * pace, 0.2)
-            _adjust_posture(packed, goal, q, posture, dof - (style == ROLL), most, margin)
+            pace = _SWING if style == SWING else 1.0
+            margin = _SWING_MARGIN if style == SWING else _MARGIN
+            leaning_joints = dof - 1 if style == ROLL else dof
+            most = min(_POSTURE_SPEED * stride * pace, _LONGEST_POSTURE_STEP)
+            _adjust_posture(packed, goal, q, posture, leaning_joints, most, margin)
         elif style == COAST and row > 1:
             earlier = address(results[row - 2], FIRST_JOINT)
-            _coast(packed, q, earlier, min(max(stride / (last_stride + 1e-300), 0.8), 1.2))
+            growth = stride / (last_stride + 1e-300)
+            _coast(packed, q, earlier, min(max(growth, 0.8), 1.2))
         approach = address(approaches[row], 0)
         if goal.nearest:
             met = descend_nearest(packed, aim, target, approach, NO_WRAP, q, result)
@@ -162,11 +180,11 @@ def follow(
         whip = max(whip + jump - _USUAL_GAIN * stride, 0.0)
         if not trusted:
             result[STATUS] = Status.OUTSIDE_TRAINING_DATA.value
-        elif solved and jump > max(_MOST_JUMP, 15.0 * stride):
+        elif solved and jump > max(_MOST_JUMP, _JUMP_PER_ARM_LENGTH * stride):
             result[STATUS] = Status.BRANCH_FLIP.value
         elif solved and whip > most_whip:
             result[STATUS] = Status.SINGULAR.value
-        elif solved and row % 64 == 63 and monotonic() > deadline:
+        elif solved and (row + 1) % _ROWS_BETWEEN_CLOCK_READS == 0 and monotonic() > deadline:
             result[STATUS] = Status.TIMED_OUT.value
         if result[STATUS] != Status.SOLVED.value:
             return row
@@ -177,7 +195,7 @@ def follow(
 def _coast(packed: Array, q: Array, earlier: Array, share: float) -> None:
     for joint in range(joint_count(packed)):
         onward = q[joint] + share * (q[joint] - earlier[joint])
-        q[joint] = min(max(onward, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+        q[joint] = inside_limits(packed, joint, onward)
 
 
 @inlined
@@ -189,7 +207,7 @@ def _descend_nudged(
     for amount in (_NUDGE, -_NUDGE):
         for joint in range(joint_count(packed)):
             moved = start[joint] + amount * section(packed, PERIODIC)[joint]
-            q[joint] = min(max(moved, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+            q[joint] = inside_limits(packed, joint, moved)
         if descend(packed, goal, target, approach, THOROUGH, NO_WRAP, q, result):
             return True
     return False
@@ -200,8 +218,8 @@ def _roll(packed: Array, goal: Goal, target: Transform, q: Array) -> None:
     last = joint_count(packed) - 1
     placed = stack(PLACED_CHAIN)
     turn = miss(goal.mode, place(packed, q, placed), target)[1]
-    along = dot(turn, read_vector(placed, PLACED * (size(packed, PRISMATIC) - 1) + AXIS))
-    rolled = (
-        q[last] + math.copysign(angle_of_chord(abs(along)), along) * section(packed, PERIODIC)[last]
-    )
-    q[last] = min(max(rolled, section(packed, LOWER)[last]), section(packed, UPPER)[last])
+    last_axis = read_vector(placed, PLACED * (size(packed, PRISMATIC) - 1) + AXIS)
+    chord = dot(turn, last_axis)
+    if section(packed, PERIODIC)[last]:
+        q[last] += math.copysign(angle_of_chord(abs(chord)), chord)
+    q[last] = inside_limits(packed, last, q[last])

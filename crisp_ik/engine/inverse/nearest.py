@@ -11,6 +11,7 @@ from crisp_ik.engine.rigid import Transform
 
 # How much the orientation counts once the position comes first.
 _POSITION_FIRST = 3e-4
+_HOPELESS = 0.1  # arm lengths; from further off, another start is the better bet
 
 
 @compiled
@@ -27,11 +28,10 @@ def descend_nearest(
 
     Putting the position first from far away would crawl, so both count alike to begin with.
     """
-    if descend(
-        packed, exact_goal(packed, goal, 1.0), target, approach, THOROUGH, may_wrap, near, result
-    ):
+    even = exact_goal(packed, goal, 1.0)
+    if descend(packed, even, target, approach, THOROUGH, may_wrap, near, result):
         return result[ORIENTATION_ERROR] <= goal.orientation_tolerance
-    if result[POSITION_ERROR] > 0.1 * section(packed, LENGTH)[0]:
+    if result[POSITION_ERROR] > _HOPELESS * section(packed, LENGTH)[0]:
         return False
     lopsided = exact_goal(packed, goal, _POSITION_FIRST)
     for _ in range(2):

@@ -40,10 +40,10 @@ _DIRECTION_WEIGHT = 0.15
 
 def start_table(chain: Chain, lower: Array, upper: Array) -> Sections:
     """Starts inside finite limits. Each row is the joints, then the wrist's bearing and x axis."""
-    joints = lower + (upper - lower) * np.random.default_rng(0).beta(1.2, 1.2, (STARTS, chain.dof))
-    wrists = (
-        np.linalg.inv(chain.frames[0]) @ chain.forward(joints) @ np.linalg.inv(chain.frames[-1])
-    )
+    shares = np.random.default_rng(0).beta(1.2, 1.2, (STARTS, chain.dof))  # fewer near the limits
+    joints = lower + (upper - lower) * shares
+    in_first_joint = np.linalg.inv(chain.frames[0]) @ chain.forward(joints)
+    wrists = in_first_joint @ np.linalg.inv(chain.frames[-1])
     x, y, height = wrists[:, :3, 3].T
     bearing = np.arctan2(y, x)
 
@@ -61,14 +61,17 @@ def start_table(chain: Chain, lower: Array, upper: Array) -> Sections:
 @inlined
 def _wrist(packed: Array, target: Transform) -> tuple[Transform, float]:
     """The last joint's frame, seen from the first joint turned to face it; and that bearing."""
-    frames, axes = section(packed, keys.FRAMES), size(packed, keys.PRISMATIC)
+    frames = section(packed, keys.FRAMES)
+    axes = size(packed, keys.PRISMATIC)
     wrist_in_link = relative(read_transform(frames, 12 * axes), IDENTITY)
     wrist = relative(read_transform(frames, 0), compose(target, wrist_in_link))
     x = wrist[3][0] + 1e-12
     y = wrist[3][1]
     radius = math.sqrt(x * x + y * y)
-    c, s = x / radius, y / radius
-    return relative(((c, s, 0.0), (-s, c, 0.0), IDENTITY[2], IDENTITY[3]), wrist), math.atan2(y, x)
+    cosine = x / radius
+    sine = y / radius
+    facing = (cosine, sine, 0.0), (-sine, cosine, 0.0), IDENTITY[2], IDENTITY[3]
+    return relative(facing, wrist), math.atan2(y, x)
 
 
 @compiled

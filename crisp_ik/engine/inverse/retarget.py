@@ -61,10 +61,12 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
 
     Also fills in the alpha-weighted mean of the samples' joints.
     """
-    dof, trust = joint_count(packed), section(packed, keys.TRUST)
+    dof = joint_count(packed)
+    trust = section(packed, keys.TRUST)
     marker_in_link = read_transform(section(packed, keys.MARKER_IN_LINK), 0)
     asked = compose(target, marker_in_link)
-    features, sums = stack(12), stack(_MOST_OUTPUTS)
+    features = stack(12)
+    sums = stack(_MOST_OUTPUTS)
     oriented = size(packed, keys.KERNEL_SCALE) == 12
     if oriented:
         write_transform(features, 0, asked)
@@ -78,7 +80,8 @@ def retarget(packed: Array, target: Transform, typical_joints: Array) -> tuple[T
         typical_joints[joint] = sums[MEAN_JOINTS + joint]
 
     # Far from the samples the mean is still some pose, so the weights must give back the query.
-    echo, answer = read_transform(sums, MEASURED_POSE), read_transform(sums, URDF_POSE)
+    echo = read_transform(sums, MEASURED_POSE)
+    answer = read_transform(sums, URDF_POSE)
     trusted = sums[MASS] > _LEAST_MASS and norm(subtract(echo[3], asked[3])) <= trust[0]
     above = subtract(asked[3], read_vector(trust, 2))
     below = subtract(read_vector(trust, 5), asked[3])

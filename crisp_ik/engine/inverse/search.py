@@ -33,17 +33,15 @@ from crisp_ik.engine.inverse.nearest import descend_nearest
 from crisp_ik.engine.inverse.restarts import rank_starts, take_any_start, take_best_start
 from crisp_ik.engine.inverse.retarget import retarget
 from crisp_ik.engine.inverse.status import Status
-from crisp_ik.engine.inverse.step import bring_inside
+from crisp_ik.engine.inverse.step import bring_inside, inside_limits
 from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, monotonic, stack
 from crisp_ik.engine.packed import (
     CLOSED_FORM,
     FRAMES,
-    LOWER,
     PRISMATIC,
     REACH,
     STARTS,
     TRUST,
-    UPPER,
     joint_count,
     section,
     size,
@@ -64,13 +62,17 @@ RESULT_SIZE = FIRST_JOINT + MAX_JOINTS
 # After this many restarts near the target, the rest are spread over the whole joint space.
 _RANKED_RESTARTS = 64
 _RESTARTS = 256
-# A start from the table is cheaper than a closed form, so that comes after a few. Where no branch
-# leads anywhere either, the rest mostly just find the closest miss.
-_BEFORE_BRANCHES, _RESTARTS_WITH_BRANCHES = 4, 32
+_BEFORE_BRANCHES = 4  # restarts from the table, which are cheaper than the closed form
+# Where no branch leads anywhere either, further restarts mostly just find the closest miss.
+_RESTARTS_WITH_BRANCHES = 32
 _TIGHT = 1e-4  # m and rad
-# A short arm keeps its seed's posture if that leaves no more than calibration does (rad).
-# Otherwise it compares at least this many restarts, unless one is exact.
-_NEAR_ENOUGH, _SAME_POSTURE, _RESTARTS_TO_COMPARE = 0.02, 0.3, 32
+# A short arm keeps its seed's posture if that misses by no more than this many radians, which is
+# about what calibration leaves.
+_NEAR_ENOUGH = 0.02
+_SAME_POSTURE = 0.3  # rad in each joint
+_RESTARTS_TO_COMPARE = 32  # otherwise, unless one is exact
+_OVER_ANY_ANGLE = 4.0  # rad
+_RADIANS_A_METRE = 100.0
 # A seed further from zero than this, in rad or m, leaves too few digits to meet a tolerance.
 _LARGEST_SEED = 1e4
 
@@ -79,7 +81,7 @@ _LARGEST_SEED = 1e4
 def take_seed(packed: Array, seed: Array, home: Array) -> None:
     for joint in range(joint_count(packed)):
         sane = min(max(seed[joint], -_LARGEST_SEED), _LARGEST_SEED)
-        home[joint] = min(max(sane, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+        home[joint] = inside_limits(packed, joint, sane)
 
 
 @inlined
@@ -93,7 +95,8 @@ def has_closed_form(packed: Array, goal: Goal) -> bool:
 def _is_far_out(packed: Array, goal: Goal, target: Transform) -> bool:
     if not size(packed, REACH):
         return False
-    frames, reach = section(packed, FRAMES), section(packed, REACH)
+    frames = section(packed, FRAMES)
+    reach = section(packed, REACH)
     tool = read_transform(frames, 12 * size(packed, PRISMATIC))
     out = subtract(target[3], read_vector(frames, 9))
     if norm(out) > reach[0] + goal.position_tolerance:
@@ -117,7 +120,8 @@ def _try_branches(
     packed: Array, goal: Goal, target: Transform, approach: Array, home: Array, result: Array
 ) -> bool:
     """Descend from each branch of the closed form, the nearest first, until one meets the goal."""
-    guesses, distances = stack(GUESSES), stack(BRANCHES)
+    guesses = stack(GUESSES)
+    distances = stack(BRANCHES)
     fill_branches(packed, target, home, guesses, distances)
     for branch in range(BRANCHES):
         guess = address(guesses, 6 * branch)
@@ -148,12 +152,16 @@ def search(
     result: Array,
 ) -> None:
     """Fill a result row. On failure it holds the closest configuration that was found."""
-    dof, q, home = joint_count(packed), address(result, FIRST_JOINT), stack(MAX_JOINTS)
+    dof = joint_count(packed)
+    q = address(result, FIRST_JOINT)
+    home = stack(MAX_JOINTS)
     target = in_base(packed, pose)
     trusted = True
     if size(packed, TRUST):
         target, trusted = retarget(packed, target, home)
-    take_seed(packed, seed if seeded or not (size(packed, TRUST) and trusted) else home, home)
+    # With no seed, crisp starts from its samples' typical joints, which `retarget` has left there.
+    has_typical_joints = size(packed, TRUST) > 0 and trusted
+    take_seed(packed, home if has_typical_joints and not seeded else seed, home)
     copy(home, q, dof)
 
     result[LOOSENESS] = 1.0
@@ -220,20 +228,16 @@ def _restart(
     closed = has_closed_form(packed, goal)
     rank_starts(packed, target, distances)
     for attempt in range(_RESTARTS_WITH_BRANCHES if closed else _RESTARTS):
-        cost = (
-            result[POSITION_ERROR] ** 2 + (result[ORIENTATION_ERROR] * goal.metres_per_radian) ** 2
-        )
+        turn_in_metres = result[ORIENTATION_ERROR] * goal.metres_per_radian
+        cost = result[POSITION_ERROR] ** 2 + turn_in_metres**2
         if cost < least:
             least = cost
             copy(result, closest, width)
         if deadline < math.inf and monotonic() > deadline:
             failure = Status.TIMED_OUT.value
             break
-        if (
-            closed
-            and attempt == _BEFORE_BRANCHES
-            and _try_branches(packed, goal, target, approach, home, result)
-        ):
+        branches_are_due = closed and attempt == _BEFORE_BRANCHES
+        if branches_are_due and _try_branches(packed, goal, target, approach, home, result):
             return True, failure
         if attempt < _RANKED_RESTARTS and (goal.mode != POSITION_ONLY or attempt % 2 == 0):
             take_best_start(packed, target, distances, q)
@@ -270,8 +274,9 @@ def _search_nearest(
     for attempt in range(_RESTARTS):
         met = descend_nearest(packed, goal, target, approach, WRAP, home, result)
         # Whatever meets the position beats whatever does not.
-        missed = result[POSITION_ERROR] > goal.position_tolerance
-        cost = result[ORIENTATION_ERROR] + missed * (4.0 + 100.0 * result[POSITION_ERROR])
+        cost = result[ORIENTATION_ERROR]
+        if result[POSITION_ERROR] > goal.position_tolerance:
+            cost += _OVER_ANY_ANGLE + _RADIANS_A_METRE * result[POSITION_ERROR]
         if cost < least:
             least = cost
             copy(result, closest, width)

@@ -48,14 +48,15 @@ class Status(IntEnum):
             return self.reason
         reason = self.reason
         if self == Status.UNREACHABLE and position_error < _NEAR_MISS:
-            turned = orientation_error > _NEAR_TURN
-            reason = f"is unreachable {'in that orientation' if turned else 'within the tolerance'}"
-        return (
-            f"{reason} (closest miss: {1e3 * position_error:.3g} mm, {orientation_error:.3g} rad)"
-        )
+            is_turned = orientation_error > _NEAR_TURN
+            how = "in that orientation" if is_turned else "within the tolerance"
+            reason = f"is unreachable {how}"
+        miss = f"{1e3 * position_error:.3g} mm, {orientation_error:.3g} rad"
+        return f"{reason} (closest miss: {miss})"
 
 
-_NEAR_MISS, _NEAR_TURN = 0.005, 0.05  # m and rad
+_NEAR_MISS = 0.005  # m; a closer miss has reached the position
+_NEAR_TURN = 0.05  # rad; a wider one has not reached the orientation
 _REASONS = {
     Status.SOLVED: "is solved",
     Status.UNREACHABLE: "is unreachable: outside the workspace or the joint limits",

@@ -44,7 +44,8 @@ def fill_jacobian(
 @compiled
 def _merge_columns(packed: Array, columns: Array) -> None:
     """From a column for each axis to one for each joint."""
-    merged, coupling = stack(PER_JOINT_TWISTS), section(packed, COUPLING)
+    merged = stack(PER_JOINT_TWISTS)
+    coupling = section(packed, COUPLING)
     clear(merged, 6 * joint_count(packed))
     for axis in range(size(packed, PRISMATIC)):
         for i in range(6):
@@ -56,7 +57,7 @@ def _merge_columns(packed: Array, columns: Array) -> None:
 
 @inlined
 def damped_solve(dof: int, columns: Array, error: Array, damping: float, step: Array) -> None:
-    """step = J^T (J J^T + damping I)^-1 error.
+    """Damped least squares: step = J^T (J J^T + damping I)^-1 error, by Gaussian elimination.
 
     Every inner loop has constant bounds, so they unroll and the matrix lives in registers.
     """
@@ -103,6 +104,11 @@ def _eliminate(system: Array, pivot: int) -> None:
 
 
 @inlined
+def inside_limits(packed: Array, joint: int, position: float) -> float:
+    return min(max(position, section(packed, LOWER)[joint]), section(packed, UPPER)[joint])
+
+
+@inlined
 def turns_freely(packed: Array, joint: int) -> bool:
     """Whether every angle of a joint is inside its limits, on some turn."""
     travel = section(packed, UPPER)[joint] - section(packed, LOWER)[joint]
@@ -113,12 +119,16 @@ def turns_freely(packed: Array, joint: int) -> bool:
 def bring_inside(packed: Array, q: Array, near: Array) -> None:
     """Clamp `q`. A joint that turns freely takes its allowed turn nearest to `near`."""
     for joint in range(joint_count(packed)):
-        lower, upper, angle = section(packed, LOWER)[joint], section(packed, UPPER)[joint], q[joint]
-        if (abs(angle - near[joint]) > math.pi or not lower <= angle <= upper) and turns_freely(
-            packed, joint
-        ):
+        lower = section(packed, LOWER)[joint]
+        upper = section(packed, UPPER)[joint]
+        angle = q[joint]
+        is_elsewhere = abs(angle - near[joint]) > math.pi or not lower <= angle <= upper
+        if is_elsewhere and turns_freely(packed, joint):
             angle -= TURN * np.rint((angle - near[joint]) / TURN)
-            angle += TURN * ((angle < lower) - (angle > upper))
+            if angle < lower:
+                angle += TURN
+            elif angle > upper:
+                angle -= TURN
         q[joint] = min(max(angle, lower), upper)
 
 
@@ -130,7 +140,9 @@ def take_step(
 
     With `may_wrap`, joints that turn freely pass their limits, for `bring_inside` to put back.
     """
-    dof, lower, upper = joint_count(packed), section(packed, LOWER), section(packed, UPPER)
+    dof = joint_count(packed)
+    lower = section(packed, LOWER)
+    upper = section(packed, UPPER)
     step = stack(MAX_JOINTS)
     for last_pass in range(2):
         damped_solve(dof, columns, error, damping, step)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +17,30 @@ ELBOW_PARALLEL, SHOULDER_MEETS, SHOULDER_PARALLEL, THREE_PARALLEL = range(4)
 # The section: these numbers; then each axis's direction and a point on it, the wrist's centre, and
 # the end's pose, all with the joints at zero. Lengths but the last are in units of SCALE.
 FAMILY, BACKWARD, MISFIT, SCALE, AXES = range(5)
-CENTRE, HOME = AXES + 36, AXES + 39
+CENTRE = AXES + 36
+HOME = AXES + 39
 # In radians or arm lengths. URDFs round a half turn to 3.14.
 _ROUNDING = 3e-3
 # What a model's corrections, or a crisp model's, could add to the reach, in arm lengths.
 _REACH_MARGIN = 0.1
 
 
+class _Form(NamedTuple):
+    family: int
+    flaw: float  # how far the axes are from being of that family
+    lines: Array  # each axis's direction, and a point on it
+    centre: Array  # of the wrist
+
+
 def reach_section(chain: Chain, lower: Array, upper: Array) -> keys.Sections:
     """A ball about the first axis that holds every pose, with a margin."""
     ends = chain.axis_positions(np.clip([lower, upper], -1e9, 1e9))
-    travel = np.abs(ends[:, chain.prismatic]).max(axis=0, initial=0).sum() * (
-        1 + bool(len(chain.coupling))
-    )
+    travel = np.abs(ends[:, chain.prismatic]).max(axis=0, initial=0).sum()
+    if len(chain.coupling):
+        travel *= 2
     links = np.linalg.norm(chain.frames[1:, :3, 3], axis=1)
-    return {
-        keys.REACH: np.array([links.sum(), links[:-1].sum()])
-        + travel
-        + _REACH_MARGIN * chain.length
-    }
+    to_the_link_and_the_last_axis = np.array([links.sum(), links[:-1].sum()])
+    return {keys.REACH: to_the_link_and_the_last_axis + travel + _REACH_MARGIN * chain.length}
 
 
 def closed_form_section(chain: Chain, misfit: float = 0.0) -> keys.Sections:
@@ -45,21 +51,20 @@ def closed_form_section(chain: Chain, misfit: float = 0.0) -> keys.Sections:
     axes = placed[:6, :3, 2]
     points = placed[:6, :3, 3] / chain.length
     # Read from the tool to the base, an arm may be of a family that it is not of otherwise.
+    readings = {False: (axes, points), True: (-axes[::-1], points[::-1])}
     found = [
-        (flaw > 1e-9, backward, family, flaw, lines, centre)
-        for backward in (False, True)
-        for family, flaw, lines, centre in _families(
-            *((-axes[::-1], points[::-1]) if backward else (axes, points))
-        )
-        if flaw < _ROUNDING
+        (backward, form)
+        for backward, lines in readings.items()
+        for form in _families(*lines)
+        if form.flaw < _ROUNDING
     ]
     if not found:
         return {}
-    _, backward, family, flaw, lines, centre = min(found, key=lambda each: each[:3])
-    header = [family, backward, 4 * flaw + misfit + 1e-10, chain.length]
-    return {
-        keys.CLOSED_FORM: np.concatenate([header, lines.ravel(), centre, to_columns(placed[6])])
-    }
+    # An exact form is preferred; among equals, the first.
+    backward, form = min(found, key=lambda each: (each[1].flaw > 1e-9, each[0], each[1].family))
+    header = [form.family, backward, 4 * form.flaw + misfit + 1e-10, chain.length]
+    parts = header, form.lines.ravel(), form.centre, to_columns(placed[6])
+    return {keys.CLOSED_FORM: np.concatenate(parts)}
 
 
 def nearest_to_lines(axes: Array, points: Array) -> tuple[Array, Array]:
@@ -70,8 +75,7 @@ def nearest_to_lines(axes: Array, points: Array) -> tuple[Array, Array]:
     return point, across @ point - wanted
 
 
-def _families(axes: Array, points: Array) -> Iterator[tuple[int, float, Array, Array]]:
-    """Each family, how far the axes are from being of it, and its lines and wrist centre."""
+def _families(axes: Array, points: Array) -> Iterator[_Form]:
 
     def skew(first: int, second: int) -> float:
         return float(np.linalg.norm(np.cross(axes[first], axes[second])))
@@ -85,16 +89,12 @@ def _families(axes: Array, points: Array) -> Iterator[tuple[int, float, Array, A
     wrist, gap = meeting(3, 4, 5)
     shoulder, apart = meeting(0, 1)
     if skew(0, 1) > 0.1:
-        yield ELBOW_PARALLEL, max(gap, skew(1, 2)), lines, wrist
+        yield _Form(ELBOW_PARALLEL, max(gap, skew(1, 2)), lines, wrist)
     if skew(1, 2) > 0.1:
-        yield SHOULDER_PARALLEL, max(gap, skew(0, 1)), lines, wrist
+        yield _Form(SHOULDER_PARALLEL, max(gap, skew(0, 1)), lines, wrist)
     if meeting(0, 1, 2)[1] > _ROUNDING:
-        yield (
-            SHOULDER_MEETS,
-            max(gap, apart),
-            np.hstack([axes, [shoulder, shoulder, *points[2:]]]),
-            wrist,
-        )
+        through_the_shoulder = np.hstack([axes, [shoulder, shoulder, *points[2:]]])
+        yield _Form(SHOULDER_MEETS, max(gap, apart), through_the_shoulder, wrist)
     if min(skew(0, 1), skew(3, 4)) > 0.1:
         wrist, gap = meeting(4, 5)
-        yield THREE_PARALLEL, max(gap, skew(1, 2), skew(2, 3)), lines, wrist
+        yield _Form(THREE_PARALLEL, max(gap, skew(1, 2), skew(2, 3)), lines, wrist)

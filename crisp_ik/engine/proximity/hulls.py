@@ -34,7 +34,8 @@ def _farthest(corners: Array, count: int, pose: Transform, direction: Vector) ->
     for index in range(count):
         along = dot(read_vector(corners, 3 * index), local)
         if along > most:
-            best, most = index, along
+            best = index
+            most = along
     return add(rotate(pose, read_vector(corners, 3 * best)), pose[3])
 
 
@@ -100,7 +101,8 @@ def hull_gap(
         for pair in ((b, c), (a, c)):
             other = _on_triangle(new, pair[0], pair[1])
             if dot(other, other) < dot(nearest, nearest):
-                nearest, kept = other, pair
+                nearest = other
+                kept = pair
         a = new
         b = kept[0]
         c = kept[1]

@@ -33,11 +33,13 @@ from crisp_ik.poses import LARGEST_VALUE, to_columns
 _DOF, _OTHERS, _FRAMES, _PAIRS, _BODIES_AT, _PAIRS_AT, _HEADER = range(7)
 # A frame: its parent, whether it slides, its joint, a multiplier, an offset, then its origin.
 _FRAME_SIZE = 5 + 12
-# A body: its frame, where its corners start, how many, its padding, a bounding sphere's radius
-# and that sphere's centre. A pair: two bodies and their margin.
-_BODY_SIZE, _PAIR_SIZE = 8, 3
+# A body: its frame, where its corners start, how many, its padding, a bounding sphere's radius and
+# that sphere's centre.
+_BODY_SIZE = 8
+_PAIR_SIZE = 3  # two bodies and their margin
 _PLACED_TREE = 12 * (MAX_TREE_JOINTS + 1)
-NONE, BAD_JOINTS = -1, -2
+NONE = -1  # no pair is in doubt
+BAD_JOINTS = -2
 # A sweep hands a pair over for exact tests once its hulls are this near (m), beyond the margin.
 _NEAR = 1e-3
 
@@ -62,7 +64,8 @@ class Scene:
         bodies: Sequence[tuple[int, Array, float]],
         pairs: Array,
     ) -> None:
-        drives, pairs = shaped(drives, (None, 5), "drives"), shaped(pairs, (None, 3), "pairs")
+        drives = shaped(drives, (None, 5), "drives")
+        pairs = shaped(pairs, (None, 3), "pairs")
         origins = to_columns(shaped(origins, (len(drives), 4, 4), "origins"))
         require_at_most(len(drives), MAX_TREE_JOINTS, "moving joints in the URDF")
         require_at_most(dof, MAX_JOINTS, "moving joints in the chain")
@@ -130,7 +133,8 @@ def _place(scene: Array, q: Array, others: Array, placed: Array) -> None:
     write_transform(placed, 0, IDENTITY)
     for index in range(int(scene[_FRAMES])):
         frame = address(scene, _HEADER + _FRAME_SIZE * index)
-        joint, dof = int(frame[2]), int(scene[_DOF])
+        joint = int(frame[2])
+        dof = int(scene[_DOF])
         position = (q[joint] if joint < dof else others[joint - dof]) * frame[3] + frame[4]
         x, y, z, origin = compose(
             read_transform(placed, 12 * int(frame[0])), read_transform(frame, 5)
@@ -153,12 +157,14 @@ def _body(scene: Array, placed: Array, number: float) -> tuple[Array, Transform]
 def _gap(scene: Array, placed: Array, index: int, least: float, enough: float) -> float:
     """At most the distance between a pair's bodies, less their margin. See `hull_gap`."""
     pair = address(scene, int(scene[_PAIRS_AT]) + _PAIR_SIZE * index)
-    (a, a_pose), (b, b_pose) = _body(scene, placed, pair[0]), _body(scene, placed, pair[1])
+    a, a_pose = _body(scene, placed, pair[0])
+    b, b_pose = _body(scene, placed, pair[1])
     apart = subtract(
         add(rotate(a_pose, read_vector(a, 5)), a_pose[3]),
         add(rotate(b_pose, read_vector(b, 5)), b_pose[3]),
     )
-    by_spheres, padding = norm(apart) - a[4] - b[4] - pair[2], a[3] + b[3] + pair[2]
+    by_spheres = norm(apart) - a[4] - b[4] - pair[2]
+    padding = a[3] + b[3] + pair[2]
     if by_spheres > min(enough, 0.1):
         return by_spheres
     first, second = address(scene, int(a[1])), address(scene, int(b[1]))
@@ -168,7 +174,8 @@ def _gap(scene: Array, placed: Array, index: int, least: float, enough: float) -
 
 @entry_point(IN_1D, IN_1D, IN_1D, INT)
 def _first_doubt(array: Array, joints: Array, others: Array, first: int) -> int:
-    scene, placed = address(array, 0), stack(_PLACED_TREE)
+    scene = address(array, 0)
+    placed = stack(_PLACED_TREE)
     if len(joints) != scene[_DOF] or len(others) != scene[_OTHERS]:
         return BAD_JOINTS
     for position in joints:
@@ -190,7 +197,9 @@ def _place_frames(array: Array, joints: Array, others: Array, placed: Array) -> 
 def _sweep(
     array: Array, start: Array, end: Array, others: Array, speeds: Array, reached: Array
 ) -> int:
-    scene, placed, q = address(array, 0), stack(_PLACED_TREE), stack(MAX_JOINTS)
+    scene = address(array, 0)
+    placed = stack(_PLACED_TREE)
+    q = stack(MAX_JOINTS)
     placed_at = math.nan
     for pair in range(len(reached)):
         while reached[pair] <= 1.0:
