@@ -17,13 +17,15 @@ def z_to(axis: Array) -> Array:
     """A 4x4 rotation that takes the z axis to `axis`."""
     normal = np.array([-axis[1], axis[0], 0.0])
     sine = np.linalg.norm(normal)
-    turn = (normal / sine if sine > 0 else np.array([1.0, 0, 0])) * np.arctan2(sine, axis[2])
+    about = normal / sine if sine > 0 else np.array([1.0, 0, 0])
+    turn = about * np.arctan2(sine, axis[2])
     return rigid(np.zeros(3), Rotation.from_rotvec(turn))
 
 
 def chain_of(path: list[Joint], coupling: Sequence[Sequence[float]]) -> Chain:
     """Fixed joints are folded into the frames, and every axis is turned to z."""
-    frames, prismatic = [np.eye(4)], []
+    frames = [np.eye(4)]
+    prismatic = []
     for joint in path:
         frames[-1] = frames[-1] @ joint.origin
         if joint.kind != "fixed":

@@ -7,8 +7,8 @@ from crisp_ik.description.tree import Tree, listed
 from crisp_ik.errors import InputError
 from crisp_ik.poses import pose_errors
 
-# In metres and radians. URDFs that round pi to 3.1416 differ by a fifth of this.
-_SAME_PLACE, _SAME_ANGLE = 5e-5, 1e-4
+_SAME_PLACE = 5e-5  # m
+_SAME_ANGLE = 1e-4  # rad; URDFs that round pi to 3.1416 differ by a fifth of this
 
 
 def missing_joints(robot: Robot, urdf: str) -> str:

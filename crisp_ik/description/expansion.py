@@ -62,7 +62,8 @@ def expand_xacro(
 
 
 def _explained(path: PathLike, reason: str, defaults: dict[str, str]) -> UrdfError:
-    if package := re.search(r"no package ([\w.-]+)", reason):
+    package = re.search(r"no package ([\w.-]+)", reason)
+    if package:
         return UrdfError(
             f"{path} needs the package {package[1]}, which was not found. Source its workspace, or "
             "give the folder that holds it with --package-path DIR (in Python, package_paths)",

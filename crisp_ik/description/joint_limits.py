@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -30,6 +30,7 @@ _IS_KNOWN = re.compile(
     r"min_position|angle_wraparound|(max_|has_)(position|velocity|(ac|de)celeration|jerk|effort)"
     r"(_limits)?"
 )
+_MALFORMED = (yaml.YAMLError, RecursionError, ValueError, TypeError, KeyError, AttributeError)
 
 
 class JointLimits(NamedTuple):
@@ -61,7 +62,8 @@ class JointLimits(NamedTuple):
             ((follower.lower - offset) / multiplier, (follower.upper - offset) / multiplier)
         )
         if not max(low, self.lower) < min(high, self.upper):
-            low, high = self.lower, self.upper
+            low = self.lower
+            high = self.upper
         return JointLimits(
             max(self.lower, low),
             min(self.upper, high),
@@ -87,24 +89,11 @@ def read_joint_limits(
         entries = facts["joint_limits"]
         scaling = {ours: float(facts[key]) for key, ours in _SCALING.items() if key in facts}
         overrides = {
-            name: {
-                key: float(entry[key])
-                for key, switch in _SWITCHES.items()
-                if key in entry and entry.get(switch, key.endswith("position"))
-            }
-            for name, entry in entries.items()
-            if name in joint_names
+            name: _switched_on(entry) for name, entry in entries.items() if name in joint_names
         }
     except UrdfError:
         raise
-    except (
-        yaml.YAMLError,
-        RecursionError,
-        ValueError,
-        TypeError,
-        KeyError,
-        AttributeError,
-    ) as error:
+    except _MALFORMED as error:
         raise UrdfError(
             f"{path} is not a joint_limits.yaml as MoveIt reads it: {type(error).__name__}: "
             f"{error}",
@@ -112,8 +101,29 @@ def read_joint_limits(
         ) from error
     if not overrides:
         raise UrdfError(f"{path} names none of the joints {listed(joint_names)}", path=path)
+    _warn_of_unused(path, facts, overrides)
+    if scaling:
+        overrides = {name: overrides.get(name, {}) | scaling for name in joint_names}
+    for name, values in overrides.items():
+        for key, value in values.items():
+            if math.isnan(value) or (value <= 0 and not key.endswith("position")):
+                raise UrdfError(f"{path}: {key} of {name} is {value}", path=path, joint=name)
+    return overrides
+
+
+def _switched_on(entry: Mapping[str, Any]) -> dict[str, float]:
+    """A position limit counts unless it is switched off, and the others only if switched on."""
+    return {
+        key: float(entry[key])
+        for key, switch in _SWITCHES.items()
+        if key in entry and entry.get(switch, key.endswith("position"))
+    }
+
+
+def _warn_of_unused(path: PathLike, facts: Mapping[str, Any], overrides: Overrides) -> None:
+    entries = facts["joint_limits"]
     unused = [key for key in facts if key not in ("joint_limits", *_SCALING)]
-    unused += [name for name in entries if name not in joint_names]
+    unused += [name for name in entries if name not in overrides]
     for name in overrides:
         unused += [f"{key} of {name}" for key in entries[name] if not _IS_KNOWN.fullmatch(str(key))]
     if unused:
@@ -122,10 +132,3 @@ def read_joint_limits(
             path,
             listed(map(str, unused)),
         )
-    if scaling:
-        overrides = {name: overrides.get(name, {}) | scaling for name in joint_names}
-    for name, values in overrides.items():
-        for key, value in values.items():
-            if math.isnan(value) or (value <= 0 and not key.endswith("position")):
-                raise UrdfError(f"{path}: {key} of {name} is {value}", path=path, joint=name)
-    return overrides

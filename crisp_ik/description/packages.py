@@ -11,7 +11,8 @@ from pathlib import Path
 
 _NAME = re.compile(rb"<name>\s*([\w.-]+)\s*</name>")
 _COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
-_DEPTH, _MOST_FOLDERS = 4, 5000  # of a search under one folder
+_DEPTH = 4  # of a search under one folder
+_MOST_FOLDERS = 5000  # that such a search looks into
 _LEVELS_BESIDE = 3  # above the description's own package
 
 

@@ -82,7 +82,8 @@ class Robot:
             raise UrdfError(f"the group {group!r} needs an SRDF; give one with --srdf")
         if self.semantics is not None and group:
             ends = self.semantics.group(group)
-            base, tip = base or ends[0], tip or ends[1]
+            base = base or ends[0]
+            tip = tip or ends[1]
         elif not tip:
             groups_base, tip = obvious_ends(self.tree, self.semantics)
             base = base or groups_base
@@ -100,9 +101,10 @@ class Robot:
         self.joint_names = tuple(joint.name for joint in self.joints)
         self.axis_names = tuple(joint.name for joint in self.axes)  # mimic joints too
         self.prismatic = np.array([joint.kind == "prismatic" for joint in self.joints])
-        self.lower, self.upper, velocity, self.acceleration = np.array(
-            [limits_of(joint, self.axes, self.tree, self.joint_limits) for joint in self.joints]
-        ).T.copy()
+        bounds = [
+            limits_of(joint, self.axes, self.tree, self.joint_limits) for joint in self.joints
+        ]
+        self.lower, self.upper, velocity, self.acceleration = np.array(bounds).T.copy()
         # A whole turn of such a joint changes nothing, so a driver may report it on any turn.
         is_unbounded = np.isinf(self.lower) & np.isinf(self.upper)
         self.continuous = is_unbounded & ~self.prismatic
@@ -156,7 +158,8 @@ class Robot:
             options: The other arguments of `from_urdf`.
             folder: Where relative mesh paths start, and where packages are looked for.
         """
-        limits_file, srdf = options.joint_limits, options.srdf
+        limits_file = options.joint_limits
+        srdf = options.srdf
         return cls(
             urdf,
             options.tip,

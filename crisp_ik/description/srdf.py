@@ -24,7 +24,8 @@ class Srdf:
             for joint in self._root.findall("virtual_joint")
             if joint.get("type") == "fixed"
         ]
-        self._allowed, self._forbidden = self._pairs("disable"), self._pairs("enable")
+        self._allowed = self._pairs("disable")
+        self._forbidden = self._pairs("enable")
         self._untouchable = {
             e.get("link") for e in self._root.findall("disable_default_collisions")
         }
@@ -32,9 +33,8 @@ class Srdf:
     def allows(self, first: str, second: str) -> bool:
         """Whether two links may touch."""
         pair = frozenset((first, second))
-        return pair in self._allowed or (
-            bool(pair & self._untouchable) and pair not in self._forbidden
-        )
+        is_allowed_by_default = bool(pair & self._untouchable) and pair not in self._forbidden
+        return pair in self._allowed or is_allowed_by_default
 
     def group(self, name: str) -> tuple[str, str]:
         """A group's base and tip."""
@@ -50,7 +50,8 @@ class Srdf:
         postures: dict[str, dict[str, float]] = {}
         for state in self._root.findall("group_state"):
             for joint in state.findall("joint"):
-                name, value = joint.get("name", ""), joint.get("value", "")
+                name = joint.get("name", "")
+                value = joint.get("value", "")
                 try:
                     if name in self._tree.joints:
                         postures.setdefault(state.get("name", "").lower(), {})[name] = float(value)
@@ -74,7 +75,8 @@ class Srdf:
         tree = self._tree
         name = part.get("name", "")
         if part.tag == "chain":
-            base, tip = part.get("base_link", ""), part.get("tip_link", "")
+            base = part.get("base_link", "")
+            tip = part.get("tip_link", "")
             above = tree.path(tip) if tip in tree.links else []
             return tree.path(tip, base) if base in [joint.parent for joint in above] else []
         if part.tag == "link":

@@ -123,7 +123,8 @@ class Tree:
             above = self.joints.get(leader.mimics)
             if above is None or above.kind not in SINGLE_AXIS:
                 return leader, multiplier, offset
-            multiplier, offset = multiplier * leader.multiplier, offset + multiplier * leader.offset
+            offset += multiplier * leader.offset
+            multiplier *= leader.multiplier
             leader = above
         raise UrdfError(
             f"the mimic joints that {joint.name!r} follows form a loop", joint=joint.name
@@ -131,7 +132,8 @@ class Tree:
 
     def link_in_root(self, link: str, positions: Mapping[str, float]) -> Array:
         """The 4x4 pose of any link, by the URDF alone."""
-        full, pose = self.complete(positions), np.eye(4)
+        full = self.complete(positions)
+        pose = np.eye(4)
         for joint in self.path(link):
             pose = pose @ joint.transform(full.get(joint.name, 0.0))
         return pose
@@ -144,11 +146,13 @@ class Tree:
 def listed(names: Iterable[str], most: int = 40) -> str:
     """Names for an error message."""
     every = list(names)
-    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+    shown = ", ".join(every[:most])
+    return f"{shown} and {len(every) - most} more" if len(every) > most else shown
 
 
 def _read_joint(element: Element) -> Joint:
-    name, kind = element.get("name", ""), element.get("type", "")
+    name = element.get("name", "")
+    kind = element.get("type", "")
     if kind not in (*SINGLE_AXIS, "fixed", "floating", "planar"):
         raise UrdfError(f"joint {name!r} has the unknown type {kind!r}", joint=name)
 
@@ -164,12 +168,9 @@ def _read_joint(element: Element) -> Joint:
             values = [float(word) for word in written.split()]
         except ValueError:
             values = []
-        unusable = (
-            math.isnan
-            if tag in ("limit", "safety_controller")
-            else lambda value: not math.isfinite(value)
-        )
-        if len(values) != len(default) or any(map(unusable, values)):
+        may_be_infinite = tag in ("limit", "safety_controller")
+        is_unusable = np.isnan(values) if may_be_infinite else ~np.isfinite(values)
+        if len(values) != len(default) or is_unusable.any():
             raise UrdfError(
                 f"joint {name!r}: <{tag} {attribute}={written!r}> must be {len(default)} number(s)",
                 joint=name,
@@ -180,17 +181,18 @@ def _read_joint(element: Element) -> Joint:
     if kind in SINGLE_AXIS and not axis.any():
         raise UrdfError(f"joint {name!r} has a zero axis", joint=name)
     missing = math.nan if element.find("limit") is None else 0.0
-    lower, upper = numbers("limit", "lower", missing)[0], numbers("limit", "upper", missing)[0]
-    soft = [
-        numbers("safety_controller", f"soft_{side}_limit", none)[0]
-        for side, none in (("lower", -math.inf), ("upper", math.inf))
-    ]
-    if kind == "continuous" or soft[0] >= soft[1]:  # Some exporters write zeros for "none".
-        soft = [-math.inf, math.inf]
+    (lower,) = numbers("limit", "lower", missing)
+    (upper,) = numbers("limit", "upper", missing)
+    if kind == "continuous":
+        lower = -math.inf
+        upper = math.inf
+    (soft_lower,) = numbers("safety_controller", "soft_lower_limit", -math.inf)
+    (soft_upper,) = numbers("safety_controller", "soft_upper_limit", math.inf)
+    if kind == "continuous" or soft_lower >= soft_upper:  # Some exporters write zeros for "none".
+        soft_lower = -math.inf
+        soft_upper = math.inf
     rotation = Rotation.from_euler("xyz", numbers("origin", "rpy", 0.0, 0.0, 0.0))
     origin = rigid(numbers("origin", "xyz", 0.0, 0.0, 0.0), rotation)
-    if kind == "continuous":
-        lower, upper = -math.inf, math.inf
     return Joint(
         name=name,
         kind=kind,
@@ -200,8 +202,8 @@ def _read_joint(element: Element) -> Joint:
         axis=axis / (np.linalg.norm(axis) or 1.0),
         lower=lower,
         upper=upper,
-        soft_lower=soft[0],
-        soft_upper=soft[1],
+        soft_lower=soft_lower,
+        soft_upper=soft_upper,
         velocity=numbers("limit", "velocity", math.nan)[0],
         mimics=text("mimic", "joint"),
         multiplier=numbers("mimic", "multiplier", 1.0)[0],

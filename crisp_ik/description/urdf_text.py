@@ -4,7 +4,7 @@ import codecs
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -65,9 +65,9 @@ def _decode(raw: bytes, path: PathLike) -> str:
             f"{path} is not {encoding} text ({error}); save it as UTF-8", path=path
         ) from error
     # From here on the text is stored and written as UTF-8.
-    return (
-        text if encoding.lower().startswith("utf-8") else _DECLARED_ENCODING.sub(r"\1utf-8", text)
-    )
+    if encoding.lower().startswith("utf-8"):
+        return text
+    return _DECLARED_ENCODING.sub(r"\1utf-8", text)
 
 
 def parse_xml(text: str) -> ElementTree.Element:
@@ -78,7 +78,8 @@ def parse_xml(text: str) -> ElementTree.Element:
 def _parse(text: str) -> tuple[ElementTree.Element, dict[ElementTree.Element, int]]:
     """Also returns the byte offset at which each element starts."""
     limits.require_at_most(len(text), limits.MAX_URDF_BYTES, "characters in the URDF")
-    parser, builder = expat.ParserCreate("utf-8"), ElementTree.TreeBuilder()
+    parser = expat.ParserCreate("utf-8")
+    builder = ElementTree.TreeBuilder()
     offsets: dict[ElementTree.Element, int] = {}
     open_tags: list[str] = []
 
@@ -147,7 +148,9 @@ def _origin_attributes(origin: Array) -> bytes:
     pitch = math.atan2(-rotation[2, 0], math.hypot(rotation[0, 0], rotation[1, 0]))
     rest = Rotation.from_euler("ZY", [yaw, pitch]).as_matrix().T @ rotation
     angles = (math.atan2(rest[2, 1], rest[2, 2]), pitch, yaw)
-    xyz, rpy = (
-        " ".join(f"{round(v, 13) + 0:.13g}" for v in row) for row in (origin[:3, 3], angles)
-    )
-    return f'xyz="{xyz}" rpy="{rpy}"'.encode()
+    return f'xyz="{_spelled(origin[:3, 3])}" rpy="{_spelled(angles)}"'.encode()
+
+
+def _spelled(values: Iterable[float]) -> str:
+    """Adding zero turns a negative zero into a plain one."""
+    return " ".join(f"{round(value, 13) + 0:.13g}" for value in values)
