@@ -31,23 +31,18 @@ class CameraPoses(Poses):
         """From rows of the board's pose in the camera."""
         boards = to_matrices(rows.poses)
         cameras = np.linalg.inv(boards)
-        if not on_wrist:
-            return cls(
-                rows.joints,
-                rows.approach,
-                rows.poses,
-                -cameras[:, :3, 3],
-                False,
-                frame=rows.frame,
-                marker=rows.marker,
-            )
-        sights = boards[:, :3, :3] @ _looked_at(cameras) + boards[:, :3, 3]
+        if on_wrist:
+            poses = to_poses(cameras)
+            sights = boards[:, :3, :3] @ _looked_at(cameras) + boards[:, :3, 3]
+        else:
+            poses = rows.poses
+            sights = -cameras[:, :3, 3]
         return cls(
             rows.joints,
             rows.approach,
-            to_poses(cameras),
+            poses,
             sights,
-            True,
+            on_wrist,
             frame=rows.frame,
             marker=rows.marker,
         )
@@ -97,9 +92,8 @@ class CameraPoses(Poses):
         ahead = self.sights / ranges
         across = np.cross(ahead, np.eye(3)[np.abs(ahead).argmin(axis=1)])
         across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-12
-        axes = np.stack([across, np.cross(ahead, across), ahead], 1) @ poses[:, :3, :3].transpose(
-            0, 2, 1
-        )
+        in_marker = np.stack([across, np.cross(ahead, across), ahead], 1)
+        axes = in_marker @ poses[:, :3, :3].transpose(0, 2, 1)
         # The arm's own error does not grow with the range, so the powers are below the camera's.
         scales = (0.5 / ranges) ** np.array([0.5, 0.5, 1, 1, 1, 0.5])
         return np.kron(np.eye(2)[None], axes) * scales[..., None]
@@ -109,6 +103,5 @@ def _looked_at(cameras: Array) -> Array:
     """The point of the board's plane nearest to all optical axes. Its origin is often a corner."""
     off_axis = np.eye(3) - cameras[:, :3, 2, None] * cameras[:, None, :3, 2]
     wanted = np.einsum("nij,nj->i", off_axis, cameras[:, :3, 3])
-    return np.append(
-        np.linalg.solve(off_axis.sum(axis=0)[:2, :2] + 1e-6 * np.eye(2), wanted[:2]), 0.0
-    )
+    in_the_plane = off_axis.sum(axis=0)[:2, :2] + 1e-6 * np.eye(2)
+    return np.append(np.linalg.solve(in_the_plane, wanted[:2]), 0.0)

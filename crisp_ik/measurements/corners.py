@@ -177,7 +177,8 @@ class Corners(Measurements):
         return self._split(-by_twist if self.on_wrist else by_twist)
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
-        lens, sheet = unknowns[:LENS_VALUES], unknowns[SCALE:]
+        lens = unknowns[:LENS_VALUES]
+        sheet = unknowns[SCALE:]
         in_camera = self._in_camera(poses, unknowns)
         now = project(in_camera, lens, self.is_fisheye)
         steps = _STEP * np.eye(LENS_VALUES)

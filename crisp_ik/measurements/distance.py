@@ -50,9 +50,8 @@ class Distances(Measurements):
         values = shaped(lengths, (None,), "lengths")
         if not np.isfinite(values).all():
             raise DataError("a distance is NaN or infinite")
-        return cls(
-            *joint_rows(robot, joints, len(values), cls.noun, time_ordered), values, marker=marker
-        )
+        rows = joint_rows(robot, joints, len(values), cls.noun, time_ordered)
+        return cls(*rows, values, marker=marker)
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -62,17 +61,15 @@ class Distances(Measurements):
         """The anchor, then what the gauge reads at no distance."""
         from scipy.optimize import least_squares  # It is slow to load, and only training needs it.
 
-        points = poses[:, :3, 3]
-        starts = points.mean(axis=0) + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-        fits = [
-            least_squares(
-                lambda x: np.append(self.residuals(poses, x), 1e-3 * x[3]),
-                np.append(start, 0.0),
-                loss="soft_l1",
-                f_scale=0.01,
-            )
-            for start in starts
-        ]
+        def misses(unknowns: Array) -> Array:
+            """A weak pull toward a gauge with no offset settles what the rows leave open."""
+            return np.append(self.residuals(poses, unknowns), 1e-3 * unknowns[3])
+
+        # The anchor has a mirror image, so the search starts on every side of the rows.
+        middle = poses[:, :3, 3].mean(axis=0)
+        anchors = middle + np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+        starts = [np.append(anchor, 0.0) for anchor in anchors]
+        fits = [least_squares(misses, start, loss="soft_l1", f_scale=0.01) for start in starts]
         return min(fits, key=lambda fit: fit.cost).x, np.ones(4)
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:

@@ -83,9 +83,10 @@ class FixedPoints(Measurements):
 
     def constraints(self, unknowns: Array) -> tuple[Array, Array]:
         places = unknowns.reshape(-1, 3)
-        known = self.distances[np.isin(self.distances[:, :2], self.points).all(axis=1)]
+        known = self._known_distances
         first, second = known[:, :2].astype(int).T
-        lengths = np.linalg.norm(along := places[first] - places[second], axis=1)
+        along = places[first] - places[second]
+        lengths = np.linalg.norm(along, axis=1)
         signs = np.eye(len(places))[first] - np.eye(len(places))[second]
         jacobian = signs[:, :, None] * (along / (lengths[:, None] + 1e-12))[:, None]
         jacobian = jacobian.reshape(len(known), len(unknowns))
@@ -94,7 +95,7 @@ class FixedPoints(Measurements):
     @property
     def arm_size_spread(self) -> float:
         # A smaller arm scatters less about any point, so with no distance the fit would shrink it.
-        return 3e-3 if np.isin(self.distances[:, :2], self.points).all(axis=1).any() else 1e-5
+        return 3e-3 if len(self._known_distances) else 1e-5
 
     def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
         """The scatter about each point's own mean, which holds for points that are new too."""
@@ -104,7 +105,8 @@ class FixedPoints(Measurements):
     def require_plausible(self, robot: Robot) -> None:
         super().require_plausible(robot)
         poses = robot.chain.forward(self.joints)
-        means, scatter = self._means(poses), np.median(self.errors(poses, np.empty(0))[0])
+        means = self._means(poses)
+        scatter = np.median(self.errors(poses, np.empty(0))[0])
         for first, second, given in self.distances:
             believed = np.linalg.norm(means[int(first)] - means[int(second)])
             if abs(believed - given) > 0.2 * believed + 2 * scatter + 0.005:
@@ -116,6 +118,11 @@ class FixedPoints(Measurements):
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"points": (len(self),), "distances": (len(self.distances), 3)}
+
+    @property
+    def _known_distances(self) -> Array:
+        """Those whose two points are both among these rows."""
+        return self.distances[np.isin(self.distances[:, :2], self.points).all(axis=1)]
 
     def _means(self, poses: Array) -> Array:
         sums = np.zeros((self.points.max() + 1, 3))

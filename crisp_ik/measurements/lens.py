@@ -11,10 +11,11 @@ from crisp_ik.errors import DataError
 # fx, fy, cx, cy; then k1, k2, p1, p2, k3, k4, k5, k6
 LENS_VALUES = 12
 _FISHEYE_MODELS = ("equidistant", "fisheye")
-# How far off a factory's calibration is: its matrix as a share of the focal length, then its
-# distortion. A lens that the pictures alone gave is held this many times more loosely.
-_MATRIX_SPREAD, _RADIAL_SPREAD, _TANGENTIAL_SPREAD = 0.01, 0.06, 0.002
-_LOOSER = 5.0
+# How far off a factory's calibration is. For its matrix, that is a share of the focal length.
+_MATRIX_SPREAD = 0.01
+_RADIAL_SPREAD = 0.06
+_TANGENTIAL_SPREAD = 0.002
+_LOOSER = 5.0  # A lens that the pictures alone gave is held this many times more loosely.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,8 @@ class Lens:
         Raises:
             DataError: If the model is another, or a value is impossible.
         """
-        k, d = np.array(matrix, dtype=float).ravel(), np.array(distortion, dtype=float).ravel()
+        k = np.array(matrix, dtype=float).ravel()
+        d = np.array(distortion, dtype=float).ravel()
         if k.size == 9 and not k.any():
             return None
         is_fisheye = model in _FISHEYE_MODELS
@@ -154,7 +156,10 @@ class Lens:
 
 
 def project(points: Array, values: Array, is_fisheye: bool = False) -> Array:
-    """Pixels of points (..., 3) in the camera's optical frame: z ahead, x right, y down."""
+    """Pixels of points (..., 3) in the camera's optical frame: z ahead, x right, y down.
+
+    The distortion is Brown and Conrady's, as OpenCV has it; or for a fisheye, Kannala and Brandt's.
+    """
     fx, fy, cx, cy, k1, k2, p1, p2, k3, k4, k5, k6 = values
     x, y = points[..., 0] / points[..., 2], points[..., 1] / points[..., 2]
     r2 = x * x + y * y

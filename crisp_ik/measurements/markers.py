@@ -66,7 +66,8 @@ class Markers(Measurements):
 
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
         local = np.einsum("nji,nmj->nmi", poses[:, :3, :3], self.positions - poses[:, None, :3, 3])
-        offsets = np.ma.median(np.ma.array(local, mask=np.dstack([~self.seen] * 3)), axis=0)[1:]
+        where_seen = np.ma.array(local, mask=np.dstack([~self.seen] * 3))
+        offsets = np.ma.median(where_seen, axis=0)[1:]
         return offsets.filled(0.0).ravel(), np.ones(offsets.size)
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
@@ -76,9 +77,8 @@ class Markers(Measurements):
     def by_twist(self, poses: Array, unknowns: Array) -> Array:
         levers = _placed(poses, unknowns) - poses[:, None, :3, 3]
         by_turn = np.cross(levers[:, :, None], np.eye(3))
-        return np.concatenate([np.broadcast_to(np.eye(3), by_turn.shape), by_turn], 3).reshape(
-            len(self), -1, 6
-        )
+        by_shift = np.broadcast_to(np.eye(3), by_turn.shape)
+        return np.concatenate([by_shift, by_turn], axis=3).reshape(len(self), -1, 6)
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
         return np.kron(np.eye(self.seen.shape[1])[None, :, 1:], poses[:, :3, :3])

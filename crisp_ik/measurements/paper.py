@@ -9,12 +9,16 @@ from crisp_ik.arrays import Array
 from crisp_ik.errors import InputError
 from crisp_ik.measurements.kind import Part
 
-# How well the size is known, as a share: from an office printer, and checked with a ruler.
-PRINTED_TOLERANCE, MEASURED_TOLERANCE = 3e-3, 5e-4
-_LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-6, 0.03
-# Printers feed paper less exactly than they scan it; and a sheet glued to card is this flat (m).
-_STRETCH_SPREAD, _BOW_SPREAD, _RIPPLE_SPREAD = 3e-3, 1e-3, 1e-4
-_FIRST_BOW, _FIRST_RIPPLE, UNKNOWNS = 2, 5, 12
+PRINTED_TOLERANCE = 3e-3  # how well an office printer keeps the size, as a share
+MEASURED_TOLERANCE = 5e-4  # and how well a ruler tells it
+_LEAST_TOLERANCE = 1e-6  # stands for an exact board
+_MOST_TOLERANCE = 0.03  # no printer is further off
+_STRETCH_SPREAD = 3e-3  # a share; printers feed paper less exactly than they scan it
+_BOW_SPREAD = 1e-3  # m, for a sheet glued to card
+_RIPPLE_SPREAD = 1e-4  # m
+_FIRST_BOW = 2  # its place among the unknowns
+_FIRST_RIPPLE = 5
+UNKNOWNS = 12
 
 
 def checked_tolerance(size_tolerance: float) -> float:
@@ -38,7 +42,8 @@ def spreads(size_tolerance: float) -> Array:
 
 def parts(first: int, owner: str) -> list[Part]:
     """How the unknowns are grouped, if they start at `first`."""
-    bow, ripple = first + 1, first + _FIRST_RIPPLE
+    bow = first + 1
+    ripple = first + _FIRST_RIPPLE
     return [
         Part("size", slice(first, bow), owner, may_be_far_off=True, may_change=False),
         Part("shape", slice(bow, ripple), owner, may_change=False),

@@ -12,7 +12,8 @@ from crisp_ik.measurements.opencv import cv2
 from crisp_ik.poses import rigid
 
 _MOST_PICTURES = 25  # More would make the first lens slower, and the fit refines it anyway.
-_PICTURES_FOR_A_WHOLE_LENS, _CORNERS_FOR_A_WHOLE_LENS = 12, 12
+_PICTURES_FOR_A_WHOLE_LENS = 12
+_CORNERS_FOR_A_WHOLE_LENS = 12
 # A bowed sheet lets any richer model gain a little. So beside a lower information criterion, it
 # must leave under this share of the simpler one's error.
 _CLEARLY_BETTER = 0.8

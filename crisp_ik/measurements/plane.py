@@ -12,6 +12,8 @@ from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
 
 _FEWEST_TOUCHES = 6
+_TOUCHES_FOR_AN_OFFSET = 20  # twice the ten numbers that a probe's offset then takes
+_UNIT_LENGTH_WEIGHT = 1e5  # holds each normal at a length of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +70,12 @@ class Planes(Measurements):
         for plane in np.unique(self.planes):
             own = poses[self.planes == plane]
             # The probe may stand off the tip, which adds a term that is linear in the rotation.
-            sway = np.column_stack([np.ones(len(own)), own[:, :3, :3].reshape(-1, 9)])[
-                :, : 10 if len(own) > 20 else 1
-            ]
+            sway = np.ones((len(own), 1))
+            if len(own) > _TOUCHES_FOR_AN_OFFSET:
+                sway = np.column_stack([sway, own[:, :3, :3].reshape(-1, 9)])
             points = own[:, :3, 3]
             left = points - sway @ np.linalg.lstsq(sway, points, rcond=1e-3)[0]
-            normal = np.linalg.eigh(left.T @ left)[1][:, 0]
+            normal = np.linalg.eigh(left.T @ left)[1][:, 0]  # the direction of least spread
             guess[plane] = *normal, np.mean(points @ normal)
         return guess.ravel(), np.ones(guess.size)
 
@@ -87,12 +89,14 @@ class Planes(Measurements):
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
         own = np.eye(len(unknowns) // 4)[self.planes]
-        return (own[:, :, None] * (poses[:, None, :, 3] * (1, 1, 1, -1))).reshape(len(self), 1, -1)
+        by_own_plane = poses[:, None, :, 3] * (1, 1, 1, -1)
+        return (own[:, :, None] * by_own_plane).reshape(len(self), 1, -1)
 
     def constraints(self, unknowns: Array) -> tuple[Array, Array]:
         normals = unknowns.reshape(-1, 4) * (1, 1, 1, 0)
         jacobian = (np.eye(len(normals))[:, :, None] * 2 * normals).reshape(len(normals), -1)
-        return 1e5 * (1 - np.sum(normals**2, axis=1)), 1e5 * jacobian
+        residuals = 1 - np.sum(normals**2, axis=1)
+        return _UNIT_LENGTH_WEIGHT * residuals, _UNIT_LENGTH_WEIGHT * jacobian
 
     @property
     def arm_size_spread(self) -> float:

@@ -17,18 +17,17 @@ def require_joint_units(robot: Robot, joints: Array) -> None:
     wild = (joints < lower - allowance) | (joints > upper + allowance)
     # A joint without limits may truly have wound up, so it counts only if all joints are such.
     limited = np.isfinite(robot.lower)
-    wild &= limited | ~limited.any()
+    if limited.any():
+        wild &= limited
     # Degrees put most joints out. One or two may be servos that count their turns.
     turning = ~robot.prismatic
     if 2 * np.count_nonzero(wild.any(axis=0) & turning) < np.count_nonzero(turning):
         wild &= robot.prismatic
     if wild.any():
         row, joint = np.argwhere(wild)[0]
-        hint = (
-            "millimetres, use --length-unit mm"
-            if robot.prismatic[joint]
-            else "degrees, use --joint-unit deg"
-        )
+        hint = "degrees, use --joint-unit deg"
+        if robot.prismatic[joint]:
+            hint = "millimetres, use --length-unit mm"
         raise DataError(
             f"{robot.joint_names[joint]} is {joints[row, joint]:g} in data row {row + 1}, far "
             f"outside its limits {robot.lower[joint]:g} to {robot.upper[joint]:g}. If the joints "
@@ -39,7 +38,8 @@ def require_joint_units(robot: Robot, joints: Array) -> None:
 
 def require_plausible_spread(robot: Robot, joints: Array, positions: Array) -> None:
     """Compare how widely the measured points and the URDF's points are spread."""
-    measured, believed = _spread(positions), _spread(robot.chain.forward(joints)[:, :3, 3])
+    measured = _spread(positions)
+    believed = _spread(robot.chain.forward(joints)[:, :3, 3])
     if measured > 5 * believed and measured > 0.2 * robot.chain.length:
         advice = (
             "If the positions are in millimetres, use --length-unit mm; also check --joint-unit"

@@ -22,7 +22,8 @@ class Points(Measurements):
 
     poses: Array  # (n, 3)
 
-    name, noun = "point", "positions"
+    name = "point"
+    noun = "positions"
     row_fields: ClassVar[tuple[str, ...]] = ("poses",)
     has_frame = True
 

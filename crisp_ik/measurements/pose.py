@@ -15,7 +15,8 @@ from crisp_ik.poses import as_poses, pose_difference, to_matrices
 class Poses(Points):
     """Poses of one marker. Make them with `of`, from poses (n, 7) or (n, 4, 4)."""
 
-    name, noun = "pose", "poses"
+    name = "pose"
+    noun = "poses"
     oriented = True
 
     @property

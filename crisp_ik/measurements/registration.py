@@ -8,7 +8,8 @@ from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
 from crisp_ik.poses import pose_difference, rigid, rotation_of, to_matrices
 
-_FEWEST_POSES, _FEWEST_POSITIONS = 3, 5
+_FEWEST_POSES = 3
+_FEWEST_POSITIONS = 5
 
 
 def median_miss(predicted: Array, poses: Array) -> tuple[float, float]:
@@ -25,7 +26,12 @@ def is_roughly_aligned(chain: Chain, joints: Array, poses: Array) -> bool:
 
 
 def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
-    """The base in the instrument's frame, and the marker in the chain's end: 4x4 each."""
+    """The base in the instrument's frame, and the marker in the chain's end: 4x4 each.
+
+    It is a robust least-squares fit, started from each of a tetrahedron's twelve rotations.
+    """
+    from scipy.optimize import least_squares  # It is slow to load, and only training needs it.
+
     rows = some_rows(len(joints), 300)
     oriented = poses.shape[1] == 7
     fewest = _FEWEST_POSES if oriented else _FEWEST_POSITIONS
@@ -34,24 +40,25 @@ def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
             f"the measurements are not in the base frame, and finding the instrument's frame takes "
             f"at least {fewest} rows, not {len(rows)}"
         )
-    ends, measured = chain.forward(joints[rows]), to_matrices(poses[rows])
+    ends = chain.forward(joints[rows])
+    measured = to_matrices(poses[rows])
     points = measured[:, :3, 3]
     measured_turns = rotation_of(measured)
 
     def marker_turns(base_turn: Rotation) -> Rotation:
         return (base_turn * rotation_of(ends)).inv() * measured_turns
 
-    def misses(x: Array) -> Array:
-        base_turn = Rotation.from_rotvec(x[:3])
-        shifts = base_turn.apply(ends[:, :3, 3] + ends[:, :3, :3] @ x[6:]) + x[3:6] - points
+    def misses(unknowns: Array) -> Array:
+        rotation_vector, base_shift, marker = unknowns.reshape(3, 3)
+        base_turn = Rotation.from_rotvec(rotation_vector)
+        in_base = ends[:, :3, 3] + ends[:, :3, :3] @ marker
+        shifts = base_turn.apply(in_base) + base_shift - points
         # Where the tool never turned, the marker's place is open: prefer it at the tip.
-        parts = [shifts.ravel(), 1e-2 * x[6:]]
+        parts = [shifts.ravel(), 1e-2 * marker]
         if oriented:
             turns = marker_turns(base_turn).as_matrix()
             parts.append(0.05 * chain.length * (turns - np.median(turns, axis=0)).ravel())
         return np.concatenate(parts)
-
-    from scipy.optimize import least_squares  # It is slow to load, and only training needs it.
 
     fits = []
     for turn in Rotation.create_group("T"):
@@ -73,17 +80,17 @@ def frame_given_marker(markers: Array, poses: Array) -> Array:
     """The 4x4 pose that takes predicted 4x4 `markers` nearest to what was measured (Kabsch)."""
     if poses.shape[1] == 3 and len(poses) < 3:
         raise DataError(f"finding the instrument's frame takes at least 3 rows, not {len(poses)}")
-    measured, weights = to_matrices(poses), np.ones(len(poses))
-    points, predicted = measured[:, :3, 3], markers[:, :3, 3]
+    measured = to_matrices(poses)
+    weights = np.ones(len(poses))
+    points = measured[:, :3, 3]
+    predicted = markers[:, :3, 3]
     for _ in range(5):  # Rows that are far off count less each time.
-        middle, predicted_middle = (
-            np.average(p, axis=0, weights=weights) for p in (points, predicted)
-        )
+        middle = np.average(points, axis=0, weights=weights)
+        predicted_middle = np.average(predicted, axis=0, weights=weights)
         products = (weights[:, None] * (points - middle)).T @ (predicted - predicted_middle)
         if poses.shape[1] == 7:  # Each axis counts as a point 0.1 m out.
-            products += 0.01 * np.einsum(
-                "n,nij,nkj->ik", weights, measured[:, :3, :3], markers[:, :3, :3]
-            )
+            of_axes = np.einsum("n,nij,nkj->ik", weights, measured[:, :3, :3], markers[:, :3, :3])
+            products += 0.1**2 * of_axes
         turn = _nearest_rotation(products)
         shift = middle - turn.apply(predicted_middle)
         misses = np.linalg.norm(turn.apply(predicted) + shift - points, axis=1)
@@ -94,9 +101,8 @@ def frame_given_marker(markers: Array, poses: Array) -> Array:
 def marker_given_frame(tips: Array, poses: Array) -> Array:
     """The typical 4x4 pose of what was measured, in the predicted 4x4 `tips`."""
     typical = np.median(np.linalg.inv(tips) @ to_matrices(poses), axis=0)
-    return rigid(
-        typical[:3, 3], _nearest_rotation(typical[:3, :3]) if poses.shape[1] == 7 else None
-    )
+    turn = _nearest_rotation(typical[:3, :3]) if poses.shape[1] == 7 else None
+    return rigid(typical[:3, 3], turn)
 
 
 def _nearest_rotation(matrix: Array) -> Rotation:

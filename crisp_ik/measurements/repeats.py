@@ -16,7 +16,8 @@ def first_of_each_configuration(joints: Array) -> Array:
     _, leaders, cell_of_row = np.unique(cells, axis=0, return_index=True, return_inverse=True)
     tree = cKDTree(joints[leaders], balanced_tree=False)
     gaps = tree.query(joints[leaders], 2, p=np.inf, distance_upper_bound=_SAME)[0]
-    first, is_open = leaders.copy(), np.isfinite(gaps[:, 1])
+    first = leaders.copy()
+    is_open = np.isfinite(gaps[:, 1])
     for cell in np.flatnonzero(is_open)[np.argsort(leaders[is_open])]:
         if is_open[cell]:
             near = np.array(tree.query_ball_point(joints[leaders[cell]], _SAME, p=np.inf))

@@ -41,7 +41,8 @@ class Setup:
     @classmethod
     def declared(cls, robot: Robot, frame: str | None, marker: str | None) -> "Setup":
         """Where the URDF has the named frame and marker. Others start at the base and the tip."""
-        frames, links = robot.tree.fixed_to(robot.base), robot.tree.fixed_to(robot.tip)
+        frames = robot.tree.fixed_to(robot.base)
+        links = robot.tree.fixed_to(robot.tip)
         if frame in robot.tree.links and frame not in frames:
             raise FrameError(
                 f"the measurement frame {frame!r} is a link that is not fixed to the base",
@@ -51,7 +52,8 @@ class Setup:
             raise LinkError(
                 f"the marker {marker!r} is a link that is not fixed to the tip", link=marker
             )
-        frame, marker = frame or robot.base, marker or robot.tip
+        frame = frame or robot.base
+        marker = marker or robot.tip
         return cls(
             frame, marker, np.linalg.inv(frames.get(frame, np.eye(4))), links.get(marker, np.eye(4))
         )

@@ -17,7 +17,8 @@ class SheetPoints(Points):
     outline: Array  # see `paper.outline_of`
     size_tolerance: float
 
-    name, noun = "sheet point", "touches of the sheet"
+    name = "sheet point"
+    noun = "touches of the sheet"
 
     @classmethod
     def on(cls, rows: Points, outline: Array, size_tolerance: float) -> "SheetPoints":

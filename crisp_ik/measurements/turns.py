@@ -51,7 +51,8 @@ def settle_turns(tools: Array, boards: Array, turns: Array) -> Array:
         [_disagreements(tools, boards @ turn, boards, partners) for turn in turns], axis=2
     )
     costs = np.minimum(costs, _LARGEST_COST)
-    count, columns = len(turns), np.arange(len(partners))
+    count = len(turns)
+    columns = np.arange(len(partners))
 
     def cost_of_each_choice(choices: Array) -> Array:
         relative = (np.arange(count)[:, None] - choices[partners]) % count
@@ -65,7 +66,8 @@ def settle_turns(tools: Array, boards: Array, turns: Array) -> Array:
             choices = cost_of_each_choice(choices).argmin(axis=1)
         cost = cost_of_each_choice(choices)[np.arange(len(tools)), choices].sum()
         if cost < best_cost - _LARGEST_COST:
-            best_cost, best = cost, choices
+            best_cost = cost
+            best = choices
     return (best - np.bincount(best).argmax()) % count
 
 
