@@ -15,8 +15,10 @@ def kernel_matrix(kind: str, first: Array, second: Array) -> Array:
     if kind == "linear":
         return 1.0 + first @ second.T
     values = cdist(first, second, "sqeuclidean" if kind == "gaussian" else "euclidean")
-    # The floor keeps products of small entries out of the slow subnormal range.
-    return np.exp(np.maximum(np.negative(values, out=values), -80.0, out=values), out=values)
+    # In place, since it may be large. The cap keeps products out of the slow subnormal range.
+    np.minimum(values, 80.0, out=values)
+    np.negative(values, out=values)
+    return np.exp(values, out=values)
 
 
 @dataclass(frozen=True, eq=False)

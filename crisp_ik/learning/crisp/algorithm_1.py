@@ -30,7 +30,9 @@ class ReferenceCrisp:
         alpha: Callable[[Array], Array],
         joint_space_loss: bool = False,
     ) -> None:
-        self._robot, self._joints, self._alpha = robot, joints, alpha
+        self._robot = robot
+        self._joints = joints
+        self._alpha = alpha
         self._positions, self._angles = self._forward(joints)
         self._loss = self._joint_loss if joint_space_loss else self._pose_loss
 

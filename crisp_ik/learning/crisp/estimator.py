@@ -63,7 +63,8 @@ class Crisp:
     def forward(self, chain: Chain, data: Points, joints: Array) -> Array:
         """The real poses that this estimator maps to the URDF's poses of `joints`.
 
-        Where there is none near the samples, the nearest sample's error stands in.
+        They are found by fixed-point iteration. Where there is none near the samples, the nearest
+        sample's error stands in.
         """
         nearest = cKDTree(data.joints, balanced_tree=False).query(joints)[1]
         believed = chain.forward(joints)
@@ -88,9 +89,8 @@ class Crisp:
         moved = poses.copy()
         moved[:, :3, 3] += (end - start)[:, :3, 3]
         if self.oriented:
-            moved[:, :3, :3] = (
-                end[:, :3, :3] @ start[:, :3, :3].transpose(0, 2, 1) @ poses[:, :3, :3]
-            )
+            turn = end[:, :3, :3] @ start[:, :3, :3].transpose(0, 2, 1)
+            moved[:, :3, :3] = turn @ poses[:, :3, :3]
         return moved
 
 
@@ -101,12 +101,16 @@ def pose_features(matrices: Array, oriented: bool) -> Array:
 
 def outputs_of(chain: Chain, data: Points) -> Array:
     """For each sample: one, the URDF's pose, the measured pose, and the joints."""
-    believed, measured = to_columns(chain.forward(data.joints)), to_columns(to_matrices(data.poses))
+    believed = to_columns(chain.forward(data.joints))
+    measured = to_columns(to_matrices(data.poses))
     return np.column_stack([np.ones(len(data)), believed, measured, data.joints])
 
 
 def mean_pose(sums: Array, first: int) -> Array:
-    """The poses nearest to weighted sums of poses, which start at column `first`."""
+    """The poses nearest to weighted sums of poses, which start at column `first`.
+
+    The rotation is the chordal mean: U V^T, from the singular value decomposition of the sum.
+    """
     mass = np.where(np.abs(sums[:, :1]) > 1e-12, sums[:, :1], 1.0)
     means = from_columns(sums[:, first : first + 12] / mass)
     left, _, right = np.linalg.svd(means[:, :3, :3])

@@ -22,7 +22,10 @@ _WIDTHS_IN_SPREADS = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _REGULARISATIONS = tuple(10.0**-power for power in range(2, 14))
 _MOST_EXACT_ROWS = 1000
 _MOST_CENTRES = 1024
-_SEARCH_ROWS, _SEARCH_CENTRES, _VALIDATION_ROWS = 3000, 400, 1500
+# The width is chosen with a small fit, since each candidate needs one of its own.
+_SEARCH_ROWS = 3000
+_SEARCH_CENTRES = 400
+_VALIDATION_ROWS = 1500  # at most
 # A validation split cannot tell losses this close apart, so the smoother fit is taken.
 _AS_GOOD = 1.02
 _RANK_TOLERANCE = 1e-13
@@ -65,10 +68,9 @@ class _Samples:
     def loss(self, sums: Array) -> float:
         """The paper's loss, RMS, between the predicted means and these samples' URDF poses."""
         means = to_columns(mean_pose(sums, URDF_POSE))
-        return rms(
-            (means - self.outputs[:, URDF_POSE:MEASURED_POSE])[:, -len(self.weights) :]
-            * self.weights
-        )
+        misses = means - self.outputs[:, URDF_POSE:MEASURED_POSE]
+        of_the_features = misses[:, -len(self.weights) :]  # Without orientation, the position.
+        return rms(of_the_features * self.weights)
 
 
 def fit_crisp(
@@ -84,7 +86,8 @@ def fit_crisp(
     samples = _Samples(features * weights, outputs_of(chain, data), weights)
     order = np.random.default_rng(1).permutation(len(data))
     held = min(max(len(data) // 5, 1), _VALIDATION_ROWS)
-    validation, training = samples.take(order[:held]), samples.take(order[held:])
+    validation = samples.take(order[:held])
+    training = samples.take(order[held:])
 
     width = settings.width or _best_width(training, validation, settings, report)
     exact = settings.exact or (settings.centres is None and len(data) <= _MOST_EXACT_ROWS)
@@ -209,12 +212,14 @@ def exact_factor(kernel: str, features: Array, regularisation: float) -> Array:
     matrix[np.diag_indices_from(matrix)] += len(matrix) * regularisation
     # In place and by blocks of columns: in one call, OpenBLAS crashes on tens of thousands of rows.
     for block in blocks(len(matrix), _CHOLESKY_BLOCK):
-        done, below = slice(block.start), slice(block.stop, None)
+        done = slice(block.start)
+        below = slice(block.stop, None)
         matrix[block.start :, block] -= (matrix[block, done] @ matrix[block.start :, done].T).T
         try:
-            corner = matrix[block, block] = np.linalg.cholesky(matrix[block, block])
+            corner = np.linalg.cholesky(matrix[block, block])
         except LinAlgError as error:
             raise _too_small(regularisation) from error
+        matrix[block, block] = corner
         if block.stop < len(matrix):
             matrix[below, block] = dtrsm(
                 1.0, corner, matrix[below, block], side=1, lower=1, trans_a=1

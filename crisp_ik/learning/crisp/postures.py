@@ -15,24 +15,23 @@ class Postures:
         self._chain = chain
         self._joints = data.joints
         self._floor = held_out_error
-        self._tree, rows = cKDTree(data.joints, balanced_tree=False), some_rows(len(data), 1000)
+        self._tree = cKDTree(data.joints, balanced_tree=False)
+        rows = some_rows(len(data), 1000)
         spacing = np.quantile(self._tree.query(data.joints[rows], 2)[0][:, 1], 0.99)
         self._radius = float(np.clip(2 * spacing, 0.1, 1.0))
         misses = data.poses[rows, :3] - chain.forward(data.joints[rows])[:, :3, 3]
-        self._joint_error = (
-            rms(misses) / rms(chain.jacobian(data.joints[rows])[:, :3]) / np.sqrt(chain.dof)
-        )
+        typical_lever = rms(chain.jacobian(data.joints[rows])[:, :3])
+        self._joint_error = rms(misses) / typical_lever / np.sqrt(chain.dof)
 
     def uncertainty(self, joints: Array) -> Array:
         """Rows of the expected error, and the distance from the samples in their own spacing."""
         distances, nearest = self._tree.query(joints)
         rows = np.column_stack([np.full(len(joints), self._floor), distances / self._radius])
-        if (far := rows[:, 1] > 1).any():
-            change = self._chain.jacobian(joints[far]) - self._chain.jacobian(
-                self._joints[nearest[far]]
-            )
-            unseen = self._joint_error * np.linalg.norm(change[:, :3], axis=(1, 2))
-            rows[far, 0] = np.hypot(
-                np.nan_to_num(self._floor), unseen * np.sqrt(1 - rows[far, 1] ** -2)
-            )
+        is_far = rows[:, 1] > 1
+        if is_far.any():
+            here = self._chain.jacobian(joints[is_far])
+            at_the_sample = self._chain.jacobian(self._joints[nearest[is_far]])
+            unseen = self._joint_error * np.linalg.norm((here - at_the_sample)[:, :3], axis=(1, 2))
+            fading = np.sqrt(1 - rows[is_far, 1] ** -2)
+            rows[is_far, 0] = np.hypot(np.nan_to_num(self._floor), unseen * fading)
         return rows

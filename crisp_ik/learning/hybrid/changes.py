@@ -19,14 +19,17 @@ from crisp_ik.learning.hybrid.linear import Linearised
 from crisp_ik.learning.hybrid.priors import FREE_SPREAD
 from crisp_ik.measurements.kind import Measurements
 
-_FEWEST_ROWS, _FEWEST_ON_A_SIDE, _MOST_CHANGES = 12, 4, 3
+_FEWEST_ROWS = 12
+_FEWEST_ON_A_SIDE = 4  # of a change
+_MOST_CHANGES = 3  # in one set-up
 _CHANCE_SCORE = 25.0  # about the best score of a few hundred rows in which nothing moved
-# A change of the survey is tried if its score is over the first, and the second for each row.
-_LEAST_SCORE, _LEAST_SCORE_A_ROW = 35.0, 0.15
+# A change of the survey is tried if its score is over this, which is clear of chance.
+_LEAST_SCORE = 35.0
+# In a long table it must be over this for each row too.
+_LEAST_SCORE_A_ROW = 0.15
 _CLEAR_GAIN = 15.0  # nats
-# The changes must leave under this share of the error, and each must be over what is left, and
-# over this many metres.
-_MENDED, _LEAST_SIZE = 0.6, 1e-4
+_MENDED = 0.6  # share of the error that may be left once the changes are allowed for
+_LEAST_SIZE = 1e-4  # m; a change must also be larger than what is left
 
 
 class Change(NamedTuple):
@@ -67,7 +70,9 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
         split, split_parts = _split(fit, index, sorted([*causes, row]))
         if split.log_evidence < best.log_evidence + _CLEAR_GAIN:
             break
-        best, parts, causes[row] = split, split_parts, cause
+        best = split
+        parts = split_parts
+        causes[row] = cause
     if not causes or _typical_error(best, parts) > _MENDED * _typical_error(fit, [index]):
         return []
     found = [
@@ -128,7 +133,8 @@ def _proposals(fit: Fit, index: int) -> Iterator[_Proposal]:
     root = fit.parameters_of(posterior.by_group(posterior.root.T), len(posterior.root))
     products: dict[str, list[Array]] = {}
     for each in (each for each in weighed if each.linear.piece.setup == index):
-        linear, covariance = each.linear, each.covariance
+        linear = each.linear
+        covariance = each.covariance
         # Rows that were left out as outliers count here: they may be all the rows after a change.
         uncut = replace(each.loss, cutoffs=np.inf + each.loss.cutoffs)
         weights = linear.piece.shares * uncut.weights(covariance.squares(linear.residuals))

@@ -45,15 +45,18 @@ class Hybrid:
     def of_chain(cls, robot: Robot, chain: Chain, harmonics: int) -> "Hybrid":
         """The model that predicts just what `chain` does."""
         lengths = np.linalg.norm(robot.chain.frames[1:, :3, 3], axis=1)
-        travel = np.maximum(np.abs(chain.gearing) @ np.diff(robot.span, axis=0)[0], 1e-3)
+        lowest, highest = robot.span
+        travel = np.maximum(np.abs(chain.gearing) @ (highest - lowest), 1e-3)
+        axes = chain.axes
+        term_count = first_harmonic(axes) + 2 * harmonics
         return cls(
             frames=chain.frames,
             prismatic=chain.prismatic,
             phase_rate=np.where(chain.prismatic, np.pi / travel, 1.0),
             mass_share=lengths / robot.chain.length,
-            terms=np.zeros((chain.axes, first_harmonic(chain.axes) + 2 * harmonics)),
-            scale=np.ones(2 * chain.axes),
-            centres=np.empty((0, 2 * chain.axes)),
+            terms=np.zeros((axes, term_count)),
+            scale=np.ones(2 * axes),
+            centres=np.empty((0, 2 * axes)),
             weights=np.empty((0, 3)),
             coupling=chain.coupling,
         )

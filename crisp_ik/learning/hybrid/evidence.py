@@ -15,8 +15,11 @@ from crisp_ik.arrays import Array
 from crisp_ik.errors import DataError
 from crisp_ik.learning.hybrid.priors import Group
 
-_IDLE_GAIN, _LEAST_GAIN, _SETTLED = 0.1, 1.5, 0.3  # nats
-_MOST_TURNS, _TURNS_WITHOUT_PRUNING = 100, 3
+_IDLE_GAIN = 0.1  # nats; a group that adds less to the evidence is dropped at once
+_LEAST_GAIN = 1.5  # nats; of those that add less, the weakest is dropped each time the rest settle
+_SETTLED = 0.3  # nats from one turn to the next
+_MOST_TURNS = 100
+_TURNS_WITHOUT_PRUNING = 3
 # Only priors tell redundant parameters apart, and rounding can swamp them. This damping, as a share
 # of the diagonal, holds them where they are.
 _DAMPING = 1e-12
@@ -128,7 +131,8 @@ def maximise_evidence(
 ) -> Posterior:
     """Alternate between the unknowns and their spreads, until the evidence stops rising."""
     gram = equations.of_groups(groups, equations.of_groups(groups, kernel.gram).T)
-    moment, groups = equations.of_groups(groups, kernel.moment), list(groups)
+    moment = equations.of_groups(groups, kernel.moment)
+    groups = list(groups)
     previous = -np.inf
     for turn in range(_MOST_TURNS if prune else _TURNS_WITHOUT_PRUNING):
         posterior = _posterior(gram, moment, groups)
@@ -141,7 +145,8 @@ def maximise_evidence(
             dropped |= (gains == gains.min(initial=np.inf)) & (gains < _LEAST_GAIN)
         if turn > 0 and dropped.any():
             kept = np.repeat(~dropped, [len(group) for group in groups])
-            gram, moment = gram[np.ix_(kept, kept)], moment[kept]
+            gram = gram[np.ix_(kept, kept)]
+            moment = moment[kept]
             groups = [group for group, gone in zip(groups, dropped, strict=True) if not gone]
             previous = -np.inf
         elif is_settled:
@@ -154,10 +159,8 @@ def marginal_of(
 ) -> tuple[Array, Array]:
     """The normal equations of some parameters, with the unknowns of `groups` integrated out."""
     block = KernelBlock(equations, np.empty(0))
-    posterior, where = (
-        posterior_of(equations, block, groups),
-        np.searchsorted(equations.columns, columns),
-    )
+    posterior = posterior_of(equations, block, groups)
+    where = np.searchsorted(equations.columns, columns)
     cross = equations.of_groups(groups, block.gram[:, where])
     explained = posterior.root @ cross
     gram = block.gram[np.ix_(where, where)] - explained.T @ explained
@@ -165,6 +168,7 @@ def marginal_of(
 
 
 def _posterior(gram: Array, moment: Array, groups: list[Group]) -> Posterior:
+    """The precision is A = gram + diag(spreads^-2), and the mean A^-1 moment."""
     spreads = np.repeat([group.spread for group in groups], [len(group) for group in groups])
     if not groups:
         return Posterior(groups, np.empty(0), np.empty((0, 0)), 0.0, 0.0)
@@ -177,10 +181,13 @@ def _posterior(gram: Array, moment: Array, groups: list[Group]) -> Posterior:
 
 def _relearned(posterior: Posterior, with_gains: bool) -> tuple[list[Group], Array]:
     """The groups with new spreads, and what each optional one adds to the log evidence."""
-    means, roots = posterior.by_group(posterior.mean), posterior.by_group(posterior.root.T)
-    groups, gains = [], []
+    means = posterior.by_group(posterior.mean)
+    roots = posterior.by_group(posterior.root.T)
+    groups = []
+    gains = []
     for group in posterior.groups:
-        mean, root = means[group.name] / group.spread, roots[group.name] / group.spread
+        mean = means[group.name] / group.spread
+        root = roots[group.name] / group.spread
         determined = max(len(group) - np.einsum("ij,ij", root, root), 1e-9)
         groups.append(group.relearned(float(mean @ mean) * group.spread**2, determined))
         gains.append(_gain(mean, root @ root.T) if with_gains and group.is_optional else np.inf)

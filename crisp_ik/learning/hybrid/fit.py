@@ -19,10 +19,12 @@ from crisp_ik.learning.hybrid.priors import Group
 from crisp_ik.learning.hybrid.unknowns import Estimate, Unknowns
 from crisp_ik.measurements.kind import Measurements
 
-_MOST_RESIDUALS_A_PIECE, _MOST_ROWS_A_PIECE = 40_000, 1500
+# Rows are linearised in pieces of at most this size, which bounds the memory.
+_MOST_RESIDUALS_A_PIECE = 40_000
+_MOST_ROWS_A_PIECE = 1500
 _HALVINGS = 8
-# The fit has settled when a step gains under this many nats and leaves the noise within this share.
-_SETTLED_GAIN, _SETTLED_NOISE = 0.5, 0.04
+_SETTLED_GAIN = 0.5  # nats; the fit has settled when a step gains less
+_SETTLED_NOISE = 0.04  # and changes the noise by less than this share
 # This many draws give the share of the residuals that the fit uses up to a few hundredths.
 _LEVERAGE_DRAWS = 16
 
@@ -207,7 +209,8 @@ class Fit:
 
     def _facts(self) -> list[tuple[Array, Array]]:
         """What is known beside the rows: residuals over their noise, and the Jacobian of each."""
-        unknowns, estimate = self.unknowns, self.estimate
+        unknowns = self.unknowns
+        estimate = self.estimate
         facts = []
         for index, rows in enumerate(self.data):
             residuals, by_own = rows.constraints(estimate.own(index))

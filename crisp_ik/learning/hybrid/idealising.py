@@ -15,37 +15,29 @@ from crisp_ik.poses import pose_difference, rigid, twist_per_frame_change, twist
 def nearest_alike(urdf: Chain, learned: Hybrid, joints: Array) -> tuple[Chain, float]:
     """Only the base, the tool and the joints' zeros move, so parallel axes stay parallel.
 
-    Also returns the most that is left at `joints`, in arm lengths.
+    They are fitted by Gauss-Newton steps. Also returns the most that is left at `joints`, in arm
+    lengths.
     """
     wanted = learned.forward(joints, unknown_approach(joints))
     chain = urdf
     weights = np.repeat([1 / urdf.length, 0.3], 3)
     for _ in range(3):
         poses = chain.forward(joints)
-        columns = np.dstack(
-            [
-                twist_per_frame_change(poses),
-                twist_per_local_change(poses),
-                chain.jacobian(joints)[..., 1:-1],
-            ]
-        )
-        misses = pose_difference(poses, wanted) * weights
-        step = np.linalg.lstsq(
-            (columns * weights[:, None]).reshape(misses.size, -1), misses.ravel(), rcond=1e-6
-        )[0]
-        base, tool = rigid(
-            step[:12].reshape(2, 6)[:, :3], Rotation.from_rotvec(step[:12].reshape(2, 6)[:, 3:])
-        )
-        zeros = rigid(
-            np.zeros((len(step) - 12, 3)), Rotation.from_rotvec(np.outer(step[12:], [0, 0, 1]))
-        )
-        frames = [
-            base @ chain.frames[0],
-            *chain.frames[1:-2] @ zeros,
-            chain.frames[-2],
-            chain.frames[-1] @ tool,
-        ]
-        chain = replace(chain, frames=np.array(frames))
-    return chain, float(
-        np.linalg.norm(pose_difference(chain.forward(joints), wanted) * weights, axis=1).max()
-    )
+        by_base = twist_per_frame_change(poses)
+        by_tool = twist_per_local_change(poses)
+        by_zeros = chain.jacobian(joints)[..., 1:-1]  # The base and the tool stand for the others.
+        jacobian = np.dstack([by_base, by_tool, by_zeros]) * weights[:, None]
+        misses = (pose_difference(poses, wanted) * weights).ravel()
+        step = np.linalg.lstsq(jacobian.reshape(len(misses), -1), misses, rcond=1e-6)[0]
+        chain = _moved(chain, *np.split(step, [6, 12]))
+    left = pose_difference(chain.forward(joints), wanted) * weights
+    return chain, float(np.linalg.norm(left, axis=1).max())
+
+
+def _moved(chain: Chain, base_twist: Array, tool_twist: Array, zeros: Array) -> Chain:
+    about_z = Rotation.from_rotvec(np.outer(zeros, [0, 0, 1]))
+    frames = chain.frames.copy()
+    frames[0] = rigid(base_twist[:3], Rotation.from_rotvec(base_twist[3:])) @ frames[0]
+    frames[1:-2] = frames[1:-2] @ rigid(np.zeros((len(zeros), 3)), about_z)
+    frames[-1] = frames[-1] @ rigid(tool_twist[:3], Rotation.from_rotvec(tool_twist[3:]))
+    return replace(chain, frames=frames)

@@ -7,6 +7,7 @@ only if the evidence is then clearly higher.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from crisp_ik.learning.hybrid.evidence import posterior_of
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.kernel import KernelTerm
 from crisp_ik.learning.hybrid.length_scales import learn_scale
-from crisp_ik.learning.hybrid.noise import LEAST_NOISE
+from crisp_ik.learning.hybrid.noise import LEAST_NOISE, Noise
 from crisp_ik.learning.hybrid.terms import TERMS, Situation, harmonics_for
 from crisp_ik.learning.hybrid.unknowns import Unknowns
 from crisp_ik.learning.kernels import NystromBasis
@@ -25,9 +26,8 @@ from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import Setup
 
 STAGES = ("frames", "geometry", "physical", "all")
-# Which terms to keep, and the noise, are learned on the first of these many rows; the kernel's
-# length scales on the second.
-SEARCH_ROWS, _SCALE_ROWS = 3000, 800
+SEARCH_ROWS = 3000  # on which the terms are chosen and the noise is learned
+_SCALE_ROWS = 800  # on which the kernel's length scales are, at a cost of their cube
 _CLEAR_GAIN = 3.0  # nats: odds of twenty to one
 _FEW_ROWS = 200
 _MOST_CENTRES = 512
@@ -88,7 +88,7 @@ class Learner:
         self, stage: str, report: Callable[[], object] = lambda: None, with_scatter: bool = True
     ) -> None:
         self._with_scatter = with_scatter and stage != "frames"
-        self._stage = STAGES.index(stage)
+        self._stage = stage
         self._report = report
         self._size = 0.0
 
@@ -97,7 +97,7 @@ class Learner:
     ) -> Fit:
         """`rows` is how many configurations the fit will have in the end."""
         fit = frames_fit(robot, searched(data), guesses, harmonics_for(rows), self._with_scatter)
-        fit = with_geometry(fit) if self._stage > 0 else fit.converged()
+        fit = with_geometry(fit) if self._reaches("geometry") else fit.converged()
         self._size = _size_of_what_is_left(fit)
         return self.grown(fit, data)
 
@@ -105,15 +105,17 @@ class Learner:
         """A fit of `data` that goes on from another, of some of its rows."""
         fit = replace(fit, data=searched(data)).converged(2)
         offers: list[Callable[[Fit], Fit | None]] = []
-        if self._stage > 1 and _has_something_to_tell(fit):
+        if self._reaches("physical") and _has_something_to_tell(fit):
             ranks = sorted({term.rank for term in TERMS})
             offers = [partial(self._with_terms, rank) for rank in ranks]
-            offers += [_with_kernel] if self._stage > 2 else []
-        # What one offer explains may uncover what an earlier one could not see.
-        seen: dict[int, Fit] = {}
-        for number, offer in list(enumerate(offers)) * rounds:
-            if number not in seen or not fit.noise.is_near(seen[number].noise, 0.1):
-                seen[number] = fit
+            if self._reaches("all"):
+                offers.append(_with_kernel)
+        # What one offer explains may uncover what an earlier one could not see. So an offer is
+        # made again, unless the noise is still as it was the last time.
+        noise_at_offer: dict[int, Noise] = {}
+        for _, (number, offer) in product(range(rounds), enumerate(offers)):
+            if number not in noise_at_offer or not fit.noise.is_near(noise_at_offer[number], 0.1):
+                noise_at_offer[number] = fit.noise
                 wider = offer(fit)
                 if wider is not None and wider.log_evidence > fit.log_evidence + _CLEAR_GAIN:
                     fit = wider
@@ -121,6 +123,9 @@ class Learner:
         if sum(map(len, fit.data)) < sum(map(len, data)):
             fit = replace(fit, data=data).step(learn_noise=False)
         return fit
+
+    def _reaches(self, stage: str) -> bool:
+        return STAGES.index(self._stage) >= STAGES.index(stage)
 
     def _with_terms(self, rank: int, fit: Fit) -> Fit | None:
         terms = [term for term in TERMS if term.rank == rank]
@@ -208,7 +213,8 @@ def _resembling(fit: Fit, kernel: KernelTerm, joints: Array) -> KernelTerm:
     model = fit.unknowns.start
     old = fit.kernel.twists(fit.kernel.features(model, joints), fit.kernel.values)
     features = kernel.features(model, joints)
-    gram, moments = features.T @ features + 1e-3 * np.eye(features.shape[1]), features.T @ old
+    gram = features.T @ features + 1e-3 * np.eye(features.shape[1])
+    moments = features.T @ old
     values = [
         np.linalg.solve(gram[:size, :size], moments[:size, axis])
         for axis, size in enumerate(kernel.sizes)
@@ -218,7 +224,8 @@ def _resembling(fit: Fit, kernel: KernelTerm, joints: Array) -> KernelTerm:
 
 def _left_for_the_kernel(fit: Fit) -> tuple[Array, Array]:
     """The joints of the rows that are no outliers, and the least twist that explains each."""
-    joints, twists = [], []
+    joints = []
+    twists = []
     for each in fit.weighed():
         linear = each.linear
         by_end = each.covariance.scaled(linear.by_end)
@@ -243,7 +250,8 @@ def _with_fewest_centres(fit: Fit) -> Fit | None:
     def solved(count: int) -> tuple[float, Fit]:
         assert fit.kernel is not None
         kernel, kept = fit.kernel.first(count)
-        smaller, own = replace(fit, kernel=kernel), equations.with_kernel(kept)
+        smaller = replace(fit, kernel=kernel)
+        own = equations.with_kernel(kept)
         block = smaller.kernel_block(own)
         posterior = posterior_of(own, block, fit.groups)
         values = posterior.by_group(posterior.mean)

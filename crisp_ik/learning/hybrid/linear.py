@@ -47,11 +47,14 @@ class Linearised:
     @classmethod
     def of(cls, piece: Piece, estimate: Estimate) -> "Linearised":
         index, rows, _ = piece
-        unknowns, model = estimate.unknowns, estimate.model
+        unknowns = estimate.unknowns
+        model = estimate.model
         ends = model.forward(rows.joints, rows.approach)
         markers = ends @ estimate.marker_in_end(index)
-        base_in_frame, own = estimate.base_in_frame(index), estimate.own(index)
-        residuals = rows.residuals(poses := base_in_frame @ markers, own)
+        base_in_frame = estimate.base_in_frame(index)
+        own = estimate.own(index)
+        poses = base_in_frame @ markers
+        residuals = rows.residuals(poses, own)
         seen = np.isfinite(residuals)[..., None]
         by_twist = np.where(seen, rows.by_twist(poses, own), 0.0)
         by_twist = by_twist @ np.kron(np.eye(2), base_in_frame[:3, :3])
@@ -68,10 +71,10 @@ class Linearised:
             estimate,
             residuals,
             by_end,
-            by_end @ model.chain.jacobian(rows.joints),
-            by_twist @ twist_per_frame_change(markers),
-            by_twist_of(bodies) @ twist_per_local_change(bodies),
-            np.where(seen, rows.by_unknowns(poses, own), 0.0) * unknowns.own[index].units,
+            by_joints=by_end @ model.chain.jacobian(rows.joints),
+            by_frame=by_twist @ twist_per_frame_change(markers),
+            by_marker=by_twist_of(bodies) @ twist_per_local_change(bodies),
+            by_own=np.where(seen, rows.by_unknowns(poses, own), 0.0) * unknowns.own[index].units,
         )
 
     def covariance(self, noise: Noise) -> Covariance:
@@ -80,7 +83,8 @@ class Linearised:
 
     def beside_the_arm(self) -> tuple[Array, Array]:
         """The parameters of the set-up's marker, frame and kind, and the Jacobian by those."""
-        unknowns, index = self.estimate.unknowns, self.piece.setup
+        unknowns = self.estimate.unknowns
+        index = self.piece.setup
         guess = unknowns.guesses[index]
         parts = [
             (unknowns.body_of(guess.marker).columns, self.by_marker),
@@ -98,7 +102,8 @@ class Linearised:
 
     def sensitivities(self, arm_columns: Array) -> Iterator[tuple[slice, Array]]:
         """Blocks of rows, with the end's twist for each of the arm's parameters."""
-        rows, model = self.piece.rows, self.estimate.model
+        rows = self.piece.rows
+        model = self.estimate.model
         for block in blocks(len(rows), _ROWS_AT_ONCE) if len(arm_columns) else ():
             whole = model.sensitivity(rows.joints[block], rows.approach[block])
             yield block, whole.take(arm_columns, axis=2)
@@ -141,7 +146,8 @@ class NormalEquations:
     """Sums of Gauss-Newton's equations for some `columns`, in increasing order, and the kernel."""
 
     def __init__(self, columns: Array, kernel: KernelTerm | None) -> None:
-        self._columns, self._kernel = columns, kernel
+        self._columns = columns
+        self._kernel = kernel
         coefficients = 0 if kernel is None else len(kernel.values)
         # The last row and column are the residuals', so the same products give the gradient.
         self._gram = np.zeros((len(columns) + 1, len(columns) + 1))
@@ -149,7 +155,9 @@ class NormalEquations:
         self._kernel_gram = np.zeros((coefficients, coefficients))
 
     def add_rows(self, weighed: Weighed) -> None:
-        linear, covariance = weighed.linear, weighed.covariance
+        """Add J^T W J, block by block: the set-up's parameters, the arm's, then the kernel's."""
+        linear = weighed.linear
+        covariance = weighed.covariance
         other_columns, by_others = linear.beside_the_arm()
         is_fitted = np.isin(other_columns, self._columns)
         others = np.append(np.searchsorted(self._columns, other_columns[is_fitted]), -1)
@@ -159,8 +167,11 @@ class NormalEquations:
         width = scaled.shape[2]
         flat_sum = scaled.reshape(-1, width).T @ projected.reshape(-1, width)
         self._gram[np.ix_(others, others)] += flat_sum[6:, 6:]
+
+        # The arm and the kernel reach the rows only through the six columns of the end.
         of_end = scaled[..., :6].transpose(0, 2, 1) @ projected
-        information, with_others = of_end[..., :6], of_end[..., 6:]
+        information = of_end[..., :6]
+        with_others = of_end[..., 6:]
 
         arm_columns = linear.arm_columns(self._columns)
         arm = np.searchsorted(self._columns, arm_columns)
@@ -177,15 +188,16 @@ class NormalEquations:
 
         if self._kernel is None or weighed.features is None:
             return
-        features, sizes, slices = weighed.features, self._kernel.sizes, self._kernel.slices
+        features = weighed.features
+        sizes = self._kernel.sizes
+        slices = self._kernel.slices
         for axis, (size, place) in enumerate(zip(sizes, slices, strict=True)):
             with_arm = np.einsum("nr,nrp->np", roots[:, :, axis], whitened)
             self._cross[place, arm] += features[:, :size].T @ with_arm
             self._cross[place, others] += features[:, :size].T @ with_others[:, axis]
         for a, b in combinations_with_replacement(range(len(sizes)), 2):
-            block_sum = features[:, : sizes[a]].T @ (
-                information[:, a, b, None] * features[:, : sizes[b]]
-            )
+            weighted = information[:, a, b, None] * features[:, : sizes[b]]
+            block_sum = features[:, : sizes[a]].T @ weighted
             self._kernel_gram[slices[a], slices[b]] += block_sum
             if a != b:
                 self._kernel_gram[slices[b], slices[a]] += block_sum.T
@@ -199,7 +211,9 @@ class NormalEquations:
 
     def about(self, values: Array) -> Equations:
         """`values` are those of all parameters at the point of linearisation."""
-        current, gram, cross = values[self._columns], self._gram[:-1, :-1], self._cross[:, :-1]
+        current = values[self._columns]
+        gram = self._gram[:-1, :-1]
+        cross = self._cross[:, :-1]
         coefficients = np.empty(0) if self._kernel is None else self._kernel.values
         return Equations(
             self._columns,

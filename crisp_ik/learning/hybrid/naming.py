@@ -15,11 +15,14 @@ from crisp_ik.measurements.registration import frame_given_marker, marker_given_
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import rotation_of
 
-DEFAULT_FRAME, DEFAULT_MARKER = "measurement", "marker"
+DEFAULT_FRAME = "measurement"
+DEFAULT_MARKER = "marker"
 # No data can tell an instrument beside the base from a misplaced first joint, nor a marker beside
-# the tip from a wrong tool. Unless the user says which, an offset this small (m, m, rad), or one
-# no larger than the arm's other errors, is taken to be the arm's.
-_NEAR_BASE, _NEAR_TIP, _NEAR_TURN = 0.05, 0.01, 0.1
+# the tip from a wrong tool. Unless the user says which, an offset this small (m), or one no larger
+# than the arm's other errors, is taken to be the arm's.
+_NEAR_BASE = 0.05
+_NEAR_TIP = 0.01  # m
+_NEAR_TURN = 0.1  # rad
 _PLAINLY_NOT = 5.0  # times those
 _SURVEY_ROWS = 600
 _ROWS_TO_FIND_BOTH = 8  # With fewer, a marker that is a link is trusted, to find the frame.
@@ -46,7 +49,8 @@ class Survey:
         self.setups = [self._settled(index, rows) for index, rows in enumerate(data)]
 
     def _settled(self, index: int, rows: Measurements) -> Setup:
-        robot, estimate = self._robot, self.fit.estimate
+        robot = self._robot
+        estimate = self.fit.estimate
         found = estimate.setup(index)
         links = robot.tree.links
         # Where they would be, if the URDF's base and last joint were exact.
@@ -144,7 +148,8 @@ def _guesses(
     for index in sorted(range(len(data)), key=lambda index: -len(data[index])):
         rows = data[index]
         declared = Setup.declared(robot, frames[index], markers[index])
-        frame, marker = declared.frame, declared.marker
+        frame = declared.frame
+        marker = declared.marker
         guess = replace(
             declared,
             base_in_frame=placed_frames.get(frame, declared.base_in_frame),
@@ -153,7 +158,8 @@ def _guesses(
         has_frame = frame in links or frame in placed_frames
         has_marker = marker in links or marker in placed_markers
         guess = _located(robot, rows, guess, has_frame, has_marker)
-        placed_frames[frame], placed_markers[marker] = guess.base_in_frame, guess.marker_in_tip
+        placed_frames[frame] = guess.base_in_frame
+        placed_markers[marker] = guess.marker_in_tip
         guesses[index] = guess
     return [guesses[index] for index in range(len(data))]
 

@@ -18,12 +18,17 @@ from crisp_ik.measurements.kind import Measurements
 # Position (m) and orientation (rad): the noise assumed while rows are too few to tell.
 ASSUMED_NOISE = np.array([2e-4, 5e-4])
 # Floors that keep exact data solvable, and from which a level can grow again.
-LEAST_NOISE, LEAST_SCATTER = 1e-6, 1e-7
+LEAST_NOISE = 1e-6  # m or rad
+LEAST_SCATTER = 1e-7  # rad or m
+# Where the scatter explains all, as on a planar arm, the instrument's noise would fall until the
+# equations could not be solved. No real instrument comes near this floor.
+_LEAST_NOISE_IN_SCATTERS = 1e-2
 _ENOUGH_RESIDUALS = 5.0  # With fewer to spare, the assumed noise makes up the rest.
 _STUDENT_FREEDOM = 5.0  # The fewer, the less a far-off row counts.
 # A row with less weight than this is left out. Counted, it would pass for one that fits exactly.
-# But most rows always count, so that a fit cannot end on the few that happen to suit it.
-_LEAST_WEIGHT, _MOST_LEFT_OUT = 0.03, 0.3
+_LEAST_WEIGHT = 0.03
+# Most rows always count, so that a fit cannot end on the few that happen to suit it.
+_MOST_LEFT_OUT = 0.3
 _UPDATES = 5  # of the levels, for each step of the fit
 
 
@@ -66,9 +71,7 @@ class Covariance:
     """
 
     def __init__(self, sigmas: Array, scatter: float, by_joints: Array) -> None:
-        # Where the scatter explains all, as on a planar arm, the instrument's part would fall until
-        # the equations could not be solved. No real instrument comes near this floor.
-        sigmas = np.maximum(sigmas, 1e-2 * scatter)
+        sigmas = np.maximum(sigmas, _LEAST_NOISE_IN_SCATTERS * scatter)
         self.sigmas = sigmas
         self.joint_part = scatter * by_joints / sigmas[:, None]
         self._transposed = self.joint_part.transpose(0, 2, 1)
@@ -190,8 +193,10 @@ def _updated(
         spares[sample.setup] += sums.counts * (1 - leverage)
     levels = list(noise.levels)
     for sample in samples:
-        square, spare = squares[sample.setup][:-1], spares[sample.setup][:-1]
-        assumed, missing = assumed_levels(sample.rows), np.maximum(_ENOUGH_RESIDUALS - spare, 0)
+        square = squares[sample.setup][:-1]
+        spare = spares[sample.setup][:-1]
+        assumed = assumed_levels(sample.rows)
+        missing = np.maximum(_ENOUGH_RESIDUALS - spare, 0)
         before = noise.levels[sample.setup]
         variances = (before**2 * square + missing * assumed**2) / (spare + missing)
         units = np.array([group.unit for group in sample.rows.noise])

@@ -23,14 +23,18 @@ from crisp_ik.poses import adjoint
 _MOST_ROWS = 1000
 _CLEAR_GAIN = 3.0  # nats, by which rows must favour a marker that has moved
 # Inside the fit, both ends have names that are no link's, so that both may move.
-_FRAME, _MARKER = " frame", " marker"
+_FRAME = " frame"
+_MARKER = " marker"
+_LENS = f"lens of {_MARKER}"  # the name of its group, if the marker is a camera
 
 
 class Placer:
     """`arm` predicts the point `end`, a 4x4 pose in the tip."""
 
     def __init__(self, robot: Robot, arm: Hybrid, end: Array, rows: Measurements) -> None:
-        self._robot, self._arm, self._end = robot, arm, end
+        self._robot = robot
+        self._arm = arm
+        self._end = end
         self._rows = (
             rows if len(rows) <= _MOST_ROWS else rows.take(some_rows(len(rows), _MOST_ROWS))
         )
@@ -53,7 +57,7 @@ class Placer:
         groups = unknowns.groups
         if not moves_marker:
             # A camera that has stayed as it was has kept its lens too.
-            held = (f"marker {_MARKER}", f"lens of {_MARKER}")
+            held = (f"marker {_MARKER}", _LENS)
             groups = [group for group in groups if group.name not in held]
         return Fit.start(unknowns, [self._rows], groups).converged()
 
@@ -67,7 +71,8 @@ class Placer:
 
     def _with_both_found(self, before: Setup) -> Setup:
         """Where the rows leave the marker open, the guess is that it has stayed."""
-        guess, points = self._with_frame_found(before), self._rows.as_points()
+        guess = self._with_frame_found(before)
+        points = self._rows.as_points()
         return guess if points is None else points.located(self._robot, guess)
 
     def _marker_draws(self, fit: Fit, before: Setup) -> Array:
@@ -82,17 +87,20 @@ class Placer:
 
         So it is regressed on those, and only what they could not have taken up is left.
         """
-        unknowns, estimate = fit.unknowns, fit.estimate
-        body, count = unknowns.body_of(_MARKER), len(self._arm.plausible_errors)
+        unknowns = fit.unknowns
+        estimate = fit.estimate
+        body = unknowns.body_of(_MARKER)
+        count = len(self._arm.plausible_errors)
         draws = np.zeros((unknowns.count, count))
         draws[: self._arm.parameter_count] = self._arm.plausible_errors.T
         draws[body.columns] = self._marker_draws(fit, before)
         groups = [
             replace(group, spread=marker_spread) if group.columns is body.columns else group
             for group in unknowns.groups
-            if group.name != f"lens of {_MARKER}" or group.name in fit.values
+            if group.name != _LENS or group.name in fit.values
         ]
-        free, moments = replace(fit, groups=groups), np.zeros_like(draws)
+        free = replace(fit, groups=groups)
+        moments = np.zeros_like(draws)
         for each in free.weighed():
             columns, by_others = each.linear.beside_the_arm()
             covariance = each.covariance

@@ -9,8 +9,11 @@ from crisp_ik.arrays import Array
 # A frame or a marker that is no link may be this far (m and rad) from its first guess.
 FREE_SPREAD = 0.1
 # What is usual for a maker's arm, in m and rad. Few rows fall back on these.
-_USUAL_SHIFT, _USUAL_TILT, _USUAL_OFFSET = 1e-3, 1e-3, 3e-3
-_USUAL_END_SHIFT, _USUAL_END_TURN = 2e-3, 5e-3
+_USUAL_SHIFT = 1e-3
+_USUAL_TILT = 1e-3
+_USUAL_OFFSET = 3e-3  # of a joint's zero
+_USUAL_END_SHIFT = 2e-3  # of the base or the tool
+_USUAL_END_TURN = 5e-3
 # A prior of the links may always grow to this many times the usual.
 _MOST_IN_USUALS = 4.0
 
@@ -44,7 +47,8 @@ class Group:
         """MacKay's update, from the unknowns' sum of squares and how many the rows determine."""
         if self.usual is not None:
             # The usual value counts as one more unknown.
-            square, determined = square + self.usual**2, determined + 1
+            square = square + self.usual**2
+            determined = determined + 1
         elif not self.is_optional:
             return self
         return replace(self, spread=float(np.clip(np.sqrt(square / determined), 1e-9, self.most)))

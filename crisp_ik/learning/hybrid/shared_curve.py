@@ -14,7 +14,8 @@ from crisp_ik.arrays import Array, rms
 from crisp_ik.learning.hybrid.evidence import Equations, marginal_of
 from crisp_ik.learning.hybrid.priors import Group
 
-LOWEST, HIGHEST = 3, 34
+LOWEST = 3
+HIGHEST = 34
 _ORDERS = np.arange(LOWEST, HIGHEST + 1)
 _PHASES = np.radians(np.arange(0, 360, 0.1))
 # A UR10's joints correlate by 0.74 to 0.94, so about this share of the variance is common.
@@ -63,7 +64,8 @@ class _Search:
     """`links` gives, for each joint that shares the curve, the matrix from the curve to its own."""
 
     def __init__(self, gram: Array, moment: Array, joints: int, spread: float) -> None:
-        self._gram, self._moment = spread**2 * gram, spread * moment
+        self._gram = spread**2 * gram
+        self._moment = spread * moment
         self._joints = joints
         self._width = len(moment) // joints
         self._covariance = np.linalg.inv(self._gram + np.eye(len(moment)))
@@ -104,9 +106,11 @@ class _Search:
 
     def _of_joint(self, joint: int) -> tuple[Array, Array]:
         """Normal equations for the shared part of one joint, with all else integrated out."""
-        own, identity = slice(joint * self._width, (joint + 1) * self._width), np.eye(self._width)
+        own = slice(joint * self._width, (joint + 1) * self._width)
+        identity = np.eye(self._width)
         precision = np.linalg.inv(self._covariance[own, own])
-        gram, moment = precision - identity, precision @ self._covariance[own] @ self._moment
+        gram = precision - identity
+        moment = precision @ self._covariance[own] @ self._moment
         loosening = np.linalg.inv(identity + (1 - _COMMON_SHARE) * gram)
         return loosening @ gram, loosening @ moment
 
@@ -118,7 +122,8 @@ def _as_complex(harmonics: Array) -> Array:
 
 def _placing(sign: int, phase: float) -> Array:
     """From the harmonics of g to those of s g(s q + phase)."""
-    cosines, sines = np.cos(_ORDERS * phase), np.sin(_ORDERS * phase)
+    cosines = np.cos(_ORDERS * phase)
+    sines = np.sin(_ORDERS * phase)
     return block_diag(
         *([[c, -s], [sign * s, sign * c]] for c, s in zip(cosines, sines, strict=True))
     )

@@ -138,7 +138,8 @@ class Roughness(Term):
         for low in (2, 4, 8, 16, 32):
             band = arm.harmonics[:, 2 * low : 4 * low]
             name = f"harmonics {low + 1}-{2 * low}"
-            spread, most = 0.3 / np.sqrt(low), 1.0 / np.sqrt(low)
+            spread = 0.3 / np.sqrt(low)
+            most = 1.0 / np.sqrt(low)
             if band.shape[1] < 2 * low:
                 break
             if arm.rows < _ROWS_FOR_SEPARATE_JOINTS:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from crisp_ik.arrays import Array, rms, some_rows
+from crisp_ik.arrays import Array, farthest_points, rms, some_rows
 from crisp_ik.engine.forward.deflection import first_harmonic
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.evidence import KernelBlock, Posterior, posterior_of
@@ -16,7 +16,8 @@ from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import adjoint
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
-_DRAWS, _ANCHORS = 24, 256
+_DRAWS = 24
+_ANCHORS = 256
 _OUTLIER_IN_MEDIANS = 6.0
 _MOST_LEVERAGE = 0.9
 _POSTERIOR_ROWS = 20_000  # More would not make the expected error smaller by a hundredth.
@@ -44,7 +45,8 @@ class Learned:
 
 def learned_by(fit: Fit) -> Learned:
     """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
-    unknowns, model = fit.unknowns, fit.estimate.model
+    unknowns = fit.unknowns
+    model = fit.estimate.model
     draws = _draws(fit)
     setups = [_setup_with_errors(fit, index, draws) for index in range(len(fit.data))]
     width = _used_width(model)
@@ -152,11 +154,7 @@ def _used_width(model: Hybrid) -> int:
 
 def _anchors(phases: Array) -> tuple[Array, float]:
     """Rows spread over the data, and a distance from them that takes in nearly every row."""
-    chosen = [0]
-    gaps = np.full(len(phases), np.inf)
-    while len(chosen) < min(_ANCHORS, len(phases)):
-        gaps = np.minimum(gaps, np.linalg.norm(phases - phases[chosen[-1]], axis=1))
-        chosen.append(int(gaps.argmax()))
+    chosen = farthest_points(phases, _ANCHORS)
     nearest = cKDTree(phases[chosen]).query(phases, k=2)[0]
     to_another = np.where(nearest[:, 0] > 0, nearest[:, 0], nearest[:, 1])
     radius = 1.3 * np.quantile(np.minimum(to_another, 2.0), 0.99)
