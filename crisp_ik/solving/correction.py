@@ -17,22 +17,27 @@ from crisp_ik.errors import InputError, JointError
 from crisp_ik.poses import pose_difference
 
 _FLOAT = np.dtype(np.float64)
-# A radian counts as this many arm lengths. An arm of under six joints puts the position first.
-_RADIUS, _SHORT_ARM_RADIUS = 0.05, 0.02
+# A radian counts as this many arm lengths.
+_RADIUS = 0.05
+_SHORT_ARM_RADIUS = 0.02  # an arm of under six joints puts the position first
 # Candidate damping gains, in arm lengths; the smallest one that keeps the map gentle is used.
 _DAMPING_GAINS = np.geomspace(0.15, 30, 30)
 # The fade is this factor times the root of the gain and of the miss.
 _FADE = 1.55
-# Gentle: the correction's Jacobian has its eigenvalues under the first, so that the map has an
-# inverse and iterating finds it; and its norm under the second, which bounds the added speed.
-_MOST_EIGENVALUE, _MOST_NORM = 0.9, 1.55
+# Gentle means two things. The correction's Jacobian has eigenvalues under this, so that the map has
+# an inverse and iterating finds it.
+_MOST_EIGENVALUE = 0.9
+# And its norm is under this, which bounds the added speed.
+_MOST_NORM = 1.55
 # Candidate roots of the last step's damping, in arm lengths; the smallest one that keeps the map
 # invertible is used. Near a limit the map may be steep, so there it has wider bounds: on the rate
 # at which the inverse converges, and on the norm.
 _LAST_DAMPINGS = np.geomspace(0.03, 0.5, 12)
 _NO_LAST_STEP = 1e12
-_MOST_CONTRACTION, _MOST_NORM_AT_A_LIMIT = 0.98, 6.0
-_SAMPLES, _STEP = 1500, 1e-4
+_MOST_CONTRACTION = 0.98
+_MOST_NORM_AT_A_LIMIT = 6.0
+_SAMPLES = 1500  # postures on which the map is checked
+_STEP = 1e-4  # of finite differences
 
 
 class Correction:
@@ -52,7 +57,8 @@ class Correction:
         urdf = Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4)))
         length = robot.chain.length
         radius = length * (_RADIUS if robot.dof >= 6 else _SHORT_ARM_RADIUS)
-        joints, weights = robot.random_joints(_SAMPLES), np.repeat([1.0, radius], 3)
+        joints = robot.random_joints(_SAMPLES)
+        weights = np.repeat([1.0, radius], 3)
         self.offsets: Array = np.zeros(robot.dof)
         columns = (robot.chain.jacobian(joints[:300]) * weights[:, None]).reshape(-1, robot.dof)
         for _ in range(4):
@@ -194,7 +200,8 @@ class Correction:
 
         They are those that the arm would need if it had no limits.
         """
-        joints, free = self._robot.random_joints(20_000, 1), copy(self)
+        joints = self._robot.random_joints(20_000, 1)
+        free = copy(self)
         free._map = self._map_without_limits
 
         def extreme(sign: int, joint: int) -> float:
@@ -214,7 +221,8 @@ class Correction:
         except (TypeError, ValueError):
             pass
         rows = self._robot.as_joints(joints)
-        if not self._map(inverse, rows.ravel(), out := np.empty(rows.size)):
+        out = np.empty(rows.size)
+        if not self._map(inverse, rows.ravel(), out):
             raise JointError("a joint position is too large")
         return out.reshape(rows.shape)
 
@@ -231,10 +239,14 @@ class Correction:
         a = 0 * v if accelerations is None else shaped(accelerations, q.shape, "accelerations")
         if q.shape[-1:] != self._shape:
             raise JointError(f"joints have the shape {q.shape}, but the arm has {self._shape[0]}")
-        step = 10 * _STEP / (np.sqrt(v * v + _STEP * np.abs(a)).max(axis=-1, keepdims=True) + 1e-6)
-        bent, along = q + 0.5 * step * step * a, step * v
+        # The time step shrinks as the motion gets faster, so that the joints move about as far.
+        speed = np.sqrt(v * v + _STEP * np.abs(a)).max(axis=-1, keepdims=True)
+        step = 10 * _STEP / (speed + 1e-6)
+        bent = q + 0.5 * step * step * a
+        along = step * v
         rows = np.array([q, bent + along, bent - along])
-        if not self._map(inverse, rows.ravel(), (mapped := np.empty(rows.shape)).ravel()):
+        mapped = np.empty(rows.shape)
+        if not self._map(inverse, rows.ravel(), mapped.ravel()):
             raise JointError("a joint's position, velocity or acceleration is not a usable number")
         middle, ahead, behind = mapped
         return middle, (ahead - behind) / (2 * step), (ahead + behind - 2 * middle) / (step * step)
@@ -272,14 +284,13 @@ class Correction:
         self, measure: Callable[[Array], Array], joints: Array, enough: float = np.inf
     ) -> float:
         """Over the samples, and by climbing from the worst of them. It stops above `enough`."""
-        rng, values = np.random.default_rng(0), measure(joints)
+        rng = np.random.default_rng(0)
+        values = measure(joints)
         for spread in np.geomspace(0.3, 0.02, 6):
             if values.max() > enough:
                 break
             worst = np.argsort(values)[-10:]
-            trials = joints[worst].repeat(15, axis=0) + rng.normal(
-                0, spread, (150, joints.shape[1])
-            )
+            trials = rng.normal(joints[worst].repeat(15, axis=0), spread)
             trials = np.clip(trials, self._robot.lower, self._robot.upper)
             joints = np.vstack([joints[worst], trials])
             values = np.append(values[worst], measure(trials))

@@ -13,8 +13,8 @@ from crisp_ik.engine.chain import Chain
 from crisp_ik.engine.inverse.structure import closed_form_section, nearest_to_lines
 from crisp_ik.poses import pose_difference
 
-# Axes are taken as meant to be parallel, or to meet, within this angle and share of the reach.
-_NEARLY_PARALLEL, _NEARLY_MEETING = 0.03, 0.01
+_NEARLY_PARALLEL = 0.03  # rad; axes this near are taken as meant to be parallel
+_NEARLY_MEETING = 0.01  # share of the reach; and those this near as meant to meet
 
 
 def straightened(chain: Chain) -> tuple[Chain, float] | None:
@@ -22,7 +22,8 @@ def straightened(chain: Chain) -> tuple[Chain, float] | None:
     if chain.axes != 6 or chain.dof != 6 or chain.prismatic.any():
         return None
     placed = np.array(list(accumulate(chain.frames, np.matmul)))
-    axes, points = placed[:6, :3, 2].copy(), placed[:6, :3, 3].copy()
+    axes = placed[:6, :3, 2].copy()
+    points = placed[:6, :3, 3].copy()
     # A calibration can put the origins of nearly parallel axes far out along them.
     for joint in range(1, 6):
         points[joint] += axes[joint] * (axes[joint] @ (points[joint - 1] - points[joint]))

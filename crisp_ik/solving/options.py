@@ -62,11 +62,12 @@ class Options:
     def goal(self) -> tuple[int, float, float]:
         """Mode and tolerances, as compiled code takes them."""
         angle = self.orientation_tolerance or DEFAULT_TOLERANCE
-        return (
-            self.mode + NEAREST * self.nearest + DIRECTED * self.directed,
-            float(self.position_tolerance),
-            float(angle),
-        )
+        mode = self.mode
+        if self.nearest:
+            mode += NEAREST
+        if self.directed:
+            mode += DIRECTED
+        return mode, float(self.position_tolerance), float(angle)
 
     def deadline(self) -> float:
         """When a call that starts now must end, on `time.monotonic`."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.forward.approach import approach_along, unknown_approach
+from crisp_ik.engine.forward.approach import DRIVES, approach_along
 from crisp_ik.engine.inverse.entry import follow_rows
 from crisp_ik.engine.inverse.follow import COAST, LEAN, ROLL, SETTLE, STEP, SWING, UNHURRIED
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, STATUS
@@ -16,8 +16,11 @@ from crisp_ik.solving.look_ahead import searched_ahead
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solver import Solver
 
-_OTHER_POSTURES, _POSTURES_AHEAD = 24, 6
-_LARGE_ROLL, _CLEAR_OF_LIMITS, _LURCH = 0.1, 0.01, 0.2  # rad
+_OTHER_POSTURES = 24  # from the table of restarts, to lean toward
+_POSTURES_AHEAD = 6  # that suit the path's end
+_LARGE_ROLL = 0.1  # rad of the last joint, beyond which it is tried as the only one to roll
+_CLEAR_OF_LIMITS = 0.01  # rad that a redundant arm should keep from its limits
+_LURCH = 0.2  # rad in one step
 # Stopping anywhere inside the tolerance would make the joint path rough, so it is solved to this.
 _PRECISION = 1e-9
 
@@ -35,75 +38,140 @@ def follow_path(
 
     `unhurried` is for a path that will be timed, and so can pass a singularity slowly.
     """
-    start = first[FIRST_JOINT:]
-    deadline = options.deadline()
-    best = np.tile(first, (len(poses), 1))
-    solved = 0
-    guesses = best[:, FIRST_JOINT:]
-    approach = unknown_approach(guesses).astype(float)
-    precision = options.goal, min(1.0, _PRECISION / options.position_tolerance), deadline
-    pace = UNHURRIED * unhurried
-    most_room = -np.inf
+    follower = _Follower(solver, poses, first, options, is_clear, unhurried)
+    rows, solved = follower.best_style()
+    if follower.should_search(rows, solved):
+        found = follower.search(_LURCH if solved == len(poses) else np.inf)
+        if found is not None:
+            rows = found
+            solved = len(poses)
+    approach = follower.unknown_approach
+    if solved == len(poses) and solver.backlash.any():
+        joints = rows[:, FIRST_JOINT:]
+        origin = first[FIRST_JOINT:] if arriving_from is None else arriving_from
+        approach = approach_along(joints, origin, solver.backlash)
+        rows, solved = follower.settled(joints, approach)
+    return _explained(solver, poses, rows, solved, options), approach
 
-    def attempt(posture: Array, style: int) -> tuple[Array, int]:
-        rows, reached = follow_rows(
-            solver.packed, poses, guesses, posture, style + pace, approach, *precision
-        )
-        return rows, reached if is_clear is None else _first_collision(
-            rows[:reached], is_clear, deadline
-        )
 
-    for posture, style in [] if first[STATUS] else _styles(solver, poses, start, options):
-        rows, reached = attempt(posture, style)
-        if style == LEAN and posture is start and np.ptp(rows[: max(reached, 1), -1]) > _LARGE_ROLL:
-            rolled, further = attempt(start, ROLL)
-            if further >= reached and _arm_travel(rolled[:reached]) < 0.5 * _arm_travel(
-                rows[:reached]
-            ):
-                rows, reached = rolled, further
+class _Follower:
+    """The ways to follow one path. Each gives result rows, and how many of them are solved."""
+
+    def __init__(
+        self,
+        solver: Solver,
+        poses: Array,
+        first: Array,
+        options: Options,
+        is_clear: IsClear | None,
+        unhurried: bool,
+    ) -> None:
+        self._solver = solver
+        self._poses = poses
+        self._first = first
+        self._start = first[FIRST_JOINT:]
+        self._options = options
+        self._is_clear = is_clear
+        self._pace = UNHURRIED if unhurried else 0
+        self._deadline = options.deadline()
+        self._is_redundant = _is_redundant(solver, options)
+        self.unknown_approach = np.zeros((len(poses), DRIVES * solver.dof))
+
+    def best_style(self) -> tuple[Array, int]:
+        """Of the style that gets furthest, and then keeps best off the limits."""
+        best = np.tile(self._first, (len(self._poses), 1))
+        most_solved = 0
+        most_room = -np.inf
+        if self._first[STATUS]:
+            return best, most_solved
         # An arm with a joint to spare should keep off its limits, where it cannot turn smoothly.
-        room = _room(solver, rows[:, FIRST_JOINT:]) if reached == len(poses) else -np.inf
-        if (reached, room) > (solved, most_room) or solved == 0:
-            best, solved, most_room = rows, reached, room
-        if (
-            most_room >= (0 if _is_redundant(solver, options) else -1)
-            or time.monotonic() > deadline
-        ):
-            break
-    if solved == len(poses):
-        troubled = _lurches(best)
-    else:
-        troubled = solved > 0 and not solver.many(poses[solved][None], None, options)[0, STATUS]
-    if troubled and _is_redundant(solver, options) and time.monotonic() < deadline:
-        most_step = _LURCH if solved == len(poses) else np.inf
+        enough_room = 0 if self._is_redundant else -1
+        for posture, style in _styles(self._solver, self._poses, self._start, self._options):
+            rows, solved = self._attempt(posture, style)
+            if style == LEAN and posture is self._start:
+                rows, solved = self._rolled_if_better(rows, solved)
+            room = -np.inf
+            if solved == len(rows):
+                room = _room(self._solver, rows[:, FIRST_JOINT:])
+            if (solved, room) > (most_solved, most_room) or most_solved == 0:
+                best = rows
+                most_solved = solved
+                most_room = room
+            if most_room >= enough_room or self._is_late():
+                break
+        return best, most_solved
+
+    def should_search(self, rows: Array, solved: int) -> bool:
+        """Whether the spare joint might get round a lurch, or on to a pose that can be reached."""
+        if not self._is_redundant or solved == 0 or self._is_late():
+            return False
+        if solved == len(rows):
+            return _lurches(rows)
+        alone = self._solver.many(self._poses[solved][None], None, self._options)[0]
+        return not alone[STATUS]
+
+    def search(self, longest_step: float) -> Array | None:
+        """The rows of the whole path, by looking ahead; or None."""
 
         def advance(part: slice, joints: Array, posture: Array) -> Array | None:
-            rows, reached = follow_rows(
-                solver.packed,
-                poses[part],
-                np.tile(joints, (len(poses[part]), 1)),
-                posture,
-                SWING + pace,
-                approach[part],
-                *precision,
-            )
-            passed = reached == len(rows) and _steps(rows).max() < most_step
-            return rows if passed and time.monotonic() < deadline else None
+            rows, solved = self._follow(part, joints, posture, SWING, self.unknown_approach)
+            has_passed = solved == len(rows) and _steps(rows).max() < longest_step
+            return rows if has_passed and not self._is_late() else None
 
-        found = searched_ahead(len(poses), start, solver.starts, advance)
-        if found is not None and (
-            is_clear is None or _first_collision(found, is_clear, deadline) == len(poses)
-        ):
-            best = found
-            solved = len(poses)
-    if solved == len(poses) and solver.backlash.any():
-        joints = best[:, FIRST_JOINT:]
-        origin = start if arriving_from is None else arriving_from
-        approach = approach_along(joints, origin, solver.backlash)
-        best, solved = follow_rows(
-            solver.packed, poses, joints, start, SETTLE + pace, approach, *precision
+        rows = searched_ahead(len(self._poses), self._start, self._solver.starts, advance)
+        if rows is None or self._clear_count(rows) < len(rows):
+            return None
+        return rows
+
+    def settled(self, joints: Array, approach: Array) -> tuple[Array, int]:
+        """Joints that are nearly right, solved again with the backlash on a known side."""
+        return self._follow(slice(None), joints, self._start, SETTLE, approach)
+
+    def _rolled_if_better(self, rows: Array, solved: int) -> tuple[Array, int]:
+        """A path that only turns the tool about its axis should not swing the arm."""
+        last_joint = rows[: max(solved, 1), -1]
+        if np.ptp(last_joint) > _LARGE_ROLL:
+            rolled, rolled_solved = self._attempt(self._start, ROLL)
+            is_quieter = _arm_travel(rolled[:solved]) < 0.5 * _arm_travel(rows[:solved])
+            if rolled_solved >= solved and is_quieter:
+                return rolled, rolled_solved
+        return rows, solved
+
+    def _attempt(self, posture: Array, style: int) -> tuple[Array, int]:
+        rows, solved = self._follow(slice(None), self._start, posture, style, self.unknown_approach)
+        return rows, self._clear_count(rows[:solved])
+
+    def _follow(
+        self, part: slice, guess: Array, posture: Array, style: int, approach: Array
+    ) -> tuple[Array, int]:
+        poses = self._poses[part]
+        return follow_rows(
+            self._solver.packed,
+            poses,
+            np.broadcast_to(guess, (len(poses), self._solver.dof)),
+            posture,
+            style + self._pace,
+            approach[part],
+            self._options.goal,
+            min(1.0, _PRECISION / self._options.position_tolerance),
+            self._deadline,
         )
-    return _explained(solver, poses, best, solved, options), approach
+
+    def _clear_count(self, rows: Array) -> int:
+        """How many come before the first collision, which is marked in its row."""
+        if self._is_clear is None:
+            return len(rows)
+        for index, row in enumerate(rows):
+            if self._is_late():
+                row[STATUS] = Status.TIMED_OUT.value
+                return index
+            if not self._is_clear(row[FIRST_JOINT:]):
+                row[STATUS] = Status.IN_COLLISION.value
+                return index
+        return len(rows)
+
+    def _is_late(self) -> bool:
+        return time.monotonic() > self._deadline
 
 
 def settle_path(
@@ -129,19 +197,21 @@ def _styles(
 ) -> Iterator[tuple[Array, int]]:
     """Ways to follow a path, best first. Leaning toward the start closes a closed loop."""
     redundant = _is_redundant(solver, options)
-    yield from [(start, LEAN), (solver.middle, LEAN)] * redundant
-    yield from [(start, STEP), (start, COAST)]
     if redundant:
-        # Looking ahead: lean from the first toward the postures that suit the path's end.
-        ends = solver.solved_from(poses[-1:], solver.scattered(start), options, options.deadline())[
-            :, FIRST_JOINT:
-        ]
-        room = np.minimum(ends - solver.lower, solver.upper - ends).min(axis=1)
-        order = np.argsort(np.linalg.norm(ends - start, axis=1) - 4 * np.minimum(room, 0.5))
-        yield from (
-            (posture, LEAN)
-            for posture in (*ends[order[:_POSTURES_AHEAD]], *solver.starts[:_OTHER_POSTURES])
-        )
+        yield start, LEAN
+        yield solver.middle, LEAN
+    yield start, STEP
+    yield start, COAST
+    if not redundant:
+        return
+    # Looking ahead: lean from the first toward the postures that suit the path's end.
+    rows = solver.solved_from(poses[-1:], solver.scattered(start), options, options.deadline())
+    ends = rows[:, FIRST_JOINT:]
+    room = np.minimum(ends - solver.lower, solver.upper - ends).min(axis=1)
+    costs = np.linalg.norm(ends - start, axis=1) - 4 * np.minimum(room, 0.5)
+    best_ends = ends[np.argsort(costs)[:_POSTURES_AHEAD]]
+    for posture in (*best_ends, *solver.starts[:_OTHER_POSTURES]):
+        yield posture, LEAN
 
 
 def _arm_travel(rows: Array) -> float:
@@ -158,18 +228,10 @@ def _lurches(rows: Array) -> bool:
 
 
 def _room(solver: Solver, joints: Array) -> float:
-    """Negative by how much nearer than `_CLEAR_OF_LIMITS`, or than at first, a limit comes."""
+    """Zero if the joints keep clear of their limits, or as clear as at first. Else negative."""
     gaps = np.minimum(joints - solver.lower, solver.upper - joints)
-    return float((np.minimum(gaps, _CLEAR_OF_LIMITS) - np.minimum(gaps[0], _CLEAR_OF_LIMITS)).min())
-
-
-def _first_collision(rows: Array, is_clear: IsClear, deadline: float) -> int:
-    for index, row in enumerate(rows):
-        late = time.monotonic() > deadline
-        if late or not is_clear(row[FIRST_JOINT:]):
-            row[STATUS] = (Status.TIMED_OUT if late else Status.IN_COLLISION).value
-            return index
-    return len(rows)
+    gaps = np.minimum(gaps, _CLEAR_OF_LIMITS)
+    return float((gaps - gaps[0]).min())
 
 
 def _explained(solver: Solver, poses: Array, rows: Array, solved: int, options: Options) -> Array:

@@ -39,7 +39,9 @@ class Solution:
     def __init__(
         self, row: Array, uncertainty: Uncertainty, is_clear: IsClear | None = None
     ) -> None:
-        self._row, self._uncertainty, self._is_clear = row, uncertainty, is_clear
+        self._row = row
+        self._uncertainty = uncertainty
+        self._is_clear = is_clear
 
     @property
     def ok(self) -> bool:
@@ -112,7 +114,9 @@ class Solutions:
         is_clear: IsClear | None = None,
         complete: bool = False,
     ) -> None:
-        self._rows, self._uncertainty, self._is_clear = rows, uncertainty, is_clear
+        self._rows = rows
+        self._uncertainty = uncertainty
+        self._is_clear = is_clear
         self.complete = complete
 
     @cached_property

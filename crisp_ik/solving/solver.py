@@ -28,12 +28,15 @@ from crisp_ik.limits import MAX_WINDINGS, require_at_most
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.options import Options
 
-_FEWEST_POSES_A_THREAD = 250
+_FEWEST_POSES_A_THREAD = 250  # Fewer would not pay for starting it.
+_PARTS_A_THREAD = 8  # Some poses take far longer than others, so the work is dealt out in parts.
 # An answer with every joint this near to the seed is taken as the nearest.
 _NEAR = 0.15
 # One that is further than this may have slid along a singularity.
 _SLID = 0.005
-_SCATTERED_SEEDS, _CANDIDATES, _CLEAR_ATTEMPTS = 48, 8, 128
+_SCATTERED_SEEDS = 48  # round the seed, when its own answer is far
+_CANDIDATES = 8  # of their answers, which are drawn toward the seed
+_CLEAR_ATTEMPTS = 128  # restarts before a pose counts as in collision
 # Each round moves the candidates this share of the way to the seed, and solves them again.
 _PULLS = (0.5, 0.5, 0.3, 0.3, 0.3, 0.15, 0.15, 0.15, 0.0)
 
@@ -107,7 +110,7 @@ class Solver:
         threads = min(threads or os.cpu_count() or 1, len(poses) // _FEWEST_POSES_A_THREAD)
         if threads > 1:
             with ThreadPoolExecutor(threads) as pool:
-                parts = blocks(len(poses), -(-len(poses) // (8 * threads)))
+                parts = blocks(len(poses), math.ceil(len(poses) / (_PARTS_A_THREAD * threads)))
                 rows = np.concatenate(list(pool.map(work, parts)))
         else:
             rows = work(slice(None))
@@ -133,18 +136,17 @@ class Solver:
         """Replace each answer that is too far from its seed by a nearer one, or refuse it."""
         seeds = np.broadcast_to(seeds, (len(rows), self.dof))
         most = options.max_step
-        far = (rows[:, STATUS] == Status.SOLVED.value) & (
-            np.abs(rows[:, FIRST_JOINT:] - seeds).max(axis=1) > most
-        )
-        for index in np.flatnonzero(far):
+        is_solved = rows[:, STATUS] == Status.SOLVED.value
+        steps = np.abs(rows[:, FIRST_JOINT:] - seeds).max(axis=1)
+        unbounded = replace(options, max_step=math.inf)
+        for index in np.flatnonzero(is_solved & (steps > most)):
             rows[index, STATUS] = Status.TOO_FAR.value
-            one = slice(index, index + 1)
             bounded = self.around(seeds[index], most)
-            if bounded is not None:
-                near = bounded.many(
-                    poses[one], seeds[one], replace(options, max_step=math.inf), 1, is_clear
-                )
-                rows[index] = rows[index] if near[0, STATUS] else near[0]
+            if bounded is None:
+                continue
+            nearer = bounded.many(poses[index, None], seeds[index, None], unbounded, 1, is_clear)[0]
+            if not nearer[STATUS]:
+                rows[index] = nearer
 
     def around(self, joints: Array, most: float) -> "Solver | None":
         """The solver for answers with no joint further than `most` from these, if any can be."""
@@ -187,9 +189,9 @@ class Solver:
         rows = self.many(pose, None, options) if seed is None else self.nearest(pose, seed, options)
         if rows[0, STATUS] or is_clear is None or is_clear(rows[0, FIRST_JOINT:]):
             return rows[0]
-        return self.distinct(
-            pose, rows[:, FIRST_JOINT:], 1, replace(options, directed=False), is_clear
-        )[0][0]
+        undirected = replace(options, directed=False)
+        clear_rows, _ = self.distinct(pose, rows[:, FIRST_JOINT:], 1, undirected, is_clear)
+        return clear_rows[0]
 
     def distinct(
         self,
@@ -209,38 +211,38 @@ class Solver:
         near = self.middle if seed is None else seed[0]
         solve_all = self.solve_all
         deadline = options.deadline()
-        found, complete = divmod(
-            solve_all(
-                np.ascontiguousarray(pose[0]),
-                False,
-                np.ascontiguousarray(near),
-                seed is not None,
-                *options.goal,
-                options.time_limit,
-                rows,
-            ),
-            2,
+        code = solve_all(
+            np.ascontiguousarray(pose[0]),
+            False,
+            np.ascontiguousarray(near),
+            seed is not None,
+            *options.goal,
+            options.time_limit,
+            rows,
         )
+        found, is_complete = divmod(code, 2)
         rows = rows[:found]
         if rows[0, STATUS] or not sifted:
-            return rows, bool(complete)
-        rows = self._wound(pose, rows, near, options) if windings else rows
-        first, kept = rows[:1].copy(), list[int]()
-        first[0, STATUS] = Status.TOO_FAR.value
-        for index in np.flatnonzero(
-            np.abs(rows[:, FIRST_JOINT:] - near).max(axis=1) <= options.max_step
-        ):
+            return rows, bool(is_complete)
+        if windings:
+            rows = self._wound(pose, rows, near, options)
+
+        failure = rows[:1].copy()
+        failure[0, STATUS] = Status.TOO_FAR.value
+        kept: list[int] = []
+        steps = np.abs(rows[:, FIRST_JOINT:] - near).max(axis=1)
+        for index in np.flatnonzero(steps <= options.max_step).tolist():
             if len(kept) == count:
                 return rows[kept], False
             if is_clear is None or is_clear(rows[index, FIRST_JOINT:]):
-                kept.append(int(index))
+                kept.append(index)
             elif time.monotonic() > deadline:
-                first[0, STATUS] = Status.TIMED_OUT.value
-                complete = False
+                failure[0, STATUS] = Status.TIMED_OUT.value
+                is_complete = False
                 break
             else:
-                first[0, STATUS] = Status.IN_COLLISION.value
-        return rows[kept] if kept else first, bool(complete)
+                failure[0, STATUS] = Status.IN_COLLISION.value
+        return rows[kept] if kept else failure, bool(is_complete)
 
     def windings(self, joints: Array) -> Array:
         """These joints with every choice of whole turns that is inside the limits: (n, dof).
@@ -258,12 +260,10 @@ class Solver:
 
     def _wound(self, pose: Array, rows: Array, near: Array, options: Options) -> Array:
         """Each is solved again from its own joints, and so passes the gate there."""
-        wound = self.solved_from(
-            pose, np.vstack([self.windings(row[FIRST_JOINT:]) for row in rows]), options, math.inf
-        )
-        return wound[
-            np.argsort(np.linalg.norm(wound[:, FIRST_JOINT:] - near, axis=1), kind="stable")
-        ]
+        seeds = np.vstack([self.windings(row[FIRST_JOINT:]) for row in rows])
+        wound = self.solved_from(pose, seeds, options, math.inf)
+        distances = np.linalg.norm(wound[:, FIRST_JOINT:] - near, axis=1)
+        return wound[np.argsort(distances, kind="stable")]
 
     def nearest(self, pose: Array, seed: Array, options: Options) -> Array:
         """The result row, (1, n), of the solution of a pose that is least far from `seed`.
@@ -272,7 +272,8 @@ class Solver:
         and restart on another branch. So a far answer is compared with those from seeds all
         round, and on a redundant arm the best of them are drawn in along the spare motion.
         """
-        deadline, best = options.deadline(), self.many(pose, seed, options)
+        deadline = options.deadline()
+        best = self.many(pose, seed, options)
         near = self._inside(seed[0])
         if best[0, STATUS]:
             return best
@@ -320,9 +321,8 @@ class Solver:
         return np.clip(joints, self.lower, self.upper)
 
     def _nearest_turn(self, joints: Array, near: Array) -> Array:
-        turned = joints - self._whole_turns(joints - near)
-        turned += TURN * self._turns_freely * (1 * (turned < self.lower) - (turned > self.upper))
+        turn = np.where(self._turns_freely, TURN, 0.0)
+        turned = joints - turn * np.round((joints - near) / TURN)
+        turned = np.where(turned < self.lower, turned + turn, turned)
+        turned = np.where(turned > self.upper, turned - turn, turned)
         return self._inside(turned)
-
-    def _whole_turns(self, gaps: Array) -> Array:
-        return TURN * np.round(gaps / TURN) * self._turns_freely
