@@ -81,9 +81,9 @@ def _telescope(robot: Robot, first: str, second: str) -> bool:
     """Whether one link is the housing of a sliding joint, and the other rides on that joint."""
     joints_between = set(robot.tree.path(first)) ^ set(robot.tree.path(second))
     moving = [axis for axis in robot.axes if axis in joints_between]
-    return (
-        len(moving) == 1 and moving[0].kind == "prismatic" and moving[0].parent in (first, second)
-    )
+    if len(moving) != 1:
+        return False
+    return moving[0].kind == "prismatic" and moving[0].parent in (first, second)
 
 
 def _closed_linkage(robot: Robot) -> set[str]:

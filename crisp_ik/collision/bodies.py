@@ -42,10 +42,8 @@ class Obstacle:
     may_touch: Collection[str] = field(default=())
 
     def __post_init__(self) -> None:
-        if (
-            not isinstance(self.shape, Shape)
-            or len(as_poses(self.pose, f"pose of {self.name}")) > 1
-        ):
+        is_shape = isinstance(self.shape, Shape)
+        if not is_shape or len(as_poses(self.pose, f"pose of {self.name}")) > 1:
             raise InputError(f"the obstacle {self.name!r} needs one shape and one pose")
 
     @cached_property
@@ -57,7 +55,7 @@ class Obstacle:
 def link_bodies(robot: Robot) -> list[Obstacle]:
     """One for each <collision> of the URDF, named after its link."""
     bodies = []
-    meshes = dict[Any, Mesh]()
+    meshes: dict[Any, Mesh] = {}
     for link in parse_xml(robot.urdf).findall("link"):
         name = link.get("name", "")
         for collision in link.findall("collision"):
@@ -93,12 +91,16 @@ def _shapes(part: Element, robot: Robot, meshes: dict[Any, Mesh]) -> list[tuple[
         return [(Box([length or 1e-6 for length in size]), 0.0)] if any(size) else []
     if part.tag not in ("sphere", "cylinder", "capsule"):
         raise ValueError(f"<{part.tag}> is not a shape that can be checked")
-    (radius,), (length,) = _numbers(part, "radius"), _numbers(part, "length", "0")
+    (radius,) = _numbers(part, "radius")
+    (length,) = _numbers(part, "length", "0")
     if radius == 0:
         return []
-    ends = [] if part.tag == "cylinder" else np.unique([-length / 2, length / 2]).tolist()
-    middle: list[tuple[Shape, float]] = [(Cylinder(radius, length or 1e-6), 0.0)]
-    return middle * (part.tag != "sphere") + [(Sphere(radius), end) for end in ends]
+    shapes: list[tuple[Shape, float]] = []
+    if part.tag != "sphere":
+        shapes.append((Cylinder(radius, length or 1e-6), 0.0))
+    if part.tag != "cylinder":  # A capsule has a ball at each end.
+        shapes += [(Sphere(radius), end) for end in np.unique([-length / 2, length / 2]).tolist()]
+    return shapes
 
 
 def _numbers(element: Element | None, attribute: str, default: str = "missing") -> list[float]:

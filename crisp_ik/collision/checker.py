@@ -59,7 +59,8 @@ class CollisionChecker:
         self._robot = robot
         self._margin = margin
         self._skeleton = Skeleton(robot)
-        self._bodies, self._others = link_bodies(robot), self._skeleton.others({})
+        self._bodies = link_bodies(robot)
+        self._others = self._skeleton.others({})
         if not any(self._skeleton.between(self._frame(body), 0) for body in self._bodies):
             raise CollisionShapeError(
                 f"the URDF of {robot.tree.name} has no collision shapes on its moving links"

@@ -26,16 +26,19 @@ class Pairs:
     def __init__(
         self, skeleton: Skeleton, bodies: Sequence[Obstacle], pairs: Sequence[Pair]
     ) -> None:
-        self._skeleton, self._bodies, self.pairs = skeleton, bodies, pairs
-        self._frames, self._poses, hulls = [], [], []
+        self._skeleton = skeleton
+        self._bodies = bodies
+        self.pairs = pairs
+        self._frames = []
+        self._poses = []
+        hulls = []
         for body in bodies:
             frame, link = skeleton.place_of(body.link or skeleton.robot.base)
             pose = link @ body.matrix
             self._frames.append(frame)
             self._poses.append(pose[:3].T.copy())
-            hulls.append(
-                (frame, body.shape.corners @ pose[:3, :3].T + pose[:3, 3], body.shape.padding)
-            )
+            corners_in_frame = body.shape.corners @ pose[:3, :3].T + pose[:3, 3]
+            hulls.append((frame, corners_in_frame, body.shape.padding))
         self._radii = [np.linalg.norm(hull, axis=1).max() + padding for _, hull, padding in hulls]
         counts = skeleton.robot.dof, len(skeleton.other_names)
         self._scene = Scene(
@@ -44,7 +47,8 @@ class Pairs:
         self.first_doubt = self._scene.first_doubt
         self._fcl = library()
         self._objects: dict[int, Any] = {}
-        self._lock, self._request = threading.Lock(), self._fcl.CollisionRequest()
+        self._lock = threading.Lock()
+        self._request = self._fcl.CollisionRequest()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Compiled code and FCL's objects stay behind when this is sent to another process."""
@@ -71,8 +75,8 @@ class Pairs:
     def first_touch(self, start: Array, end: Array, others: Array) -> int | None:
         """A pair that touches anywhere on the straight move, if one does.
 
-        No step is longer than the bodies need to close the gap that they have, so nothing is
-        missed.
+        This is conservative advancement: no step is longer than the bodies need to close the gap
+        that they have, so nothing is missed.
         """
         speeds = self._reach @ np.abs(end - start)
         reached = np.zeros(len(self.pairs))
@@ -98,7 +102,8 @@ class Pairs:
         """Zero if the bodies touch. Otherwise their distance if `exact`, or else infinity."""
         first, second, _ = self.pairs[pair]
         with self._lock:
-            (a, a_pose), (b, b_pose) = self._placed(first, frames), self._placed(second, frames)
+            a, a_pose = self._placed(first, frames)
+            b, b_pose = self._placed(second, frames)
             if self._fcl.collide(a, b, self._request):
                 return 0.0
             distance = max(self._fcl.distance(a, b), 0.0) if exact else np.inf

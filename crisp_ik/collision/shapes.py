@@ -154,7 +154,8 @@ class Mesh(Shape):
     """
 
     def __init__(self, vertices: ArrayLike, triangles: ArrayLike) -> None:
-        points, faces = as_floats(vertices, "vertices"), as_floats(triangles, "triangles")
+        points = as_floats(vertices, "vertices")
+        faces = as_floats(triangles, "triangles")
         require_at_most(len(faces), MAX_MESH_TRIANGLES, "triangles in a mesh")
         if faces.size == 0 or points.shape[1:] != (3,) or faces.shape[1:] != (3,):
             raise InputError("a mesh needs vertices of shape (n, 3), and one triangle or more")
@@ -206,7 +207,8 @@ class Mesh(Shape):
         # Some files repeat a vertex for each of its triangles, so equal vertices are merged first.
         points, numbers = np.unique(self.vertices, axis=0, return_inverse=True)
         triangles = numbers.ravel()[self.triangles]
-        starts, ends = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
+        starts = triangles[:, :2].ravel()
+        ends = triangles[:, 1:].ravel()
         edges = coo_matrix((np.ones(len(starts)), (starts, ends)), shape=(len(points),) * 2)
         piece_of_point = connected_components(edges, directed=False)[1]
         extremes = []

@@ -10,6 +10,8 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import SINGLE_AXIS, listed
 from crisp_ik.errors import JointError, LinkError
 
+_LONGEST_TRAVEL = 100.0  # m; stands in where a sliding joint has no limits
+
 
 class Skeleton:
     """Frame 0 is the URDF's root.
@@ -25,11 +27,14 @@ class Skeleton:
         joints = (*robot.joint_names, *self.other_names)
         self._places = {robot.root: (0, np.eye(4))}
         self._above: list[list[int]] = [[]]  # for each frame, the frames from the root down to it
-        drives, origins, travels = [], [], []
+        drives = []
+        origins = []
+        travels = []
         for path in sorted(map(tree.path, tree.links), key=len):
             if not path or path[0].parent != robot.root:
                 continue
-            joint, (parent, pose) = path[-1], self._places[path[-1].parent]
+            joint = path[-1]
+            parent, pose = self._places[path[-1].parent]
             if joint.kind not in SINGLE_AXIS:
                 self._places[joint.child] = parent, pose @ joint.origin
                 continue
@@ -38,10 +43,11 @@ class Skeleton:
             drives.append((parent, sliding, joints.index(leader.name), multiplier, offset))
             origins.append(pose @ joint.origin @ z_to(joint.axis))
             extent = abs(multiplier) * max(abs(leader.lower), abs(leader.upper)) + abs(offset)
-            travels.append(min(np.nan_to_num(extent, nan=100.0), 100.0) if sliding else 0.0)
+            travels.append(np.fmin(extent, _LONGEST_TRAVEL) if sliding else 0.0)
             self._places[joint.child] = len(drives), z_to(joint.axis).T
             self._above.append([*self._above[parent], len(drives)])
-        self.drives, self.origins = np.array(drives, dtype=float), np.array(origins)
+        self.drives = np.array(drives, dtype=float)
+        self.origins = np.array(origins)
         self._travels = np.array(travels)
 
     def place_of(self, link: str) -> tuple[int, Array]:
@@ -71,12 +77,12 @@ class Skeleton:
 
         The body is fixed to `frame`, within `radius` of its origin.
         """
-        speeds, moving = np.zeros(self.robot.dof), self.between(frame, other)
+        speeds = np.zeros(self.robot.dof)
+        moving = self.between(frame, other)
         for above in reversed(self._above[frame]):
             _, sliding, joint, multiplier, _ = self.drives[above - 1]
             if above in moving:
                 speeds[int(joint)] += abs(multiplier) * (1.0 if sliding else radius)
-            radius += self._travels[above - 1] + float(
-                np.linalg.norm(self.origins[above - 1, :3, 3])
-            )
+            link_length = float(np.linalg.norm(self.origins[above - 1, :3, 3]))
+            radius += self._travels[above - 1] + link_length
         return speeds
