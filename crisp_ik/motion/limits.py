@@ -50,6 +50,7 @@ class MotionLimits:
     def time_to_cover(self, gaps: Array) -> float:
         """Seconds in which one cubic from rest to rest can cover `gaps`, with room to spare."""
         gaps = np.abs(gaps)
-        return float(
-            np.maximum(2 * gaps / self.velocity, np.sqrt(8 * gaps / self.acceleration)).max()
-        )
+        # Such a cubic peaks at a speed of 1.5 gap / t, and an acceleration of 6 gap / t^2.
+        by_speed = 2 * gaps / self.velocity
+        by_acceleration = np.sqrt(8 * gaps / self.acceleration)
+        return float(np.maximum(by_speed, by_acceleration).max())

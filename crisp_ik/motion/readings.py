@@ -10,14 +10,15 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.motion.curve import ArmState
 
-# The arm stands still while no joint moves by more than this (rad or m) in this time (s).
-_STILL_MOTION, _STILL_TIME = 1e-3, 0.06
-# Stamps jitter, and a URDF's velocity limits may be low or missing.
-_STAMP_JITTER, _LEAST_TOP_SPEED = 0.03, 1.0
+_STILL_MOTION = 1e-3  # rad or m that a joint may move while the arm counts as still
+_STILL_TIME = 0.06  # s for which it must stay so
+_STAMP_JITTER = 0.03  # s by which a stamp may be off
+_LEAST_TOP_SPEED = 1.0  # rad/s or m/s, since a URDF's velocity limits may be low or missing
 _DOUBT_TIME = 0.5
 # One stray reading is a glitch. This many within the time above are a second publisher.
 _MANY_STRAYS = 3
-_LONGEST_DELIVERY, _LONGEST_FORECAST = 0.1, 0.25  # s
+_LONGEST_DELIVERY = 0.1  # s; a reading is never taken to be older on arrival
+_LONGEST_FORECAST = 0.25  # s; nor is the arm's motion foreseen for longer
 _VELOCITY_TIME = 0.02  # s over which positions are differenced
 # Stamps further than this (s) from a node's clock are taken to be of another clock.
 MOST_CLOCK_GAP = 1.0
@@ -87,7 +88,8 @@ class Readings:
 
     def add(self, reading: Reading) -> bool:
         """Return False for a reading that the arm cannot have produced."""
-        last, turns = self.latest, self.turns
+        last = self.latest
+        turns = self.turns
         if last is not None:
             if self.wraps:
                 turns = whole_turns(self._robot, reading.joints, last.joints)

@@ -8,7 +8,8 @@ from scipy.interpolate import CubicHermiteSpline, PPoly
 
 from crisp_ik.arrays import Array
 
-_BRAKING_STEP = 0.01
+_BRAKING_STEP = 0.01  # s of the trajectory between the points of a brake
+_BRAKING_RATES = 200  # that are tried at each of those
 
 
 def extremes(spline: PPoly) -> tuple[Array, Array]:
@@ -16,11 +17,11 @@ def extremes(spline: PPoly) -> tuple[Array, Array]:
     cubic, square, linear, constant = spline.c
     spans = np.diff(spline.x)[:, None] + np.zeros_like(cubic)
     # The derivative's roots, in the form that stays accurate as the cubic term vanishes.
-    half = -square - np.copysign(np.sqrt(np.maximum(square**2 - 3 * cubic * linear, 0)), square)
+    discriminant = np.maximum(square**2 - 3 * cubic * linear, 0)
+    half = -square - np.copysign(np.sqrt(discriminant), square)
     with np.errstate(all="ignore"):
-        places = np.clip(
-            np.nan_to_num([0 * spans, spans, half / (3 * cubic), linear / half]), 0, spans
-        )
+        roots = [half / (3 * cubic), linear / half]
+    places = np.clip(np.nan_to_num([np.zeros_like(spans), spans, *roots]), 0, spans)
     values = ((cubic * places + square) * places + linear) * places + constant
     return values.min(axis=0), values.max(axis=0)
 
@@ -30,7 +31,8 @@ def cubic_peaks(
 ) -> tuple[Array, Array]:
     """Top speed and acceleration of cubics that cover `shift` in `span`, between two velocities."""
     mean = shift / span
-    opening, closing = 2 * (3 * mean - 2 * first - last), 2 * (first + 2 * last - 3 * mean)
+    opening = 2 * (3 * mean - 2 * first - last)
+    closing = 2 * (first + 2 * last - 3 * mean)
     turns = opening * closing < 0  # The acceleration changes sign, so the speed peaks inside.
     inside = first + 0.5 * turns * opening**2 / np.where(turns, opening - closing, 1.0)
     speed = np.maximum(np.maximum(np.abs(first), np.abs(last)), np.abs(inside))
@@ -169,13 +171,14 @@ class Trajectory:
         start = float(np.clip(start, 0.0, self.duration))
         clock = start
         stride = _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)
-        times, positions, velocities = [0.0], [self.at(start)], [rate * self.at(start, 1)]
+        times = [0.0]
+        positions = [self.at(start)]
+        velocities = [rate * self.at(start, 1)]
         while rate > 0 and clock < self.duration - 1e-6:
-            next_point = self.times[
-                np.searchsorted(self.times, clock + 1e-3, "right").clip(max=len(self.times) - 1)
-            ]
+            upcoming = int(np.searchsorted(self.times, clock + 1e-3, "right"))
+            next_point = self.times[min(upcoming, len(self.times) - 1)]
             later = next_point if next_point - clock < 1.5 * stride else clock + stride
-            rates = np.linspace(0, rate, 200)[:, None]
+            rates = np.linspace(0, rate, _BRAKING_RATES)[:, None]
             spans = np.round(2 * (later - clock) / (rate + rates), 9)
             position = self.at(later)
             ends = rates * self.at(later, 1)

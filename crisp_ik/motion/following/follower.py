@@ -17,8 +17,8 @@ from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
 from crisp_ik.motion.trajectory import Trajectory
 
-# A trajectory starts this long after it is sent, so that the controller has it by then.
-_LEAD, _LEAD_A_POINT = 0.1, 5e-5
+_LEAD = 0.1  # s from sending a trajectory to its start, so that the controller has it by then
+_LEAD_A_POINT = 5e-5  # s more for each point, since a long message is slow
 _THINNING_TOLERANCE = 1e-5  # rad or m
 # A stopped arm that is further than this from the end of its brake was paused on the way there.
 _BRAKE_LEFT = 5e-3
@@ -50,8 +50,12 @@ class Follower:
         readings: Readings,
         clock: Callable[[], float],
     ) -> None:
-        self._parts, self._limits, self._tolerances = parts, limits, tolerances
-        self._controller, self._readings, self._clock = controller, readings, clock
+        self._parts = parts
+        self._limits = limits
+        self._tolerances = tolerances
+        self._controller = controller
+        self._readings = readings
+        self._clock = clock
         self._known_disagreement = readings.disagreement
         self._index = self._silent_updates = 0
         self._brake: Command | None = None
@@ -160,7 +164,9 @@ class Follower:
         return stopping.brake(self.progress, now, self._limits)
 
     def _see_the_stop_through(self) -> None:
-        reading, brake, verdict = self._latest, self._brake, self._controller.verdict
+        reading = self._latest
+        brake = self._brake
+        verdict = self._controller.verdict
         waited = reading.stamp - self._braked_at
         needed = brake.trajectory.duration if brake else 0
         if brake is not None and verdict is not None and not verdict.succeeded:
@@ -170,8 +176,8 @@ class Follower:
         elif waited > _LEAD and self._readings.is_still():
             self.done = True
             # A paused controller still has the brake to run, and would run it when resumed.
-            left = brake and np.abs(brake.trajectory.positions[-1] - reading.joints).max()
-            if left and left > _BRAKE_LEFT and not self._controller.cancel():
+            has_brake_left = brake is not None and _is_short_of(brake, reading)
+            if has_brake_left and not self._controller.cancel():
                 arm = ArmState.at_rest(self._now(), reading.joints)
                 self._controller.send(stopping.halt(arm, self._limits))
 
@@ -185,3 +191,7 @@ class Follower:
         now = self._clock()
         stamp = self._latest.stamp
         return stamp if 0 < stamp - now < MOST_CLOCK_GAP else now
+
+
+def _is_short_of(brake: Command, reading: Reading) -> bool:
+    return bool(np.abs(brake.trajectory.positions[-1] - reading.joints).max() > _BRAKE_LEFT)

@@ -22,8 +22,11 @@ class Progress:
     """
 
     def __init__(self, trajectory: Trajectory, start: float, reading: Reading) -> None:
-        self.trajectory, self.reading, self._start = trajectory, reading, start
-        self.place, self.rate = 0.0, 1.0
+        self.trajectory = trajectory
+        self.reading = reading
+        self._start = start
+        self.place = 0.0
+        self.rate = 1.0
         self.errors: Array = np.zeros_like(reading.joints)  # of the reading, from its place
         count = len(trajectory.times)
         self._times = np.interp(np.arange(2 * count - 1) / 2, np.arange(count), trajectory.times)
@@ -44,15 +47,19 @@ class Progress:
         spans = np.diff(corners, axis=0)
         offsets = reading.joints - corners[:-1]
         shares = np.clip(np.sum(offsets * spans, 1) / (np.sum(spans**2, 1) + 1e-300), 0, 1)
-        errors, places = offsets - shares[:, None] * spans, places[:-1] + shares * np.diff(places)
-        expected = self._travel_at(self.place + self.rate * elapsed * (self.place > 0))
+        errors = offsets - shares[:, None] * spans
+        places = places[:-1] + shares * np.diff(places)
+        has_started = self.place > 0
+        expected = self._travel_at(self.place + self.rate * elapsed if has_started else 0.0)
         surprise = _SURPRISE * np.abs(self._travel_at(places) - expected)
         best = int(np.argmin(np.linalg.norm(errors, axis=1) + surprise))
         return float(places[best]), errors[best]
 
     def advance(self, reading: Reading, place: float, errors: Array) -> None:
         """Accept what `locate` found."""
-        self.reading, self.place, self.errors = reading, place, errors
+        self.reading = reading
+        self.place = place
+        self.errors = errors
         if reading.stamp < self._start + _RATE_TIME / 2:
             return
         while len(self._trail) > 1 and reading.stamp - self._trail[1][0] >= _RATE_TIME:
@@ -83,7 +90,8 @@ class Progress:
 
         A closed or tiny path ends where it starts, so `share` of it must be behind the arm.
         """
-        allowed = min(np.sqrt(len(self.errors)) * tolerance, (1 - share) * self.travel) + _NO_TRAVEL
+        in_all_joints = np.sqrt(len(self.errors)) * tolerance
+        allowed = min(in_all_joints, (1 - share) * self.travel) + _NO_TRAVEL
         return bool(self.gaps_to_end.max() <= tolerance and self.travel_left <= allowed)
 
     def _travel_at(self, places: Array | float) -> Array:

@@ -1,5 +1,6 @@
 """Making a trajectory fit a limit on its number of points."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -22,9 +23,8 @@ def thinned(whole: Trajectory, most: int, tolerance: float, limits: MotionLimits
         trial = np.unique(np.append(kept[parity::2], kept[[0, -1]]))
         coarse = whole.points(trial)
         course = coarse.at(whole.times)
-        strays = (
-            (np.abs(course - whole.positions) > tolerance) | (course < lower) | (course > upper)
-        )
+        is_outside = (course < lower) | (course > upper)
+        strays = is_outside | (np.abs(course - whole.positions) > tolerance)
         speed, acceleration = coarse.step_peaks()
         too_fast = (speed > limits.velocity) | (acceleration > 0.96 * limits.acceleration)
         bad_steps = np.logical_or.reduceat(strays.any(axis=1), trial[:-1]) | too_fast.any(axis=1)
@@ -41,7 +41,8 @@ def pieces(whole: Trajectory, most: int, limits: MotionLimits) -> list[Trajector
     steps = len(whole.times) - 1
     if steps < most:
         return [whole]
-    cuts = np.linspace(0, steps, -(-steps // (most - 1)) + 1).round().astype(int)
+    count = math.ceil(steps / (most - 1))
+    cuts = np.linspace(0, steps, count + 1).round().astype(int)
     return [_eased(whole.points(slice(first, last + 1)), limits) for first, last in pairwise(cuts)]
 
 

@@ -20,9 +20,10 @@ from crisp_ik.motion.trajectory import Trajectory, cubic_peaks
 
 # Seconds. The bridge outlasts the message's way to the controller, and grows with the age of the
 # last reading, since the speed scaling may have changed since then.
-_SHORTEST_BRIDGE, _LONGEST_BRIDGE = 0.12, 0.25
-_DELAYS = (0.0, 0.01, 0.03)
-_SHORTEST_HALT = 0.2
+_SHORTEST_BRIDGE = 0.12
+_LONGEST_BRIDGE = 0.25
+_DELAYS = (0.0, 0.01, 0.03)  # s after which the controller may take the brake up
+_SHORTEST_HALT = 0.2  # s
 
 
 def brake(progress: Progress, now: float, limits: MotionLimits) -> Command:
@@ -32,7 +33,8 @@ def brake(progress: Progress, now: float, limits: MotionLimits) -> Command:
     arm = ArmState(now, *_foreseen(progress, now))
     for bridge in shortest * np.array([1.0, 1.5, 2.5, 4.0]):
         for place, rate in _bridge_ends(progress, now, bridge, limits):
-            stopping = progress.trajectory.braked(place, limits.acceleration, rate * (place > 0))
+            start_rate = rate if place > 0 else 0.0
+            stopping = progress.trajectory.braked(place, limits.acceleration, start_rate)
             with suppress(MotionError):
                 return admit(stopping.delayed(bridge), now, arm, limits)
     return halt(arm, limits)
@@ -80,11 +82,12 @@ def _bridge_ends(
     progress: Progress, now: float, bridge: float, limits: MotionLimits
 ) -> Iterator[tuple[float, float]]:
     """Places on the path, and rates there, to which a bridge keeps the limits; the best first."""
-    path, rate = progress.trajectory, progress.rate
-    rates, leads = (
-        rate * grid.ravel()
-        for grid in np.meshgrid(np.linspace(1, 0, 41), np.linspace(-0.1, 0.1, 21))
-    )
+    path = progress.trajectory
+    rate = progress.rate
+    # Each candidate is a rate at the bridge's end, and a little more or less way to that end.
+    slowings, stretches = np.meshgrid(np.linspace(1, 0, 41), np.linspace(-0.1, 0.1, 21))
+    rates = rate * slowings.ravel()
+    leads = rate * stretches.ravel()
     places = progress.place_at(now) + bridge * ((rate + rates) / 2 + leads)
     ends = path.at(places)
     end_velocities = rates[:, None] * path.at(places, 1)

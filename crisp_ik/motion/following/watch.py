@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from crisp_ik.arrays import Array
 from crisp_ik.errors import MotionError
 from crisp_ik.motion.curve import ArmState
 from crisp_ik.motion.following.controller import Controller, Tolerances
@@ -25,7 +26,9 @@ class Watch:
         self, command: Command, reading: Reading, controller: Controller, tolerances: Tolerances
     ) -> None:
         self.progress = Progress(command.trajectory, command.start, reading)
-        self._command, self._controller, self._tolerances = command, controller, tolerances
+        self._command = command
+        self._controller = controller
+        self._tolerances = tolerances
         self._off_path: list[Reading] = []
         self._readings_at_the_end = 0
         self._mark = 0.0
@@ -34,40 +37,52 @@ class Watch:
 
     def observe(self, readings: list[Reading], strict: bool = True) -> None:
         """Follow the arm along the path. Unless `strict`, readings off it raise nothing."""
-        progress, names = self.progress, self._command.joint_names
         for reading in readings:
-            if reading.stamp - progress.reading.stamp < _SHORTEST_INTERVAL:
+            if reading.stamp - self.progress.reading.stamp < _SHORTEST_INTERVAL:
                 continue
-            place, errors = progress.locate(reading)
+            place, errors = self.progress.locate(reading)
             if np.abs(errors).max() > self._tolerances.tracking_tolerance:
-                self._off_path.append(reading)
-                if strict and len(self._off_path) >= _IN_A_ROW:
-                    joint = int(np.abs(errors).argmax())
-                    raise MotionError(
-                        f"the arm left the path: {names[joint]} is {abs(errors[joint]):.4f} from "
-                        "it, over the parameter tracking_tolerance; it was told to hold",
-                        joint=names[joint],
-                    )
-                continue
-            strays = self._off_path
-            self._off_path = []
-            jumped = strays and np.abs(strays[-1].joints - reading.joints).max() > SETTLED
-            was_near = np.abs(progress.errors).max() < self._tolerances.tracking_tolerance / 2
-            progress.advance(reading, place, errors)
-            if place > self._mark + _LEAST_ADVANCE:
-                self._mark = place
-                self._advanced_at = reading.stamp
-            there = progress.has_arrived(
-                self._tolerances.goal_tolerance, self._tolerances.share_to_cover
+                self._take_off_path(reading, errors, strict)
+            else:
+                self._take_on_path(reading, place, errors, strict)
+
+    def _take_off_path(self, reading: Reading, errors: Array, strict: bool) -> None:
+        self._off_path.append(reading)
+        if strict and len(self._off_path) >= _IN_A_ROW:
+            name = self._command.joint_names[np.abs(errors).argmax()]
+            raise MotionError(
+                f"the arm left the path: {name} is {np.abs(errors).max():.4f} from it, over the "
+                "parameter tracking_tolerance; it was told to hold",
+                joint=name,
             )
-            self._readings_at_the_end = self._readings_at_the_end + 1 if there else 0
-            if strict and jumped and was_near:
-                raise MotionError(Disagreement(reading, strays[-1]).describe(names))
+
+    def _take_on_path(self, reading: Reading, place: float, errors: Array, strict: bool) -> None:
+        progress = self.progress
+        tolerances = self._tolerances
+        strays = self._off_path
+        self._off_path = []
+        was_near = np.abs(progress.errors).max() < tolerances.tracking_tolerance / 2
+        progress.advance(reading, place, errors)
+        if place > self._mark + _LEAST_ADVANCE:
+            self._mark = place
+            self._advanced_at = reading.stamp
+        if progress.has_arrived(tolerances.goal_tolerance, tolerances.share_to_cover):
+            self._readings_at_the_end += 1
+        else:
+            self._readings_at_the_end = 0
+        # No arm leaps off its path and back, so that reading was of another.
+        has_leapt_back = bool(strays) and np.abs(strays[-1].joints - reading.joints).max() > SETTLED
+        if strict and was_near and has_leapt_back:
+            disagreement = Disagreement(reading, strays[-1])
+            raise MotionError(disagreement.describe(self._command.joint_names))
 
     def has_arrived(self, still: bool) -> bool:
         """Whether the arm has gone the whole way. Raises if it is not going to."""
-        progress, tolerances, verdict = self.progress, self._tolerances, self._controller.verdict
-        now, name = progress.reading.stamp, self._controller.name
+        progress = self.progress
+        tolerances = self._tolerances
+        verdict = self._controller.verdict
+        now = progress.reading.stamp
+        name = self._controller.name
         if verdict is not None and not verdict.succeeded:
             raise MotionError(f"the controller {name} {verdict.text}")
         due = now >= self._command.start + progress.trajectory.duration
@@ -110,7 +125,8 @@ class Watch:
         """The arm's state, if it has truly left the path."""
         if len(self._off_path) < _IN_A_ROW:
             return None
-        first, last = self._off_path[-_IN_A_ROW], self._off_path[-1]
+        first = self._off_path[-_IN_A_ROW]
+        last = self._off_path[-1]
         velocity = (last.joints - first.joints) / max(last.stamp - first.stamp, 1e-3)
         return ArmState(last.stamp, last.joints, velocity)
 
@@ -122,7 +138,8 @@ class Watch:
 
     def bridges_badly(self) -> bool:
         """Whether the arm's state, which a controller may bridge from, is unlike its command."""
-        reading, progress = self.progress.reading, self.progress
+        reading = self.progress.reading
+        progress = self.progress
         if self._clock_error(reading) > _ON_THE_CLOCK:
             return True
         planned = np.linalg.norm(progress.trajectory.at(progress.place, 1))
@@ -133,7 +150,8 @@ class Watch:
         return float(np.abs(reading.joints - due).max())
 
     def _shortfall(self) -> str:
-        progress, gaps = self.progress, self.progress.gaps_to_end
+        progress = self.progress
+        gaps = self.progress.gaps_to_end
         if progress.travel_left > progress.travel / 2:
             return f"the arm went only {1 - progress.travel_left / progress.travel:.0%} of the way"
         return f"{self._command.joint_names[gaps.argmax()]} is {gaps.max():.4f} from the end"

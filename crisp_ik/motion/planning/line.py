@@ -36,21 +36,18 @@ class Line:
         counts = np.ceil(self._lengths / step).astype(int)
         segment = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(len(segment)) - np.repeat(counts.cumsum() - counts, counts)
-        places = np.append(
-            self.marks[segment] + self._lengths[segment] * within / counts[segment], self.marks[-1]
-        )
+        offsets = self._lengths[segment] * within / counts[segment]
+        places = np.append(self.marks[segment] + offsets, self.marks[-1])
         return places[np.diff(places, append=np.inf) > _SAME_PLACE]
 
     def at(self, places: Array) -> Array:
         """Poses, (n, 7)."""
         segment = np.searchsorted(self.marks, places, "right") - 1
-        share = ((places - self.marks[segment]) / np.maximum(self._lengths[segment], 1e-300))[
-            :, None
-        ]
-        rotations = self._rotations[segment] * Rotation.from_rotvec(share * self._turns[segment])
-        return np.column_stack(
-            [self._positions[segment] + share * self._shifts[segment], rotations.as_quat()]
-        )
+        lengths = np.maximum(self._lengths[segment], 1e-300)
+        shares = ((places - self.marks[segment]) / lengths)[:, None]
+        positions = self._positions[segment] + shares * self._shifts[segment]
+        rotations = self._rotations[segment] * Rotation.from_rotvec(shares * self._turns[segment])
+        return np.column_stack([positions, rotations.as_quat()])
 
     def waypoint_at(self, place: float) -> int:
         """The waypoint that is being approached at `place`."""
@@ -61,13 +58,11 @@ def nearest_on_path(points: Array, corners: Array) -> Array:
     """For each point, the nearest one on the straight segments between `corners`."""
     starts = corners[:-1]
     spans = np.diff(corners, axis=0)
-    shares = np.einsum("nsk,sk->ns", points[:, None] - starts, spans) / (
-        np.sum(spans**2, axis=1) + 1e-300
-    )
+    squared_lengths = np.sum(spans**2, axis=1) + 1e-300
+    shares = np.einsum("nsk,sk->ns", points[:, None] - starts, spans) / squared_lengths
     feet = starts + np.clip(shares, 0, 1)[..., None] * spans
-    return feet[
-        np.arange(len(points)), np.linalg.norm(feet - points[:, None], axis=2).argmin(axis=1)
-    ]
+    nearest_segments = np.linalg.norm(feet - points[:, None], axis=2).argmin(axis=1)
+    return feet[np.arange(len(points)), nearest_segments]
 
 
 def _needed_rotations(waypoints: Array, mode: int) -> Rotation:
@@ -80,8 +75,6 @@ def _needed_rotations(waypoints: Array, mode: int) -> Rotation:
     for before, matrix in itertools.pairwise(matrices):
         seen = matrix.T @ before
         roll = np.arctan2(seen[1, 0] - seen[0, 1], seen[0, 0] + seen[1, 1])
-        matrix[:, :2] = matrix[:, :2] @ [
-            [np.cos(roll), -np.sin(roll)],
-            [np.sin(roll), np.cos(roll)],
-        ]
+        cosine, sine = np.cos(roll), np.sin(roll)
+        matrix[:, :2] = matrix[:, :2] @ [[cosine, -sine], [sine, cosine]]
     return Rotation.from_matrix(matrices)

@@ -28,14 +28,15 @@ from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path, settle_path
 from crisp_ik.solving.solver import Solver
 
-# In arm lengths: the steps along the line.
-_STEP, _FINE_STEP = 0.04, 0.001
+_STEP = 0.04  # along the line, in arm lengths
+_FINE_STEP = 0.001  # the same, where that fails
 # The path is solved this far inside the limits, since a spline overshoots a little.
 _LIMIT_MARGIN = 1e-4
 # A real arm can rest this far past a limit (rad or m). The move to the first pose brings it back.
 _PAST_A_LIMIT = 0.01
-# A fine step is split while a joint moves by more than this (rad or m), down to this length (m).
-_FAST, _SHORTEST_STEP, _MOST_SPLITS = 0.15, 1e-6, 6
+_LARGEST_JOINT_STEP = 0.15  # rad or m; a fine step is split while a joint moves by more
+_SHORTEST_STEP = 1e-6  # m; it is split no further
+_MOST_SPLITS = 6
 _MOST_ROUNDS = 20
 _SMOOTHING = 0.6  # the share of the line tolerance that it may use
 _ON_ANY_BRANCH = (Status.UNREACHABLE, Status.TIMED_OUT, Status.OUTSIDE_TRAINING_DATA)
@@ -89,8 +90,12 @@ class MotionPlanner:
         max_swing: float,
         is_clear: IsClear | None,
     ) -> None:
-        self._solver, self._limits, self._options = solver, limits, options
-        self._tolerance, self._max_swing, self._is_clear = line_tolerance, max_swing, is_clear
+        self._solver = solver
+        self._limits = limits
+        self._options = options
+        self._tolerance = line_tolerance
+        self._max_swing = max_swing
+        self._is_clear = is_clear
         self._clearance = None if is_clear is None else Clearance(is_clear)
         self._deadline = options.deadline()
         self._radius = TURN_RADIUS * solver.length
@@ -110,11 +115,7 @@ class MotionPlanner:
                 self._require_inside_limits(start)
             trajectory = self._along(line, start)
         except Refused as refusal:
-            index, total = line.waypoint_at(refusal.place), len(waypoints)
-            between = abs(line.marks[index] - refusal.place) > 1e-6
-            where = f"the line to pose {index + 1}" if between else f"pose {index + 1}"
-            message = f"{where} of {total} {refusal.reason}; {index / total:.0%} solved"
-            return Motion(refusal.status, message, failed_index=index, fraction=index / total)
+            return _refused(refusal, line)
         path_start = 0
         first = trajectory.positions[0]
         allowed = self._tolerance / 10 / self._solver.length
@@ -123,9 +124,8 @@ class MotionPlanner:
             approach = joint_move(start, first, self._limits, self._solver.forward)
             trajectory = approach.then(trajectory)
             path_start = MOVE_STEPS
-        admit(
-            trajectory, 0.0, ArmState.at_rest(0.0, first if start is None else start), self._limits
-        )
+        arm = ArmState.at_rest(0.0, first if start is None else start)
+        admit(trajectory, 0.0, arm, self._limits)
         return Motion(
             Status.SOLVED,
             f"planned {len(waypoints)} poses in a motion of {trajectory.duration:.2f} s",
@@ -150,22 +150,20 @@ class MotionPlanner:
         """From the first pose's nearest solution; or else from one that allows the whole path."""
         if start is not None:
             self._require_clear_move(start, start, 0.0, _STANDS_IN_COLLISION)
+        solver = self._solver
         asked = self._time_left(0.0), self._is_clear, self._max_swing
-        nearest = nearest_start(
-            self._solver, line.at(np.zeros(1)), start, *asked, self._limits.robot.joint_names
-        )
+        first_pose = line.at(np.zeros(1))
+        nearest = nearest_start(solver, first_pose, start, *asked, self._limits.robot.joint_names)
         self._require_solved(nearest[None], np.zeros(1))
+        others = other_starts(solver, line, nearest, start, *asked, self._tolerance)
         refusals = []
-        for first in chain(
-            [nearest], other_starts(self._solver, line, nearest, start, *asked, self._tolerance)
-        ):
+        for first in chain([nearest], others):
             try:
                 return self._from_start(line, start, first)
             except Refused as refusal:
                 refusals.append(refusal)
-                if refusal.status in _ON_ANY_BRANCH and not refusal.reason.startswith(
-                    _GRAZES_A_LIMIT
-                ):
+                only_grazes = refusal.reason.startswith(_GRAZES_A_LIMIT)
+                if refusal.status in _ON_ANY_BRANCH and not only_grazes:
                     break
         raise refusals[-1] if refusals[-1].status == Status.UNREACHABLE else refusals[0]
 
@@ -207,21 +205,17 @@ class MotionPlanner:
                 solver, line.at(places), first, start, options, self._is_clear, unhurried=True
             )
             used = places
-            reached = np.append(rows[:, STATUS] != 0, True).argmax()
-            fast = (
-                np.abs(np.diff(rows[: reached + 1, FIRST_JOINT:], axis=0)).max(axis=1, initial=0)
-                > _FAST
-            )
-            at = np.flatnonzero(fast & (np.diff(places)[:reached] > _SHORTEST_STEP))
-            if len(at) == 0 or len(places) + 3 * len(at) > MAX_PATH_STEPS:
+            fast = _fast_steps(rows, places)
+            if len(fast) == 0 or len(places) + 3 * len(fast) > MAX_PATH_STEPS:
                 break
-            places = np.sort(
-                np.append(places, places[at, None] + np.diff(places)[at, None] * [0.25, 0.5, 0.75])
-            )
-        missed = (rows[:, [POSITION_ERROR, ORIENTATION_ERROR]] > self._options.goal[1:]).any(axis=1)
-        rows[missed & np.isin(used, line.marks) & (rows[:, STATUS] == 0), STATUS] = (
-            Status.UNREACHABLE.value
-        )
+            quarters = places[fast, None] + np.diff(places)[fast, None] * [0.25, 0.5, 0.75]
+            places = np.sort(np.append(places, quarters))
+
+        # Points between the waypoints need only be near the line. The waypoints must be met.
+        errors = rows[:, [POSITION_ERROR, ORIENTATION_ERROR]]
+        is_missed = (errors > self._options.goal[1:]).any(axis=1)
+        is_solved_waypoint = np.isin(used, line.marks) & (rows[:, STATUS] == 0)
+        rows[is_missed & is_solved_waypoint, STATUS] = Status.UNREACHABLE.value
         return _Solved(solver, used, self._require_solved(rows, used), approach)
 
     def _timed(self, line: Line, solved: _Solved) -> Trajectory:
@@ -240,25 +234,7 @@ class MotionPlanner:
             if len(at) == 0:
                 self._require_clear(spline, joints, places)
                 trajectory = time_path(spline, self._limits, solver.forward)
-                lower, upper = self._solver.lower, self._solver.upper
-                positions = np.clip(trajectory.positions, lower, upper)
-                resting = np.minimum(positions - lower, upper - positions) < 1e-7
-                trajectory = Trajectory(
-                    trajectory.times, positions, trajectory.velocities * ~resting
-                )
-                if (
-                    not trajectory.is_inside(lower, upper)
-                    or (trajectory.peaks()[1] > self._limits.acceleration).any()
-                ):
-                    gaps = np.minimum(joints - lower, upper - joints)
-                    row, joint = np.unravel_index(gaps.argmin(), gaps.shape)
-                    words = limit_words(
-                        self._solver, self._limits.robot.joint_names, joints[row], int(joint)
-                    )
-                    raise Refused(
-                        Status.UNREACHABLE, places[int(row)], f"{_GRAZES_A_LIMIT}: {words}"
-                    )
-                return trajectory
+                return self._inside_the_limits(trajectory, joints, places)
             require_at_most(
                 len(places) + len(at), MAX_PATH_STEPS, "steps to keep this path's line tolerance"
             )
@@ -267,11 +243,7 @@ class MotionPlanner:
             trouble = places[at[0] + 1]
             places = np.insert(places, at + 1, places[at] + shares * np.diff(places)[at])
             rows = settle_path(
-                solver,
-                line.at(places),
-                guesses,
-                approach,
-                self._near_the_line(trouble),
+                solver, line.at(places), guesses, approach, self._near_the_line(trouble)
             )
             joints = self._require_solved(rows, places)
         jumps = np.abs(np.diff(joints, axis=0))[np.searchsorted(places, trouble) - 1]
@@ -279,6 +251,23 @@ class MotionPlanner:
         raise Refused(
             Status.BRANCH_FLIP, trouble, f"{Status.BRANCH_FLIP.reason}; {name} would jump"
         )
+
+    def _inside_the_limits(
+        self, trajectory: Trajectory, joints: Array, places: Array
+    ) -> Trajectory:
+        """With each joint that touches a limit at rest there. `joints` are those at `places`."""
+        lower, upper = self._solver.lower, self._solver.upper
+        positions = np.clip(trajectory.positions, lower, upper)
+        is_at_a_limit = np.minimum(positions - lower, upper - positions) < 1e-7
+        velocities = np.where(is_at_a_limit, 0.0, trajectory.velocities)
+        clipped = Trajectory(trajectory.times, positions, velocities)
+        is_too_hard = (clipped.peaks()[1] > self._limits.acceleration).any()
+        if clipped.is_inside(lower, upper) and not is_too_hard:
+            return clipped
+        gaps = np.minimum(joints - lower, upper - joints)
+        row, joint = np.unravel_index(gaps.argmin(), gaps.shape)
+        words = limit_words(self._solver, self._limits.robot.joint_names, joints[row], int(joint))
+        raise Refused(Status.UNREACHABLE, places[int(row)], f"{_GRAZES_A_LIMIT}: {words}")
 
     def _require_clear(self, spline: CubicSpline, joints: Array, places: Array) -> None:
         if self._is_clear is None:
@@ -314,3 +303,20 @@ class MotionPlanner:
         if left <= 0:
             raise Refused(Status.TIMED_OUT, place)
         return replace(self._options, time_limit=left)
+
+
+def _fast_steps(rows: Array, places: Array) -> Array:
+    """The numbers of the steps, up to the first failure, that should be split and still can be."""
+    solved = np.append(rows[:, STATUS] != 0, True).argmax()
+    joint_steps = np.abs(np.diff(rows[: solved + 1, FIRST_JOINT:], axis=0)).max(axis=1, initial=0)
+    can_be_split = np.diff(places)[:solved] > _SHORTEST_STEP
+    return np.flatnonzero((joint_steps > _LARGEST_JOINT_STEP) & can_be_split)
+
+
+def _refused(refusal: Refused, line: Line) -> Motion:
+    index = line.waypoint_at(refusal.place)
+    total = len(line.marks)
+    is_between = abs(line.marks[index] - refusal.place) > 1e-6
+    where = f"the line to pose {index + 1}" if is_between else f"pose {index + 1}"
+    message = f"{where} of {total} {refusal.reason}; {index / total:.0%} solved"
+    return Motion(refusal.status, message, failed_index=index, fraction=index / total)

@@ -8,7 +8,8 @@ from crisp_ik.engine.inverse.status import Status
 from crisp_ik.solving.clearance import Clearance
 from crisp_ik.solving.solver import Solver
 
-_AT_A_LIMIT, _A_JUMP = 2e-4, 0.1
+_AT_A_LIMIT = 2e-4  # rad or m; twice the margin that paths keep
+_A_JUMP = 0.1  # rad or m
 _OF_ONE_JOINT = (Status.UNREACHABLE, Status.BRANCH_FLIP, Status.SINGULAR)
 
 
@@ -26,31 +27,38 @@ def require_solved(
 ) -> Array:
     """The joints of result rows along a path. Raises `Refused` for the first that is not solved."""
     failures = np.flatnonzero(rows[:, STATUS])
-    if len(failures):
-        index = failures[0]
-        row = rows[index]
-        status = Status(int(rows[index, STATUS]))
-        reason = status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR])
-        joints = row[FIRST_JOINT:]
-        if status == Status.IN_COLLISION and clearance:
-            reason += clearance.at(joints) or ""
-        elif status in _OF_ONE_JOINT:
-            jumps = np.abs(joints - rows[max(index - 1, 0), FIRST_JOINT:])
-            gaps = np.minimum(joints - solver.lower, solver.upper - joints)
-            if gaps.min() < _AT_A_LIMIT:
-                reason += f"; {limit_words(solver, names, joints, int(gaps.argmin()))}"
-            elif status == Status.BRANCH_FLIP and jumps.max() < _A_JUMP:
-                reason += (
-                    f"; this branch ends at a singularity, with {names[jumps.argmax()]} moving most"
-                )
-            elif status != Status.UNREACHABLE:
-                reason += f"; {names[jumps.argmax()]} would jump by {jumps.max():.2g}"
-        raise Refused(status, places[index], reason)
-    return rows[:, FIRST_JOINT:]
+    if not len(failures):
+        return rows[:, FIRST_JOINT:]
+    index = failures[0]
+    row = rows[index]
+    joints = row[FIRST_JOINT:]
+    status = Status(int(row[STATUS]))
+    reason = status.reason_for(row[POSITION_ERROR], row[ORIENTATION_ERROR])
+    if status == Status.IN_COLLISION and clearance:
+        reason += clearance.at(joints) or ""
+    elif status in _OF_ONE_JOINT:
+        before = rows[max(index - 1, 0), FIRST_JOINT:]
+        reason += _joint_to_blame(status, before, joints, solver, names)
+    raise Refused(status, places[index], reason)
 
 
 def limit_words(solver: Solver, names: tuple[str, ...], joints: Array, joint: int) -> str:
-    limit = min(
-        solver.lower[joint], solver.upper[joint], key=lambda value: abs(value - joints[joint])
-    )
-    return f"{names[joint]} is stopped by its limit of {limit:g}"
+    limits = solver.lower[joint], solver.upper[joint]
+    nearer = min(limits, key=lambda limit: abs(limit - joints[joint]))
+    return f"{names[joint]} is stopped by its limit of {nearer:g}"
+
+
+def _joint_to_blame(
+    status: Status, before: Array, joints: Array, solver: Solver, names: tuple[str, ...]
+) -> str:
+    """Words to add to a reason. Empty if no one joint stands out."""
+    gaps = np.minimum(joints - solver.lower, solver.upper - joints)
+    if gaps.min() < _AT_A_LIMIT:
+        return f"; {limit_words(solver, names, joints, int(gaps.argmin()))}"
+    jumps = np.abs(joints - before)
+    name = names[jumps.argmax()]
+    if status == Status.BRANCH_FLIP and jumps.max() < _A_JUMP:
+        return f"; this branch ends at a singularity, with {name} moving most"
+    if status != Status.UNREACHABLE:
+        return f"; {name} would jump by {jumps.max():.2g}"
+    return ""

@@ -15,10 +15,10 @@ from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path
 from crisp_ik.solving.solver import Solver
 
-_OTHER_BRANCHES, _MOST_STARTS = 8, 40
-# In arm lengths: how far along the path the arm looks for a way out of a singular first pose, and
-# how near its tip must be to count as being at that pose.
-_LOOK_AHEAD, _ON_THE_SPOT = 0.004, 0.005
+_OTHER_BRANCHES = 8
+_MOST_STARTS = 40  # with their windings; each costs a whole path
+_LOOK_AHEAD = 0.004  # arm lengths along the path, to find a way out of a singular first pose
+_ON_THE_SPOT = 0.005  # arm lengths; a tip this near is at the first pose
 
 
 def nearest_start(
@@ -71,18 +71,15 @@ def other_starts(
     joints = nearest[FIRST_JOINT:]
     options = replace(options, directed=False)
     origin = joints if start is None else start
-    branches = np.vstack(
-        [
-            _out_of_a_singularity(solver, line, joints, options),
-            solver.distinct(pose, origin[None], _OTHER_BRANCHES, options, None)[0],
-        ]
-    )
-    others = [row[FIRST_JOINT:] for row in branches if not row[STATUS]]
+    ways_out = _out_of_a_singularity(solver, line, joints, options)
+    branches, _ = solver.distinct(pose, origin[None], _OTHER_BRANCHES, options, None)
+    others = [row[FIRST_JOINT:] for row in (*ways_out, *branches) if not row[STATUS]]
     away = np.inf if start is None else _stray(solver, start, joints)
     if start is not None and away < _ON_THE_SPOT * solver.length:
         others = [each for each in others if _stray(solver, start, each) < away + tolerance / 2]
     wound = np.vstack([solver.windings(each) for each in (joints, *others)])
-    wound = wound[np.abs(wound - origin).max(axis=1) <= (np.inf if start is None else max_swing)]
+    if start is not None:
+        wound = wound[np.abs(wound - start).max(axis=1) <= max_swing]
     tried = [joints]
     for each in wound[np.argsort(np.linalg.norm(wound - origin, axis=1), kind="stable")]:
         if len(tried) <= _MOST_STARTS and np.abs(tried - each).max(axis=1).min() > 1e-3:
@@ -94,16 +91,14 @@ def other_starts(
 
 def _out_of_a_singularity(solver: Solver, line: Line, joints: Array, options: Options) -> Array:
     """A singular pose has many solutions. These are the ones that the path leads back to."""
-    back = line.at(
-        min(_LOOK_AHEAD * solver.length, line.marks[-1]) * np.append(np.geomspace(1, 1e-3, 12), 0)
-    )
-    ahead = solver.distinct(back[:1], joints[None], _OTHER_BRANCHES, options, None)[0]
-    return np.array(
-        [
-            follow_path(solver, back, row, None, options, None, unhurried=True)[0][-1]
-            for row in ahead
-        ]
-    )
+    distance = min(_LOOK_AHEAD * solver.length, line.marks[-1])
+    way_back = line.at(distance * np.append(np.geomspace(1, 1e-3, 12), 0))
+    ahead, _ = solver.distinct(way_back[:1], joints[None], _OTHER_BRANCHES, options, None)
+    ends = []
+    for first in ahead:
+        rows, _ = follow_path(solver, way_back, first, None, options, None, unhurried=True)
+        ends.append(rows[-1])
+    return np.array(ends)
 
 
 def _stray(solver: Solver, start: Array, end: Array) -> float:

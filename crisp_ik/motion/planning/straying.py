@@ -32,13 +32,13 @@ def straying_steps(
     lowest, highest = extremes(spline)
     floor = (np.minimum(joints[:-1], joints[1:]) + solver.lower) / 2 - 1e-10
     ceiling = (np.maximum(joints[:-1], joints[1:]) + solver.upper) / 2 + 1e-10
-    strays, gaps = ((lowest < floor) | (highest > ceiling)).any(axis=1), np.zeros(len(chords))
-    for probe in (0.2, 0.8, 0.5):
+    strays = ((lowest < floor) | (highest > ceiling)).any(axis=1)
+    gaps = np.zeros(len(chords))
+    squared_chords = np.sum(chords**2, axis=1) + 1e-300
+    for probe in (0.2, 0.8, 0.5):  # The middle is last, so that its shares are the ones left.
         between = spline(spline.x[:-1] + probe * np.diff(spline.x))
         moved = motion(ends[:-1], solver.forward(between))
-        shares = np.clip(
-            np.sum(moved * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300), 0, 1
-        )
+        shares = np.clip(np.sum(moved * chords, axis=1) / squared_chords, 0, 1)
         gaps = np.maximum(gaps, np.linalg.norm(moved - shares[:, None] * chords, axis=1))
     # A new point bends its neighbours, so steps that nearly stray are split in the same round.
     if gaps.max() > tolerance / 2:

@@ -12,6 +12,7 @@ from crisp_ik.motion.trajectory import Trajectory
 
 # Motion is planned with this share of the acceleration limit, which leaves room to brake anywhere.
 _PLANNED_SHARE = 0.85
+_MOST_SHARE = 0.95  # The cubics between the points may peak up to this.
 _SHORTEST_STEP = 0.002  # s
 _GRID_STEP = 0.003  # m
 MOVE_STEPS = 32
@@ -19,7 +20,7 @@ Forward = Callable[[Array], Array]
 
 
 def joint_move(start: Array, end: Array, limits: MotionLimits, forward: Forward) -> Trajectory:
-    """From rest to rest along the straight line in joint space."""
+    """From rest to rest along the straight line in joint space, by the cubic 3 s^2 - 2 s^3."""
     progress = np.linspace(0, 1, MOVE_STEPS + 1)[:, None]
     positions = start + (end - start) * progress**2 * (3 - 2 * progress)
     positions[-1] = end
@@ -35,19 +36,16 @@ def time_path(path: CubicSpline, limits: MotionLimits, forward: Forward) -> Traj
     knots = path.x
     pieces = np.ceil(np.diff(knots) / min(_GRID_STEP, knots[-1] / 32)).clip(min=2)
     grid = np.interp(np.arange(pieces.sum() + 1), np.append(0, pieces.cumsum()), knots)
-    positions, tangents = path(grid), path(grid, 1)
+    positions = path(grid)
+    tangents = path(grid, 1)
     # The tip's travel joins as one more joint, with a speed limit alone.
-    tip_steps = np.linalg.norm(np.diff(forward(positions)[:, :3, 3], axis=0), axis=1)
-    curve = toppra.SplineInterpolator(
-        grid, np.column_stack([positions, np.append(0, tip_steps.cumsum())])
-    )
+    tip_travel = np.append(0, _tip_steps(forward(positions)).cumsum())
+    curve = toppra.SplineInterpolator(grid, np.column_stack([positions, tip_travel]))
+    velocity = np.append(limits.velocity, min(limits.tip_speed, 1e3))
+    acceleration = np.append(_PLANNED_SHARE * limits.acceleration, 1e6)
     constraints = [
-        toppra.constraint.JointVelocityConstraint(
-            np.append(limits.velocity, min(limits.tip_speed, 1e3))
-        ),
-        toppra.constraint.JointAccelerationConstraint(
-            np.append(_PLANNED_SHARE * limits.acceleration, 1e6)
-        ),
+        toppra.constraint.JointVelocityConstraint(velocity),
+        toppra.constraint.JointAccelerationConstraint(acceleration),
     ]
     algorithm = toppra.algorithm.TOPPRA(
         constraints, curve, gridpoints=grid, solver_wrapper="seidel"
@@ -59,11 +57,12 @@ def time_path(path: CubicSpline, limits: MotionLimits, forward: Forward) -> Traj
     speeds[[0, -1]] = 0.0
     times = np.append(0, np.cumsum(2 * np.diff(grid) / (speeds[1:] + speeds[:-1])))
     keep = _spaced(times)
-    return _within(
-        Trajectory(times[keep], positions[keep], (tangents * speeds[:, None])[keep]),
-        limits,
-        forward,
-    )
+    velocities = tangents * speeds[:, None]
+    return _within(Trajectory(times, positions, velocities).points(np.array(keep)), limits, forward)
+
+
+def _tip_steps(poses: Array) -> Array:
+    return np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1)
 
 
 def _spaced(times: Array) -> list[int]:
@@ -78,13 +77,12 @@ def _spaced(times: Array) -> list[int]:
 def _within(motion: Trajectory, limits: MotionLimits, forward: Forward) -> Trajectory:
     """Stretch time until every limit holds between the points too."""
     speed, acceleration = motion.peaks()
-    factor = max(
-        (speed / limits.velocity).max(), np.sqrt((acceleration / limits.acceleration).max() / 0.95)
-    )
+    by_speed = (speed / limits.velocity).max()
+    by_acceleration = np.sqrt((acceleration / limits.acceleration).max() / _MOST_SHARE)
+    factor = max(by_speed, by_acceleration)
     if limits.tip_speed < math.inf:
-        times = np.interp(
-            np.arange(4 * len(motion.times) - 3) / 4, np.arange(len(motion.times)), motion.times
-        )
-        tip_steps = np.linalg.norm(np.diff(forward(motion.at(times))[:, :3, 3], axis=0), axis=1)
-        factor = max(factor, 1.005 * (tip_steps / np.diff(times)).max() / limits.tip_speed)
+        count = len(motion.times)
+        quarters = np.interp(np.arange(4 * count - 3) / 4, np.arange(count), motion.times)
+        tip_speeds = _tip_steps(forward(motion.at(quarters))) / np.diff(quarters)
+        factor = max(factor, 1.005 * tip_speeds.max() / limits.tip_speed)
     return motion.slowed(max(1.001 * factor, 1.0))

@@ -15,11 +15,14 @@ from crisp_ik.motion.readings import Readings
 LATENCY = 0.1
 # A command that ends this soon is part of a stream, and a stream ends after this long a pause.
 STREAM_HORIZON = 0.5
-# A command may take this long to reach the controller, and the arm may trail it by the second.
-_DELIVERY, _TRACKING_LAG = 0.02, 0.05
-# A stream's commands may bunch by the first, and make up for a gap as long as the second.
-_JITTER, _LONGEST_GAP = 0.02, 0.25
-_SHORTEST_JOIN, _LONGEST_JOIN, _JOIN_GROWTH = 0.002, 2.0, 1.1
+_DELIVERY = 0.02  # that a command may take to reach the controller
+_TRACKING_LAG = 0.05  # by which the arm may trail its command
+_JITTER = 0.02  # by which a stream's commands may bunch
+_LONGEST_GAP = 0.25  # that a stream may make up for
+# The time for the controller to reach a command's first point is sought between these two.
+_SHORTEST_JOIN = 0.002
+_LONGEST_JOIN = 2.0
+_JOIN_GROWTH = 1.1  # from one try to the next
 _SHORTEST_BRAKE = 0.1
 # A hold's cubic peaks well above its mean speed, from a state that is only predicted. So it must
 # also pass with this share less time. Without that, `make safety` finds peaks of 102% of a limit.
@@ -153,7 +156,8 @@ class CommandedMotion:
     def _state_if_late(self, place: float) -> ArmState:
         """Where the controller is if the last commands were slow to reach it."""
         assert self._motion is not None
-        times, positions = self._motion.times, self._motion.positions
+        times = self._motion.times
+        positions = self._motion.positions
         _, joints, velocity = self._motion.state_at(max(place - _DELIVERY, 0.0))
         if place < _DELIVERY and len(times) > 1:
             # It is still on the command before, which is taken to lead up to this one.

@@ -13,15 +13,16 @@ from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.relaying.commanded import LATENCY
 from crisp_ik.solving.correction import Correction
 
-# Points are this close (rad or m) where a controller joins them straight, and with curves.
-_STRAIGHT_STEP, _CURVED_STEP = 0.01, 0.03
+_STRAIGHT_STEP = 0.01  # rad or m between points that a controller joins with lines
+_CURVED_STEP = 0.03  # and between those that it joins with curves
 _SHORTEST_SPAN = 0.002  # s
 # A plan counts as inside its own limits up to this share of them, since planners round.
 _AT_THE_LIMIT = 1.05
 _HEADROOM = 1.002  # on the velocity limits, for the rounding of times to nanoseconds
 _LEAST_TELLING = 3e-4  # rad or m: a smaller correction cannot be told from a sensor's noise
-# The correction has faded where it leaves over this share of the miss, and over this many metres.
-_FADED_SHARE, _LEAST_MISS = 0.1, 1e-4
+# The correction has faded where it leaves over this share of the miss.
+_FADED_SHARE = 0.1
+_LEAST_MISS = 1e-4  # m; and over this, which is what a good arm repeats to
 _MOST_MISS_SAMPLES = 200
 
 

@@ -11,9 +11,9 @@ from crisp_ik.motion.relaying.correcting import Miss
 from crisp_ik.motion.relaying.relay import Relay
 from crisp_ik.motion.relaying.request import Request, Route
 
-# All in seconds. A controller has the first to answer a goal, and the second to end a cancelled
-# one. If it has not done that after the third, it is sent a brake as well.
-_ANSWER_TIME, _STOP_TIME, _CANCEL_TIME = 5.0, 3.0, 0.3
+_ANSWER_TIME = 5.0  # s for a controller to accept or reject a goal
+_STOP_TIME = 3.0  # s for it to end a cancelled one
+_CANCEL_TIME = 0.3  # s after a cancel, when it is sent a brake as well
 _LONGEST_SILENCE = 2.0
 
 
@@ -64,8 +64,10 @@ class RelayedGoal:
         obstacle: Callable[[], str],
         wall_clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._relay, self._route = relay, route
-        self._obstacle, self._wall_clock = obstacle, wall_clock
+        self._relay = relay
+        self._route = route
+        self._obstacle = obstacle
+        self._wall_clock = wall_clock
         self._remote: RemoteGoal | None = None
         self._sent_at = wall_clock()
         self._cancelled_at = math.inf

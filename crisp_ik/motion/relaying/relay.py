@@ -243,7 +243,9 @@ class Relay:
     def _note_command(
         self, route: Route | None, names: tuple[str, ...], target: Array | None
     ) -> None:
-        self._route, self._names, self._target = route, names, target
+        self._route = route
+        self._names = names
+        self._target = target
         self.commands += 1
         self.is_braking = False
 
@@ -307,16 +309,16 @@ class Relay:
 
     def _is_hold(self, request: Request) -> bool:
         """Whether it stands still at a place where the arm has just been."""
-        curve, own = request.curve, self.robot.joint_names
+        curve = request.curve
+        own = self.robot.joint_names
         if curve is None or self.readings.latest is None or not set(own) <= set(request.names):
             return False
         curve = curve.joints(np.array([request.names.index(name) for name in own]))
         if not np.isfinite(curve.values).all() or np.abs(curve.positions).max() > _UNLIMITED / 1e3:
             return False
-        if (
-            np.ptp(curve.positions, axis=0).any()
-            or (np.abs(curve.values[1:2]) > gate.AT_REST).any()
-        ):
+        changes_place = np.ptp(curve.positions, axis=0).any()
+        has_velocity = (np.abs(curve.values[1:2]) > gate.AT_REST).any()
+        if changes_place or has_velocity:
             return False
         real = self.corrector.correction.to_real(curve.positions[0])
         return self.readings.has_been_at(real, _OLDEST_HOLD, self.settings.start_tolerance)
