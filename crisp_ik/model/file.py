@@ -20,7 +20,8 @@ from crisp_ik.measurements.kinds import BY_NAME
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model.archive import read_archive, write_archive
 
-FORMAT, VERSION = "crisp_ik model", 3
+FORMAT = "crisp_ik model"
+VERSION = 3
 _ESTIMATORS: dict[str, type[Crisp] | type[Hybrid]] = {"crisp": Crisp, "hybrid": Hybrid}
 # A note that starts with these words comes first, and is printed before all else.
 UNPROVEN = "no gain is shown"
@@ -119,7 +120,8 @@ def write_model(path: PathLike, contents: Contents) -> None:
         if part is not None:
             header[name] = {}
             for key in (item.name for item in fields(part)):
-                if isinstance(value := getattr(part, key), np.ndarray):
+                value = getattr(part, key)
+                if isinstance(value, np.ndarray):
                     arrays[f"{name}.{key}"] = value
                 elif value is not None:
                     header[name][key] = value
@@ -207,7 +209,9 @@ def _check(contents: Contents, arrays: dict[str, Array]) -> None:
 
 
 def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
-    dof, data, fit = contents.robot.dof, contents.data, contents.estimator
+    dof = contents.robot.dof
+    data = contents.data
+    fit = contents.estimator
     shapes: dict[str, tuple[int, ...]] = {}
     suffixes = ["", *(f"_{number + 2}" for number in range(len(contents.others)))]
     for suffix in suffixes:
@@ -238,7 +242,8 @@ def _shapes(contents: Contents) -> dict[str, tuple[int, ...]]:
         axes = contents.robot.chain.axes
         if not np.array_equal(fit.coupling, contents.robot.chain.coupling):
             raise ValueError("estimator.coupling is not that of the URDF's mimic joints")
-        harmonics = int(np.clip((fit.terms.shape[1] - first_harmonic(axes)) // 2, 0, MAX_HARMONICS))
+        harmonic_columns = fit.terms.shape[1] - first_harmonic(axes)
+        harmonics = int(np.clip(harmonic_columns // 2, 0, MAX_HARMONICS))
         own = {
             "frames": (axes + 1, 4, 4),
             "prismatic": (axes,),

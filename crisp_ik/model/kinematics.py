@@ -20,7 +20,9 @@ from crisp_ik.solving.correction import Correction
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solution import Uncertainty
 
-_ARRAY, _empty = np.ndarray, np.empty  # Looking these up would be a tenth of one `forward`.
+# Looking these two up would be a tenth of one `forward`.
+_ARRAY = np.ndarray
+_empty = np.empty
 
 
 class Kinematics:
@@ -29,12 +31,15 @@ class Kinematics:
     def __init__(self, contents: Contents, limits: tuple[Array, Array] | None = None) -> None:
         self.contents = contents
         self.method = contents.method
-        self.robot, self.summary = contents.robot, contents.summary
-        self.frame, self.link = contents.default.frame, contents.default.marker
+        self.robot = contents.robot
+        self.summary = contents.summary
+        self.frame = contents.default.frame
+        self.link = contents.default.marker
         self.lower: Array = limits[0] if limits else self.robot.lower
         self.upper: Array = limits[1] if limits else self.robot.upper
         self._queries = Queries(contents, self.lower, self.upper)
-        self.frames, self.links = self._queries.frames, self._queries.links
+        self.frames = self._queries.frames
+        self.links = self._queries.links
         self._solver = self._queries.solver(None, None)
         self._uncertainty = self._queries.doubt(None, None)
         self._forward_one: Predictor = self._first_forward
@@ -78,7 +83,8 @@ class Kinematics:
             poses = to_poses(self._inner_link(rows, frame, link))
             return poses if np.ndim(joints) == 2 else poses[0]
         solver = self._queries.solver(frame, link)
-        estimator, data = self.contents.estimator, self.contents.data
+        estimator = self.contents.estimator
+        data = self.contents.data
         if isinstance(estimator, Crisp) and isinstance(data, Points):
             matrices = self._queries.restate(
                 estimator.forward(self._queries.chain, data, rows), frame, link
@@ -145,7 +151,8 @@ class Kinematics:
         Raises:
             InputError: If this is not a `crisp` model, or the pose is malformed.
         """
-        estimator, data = self.contents.estimator, self.contents.data
+        estimator = self.contents.estimator
+        data = self.contents.data
         if not (isinstance(estimator, Crisp) and isinstance(data, Points)):
             raise InputError(f"only a crisp model has weights on poses; this one is {self.method}")
         return estimator.alpha(
@@ -205,7 +212,8 @@ class Kinematics:
 
     def _inner_link(self, rows: Array, frame: str | None, link: str) -> Array:
         self._queries.solver(frame, None)  # It refuses an unknown frame.
-        tree, names = self.geometry.tree, self.robot.joint_names
+        tree = self.geometry.tree
+        names = self.robot.joint_names
         frame_in_root = tree.link_in_root(self.robot.base, {}) @ self.frames[frame or self.frame]
         in_root = [tree.link_in_root(link, dict(zip(names, row, strict=True))) for row in rows]
         return np.linalg.inv(frame_in_root) @ np.array(in_root)

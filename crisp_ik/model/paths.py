@@ -120,6 +120,6 @@ class Paths(Kinematics):
             acceleration = acceleration_share * usual.acceleration
         limits = MotionLimits.of(self.robot, velocity, acceleration, tip_speed)
         planner = MotionPlanner(solver, limits, checked, line_tolerance, max_swing, is_clear)
-        return planner.plan(
-            targets, None if start is None else self._one_or_each(start, 1, "start")[0]
-        )
+        if start is None:
+            return planner.plan(targets, None)
+        return planner.plan(targets, self._one_or_each(start, 1, "start")[0])

@@ -32,34 +32,34 @@ from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
 from crisp_ik.solving.solver import Solver
 
 _HOLDINGS_KEPT = 128
+_DEFAULT_FRAMES = ("board", "camera", "measurement")
+_DEFAULT_MARKERS = ("board", "camera", "marker")
 
 
 class Queries:
     """A frame or link of None is the one that was measured."""
 
     def __init__(self, contents: Contents, lower: Array, upper: Array) -> None:
-        self._contents, self._lower, self._upper = contents, lower, upper
-        robot, estimator = contents.robot, contents.estimator
+        self._contents = contents
+        self._lower = lower
+        self._upper = upper
+        robot = contents.robot
+        estimator = contents.estimator
         # 4x4 poses: of each frame in the base, and of each link in the tip.
         self.frames = robot.tree.fixed_to(robot.base)
         if robot.semantics is not None and robot.root in self.frames:
-            self.frames = (
-                dict.fromkeys(robot.semantics.fixed_frames, self.frames[robot.root]) | self.frames
-            )
+            in_the_srdf = dict.fromkeys(robot.semantics.fixed_frames, self.frames[robot.root])
+            self.frames = in_the_srdf | self.frames
         self.links = robot.tree.fixed_to(robot.tip)
         # The set-up that places each name. A later one replaces an earlier one.
         self._setup_of_frame = {each.frame: each for each in contents.setups}
         self._setup_of_link = {each.marker: each for each in contents.setups}
+        # A later set-up that was given no names of its own is also known by its number.
+        first = contents.setup
         for number, each in enumerate(contents.setups[1:], 2):
-            if (
-                each.frame in ("board", "camera", "measurement")
-                and each.frame != contents.setup.frame
-            ):
+            if each.frame in _DEFAULT_FRAMES and each.frame != first.frame:
                 self._setup_of_frame.setdefault(f"measurement_{number}", each)
-            if (
-                each.marker in ("board", "camera", "marker")
-                and each.marker != contents.setup.marker
-            ):
+            if each.marker in _DEFAULT_MARKERS and each.marker != first.marker:
                 self._setup_of_link.setdefault(f"marker_{number}", each)
         self.frames |= {n: np.linalg.inv(s.base_in_frame) for n, s in self._setup_of_frame.items()}
         self.links |= {name: setup.marker_in_tip for name, setup in self._setup_of_link.items()}
@@ -97,7 +97,8 @@ class Queries:
         position = float(given)
         if not self._lower[joint] <= position <= self._upper[joint]:
             raise JointError(f"{name} cannot be held at {position}, outside its limits", joint=name)
-        frame, link = options.frame, options.link
+        frame = options.frame
+        link = options.link
         whole = None
         if self._contents.estimator is not None:
             lower, upper = self._lower.copy(), self._upper.copy()
@@ -163,7 +164,8 @@ class Queries:
     @cached_property
     def _ideal(self) -> tuple[Chain, float]:
         """The chain to take branches from, and how far the model is from it, in arm lengths."""
-        robot, estimator = self._contents.robot, self._contents.estimator
+        robot = self._contents.robot
+        estimator = self._contents.estimator
         urdf = robot.chain.extended(self._contents.end)
         near, misfit = _near_form(urdf)
         if not isinstance(estimator, Hybrid) or not closed_form_section(near):
@@ -179,11 +181,13 @@ class Queries:
         self, poses: ArrayLike, options: Options, single: bool = False, path: bool = False
     ) -> tuple[Solver, Array, Options]:
         """The solver, checked full poses, and the options that go with those."""
-        solver, targets = self.solver(options.frame, options.link), as_poses(poses)
+        solver = self.solver(options.frame, options.link)
+        targets = as_poses(poses)
         if single and len(targets) > 1:
             raise InputError(f"one pose was expected, not {len(targets)}; see solve_many")
         if targets.shape[1] == 3:
-            targets, options = to_poses(to_matrices(targets)), replace(options, position_only=True)
+            targets = to_poses(to_matrices(targets))
+            options = replace(options, position_only=True)
         if self.needs_orientation and options.mode != FULL_POSE:
             if options.position_only:
                 targets[:, 3:] = self._sampled_orientation(
@@ -207,7 +211,8 @@ class Queries:
 
     def _placement(self, frame: str | None, link: str | None) -> tuple[Array, Array]:
         """The base in `frame`, and the measured point in `link`."""
-        frame, link = frame or self._contents.default.frame, link or self._contents.default.marker
+        frame = frame or self._contents.default.frame
+        link = link or self._contents.default.marker
         if frame not in self.frames:
             raise FrameError(
                 f"unknown frame {frame!r}; the frames fixed to the base are {listed(self.frames)}",
