@@ -95,7 +95,8 @@ def joint_stream(bag: Bag, robot: Robot, topic: str | None) -> Array:
         latest.update(zip(message.name, message.position, strict=False))
         if all(name in latest for name in robot.joint_names):
             joints.append([time, *(latest[name] for name in robot.joint_names)])
-    if missing := [name for name in robot.joint_names if name not in latest]:
+    missing = [name for name in robot.joint_names if name not in latest]
+    if missing:
         raise DataError(
             f"{joint_topic} never gives {listed(missing)}; it has {listed(latest) or 'nothing'}"
         )
@@ -114,8 +115,10 @@ def _pose_of(message: Any) -> list[float]:
     if hasattr(message, "point"):
         return [message.point.x, message.point.y, message.point.z]
     if hasattr(message, "transform"):
-        p, q = message.transform.translation, message.transform.rotation
+        p = message.transform.translation
+        q = message.transform.rotation
     else:
         pose = getattr(message.pose, "pose", message.pose)
-        p, q = pose.position, pose.orientation
+        p = pose.position
+        q = pose.orientation
     return [p.x, p.y, p.z, q.x, q.y, q.z, q.w]

@@ -25,7 +25,8 @@ class Bag:
         store = get_typestore(Stores.ROS1_NOETIC if is_ros_1 else Stores.LATEST)
         self._readers = readers
         self._decode = store.deserialize_ros1 if is_ros_1 else store.deserialize_cdr
-        self._types, self._counts = dict[str, str](), Counter[str]()
+        self._types: dict[str, str] = {}
+        self._counts: Counter[str] = Counter()
         for connection in (each for reader in readers for each in reader.connections):
             self._types[connection.topic] = connection.msgtype.rpartition("/")[2]
             self._counts[connection.topic] += connection.msgcount
@@ -36,9 +37,9 @@ class Bag:
     def choose_topic(self, wanted: str | None, types: tuple[str, ...], option: str) -> str:
         """The topic that was asked for, or the only one of these types that has messages."""
         fitting = self.topics(types)
-        chosen = [
-            topic for topic in fitting if wanted is None or topic.lstrip("/") == wanted.lstrip("/")
-        ]
+        chosen = fitting
+        if wanted is not None:
+            chosen = [topic for topic in fitting if topic.lstrip("/") == wanted.lstrip("/")]
         filled = [topic for topic in chosen if self._counts[topic]]
         if chosen and not filled:
             raise DataError(
@@ -62,7 +63,8 @@ class Bag:
             for connection, received, raw in reader.messages(wanted) if wanted else ():
                 message: Any = self._decode(raw, connection.msgtype)
                 stamp = message.header.stamp
-                yield connection.topic, stamp.sec + 1e-9 * stamp.nanosec or 1e-9 * received, message
+                stamped = stamp.sec + 1e-9 * stamp.nanosec
+                yield connection.topic, stamped or 1e-9 * received, message
 
 
 @contextmanager

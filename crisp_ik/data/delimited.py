@@ -17,6 +17,7 @@ from crisp_ik.files import PathLike
 
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _MOST_TITLE_LINES = 100
+_PIECE_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,16 +36,7 @@ class Delimited:
 
     def __init__(self, path: PathLike, sheet: str | None = None) -> None:
         self.path = path
-        try:
-            with open(path, "rb") as stream:
-                limits.require_at_most(
-                    os.fstat(stream.fileno()).st_size, limits.MAX_TABLE_BYTES, f"bytes in {path}"
-                )
-                pieces = iter(lambda: stream.read(1 << 20), b"")
-                self._raw = b"".join(islice(pieces, limits.MAX_TABLE_BYTES // (1 << 20) + 2))
-        except OSError as error:
-            raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
-        limits.require_at_most(len(self._raw), limits.MAX_TABLE_BYTES, f"bytes in {path}")
+        self._raw = _bounded_bytes(path)
         if self._raw.startswith(b"PK\x03\x04"):
             self._raw = sheet_as_text(self._raw, path, sheet)
         elif sheet is not None:
@@ -52,7 +44,8 @@ class Delimited:
         lines = max(self._raw.count(b"\n"), self._raw.count(b"\r")) - 1
         limits.require_at_most(lines, limits.MAX_TABLE_ROWS, f"rows in {path}")
         self._encoding = _encoding_of(self._raw[: 1 << 16], path)
-        self._separator, self._start = ",", 0
+        self._separator = ","
+        self._start = 0
         self._decimal_mark: tuple[str, int] | None = None
 
     def find_start(self, score: Callable[[list[str], list[list[str]]], float]) -> list[str]:
@@ -68,8 +61,10 @@ class Delimited:
                 found = _split(line.lstrip("#%"), separator)
                 value = score(found, above[separator]) if any(found) else -math.inf
                 if value > best:
-                    best, cells = value, found
-                    self._separator, self._start = separator, number
+                    best = value
+                    cells = found
+                    self._separator = separator
+                    self._start = number
                 above[separator].append(found)
         if cells is None:
             raise DataError(f"{self.path} is empty", path=self.path)
@@ -81,7 +76,7 @@ class Delimited:
 
     def rows(self, skip_first: bool) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row from the start on, but for blanks and comments."""
-        first = self._start + skip_first
+        first = self._start + 1 if skip_first else self._start
         lines = islice(self._lines(), first, None)
         try:
             if self._separator == " ":
@@ -140,6 +135,20 @@ class Delimited:
             yield line
 
 
+def _bounded_bytes(path: PathLike) -> bytes:
+    """A file's size is checked first. A pipe has none, so it is read to just past the limit."""
+    most = limits.MAX_TABLE_BYTES
+    try:
+        with open(path, "rb") as stream:
+            limits.require_at_most(os.fstat(stream.fileno()).st_size, most, f"bytes in {path}")
+            pieces = iter(lambda: stream.read(_PIECE_BYTES), b"")
+            raw = b"".join(islice(pieces, most // _PIECE_BYTES + 2))
+    except OSError as error:
+        raise DataError(f"cannot read {path}: {error.strerror}", path=path) from error
+    limits.require_at_most(len(raw), most, f"bytes in {path}")
+    return raw
+
+
 def parse_number(cell: str) -> tuple[float, str]:
     """The value, or NaN, and the decimal mark that it was written with."""
     if "_" in cell:  # Python would read 1_000.
@@ -148,7 +157,8 @@ def parse_number(cell: str) -> tuple[float, str]:
         return float(cell), "." if "." in cell else ""
     except ValueError:
         text = cell.replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " ").strip(" \t'")
-    if grouped := _GROUPED.fullmatch(text):
+    grouped = _GROUPED.fullmatch(text)
+    if grouped:
         text = text.replace(grouped[1], "")
     try:
         return float(text.replace(",", ".")), next((mark for mark in ",." if mark in text), "")
@@ -160,20 +170,21 @@ def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         return [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
     try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
+    return [cell.strip() for cell in cells]
 
 
 def _encoding_of(head: bytes, path: PathLike) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    if head.count(0) > len(head) / 3 and 0 in (head[::2].count(0), head[1::2].count(0)):
-        return "utf-16-le" if head[1::2].count(0) else "utf-16-be"
+    # Without a mark, UTF-16 shows in its plain letters, of which every other byte is zero.
+    even_zeros = head[::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if even_zeros + odd_zeros > len(head) / 3 and 0 in (even_zeros, odd_zeros):
+        return "utf-16-le" if odd_zeros else "utf-16-be"
     if 0 in head:
         raise DataError(
             f"{path} is not a text table; from a spreadsheet, save it as CSV or .xlsx", path=path

@@ -60,7 +60,8 @@ def _along_one_branch(model: Model, poses: Array) -> Array:
         travel = np.nanmean(_distances(joints, start))
         cost = travel + 0.2 * _distances(start[None], home)[0]
         if cost < best_cost:
-            best_cost, best = cost, joints
+            best_cost = cost
+            best = joints
     return best
 
 

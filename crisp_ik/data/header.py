@@ -10,8 +10,10 @@ from crisp_ik.data.times import time_unit_of
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError
 
-POSITION, QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
-ROLL_PITCH_YAW, ANGLES = ("roll", "pitch", "yaw"), ("rx", "ry", "rz")
+POSITION = ("x", "y", "z")
+QUATERNION = ("qx", "qy", "qz", "qw")
+ROLL_PITCH_YAW = ("roll", "pitch", "yaw")
+ANGLES = ("rx", "ry", "rz")
 POSE_COLUMNS = (*POSITION, *QUATERNION, *ROLL_PITCH_YAW, *ANGLES, *MATRIX)
 
 _SPELLINGS = {"\xb0": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
@@ -62,7 +64,8 @@ class Header:
         table_format: TableFormat,
         layout: Layout | None = None,
     ) -> None:
-        self.cells, self._format = cells, table_format
+        self.cells = cells
+        self._format = table_format
         self._joint_names = {joint_quantity(name): name for name in joint_names}
         self._by_key: dict[str, list[Column]] = defaultdict(list)
         for index, cell in enumerate(cells):
@@ -73,15 +76,19 @@ class Header:
             if parts and unit:
                 self._by_key[plain_key(cell)][-1] = Column(index, cell, unit)
                 self._by_key[plain_key(parts[1])].append(Column(index, cell, unit))
-        self._by_key |= {
-            plain_key(name): [c for c in self._by_key[plain_key(cells[index])] if c.index == index]
-            for name, index in (layout.columns.items() if layout else ())
-        }
+        if layout is not None:
+            self._by_key |= {
+                plain_key(name): self._column_at(index) for name, index in layout.columns.items()
+            }
         self._numbered = self._numbered_joints()
         # No column serves twice.
         self._of_joints = {
             c.index for name in self._joint_names for found in self._candidates(name) for c in found
         }
+
+    def _column_at(self, index: int) -> list[Column]:
+        same_name = self._by_key[plain_key(self.cells[index])]
+        return [column for column in same_name if column.index == index]
 
     def count_known(self) -> int:
         return sum(self.has(quantity) for quantity in (*self._joint_names, *POSE_COLUMNS))
@@ -99,7 +106,9 @@ class Header:
             if found and key.startswith(prefix) and found[0].index not in used | self._of_joints
         }
         numbered = [key for key in free if re.fullmatch(r"[qe]\d", key)]
-        keys = [*filter(_TURNING.fullmatch, free), *numbered * (len(numbered) == 4)]
+        keys = list(filter(_TURNING.fullmatch, free))
+        if len(numbered) == 4:
+            keys += numbered
         names = list(dict.fromkeys(free[key].name for key in keys))
         return names if len(names) >= 3 else []
 
@@ -162,12 +171,7 @@ class Header:
         pieces = re.findall(r"([+-]?)\s*([^+-]+)", expression)
         terms = []
         while pieces:
-            for count in range(len(pieces), 0, -1):
-                name = (
-                    pieces[0][1] + "".join(sign + text for sign, text in pieces[1:count])
-                ).strip()
-                if count == 1 or name.casefold() in map(str.casefold, self.cells):
-                    break
+            name, count = self._longest_name(pieces)
             found = self._named(name) or self._named(self._numbered.get(name, name))
             number = _CONSTANT.fullmatch(name)
             if not found and number and (unit_of(number[2]) or not number[2]):
@@ -176,6 +180,17 @@ class Header:
             pieces = pieces[count:]
             terms.append([replace(column, factor=sign * column.factor) for column in found])
         return terms or [[]]
+
+    def _longest_name(self, pieces: list[tuple[str, str]]) -> tuple[str, int]:
+        """The longest run of signed pieces that names a column, and how many pieces it takes."""
+        known = {cell.casefold() for cell in self.cells}
+        first = pieces[0][1]
+        for count in range(len(pieces), 1, -1):
+            rest = "".join(sign + text for sign, text in pieces[1:count])
+            name = (first + rest).strip()
+            if name.casefold() in known:
+                return name, count
+        return first.strip(), 1
 
     def _named(self, name: str) -> list[Column]:
         found = self._by_key.get("time" if time_unit_of(name) else plain_key(name), [])

@@ -17,11 +17,7 @@ def rows_at_stops(
         readings = joints[slice(*np.searchsorted(joint_times, span))]
         own = measured[slice(*np.searchsorted(times, span))]
         if len(readings) and len(own):
-            typical = (
-                typical_pose(own)
-                if is_pose
-                else np.ma.median(np.ma.masked_invalid(own), axis=0).filled(np.nan)
-            )
+            typical = typical_pose(own) if is_pose else _median_of_seen(own)
             rows.append(np.append(readings.mean(axis=0), typical))
     table = np.reshape(rows, (len(rows), joints.shape[1] + measured.shape[1]))
     return table[:, : joints.shape[1]], table[:, joints.shape[1] :]
@@ -43,12 +39,16 @@ def joined_by_time(
     stops = len(still_spans(joint_times, joints))
     if stops and resting.sum() >= _FEWEST_IN_A_STREAM * stops:
         return rows_at_stops(joint_times, joints, times, measured, is_pose)
-    nearest, back = _nearest(times, joint_times), _nearest(joint_times, times)
+    nearest = _nearest(times, joint_times)
+    back = _nearest(joint_times, times)
     usual_gap = np.median(np.diff(joint_times)) if len(joints) > 1 else np.inf
-    paired = (back[nearest] == np.arange(len(joints))) & (
-        np.abs(times[nearest] - joint_times) < usual_gap / 2
-    )
+    are_mutual = back[nearest] == np.arange(len(joints))
+    paired = are_mutual & (np.abs(times[nearest] - joint_times) < usual_gap / 2)
     return joints[paired], measured[nearest[paired]]
+
+
+def _median_of_seen(rows: Array) -> Array:
+    return np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(np.nan)
 
 
 def _nearest(times: Array, wanted: Array) -> Array:

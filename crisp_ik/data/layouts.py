@@ -36,21 +36,23 @@ def _joints(keys: list[str], stem: str, first: int = 1) -> dict[str, int]:
 
 def _kuka(keys: list[str], _above: list[list[str]]) -> Layout | None:
     pose = _renamed(keys, "x y z a b c", "x y z rz ry rx")
-    return (
-        Layout("KUKA's X, Y, Z, A, B, C", pose | _joints(keys, "a"), "ZYX", True) if pose else None
+    if not pose:
+        return None
+    return Layout(
+        "KUKA's X, Y, Z, A, B, C", pose | _joints(keys, "a"), "ZYX", in_mm_and_degrees=True
     )
 
 
 def _fanuc(keys: list[str], _above: list[list[str]]) -> Layout | None:
     pose = _renamed(keys, "x y z w p r", "x y z rx ry rz")
-    return Layout("Fanuc's X, Y, Z, W, P, R", pose, "xyz", True) if pose else None
+    return Layout("Fanuc's X, Y, Z, W, P, R", pose, "xyz", in_mm_and_degrees=True) if pose else None
 
 
 def _abb(keys: list[str], _above: list[list[str]]) -> Layout | None:
     pose = _renamed(keys, "x y z q1 q2 q3 q4", "x y z qw qx qy qz")
     if not pose or {"q0", "q5", "qw", "rx", "roll"} & set(keys):
         return None
-    return Layout("ABB's x, y, z, q1 to q4", pose | _joints(keys, "rax"), None, True)
+    return Layout("ABB's x, y, z, q1 to q4", pose | _joints(keys, "rax"), in_mm_and_degrees=True)
 
 
 def _rtde(keys: list[str], _above: list[list[str]]) -> Layout | None:
@@ -68,7 +70,8 @@ def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:
             theirs = " ".join(
                 f"{stem}{row + first}{column + first}" for row in range(3) for column in range(4)
             )
-            if pose := _renamed(keys, theirs, ours):
+            pose = _renamed(keys, theirs, ours)
+            if pose:
                 return Layout("4x4 matrices, row by row", pose)
     return None
 
@@ -79,7 +82,7 @@ def _qualisys(keys: list[str], above: list[list[str]]) -> Layout | None:
     if len(named) != 1:
         return None
     pose = _renamed(keys, f"{plain_key(named[0])}x y z roll pitch yaw", "x y z rx ry rz")
-    return Layout("Qualisys's 6D export", pose, "XYZ", True) if pose else None
+    return Layout("Qualisys's 6D export", pose, "XYZ", in_mm_and_degrees=True) if pose else None
 
 
 def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
@@ -96,9 +99,8 @@ def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
     if facts.get("Rotation Type") != "Quaternion":
         return None
     pose = _renamed(own, "x y z qx qy qz qw", "x y z qx qy qz qw")
-    unit = {"Meters": "m", "Centimeters": "cm", "Millimeters": "mm"}.get(
-        facts.get("Length Units", "")
-    )
+    units = {"Meters": "m", "Centimeters": "cm", "Millimeters": "mm"}
+    unit = units.get(facts.get("Length Units", ""))
     return Layout("OptiTrack Motive's export", pose, length_unit=unit) if pose else None
 
 
@@ -108,7 +110,8 @@ def _plotjuggler(cells: list[str]) -> Layout | None:
     ends = {"position": "", "point": "", "translation": "", "orientation": "q", "rotation": "q"}
     own = []
     for cell in cells:
-        pose, joint = re.search(r"/(\w+)/([xyzw])$", cell), re.search(r"/([^/]+)/position$", cell)
+        pose = re.search(r"/(\w+)/([xyzw])$", cell)
+        joint = re.search(r"/([^/]+)/position$", cell)
         if pose and pose[1] in ends:
             own.append(ends[pose[1]] + pose[2])
         else:

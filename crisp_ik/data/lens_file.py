@@ -69,7 +69,8 @@ def _facts_in(text: bytes) -> dict[str, Any]:
 def _lens_of(facts: dict[str, Any]) -> Lens | None:
     if "k" in facts and "width" in facts:
         size = facts["width"], facts["height"]
-        matrix, distortion = facts["k"], facts["d"]
+        matrix = facts["k"]
+        distortion = facts["d"]
     else:
         size = facts["image_width"], facts["image_height"]
         matrix = facts["camera_matrix"]["data"]

@@ -44,14 +44,12 @@ class Logbook:
             )
         self._topic = topic
         self._source_file = source_file(path)
-        known = len(content) > len(header) and self._source_file.is_file()
-        self._source = (
-            self._source_file.read_text(errors="replace").split("\n")[:2] if known else []
-        )
+        has_rows = len(content) > len(header)
+        self._source: list[str] = []
+        if has_rows and self._source_file.is_file():
+            self._source = self._source_file.read_text(errors="replace").split("\n")[:2]
         self._require_source([topic, *self._source[1:]])
-        self._earlier = (
-            read_joints(path, robot) if len(content) > len(header) else np.empty((0, robot.dof))
-        )
+        self._earlier = read_joints(path, robot) if has_rows else np.empty((0, robot.dof))
         self._unclaimed = np.ones(len(self._earlier), dtype=bool)
         self._rows = len(self._earlier)
         if not content:

@@ -32,6 +32,7 @@ from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
 
 IMAGE = "image"
+_MOST_HEADER_CELLS = 2000  # that are looked at, while the header is being sought
 
 
 class Reader:
@@ -67,9 +68,10 @@ class Reader:
         def score(cells: list[str], above: list[list[str]]) -> float:
             """Known names win. Unknown ones come next, so they are never skipped as a title."""
             filled = sum(map(bool, cells))
-            if known := Header(
-                cells[:2000], joint_names, table_format, self._layout_of(cells[:2000], above)
-            ).count_known():
+            first_cells = cells[:_MOST_HEADER_CELLS]
+            layout = self._layout_of(first_cells, above)
+            known = Header(first_cells, joint_names, table_format, layout).count_known()
+            if known:
                 return known
             if header_optional and filled == len(joint_names):
                 if _all_numbers(cells):
@@ -80,24 +82,21 @@ class Reader:
 
         cells = self._text.find_start(score)
         self._has_header = not _all_numbers(cells)
-        if not self._has_header and not (
-            header_optional and sum(map(bool, cells)) == len(joint_names)
-        ):
-            advice = (
-                f", or exactly the {len(joint_names)} joints' columns" if header_optional else ""
+        is_just_the_joints = header_optional and sum(map(bool, cells)) == len(joint_names)
+        if not self._has_header and not is_just_the_joints:
+            advice = f", or exactly the {len(joint_names)} joints' columns"
+            raise DataError(
+                f"{path} needs a header that names its columns{advice if header_optional else ''}",
+                path=path,
             )
-            raise DataError(f"{path} needs a header that names its columns{advice}", path=path)
+        names = cells if self._has_header else list(joint_names)
+        plain = Header(names, joint_names, table_format)
         self.layout = self._layout_of(cells, self._text.above())
-        self.header = Header(
-            cells if self._has_header else list(joint_names), joint_names, table_format, self.layout
-        )
-        plain = Header(self.header.cells, joint_names, table_format)
-        if self.layout and any(
-            plain.columns_taken() & {self.layout.columns.get(name)} for name in QUATERNION
-        ):
-            # q1 to q4 are this arm's joints.
-            self.layout = None
-            self.header = plain
+        if self.layout is not None:
+            of_the_quaternion = {self.layout.columns.get(name) for name in QUATERNION}
+            if plain.columns_taken() & of_the_quaternion:
+                self.layout = None  # q1 to q4 are this arm's joints.
+        self.header = Header(names, joint_names, table_format, self.layout)
         if self.layout and not table_format.euler:
             self._format = replace(table_format, euler=self.layout.euler)
         self._columns: dict[str, list[Column]] = {}
@@ -117,15 +116,11 @@ class Reader:
     def pose_quantities(self) -> list[str]:
         if self._format.position_only:
             return list(POSITION)
-        kinds = (
-            (ANGLES, ROLL_PITCH_YAW)
-            if self._format.euler
-            else (QUATERNION, ROLL_PITCH_YAW, ANGLES, MATRIX)
-        )
+        kinds: list[tuple[str, ...]] = [QUATERNION, ROLL_PITCH_YAW, ANGLES, MATRIX]
+        if self._format.euler:
+            kinds = [ANGLES, ROLL_PITCH_YAW]
         mapped = [kind for kind in kinds if any(name in self._format.columns for name in kind)]
-        present = mapped or [
-            kind for kind in kinds if (all if kind is MATRIX else any)(map(self.header.has, kind))
-        ]
+        present = mapped or [kind for kind in kinds if self._seems_to_have(kind)]
         if present[:1] == [ANGLES] and not self._format.euler:
             raise DataError(
                 f"{self.path}: say what rx, ry and rz are with --euler: XYZ (intrinsic), xyz "
@@ -144,6 +139,11 @@ class Reader:
                 column=unread[0],
             )
         return [*POSITION, *ANGLES] if self._format.euler else list(POSITION)
+
+    def _seems_to_have(self, orientation: tuple[str, ...]) -> bool:
+        """One column is enough, so that a missing one is named. But r11 may be something else."""
+        found = [self.header.has(name) for name in orientation]
+        return all(found) if orientation is MATRIX else any(found)
 
     def other_positions(self) -> list[str]:
         """Columns that look like a position, and were not read."""
@@ -188,19 +188,18 @@ class Reader:
             if not lines and self._is_unit_row(cells, used):
                 self._units = {index: unit_of(cells[index]) for index in used}
             elif cells[last].strip() != header[last]:  # Joined files repeat their header.
-                blank = [
-                    i
-                    for group in groups
-                    if all(self._text.is_blank(cells[i]) for i in group)
-                    for i in group
-                ]
+                blank: set[int] = set()
+                for group in groups:
+                    if all(self._text.is_blank(cells[index]) for index in group):
+                        blank.update(group)
                 for index, name in used.items():
                     read = self._seconds if index in times else self._text.number
                     values.append(math.nan if index in blank else read(cells[index], line, name))
                 lines.append(line)
         if not lines:
             raise DataError(f"{self.path} has a header but no rows", path=self.path)
-        self.lines, table = np.array(lines), np.frombuffer(values).reshape(len(lines), -1)
+        self.lines = np.array(lines)
+        table = np.frombuffer(values).reshape(len(lines), -1)
         self._values = dict(zip(list[int | None](used), table.T, strict=True))
         self._take_layout_units()
 
@@ -228,7 +227,8 @@ class Reader:
         return [f"these columns of {self.path} were not used: {listed(unread)}"] if unread else []
 
     def _take_layout_units(self) -> None:
-        layout, given = self.layout, self._format
+        layout = self.layout
+        given = self._format
         if layout is None:
             return
         self._defaults["length"] = layout.length_unit
@@ -239,11 +239,8 @@ class Reader:
         if not layout.in_mm_and_degrees:
             return
         # No arm is ten metres long, and none works within ten millimetres of its base.
-        if (
-            stated
-            or not position
-            or any((np.abs(self._values[c.index]) > 10).any() for c in position)
-        ):
+        is_large = any((np.abs(self._values[column.index]) > 10).any() for column in position)
+        if stated or is_large or not position:
             joint_unit = "deg" if "joint1" in layout.columns else None  # An instrument has none.
             self._defaults = {"length": "mm", "joint": joint_unit, "angle": "deg"}
         elif not given.position_only:
@@ -287,7 +284,8 @@ class Reader:
         return np.column_stack(columns)
 
     def poses(self, rows: Array | slice = slice(None)) -> Array:
-        positions, lines = self.numbers(dict.fromkeys(POSITION, "length"))[rows], self.lines[rows]
+        positions = self.numbers(dict.fromkeys(POSITION, "length"))[rows]
+        lines = self.lines[rows]
         if "qw" in self._columns:
             quaternions = self.numbers(dict.fromkeys(QUATERNION))[rows]
             self.refuse_any(
@@ -344,17 +342,16 @@ class Reader:
                     column=column.name,
                 )
             unit = stated or given or self._defaults.get(kind or "")
-            total += (
-                self._values.get(column.index, 1.0) * column.factor * units.get(unit or "", 1.0)
-            )
+            values = self._values.get(column.index, 1.0)  # A constant has no column.
+            total += values * column.factor * units.get(unit or "", 1.0)
         return total
 
     @staticmethod
     def _is_unit_row(cells: list[str], used: Iterable[int]) -> bool:
         texts = [cells[index] for index in used]
-        return any(unit_of(text) or text.strip(" []()") == "-" for text in texts) and all(
-            unit_of(text) or not text.strip(" -[]()1") for text in texts
-        )
+        has_a_unit = any(unit_of(text) or text.strip(" []()") == "-" for text in texts)
+        has_nothing_else = all(unit_of(text) or not text.strip(" -[]()1") for text in texts)
+        return has_a_unit and has_nothing_else
 
 
 def _has_numbers(rows: list[list[str]], column: int) -> bool:

@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
 
-# The arm stands still while no joint moves by more than this (rad or m) for at least this long (s).
-STILL_MOTION, STILL_TIME = 2e-4, 0.3
+STILL_MOTION = 2e-4  # rad or m that a joint may move while the arm counts as still
+STILL_TIME = 0.3  # s for which it must stay so
 
 
 def still_spans(times: Array, joints: Array) -> list[tuple[float, float]]:

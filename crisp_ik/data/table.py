@@ -77,16 +77,8 @@ def read_table(
         DataError: If the file cannot be read, or a column is missing or ambiguous.
         LimitError: If it is too large.
     """
-    return _read(
-        Reader(
-            path, () if joints_path else robot.joint_names, table_format, also=robot.joint_names
-        ),
-        robot,
-        table_format,
-        {},
-        joints_path,
-        join,
-    )
+    reader = _reader_of(path, robot, table_format, joints_path)
+    return _read(reader, robot, table_format, {}, joints_path, join)
 
 
 def read_measurements(
@@ -152,13 +144,10 @@ def read_setups(
         DataError: If the file cannot be read, or a column is missing or ambiguous.
         LimitError: If it is too large.
     """
-    reader = Reader(
-        path, () if joints_path else robot.joint_names, table_format, also=robot.joint_names
-    )
+    reader = _reader_of(path, robot, table_format, joints_path)
     kind = kind_columns(reader.header.has)
-    table = _read(
-        reader, robot, table_format, {} if kind is None else kind.units, joints_path, join
-    )
+    columns = {} if kind is None else kind.units
+    table = _read(reader, robot, table_format, columns, joints_path, join)
     rows_of = poses_or_points if kind is None else kind.rows_of
     rows = rows_of(robot, table.joints, table.poses, time_ordered or was_recorded(path))
     names = [_names_in(reader, column, table) for column in ("frame", "marker")]
@@ -249,6 +238,13 @@ def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN
     return reader.joints(robot)
 
 
+def _reader_of(
+    path: PathLike, robot: Robot, table_format: TableFormat, joints_path: PathLike | None
+) -> Reader:
+    own_joints = () if joints_path else robot.joint_names
+    return Reader(path, own_joints, table_format, also=robot.joint_names)
+
+
 def _read(
     reader: Reader,
     robot: Robot,
@@ -261,27 +257,29 @@ def _read(
     if join not in (None, "row", "time"):
         raise InputError(f"join is 'row' or 'time', not {join!r}", argument="join", value=join)
     measured = list(columns) or reader.pose_quantities()
-    of_joints = (
-        reader
-        if joints_path is None
-        else Reader(joints_path, robot.joint_names, table_format, True)
-    )
-    timed = reader.header.has("time") and of_joints.header.has("time")
-    by_time = join == "time" or (
-        join is None and timed and (joints_path is not None or "__time" in reader.header.cells)
-    )
-    names = of_joints.joint_quantities
-    time = ["time"] * by_time
-    blanks = [[name] for name in columns] or [measured]
+    of_joints = reader
+    if joints_path is not None:
+        of_joints = Reader(joints_path, robot.joint_names, table_format, header_optional=True)
+    both_have_times = reader.header.has("time") and of_joints.header.has("time")
+    are_two_streams = joints_path is not None or "__time" in reader.header.cells
+    by_time = join == "time" or (join is None and both_have_times and are_two_streams)
+
+    time = ["time"] if by_time else []
+    may_be_blank = [[name] for name in columns] or [measured]
     if of_joints is reader:
-        reader.read([*names, *measured, *time], [*blanks, *[names] * by_time])
+        names = reader.joint_quantities
+        if by_time:  # The two streams take turns in the rows.
+            may_be_blank.append(names)
+        reader.read([*names, *measured, *time], may_be_blank)
         joints = reader.joints(robot)
     else:
-        reader.read([*measured, *time], blanks)
+        reader.read([*measured, *time], may_be_blank)
         joints = read_arm(of_joints, robot, time)
+
     raw = reader.numbers(dict.fromkeys(measured))
-    # Some trackers write zeros for a marker that they have lost.
-    seen = np.asarray(np.isfinite(raw).any(axis=1) & (raw.any(axis=1) | (len(measured) < 3)))
+    seen = np.asarray(np.isfinite(raw).any(axis=1))
+    if len(measured) >= 3:  # Some trackers write zeros for a marker that they have lost.
+        seen &= raw.any(axis=1)
     if not seen.any():
         raise DataError(
             f"{reader.path} has no row in which anything was measured", path=reader.path
@@ -320,14 +318,13 @@ def _read(
 def format_rows(rows: Iterable[Sequence[object]]) -> bytes:
     """CSV lines. A name that a spreadsheet would run as a formula is marked as text."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r#%")) else cell
-            for cell in row
-        ]
-        for row in rows
-    )
+    csv.writer(text, lineterminator="\n").writerows(map(_as_cell, row) for row in rows)
     return text.getvalue().encode()
+
+
+def _as_cell(value: object) -> object:
+    is_formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r#%"))
+    return f"'{value}" if is_formula else value
 
 
 def write_table(
