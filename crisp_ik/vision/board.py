@@ -111,7 +111,8 @@ class Board(Pattern):
         fitting = _fitting(numbers, tags, self.tag_squares)
         if fitting.sum() < max(_FEWEST_TAGS, 0.7 * len(numbers)):
             raise NotSeenError("its tags do not lie as on this board")
-        on_board, tags = self.tag_corners[numbers[fitting]], tags[fitting]
+        on_board = self.tag_corners[numbers[fitting]]
+        tags = tags[fitting]
         reach = _FARTHEST_TAG * self.square
         mappings = mappings_from_tags(self.corners, self.square, on_board, tags, reach)
         return saddle_points(picture, mappings, (1 - self.tag / self.square) / 2)

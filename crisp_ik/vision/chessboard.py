@@ -97,7 +97,8 @@ class Chessboard(Pattern):
 
     def _upright(self, picture: Array, rough: Array) -> Array:
         """Seen from the front; and with a black square first, where the colours can tell."""
-        across, down = rough[0, 1] - rough[0, 0], rough[1, 0] - rough[0, 0]
+        across = rough[0, 1] - rough[0, 0]
+        down = rough[1, 0] - rough[0, 0]
         if np.linalg.det([across, down]) < 0:
             rough = rough[:, ::-1]
         if (self.columns + self.rows) % 2 == 0:

@@ -100,7 +100,8 @@ class Circles(Pattern):
 
     def _from_the_front(self, pixels: Array) -> Array:
         rows = pixels.reshape(self.rows, self.columns, 2)
-        across, down = rows[0, 1] - rows[0, 0], rows[2, 0] - rows[0, 0]
+        across = rows[0, 1] - rows[0, 0]
+        down = rows[2, 0] - rows[0, 0]
         return rows[::-1].reshape(-1, 2) if np.linalg.det([across, down]) < 0 else pixels
 
 

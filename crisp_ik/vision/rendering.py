@@ -14,9 +14,12 @@ WEBCAM = Lens(
     np.array([920.0, 918.0, 645.0, 355.0, 0.09, -0.16, 4e-4, -3e-4, 0.04, 0, 0, 0]), 1280, 720
 )
 _TEXELS_A_METRE = 7000  # The default board's cells are then whole texels.
-_PAPER, _SURROUND = 0.0125, 0.025  # m beyond the pattern: of white, and of the whole texture
+_PAPER = 0.0125  # m of white beyond the pattern
+_SURROUND = 0.025  # m of texture beyond it
 _SUPERSAMPLING = 2
-_BLACK, _WHITE, _TABLE = 30, 220, 120
+_BLACK = 30
+_WHITE = 220
+_TABLE = 120
 _SUBPIXEL_BITS = 8
 
 
@@ -45,8 +48,11 @@ class Renderer:
         seed: int = 0,
         lift: Callable[[Array, Array], Array] | None = None,
     ) -> None:
-        self.board, self.lens = board, lens
-        self._scale, self._blur, self._noise = scale, blur, noise
+        self.board = board
+        self.lens = lens
+        self._scale = scale
+        self._blur = blur
+        self._noise = noise
         self._lift = (lambda x, _: bow * (x**2 - 1)) if bow else lift
         self._rng = np.random.default_rng(seed)
         self._texture = _texture_of(board)

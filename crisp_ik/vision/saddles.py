@@ -16,8 +16,9 @@ from crisp_ik.vision.pattern import NotSeenError
 
 _FEWEST_CORNERS = 8
 _TAGS_A_MAPPING = 4
-# A picture is too blurred if an edge is wider than this share of a square, and than these pixels.
-_MOST_BLUR, _SHARP_WIDTH = 0.07, 1.5
+# A picture is too blurred if an edge is wider than this share of a square.
+_MOST_BLUR = 0.07
+_SHARP_WIDTH = 1.5  # pixels; an edge this narrow is always sharp enough
 _LEAST_CONTRAST = 10  # grey levels
 _MOST_ASYMMETRY = 0.12  # of the contrast
 _MOST_MOVE = 0.2  # of a square, from the start

@@ -14,7 +14,9 @@ from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.vision.pattern import UNIT_SQUARE, Pattern
 
 PAPERS = {"a4": (297.0, 210.0), "letter": (279.4, 215.9), "a3": (420.0, 297.0)}  # mm, on their side
-_MARGIN, _CAPTION, _RULER = 5.0, 5.0, 100  # mm
+_MARGIN = 5.0  # mm
+_CAPTION = 5.0  # mm
+_RULER = 100  # mm
 _LABEL_DISTANCE = 7.0  # mm on each axis; further from a mark than the detectors look
 _GREY = "0.4"  # It can be read on black and on white, and detectors take it for neither.
 _DIAGONALS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])

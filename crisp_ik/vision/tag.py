@@ -100,5 +100,6 @@ def _edge(picture: Array, start: Array, end: Array, cells: int) -> Array:
     steps = (_ACROSS_AN_EDGE[1:] + _ACROSS_AN_EDGE[:-1]) / 2
     offsets = rises @ steps / np.maximum(rises.sum(axis=1), 1.0)
     slope, at_start = np.polyfit(_ALONG_AN_EDGE, offsets, 1)
-    first, last = start + at_start * across, end + (at_start + slope) * across
+    first = start + at_start * across
+    last = end + (at_start + slope) * across
     return np.cross([*first, 1], [*last, 1])
