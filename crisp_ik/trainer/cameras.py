@@ -1,6 +1,7 @@
 """Telling from the rows whether a camera took them, which part moved, and if the paper is true."""
 
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -31,6 +32,10 @@ _ANOTHER_BOARD = 0.03  # No printer is off by this share.
 _LONGEST_SIGHT = 2.5  # m
 
 
+def is_a_cameras(rows: Measurements) -> TypeGuard[Corners | CameraPoses]:
+    return isinstance(rows, Corners | CameraPoses)
+
+
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
     """The rows as a wrist camera's or a fixed camera's, if they are either. Else unchanged."""
     if len(rows) < _FEWEST_ROWS:
@@ -40,9 +45,10 @@ def recognised(robot: Robot, rows: Measurements) -> Measurements:
         return fixed if _fits_better(robot, fixed.as_points(), wrist.as_points()) else wrist
     if type(rows) is not Poses or is_roughly_aligned(robot.chain, rows.joints, rows.poses):
         return rows
-    if _fits_better(robot, (wrist_poses := CameraPoses.seen(rows, True)).as_points(), rows):
+    wrist_poses = CameraPoses.seen(rows, on_wrist=True)
+    if _fits_better(robot, wrist_poses.as_points(), rows):
         return wrist_poses
-    return CameraPoses.seen(rows, False) if _in_view(to_matrices(rows.poses)) else rows
+    return CameraPoses.seen(rows, on_wrist=False) if _in_view(to_matrices(rows.poses)) else rows
 
 
 def on_their_sheets(data: list[Measurements]) -> list[Measurements]:
@@ -99,7 +105,7 @@ def require_true_size(rows: Measurements, unknowns: Array) -> None:
 
 def what_moved(rows: Measurements, cause: str) -> str:
     """Words for a `Change` of a camera's rows. Empty for other rows."""
-    if not isinstance(rows, Corners | CameraPoses):
+    if not is_a_cameras(rows):
         return ""
     if cause.startswith("lens"):
         return "the lens seems to have refocused, which moves what it sees"
@@ -111,7 +117,7 @@ def what_moved(rows: Measurements, cause: str) -> str:
 def notes_on(model: Model) -> list[str]:
     notes = []
     for rows, setup in zip(model.contents.rows, model.contents.setups, strict=True):
-        if isinstance(rows, Corners | CameraPoses):
+        if is_a_cameras(rows):
             notes.append(WRIST_CAMERA if rows.on_wrist else FIXED_CAMERA)
         if isinstance(rows, Corners):
             poses = model.contents.predicted(setup, rows)

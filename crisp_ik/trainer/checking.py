@@ -19,7 +19,8 @@ _OWN_KINEMATICS = (
     "there is nothing to learn from them"
 )
 _MOST_TOUCHES = 40
-_FEWEST_PICTURES_TO_SPLIT, _MOST_PICTURES_TO_SPLIT = 12, 300
+_FEWEST_PICTURES_TO_SPLIT = 12
+_MOST_PICTURES_TO_SPLIT = 300  # each split is a fit of its own
 
 
 class Checked(NamedTuple):
@@ -48,10 +49,8 @@ def checked_survey(robot: Robot, data: list[Measurements], trust_data: bool) -> 
 def require_no_small_change(fit: Fit, survey: Fit) -> None:
     """A camera shows changes that the arm's sag hides from the survey, so it is asked again."""
     for index, rows in enumerate(fit.data):
-        if (
-            cameras.has_printed_scale(rows)
-            and _FEWEST_PICTURES_TO_SPLIT <= len(rows) <= _MOST_PICTURES_TO_SPLIT
-        ):
+        can_be_split = _FEWEST_PICTURES_TO_SPLIT <= len(rows) <= _MOST_PICTURES_TO_SPLIT
+        if can_be_split and cameras.has_printed_scale(rows):
             with _naming_the_setup(index, len(fit.data)):
                 _require_unmoved(rows, small_change_in(fit, survey, index))
 

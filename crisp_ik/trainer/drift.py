@@ -23,9 +23,11 @@ from crisp_ik.measurements.registration import frame_given_marker, marker_given_
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.poses import rigid, twist_per_frame_change, twist_per_local_change
+from crisp_ik.trainer.cameras import is_a_cameras
 from crisp_ik.trainer.evaluation import expected_errors, matching_setup
 
-_FEWEST_ROWS, _MOST_ROWS = 4, 30
+_FEWEST_ROWS = 4
+_MOST_ROWS = 30
 # Noise that was learned on the training rows is a little small for new ones.
 _NEW_ROWS_FACTOR = 1.25
 _LEAST_SCATTER = 1e-5  # rad
@@ -34,8 +36,8 @@ _LEAST_SCATTER = 1e-5  # rad
 _POSE_SPREAD = np.repeat([3e-3, 6e-3], 3)
 _JOINT_SPREAD = 4e-3
 _LENS_SHARE = 0.5
-# An alarm takes odds of e^6, or 400 to 1; and a change of this many times the prior's spread.
-_CLEAR_GAIN, _LEAST_CHANGE = 6.0, 0.12
+_CLEAR_GAIN = 6.0  # nats: an alarm takes odds of 400 to 1
+_LEAST_CHANGE = 0.12  # and a change of this many times the prior's spread
 _SECOND_EVENT = 2.0  # nats: two changes at once are rarer than one
 _UNEXPLAINED = 3.0  # times the noise
 
@@ -109,20 +111,20 @@ def check(model: Model, measured: Measurements) -> Verdict:
         return Verdict(False, _name_of(best.cause, rows, harmless), size, miss, expected)
     if excuse is unchanged:
         return Verdict(True, "nothing", 0.0, miss, expected)
-    what_moved = "board" if hasattr(rows, "on_wrist") else "instrument"
+    what_moved = "board" if is_a_cameras(rows) else "instrument"
     return Verdict(True, what_moved, in_place.miss, miss, expected)
 
 
 def _harmless_end(model: Model, setup: Setup, rows: Measurements) -> str | None:
     """The "frame" or the "marker", if it may move without the model's going wrong."""
-    if not getattr(rows, "on_wrist", True):
+    if is_a_cameras(rows) and not rows.on_wrist:
         return "marker"
     is_link = setup.frame in model.robot.tree.links
     return "frame" if rows.has_frame and not is_link and rows.as_points() is not None else None
 
 
 def _name_of(cause: str, rows: Measurements, harmless: str | None) -> str:
-    if cause in ("frame", "marker") and hasattr(rows, "on_wrist"):
+    if cause in ("frame", "marker") and is_a_cameras(rows):
         return "mount"
     return "base" if cause == "frame" and harmless is None else cause
 
@@ -189,9 +191,8 @@ class _Linear:
 
         self._causes = {"marker": whitened(by_twist @ twist_per_local_change(poses) * _POSE_SPREAD)}
         if rows.has_frame:
-            self._causes["frame"] = whitened(
-                by_twist @ twist_per_frame_change(poses) * _POSE_SPREAD
-            )
+            by_frame = by_twist @ twist_per_frame_change(poses)
+            self._causes["frame"] = whitened(by_frame * _POSE_SPREAD)
         for joint, name in enumerate(model.robot.joint_names):
             self._causes[name] = whitened(_JOINT_SPREAD * by_joints[..., [joint]])
         if isinstance(rows, Corners):
@@ -218,17 +219,17 @@ class _Linear:
         log_determinant = 2 * np.log(np.diag(factor[0])).sum()
         log_evidence = -(left @ left + unknowns @ unknowns + log_determinant) / 2
         step = unknowns[len(unknowns) - count :]
-        misfit = np.sqrt(
-            (np.sum(left[self._is_of_pose] ** 2) + unknowns @ unknowns - step @ step)
-            / self._is_of_pose.sum()
-        )
+        # What the cause does not explain is in the residuals, and in the model's other unknowns.
+        unexplained = np.sum(left[self._is_of_pose] ** 2) + unknowns @ unknowns - step @ step
+        misfit = np.sqrt(unexplained / self._is_of_pose.sum())
         return _Explanation(float(log_evidence), cause, step, float(misfit))
 
 
 def _noise_levels(model: Model, index: int) -> Array:
     """Of each group of residuals. Older files do not have them, so there the rows' RMS serves."""
     contents = model.contents
-    setup, rows = contents.setups[index], contents.rows[index]
+    setup = contents.setups[index]
+    rows = contents.rows[index]
     if setup.noise_levels is not None:
         return setup.noise_levels
     residuals = rows.residuals(contents.predicted(setup, rows), setup.unknowns)

@@ -78,9 +78,8 @@ class Evaluation:
                 figures[f"{name}_rms_deg"] = rms(np.degrees(angle))
         if not np.isnan(self.expected).any():
             figures["expected_rms_mm"] = 1e3 * rms(self.expected)
-            figures["within_twice_expected"] = float(
-                np.mean(self.model_distance <= 2 * self.expected)
-            )
+            is_within = self.model_distance <= 2 * self.expected
+            figures["within_twice_expected"] = float(is_within.mean())
         return figures
 
 
@@ -165,7 +164,8 @@ class PlacedUrdf:
     """The URDF, with each frame and marker that is not a link fitted to some rows."""
 
     def __init__(self, robot: Robot, data: Sequence[Measurements], setups: Sequence[Setup]) -> None:
-        some, start = searched(data, 1000), Hybrid.of_chain(robot, robot.chain, 0)
+        some = searched(data, 1000)
+        start = Hybrid.of_chain(robot, robot.chain, 0)
         unknowns = Unknowns(robot, start, np.eye(4), some, setups, None)
         self._fit = Fit.start(unknowns, some, unknowns.groups, with_scatter=False).converged(6)
 
@@ -202,17 +202,15 @@ def expected_errors(model: Model, data: Measurements, index: int) -> Array:
     setup = model.contents.setups[index]
     arm = model.contents.estimator
     # A later set-up may have taken this one's names.
-    alone = Model(
-        replace(
-            contents, others=contents.others[: max(index, contents.end_index)], default_index=index
-        )
-    )
+    earlier = contents.others[: max(index, contents.end_index)]
+    alone = Model(replace(contents, others=earlier, default_index=index))
     expected = alone.expected_error(data.joints, time_ordered=bool(data.approach.any()))
     if data.has_frame or not isinstance(arm, Hybrid):
         return expected
-    twists = arm.as_seen_with(None, setup.marker_errors).plausible_twists(
-        data.joints, data.approach
-    )
+
+    # Rows with no frame see only some of each plausible error. The rest is taken out.
+    of_this_marker = arm.as_seen_with(None, setup.marker_errors)
+    twists = of_this_marker.plausible_twists(data.joints, data.approach)
     poses = _predicted(model, data, index)
     levers = poses[:, :3, 3] - arm.forward(data.joints, data.approach)[:, :3, 3]
     shifts = twists[:, :3] + np.cross(twists[:, 3:], levers[..., None], axis=1)
@@ -230,20 +228,16 @@ def expected_errors(model: Model, data: Measurements, index: int) -> Array:
 
 def _typical_miss(model: Model, data: Measurements, index: int) -> float:
     rows = data.take(some_rows(len(data), 200))
+    unknowns = model.contents.setups[index].unknowns
     try:
-        return float(
-            np.median(
-                rows.errors(_predicted(model, rows, index), model.contents.setups[index].unknowns)[
-                    0
-                ]
-            )
-        )
+        distances, _ = rows.errors(_predicted(model, rows, index), unknowns)
     except ValueError as error:  # The set-up has another number of markers or planes.
         if len(model.contents.setups) > 1:
             return np.inf
         raise DataError(
             f"these {data.noun} do not match the model's set-up; use --register"
         ) from error
+    return float(np.median(distances))
 
 
 def _predicted(model: Model, data: Measurements, index: int) -> Array:

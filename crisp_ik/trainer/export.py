@@ -66,7 +66,8 @@ def export_urdf(model: Model) -> Export:
     Raises:
         InputError: If the model is of another method.
     """
-    robot, data = model.robot, model.contents.data
+    robot = model.robot
+    data = model.contents.data
     if model.method != "hybrid" or data is None:
         raise InputError(
             f"only a hybrid model has fitted geometry to export; this one is {model.method}"
@@ -82,9 +83,9 @@ def export_urdf(model: Model) -> Export:
     if mount is not None and not mount.open_axes and mount.child not in robot.tree.links:
         start, end, rest = fitted.urdf.rpartition("</robot")
         fitted = fitted.changed(urdf=start + mount.urdf() + end + rest)
-    return Export(
-        fitted, *(rms(pose_errors(arm.forward(joints), tips)[0]) for arm in (robot, fitted))
-    )
+    error_before = rms(pose_errors(robot.forward(joints), tips)[0])
+    error_left = rms(pose_errors(fitted.forward(joints), tips)[0])
+    return Export(fitted, error_before, error_left)
 
 
 def _nearest_chain(robot: Robot, joints: Array, poses: Array, marker: Array) -> Chain:
@@ -108,23 +109,32 @@ def _sparing_branches(robot: Robot, chain: Chain) -> Chain:
     A shift along a joint's axis, or a turn about it, can stand before the joint or after it, and
     the tip's measurements cannot tell which. Put after it, it leaves the branches where they were.
     """
-    tree = robot.tree
     frames = chain.frames.copy()
-    on_chain = set(tree.path(robot.tip))
-    beyond_tip = {
-        j for j in tree.joints.values() if robot.tip in [a.parent for a in tree.path(j.child)]
-    }
-    carriers = {joint.parent for joint in set(tree.joints.values()) - on_chain - beyond_tip}
-    branching = [
-        i for i, axis in enumerate(robot.axes) if carriers & tree.fixed_to(axis.child).keys()
-    ]
-    movable = len(robot.axes) - (robot.tip == robot.axes[-1].child)
-    for index in range(min(max(branching, default=-1) + 1, movable)):
+    for index in range(_axes_up_to_the_last_branch(robot)):
         change = np.linalg.inv(robot.chain.frames[index]) @ frames[index]
-        shift = change[:3, :3].T @ change[:3, 3] * (1.0 if chain.prismatic[index] else (0, 0, 1))
-        free = rigid(shift, Rotation.from_rotvec(rotation_of(change).as_rotvec() * (0, 0, 1)))
-        frames[index], frames[index + 1] = (
-            frames[index] @ np.linalg.inv(free),
-            free @ frames[index + 1],
-        )
+        shift = change[:3, :3].T @ change[:3, 3]
+        if not chain.prismatic[index]:  # Any shift can pass a sliding joint.
+            shift[:2] = 0.0
+        about_the_axis = rotation_of(change).as_rotvec() * (0, 0, 1)
+        free = rigid(shift, Rotation.from_rotvec(about_the_axis))
+        frames[index] = frames[index] @ np.linalg.inv(free)
+        frames[index + 1] = free @ frames[index + 1]
     return replace(chain, frames=frames)
+
+
+def _axes_up_to_the_last_branch(robot: Robot) -> int:
+    """How many there are, down to the last whose link carries something beside the chain."""
+    tree = robot.tree
+    on_chain = set(tree.path(robot.tip))
+    carriers = set()
+    for joint in set(tree.joints.values()) - on_chain:
+        is_beyond_the_tip = any(above.parent == robot.tip for above in tree.path(joint.child))
+        if not is_beyond_the_tip:
+            carriers.add(joint.parent)
+    count = 0
+    for number, axis in enumerate(robot.axes, 1):
+        if carriers & tree.fixed_to(axis.child).keys():
+            count = number
+    if robot.tip == robot.axes[-1].child:  # No origin follows the last joint, to take its share.
+        return min(count, len(robot.axes) - 1)
+    return count

@@ -27,7 +27,8 @@ def lens_of(model: Model) -> Lens | None:
     if not model.contents.rows:
         return None
     index = camera_index(model)
-    rows, setup = model.contents.rows[index], model.contents.setups[index]
+    rows = model.contents.rows[index]
+    setup = model.contents.setups[index]
     return rows.fitted_lens(setup.unknowns) if isinstance(rows, Corners) else None
 
 

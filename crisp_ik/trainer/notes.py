@@ -1,6 +1,6 @@
 """Sentences on what a model's rows leave open, and on outliers that have something in common."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,18 +19,16 @@ _WIDEST_GAP = np.radians(30)
 _WIDEST_SLIDE_GAP = 0.15  # of its travel
 _MANY_OUTLIERS = 4
 # What one kind cannot determine, another may. So these are said only if all rows are of the kind.
-_OF_KIND: dict[str, Callable[[Measurements], list[str]]] = {
-    "markers": lambda _: [
-        "markers do not show how the tool's own axes lie, so those stay the URDF's"
-    ],
-    "distance": lambda _: [
+_OF_KIND = {
+    "markers": "markers do not show how the tool's own axes lie, so those stay the URDF's",
+    "distance": (
         "distances do not show where the base stands or how the tool is turned, so those stay the "
         "URDF's; the errors are along the gauge only"
-    ],
-    "plane": lambda _: [
+    ),
+    "plane": (
         "planes do not show where the base stands or how the tool is turned, so those stay the "
         "URDF's; the errors are across the planes only"
-    ],
+    ),
 }
 _OPEN_SIZE = (
     "no distance was given or measured that shows the arm's overall size, so that stays the URDF's"
@@ -39,7 +37,8 @@ _OPEN_SIZE = (
 
 def notes_on(model: Model, outliers: Sequence[Array]) -> list[str]:
     """`outliers` says, for each row of each set-up, whether it is one."""
-    robot, data = model.robot, model.contents.rows
+    robot = model.robot
+    data = model.contents.rows
     joints = np.concatenate([rows.joints for rows in data])
     notes = [
         note
@@ -52,7 +51,7 @@ def notes_on(model: Model, outliers: Sequence[Array]) -> list[str]:
     notes += _never_measured(robot, joints)
     notes += cameras.notes_on(model)
     if len({rows.name for rows in data}) == 1 and data[0].name in _OF_KIND:
-        notes += _OF_KIND[data[0].name](data[0])
+        notes.append(_OF_KIND[data[0].name])
     if max(rows.arm_size_spread for rows in data) < 1e-4:
         notes.append(_OPEN_SIZE)
     return list(dict.fromkeys(notes))
@@ -69,9 +68,8 @@ def unmeasured_ranges(robot: Robot, joints: Array) -> dict[str, list[tuple[float
             lower = max(lower, min(-np.pi, upper - 2 * np.pi))
             widest = _WIDEST_GAP
             upper = min(upper, lower + 2 * np.pi)
-            angles = np.concatenate(
-                [(angles - lower) % (2 * np.pi) + lower + turn for turn in (-2 * np.pi, 0)]
-            )
+            wrapped = (angles - lower) % (2 * np.pi) + lower
+            angles = np.concatenate([wrapped - 2 * np.pi, wrapped])
         marks = np.sort(np.clip([lower, *angles, upper], lower, upper))
         gaps = np.flatnonzero(np.diff(marks) > widest)
         if len(gaps):
@@ -111,10 +109,13 @@ def _in_common(robot: Robot, rows: Measurements, is_outlier: Array) -> Iterator[
             "something was different while those were measured"
         )
     for name, values in zip(robot.joint_names, rows.joints.T, strict=True):
-        own, others = values[is_outlier], values[~is_outlier]
+        own = values[is_outlier]
+        others = values[~is_outlier]
         among_the_others = (own > others.min() - 1e-3) & (own < others.max() + 1e-3)
-        is_shared = np.mean((others >= own.min()) & (others <= own.max())) ** (count - 2) > 1e-4
-        if not among_the_others.any() or not is_shared:
+        # The odds that the outliers between the two outermost would all fall there by chance.
+        share_between = np.mean((others >= own.min()) & (others <= own.max()))
+        could_be_chance = share_between ** (count - 2) > 1e-4
+        if not among_the_others.any() or not could_be_chance:
             yield (
                 f"the {count} outliers all have {name} from {own.min():.3g} to {own.max():.3g}, "
                 "where few other rows have it; check that joint's column, and the marker's view"
@@ -133,9 +134,8 @@ def undetermined(robot: Robot, measured: Array, oriented: bool) -> list[str]:
 
     def determined(joints: Array) -> Array:
         """For each frame of the chain, how many of its parameters the rows determine."""
-        columns = model.sensitivity(joints, unknown_approach(joints))[
-            :, :axes, : 6 * len(model.frames)
-        ]
+        sensitivity = model.sensitivity(joints, unknown_approach(joints))
+        columns = sensitivity[:, :axes, : 6 * len(model.frames)]
         _, singular_values, directions = np.linalg.svd(np.concatenate(columns), full_matrices=False)
         seen = directions[singular_values > 2e-4 * singular_values[0]]
         return np.sum(seen**2, axis=0).reshape(-1, 6).sum(axis=1)

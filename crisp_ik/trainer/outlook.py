@@ -26,7 +26,8 @@ class Outlook(NamedTuple):
         """None unless the model was learned with a camera."""
         if Mount.of(model) is None:
             return None
-        contents, robot = model.contents, model.robot
+        contents = model.contents
+        robot = model.robot
         links = robot.tree.links
         camera = contents.setups[camera_index(model)]
         pairs = list(zip(contents.setups, contents.rows, strict=True))
@@ -61,4 +62,6 @@ class Outlook(NamedTuple):
 
 
 def _in_mm(metres: float) -> str:
-    return f"{float(f'{1e3 * metres:.2g}'):g} mm"
+    """To two digits, and with no exponent."""
+    rounded = float(f"{1e3 * metres:.2g}")
+    return f"{rounded:g} mm"

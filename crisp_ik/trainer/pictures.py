@@ -24,7 +24,8 @@ from crisp_ik.vision.pattern import NotSeenError, Pattern
 from crisp_ik.vision.patterns import advice_on
 
 _PLAIN = TableFormat()
-_PICTURES_FOR_THE_VARIANT, _PICTURES_FOR_ADVICE = 30, 4
+_PICTURES_FOR_THE_VARIANT = 30
+_PICTURES_FOR_ADVICE = 4
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,11 @@ def views_of(album: Album, robot: Robot, board: Pattern, given: Given | None = N
     )
     first = list(islice(album.pictures, _PICTURES_FOR_THE_VARIANT))
     board = next(filter(None, (_variant(picture, board) for picture in first)), board)
-    names, lines, joints, sizes, pixels = [], [], [], [], []
+    names = []
+    lines = []
+    joints = []
+    sizes = []
+    pixels = []
     reasons: dict[int, str] = {}
     puzzling: list[Callable[[], Array]] = []
     for number, picture in enumerate(chain(first, album.pictures)):

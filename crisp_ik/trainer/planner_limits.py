@@ -7,13 +7,14 @@ import numpy as np
 from crisp_ik.errors import InputError
 from crisp_ik.model import Model
 
-# The search for the largest correction may miss a little of its part that varies.
-_SAFETY, _LEAST_MARGIN = 0.15, 1e-3
+_SAFETY = 0.15  # a share more, since the search may miss a little of the largest correction
+_LEAST_MARGIN = 1e-3  # rad or m
 
 
 def planner_limits(model: Model) -> dict[str, Any]:
     """MoveIt's joint_limits.yaml, narrowed by the largest correction of each joint."""
-    robot, (lowest, highest) = model.robot, model.correction.extremes
+    robot = model.robot
+    lowest, highest = model.correction.extremes
     margin = _SAFETY * (highest - lowest) + _LEAST_MARGIN
     lower = robot.lower + np.maximum(margin - lowest, 0)
     upper = robot.upper - np.maximum(margin + highest, 0)

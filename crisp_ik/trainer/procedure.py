@@ -91,7 +91,8 @@ def _named(data: list[Measurements], settings: HybridSettings) -> list[Measureme
         raise InputError(
             f"{first.noun} have no measurement frame, so `frame` cannot be given", argument="frame"
         )
-    frame, marker = settings.frame or first.frame, settings.marker or first.marker
+    frame = settings.frame or first.frame
+    marker = settings.marker or first.marker
     return [replace(first, frame=frame, marker=marker), *data[1:]]
 
 
@@ -99,7 +100,8 @@ def _train_hybrid(
     robot: Robot, data: list[Measurements], stage: str, trust_data: bool, report: Callable[[], None]
 ) -> Model:
     checked = checked_survey(robot, data, trust_data)
-    guesses, notes = checked.setups, checked.doubts
+    guesses = checked.setups
+    notes = checked.doubts
     fit, score = _scored_fit(robot, checked.data, guesses, Learner(stage, report))
     for rival in _rivals(checked.data, stage, report) if score.figures else ():
         rival_fit, rival_score = _scored_fit(robot, rival.data, guesses, rival.learner)

@@ -53,7 +53,8 @@ def register(
         InputError: If the model is not `hybrid`, a name is a link's, or the rows are too few or
             not of this arm.
     """
-    contents, links = model.contents, model.robot.tree.links
+    contents = model.contents
+    links = model.robot.tree.links
     if model.method != "hybrid":
         raise InputError(f"only a hybrid model can be registered; this one is {model.method}")
     rows = rows_of(model, joints, poses, time_ordered)
@@ -78,7 +79,8 @@ def register(
 
 def placed(model: Model, rows: Measurements, keep_marker: bool) -> Setup:
     """The set-up of some rows, with the arm as the model has it."""
-    contents, arm = model.contents, model.contents.estimator
+    contents = model.contents
+    arm = model.contents.estimator
     assert isinstance(arm, Hybrid)
     unknowns = 6 * rows.has_frame + (0 if keep_marker else 3 + 3 * rows.oriented)
     unknowns += len(rows.first_guess(model.robot.chain.forward(rows.joints))[0])
@@ -97,7 +99,8 @@ def refitted(model: Model, added: list[Measurements], keep_marker: bool = False)
     """
     from crisp_ik.trainer.procedure import HybridSettings, train_checked  # It imports this module.
 
-    contents, robot = model.contents, model.robot
+    contents = model.contents
+    robot = model.robot
     frames = _distinct([(s.frame, s.base_in_frame) for s in contents.setups])
     markers = _distinct([(s.marker, s.marker_in_tip) for s in contents.setups], share=True)
     is_new_tool = not keep_marker and any(rows.marker in robot.tree.links for rows in added)

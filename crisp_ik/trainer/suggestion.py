@@ -13,6 +13,7 @@ from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.noise import assumed_levels, group_of_residuals
+from crisp_ik.learning.hybrid.priors import Group
 from crisp_ik.learning.hybrid.terms import TERMS, Situation
 from crisp_ik.limits import MAX_SUGGESTIONS, require_at_most
 from crisp_ik.measurements.kind import Measurements
@@ -101,9 +102,8 @@ def _candidates(
     work: Array | None,
 ) -> Array:
     lower, upper = span
-    joints = lower + (upper - lower) * rng.uniform(
-        _LIMIT_MARGIN, 1 - _LIMIT_MARGIN, (count, robot.dof)
-    )
+    shares = rng.uniform(_LIMIT_MARGIN, 1 - _LIMIT_MARGIN, (count, robot.dof))
+    joints = lower + (upper - lower) * shares
     if work is not None:  # Half of them are near the postures of the work.
         near = work[rng.integers(len(work), size=count // 2)]
         near = near + _NEAR_THE_WORK * (upper - lower) * rng.normal(size=near.shape)
@@ -127,16 +127,13 @@ def most_informative(
     can_move: Callable[[Array | None, Array], bool] | None = None,
     work: Array | None = None,
 ) -> list[int]:
-    """The numbers of the best candidates, one after another: a greedy I-optimal design."""
+    """The numbers of the best candidates, one after another: a greedy I-optimal design.
+
+    With S the parameters' covariance and W the workspace's information, a row with the Jacobian J
+    lowers the mean squared position error by tr((I + J S J^T)^-1 J S W S J^T).
+    """
     model = Hybrid.of_chain(robot, robot.chain, _HARMONICS)
-    axes = robot.chain.axes
-    frames = priors.frame_columns(axes)
-    groups = priors.end_groups("base", frames[0], True) + priors.end_groups(
-        "tool", frames[-1], True
-    )
-    groups += priors.link_groups(frames[1:-1])
-    arm = Situation(model, robot.axis_names, 0, _USUAL_ERROR, has_approach=False)
-    groups += [group for term in TERMS for group in term.groups(arm)]
+    groups = _usual_priors(robot, model)
     parameters = np.concatenate([group.columns for group in groups])
     spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
     if len(candidates) < count:
@@ -161,7 +158,8 @@ def most_informative(
         )
         return np.dstack(parts) / noise[:, None]
 
-    columns, precision = whitened(candidates), np.eye(len(spreads) + len(unknowns))
+    columns = whitened(candidates)
+    precision = np.eye(len(spreads) + len(unknowns))
     for block in blocks(len(known)):
         stacked = whitened(known[block]).reshape(-1, len(precision))
         precision += stacked.T @ stacked
@@ -176,8 +174,8 @@ def most_informative(
     weighed = shared @ workspace
     while len(chosen) < count:
         by_row = shared.transpose(0, 2, 1)
-        surprise = np.eye(len(noise)) + columns @ by_row
-        gains = np.trace(np.linalg.solve(surprise, weighed @ by_row), axis1=1, axis2=2)
+        innovation = np.eye(len(noise)) + columns @ by_row
+        gains = np.trace(np.linalg.solve(innovation, weighed @ by_row), axis1=1, axis2=2)
         previous = candidates[chosen[-1]] if chosen else None
         for best in np.lexsort((-gains, refusals >= _MOST_REFUSALS)).tolist():
             if best not in chosen and (can_move is None or can_move(previous, candidates[best])):
@@ -188,9 +186,18 @@ def most_informative(
                 f"no further configuration can be reached after {len(chosen)} of {count}"
             )
         chosen.append(best)
-        overlap = (
-            columns.reshape(-1, len(precision)) @ np.linalg.solve(surprise[best], shared[best]).T
-        )
+        gain = np.linalg.solve(innovation[best], shared[best])
+        overlap = columns.reshape(-1, len(precision)) @ gain.T
         weighed -= (overlap @ weighed[best]).reshape(columns.shape)
         shared -= (overlap @ shared[best]).reshape(columns.shape)
     return chosen
+
+
+def _usual_priors(robot: Robot, model: Hybrid) -> list[Group]:
+    """Of every term that a fit could have, for a maker's arm."""
+    frames = priors.frame_columns(robot.chain.axes)
+    groups = priors.end_groups("base", frames[0], is_measured=True)
+    groups += priors.end_groups("tool", frames[-1], is_measured=True)
+    groups += priors.link_groups(frames[1:-1])
+    arm = Situation(model, robot.axis_names, 0, _USUAL_ERROR, has_approach=False)
+    return groups + [group for term in TERMS for group in term.groups(arm)]

@@ -13,9 +13,10 @@ from crisp_ik.data.table_format import TableFormat
 from crisp_ik.errors import DataError, LinkError
 from crisp_ik.model import Model
 
-# A tool's point is taken to be this near to the URDF's (m), against touches that are good to the
-# second. It keeps the tool in place while all touches so far come from one direction.
-_TOOL_SPREAD, _TOUCH_SPREAD = 0.01, 0.001
+# A tool's point is taken to be this near to the URDF's, in metres. That keeps the tool in place
+# while all touches so far come from one direction.
+_TOOL_SPREAD = 0.01
+_TOUCH_SPREAD = 0.001  # m
 _SAME_POINT = 1e-7  # m
 
 
@@ -55,7 +56,9 @@ class TouchSession:
     """
 
     def __init__(self, path: Path, model: Model, plan: list[Touch]) -> None:
-        self._path, self._model, self.plan = path, model, plan
+        self._path = path
+        self._model = model
+        self.plan = plan
         robot = model.robot
         links = robot.tree.fixed_to(robot.tip)
         unknown = [touch.marker for touch in plan if touch.marker not in links]
@@ -111,7 +114,8 @@ class TouchSession:
         return [*self.joints[number].tolist(), *where, touch.marker]
 
     def _continue_table(self) -> None:
-        robot, path = self._model.robot, self._path
+        robot = self._model.robot
+        path = self._path
         foreign = DataError(
             f"{path} exists, and holds other rows than these touches; choose another output",
             path=path,

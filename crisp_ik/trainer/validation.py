@@ -24,16 +24,19 @@ WORSE_THAN_ITS_URDF = (
     f"{UNPROVEN}: the fit missed its own rows by more than the URDF does, so only the frames were "
     "fitted. Check the table"
 )
-_FEWEST_TO_HOLD_OUT, _MOST_HELD_OUT = 10, 1000
+_FEWEST_TO_HOLD_OUT = 10
+_MOST_HELD_OUT = 1000
 # With fewer configurations than this, a sixth is too few to score, so each is held out in turn.
-_FEW, _FOLDS = 120, 5
+_FEW = 120
+_FOLDS = 5
 _LEAST_GAIN = 0.9  # of the URDF's held-out error
 # Fewer rows cannot spare a region, and more leave none unseen.
 _ROWS_FOR_REGIONS = range(60, 601)
 _REGIONS = 4
-# The expected error is widened by at most the first after regions, and the second after held-out
-# rows. Where no rows could be held out, it is widened by the third, as a Gen3 Lite's sockets need.
-_MOST_SURPRISE, _MOST_HELD_OUT_SURPRISE, _UNCHECKED = 1.8, 3.0, 1.5
+_MOST_SURPRISE = 1.8  # the most by which regions that were left out may widen the expected error
+_MOST_HELD_OUT_SURPRISE = 3.0  # and the most by which held-out rows may
+# Where no rows could be held out, it is widened by this, as a Gen3 Lite's sockets need.
+_UNCHECKED = 1.5
 _ONE_PLACE = 0.1  # m; bunches of rows that are this near stand in for each other
 
 
@@ -133,7 +136,8 @@ def verdict(figures: dict[str, float]) -> list[str]:
     """A warning, unless the figures show a gain."""
     if not figures:
         return [f"{UNPROVEN}: there are too few rows to hold any out, so the accuracy is unchecked"]
-    before, after = figures["urdf_median_mm"], figures["model_median_mm"]
+    before = figures["urdf_median_mm"]
+    after = figures["model_median_mm"]
     if after < _LEAST_GAIN * before:
         return []
     return [

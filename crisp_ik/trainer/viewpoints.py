@@ -22,9 +22,11 @@ _MOST_TILT = np.radians(50)
 _LIMIT_MARGIN = 0.03  # of each joint's range
 # The board's width covers this share of the picture's, from the nearest view to the farthest.
 _COVERAGE = np.array([0.7, 0.38])
-_SMALL_TURN, _SMALL_TRAVEL = 0.15, 0.03  # rad; and m at the tip
-# The board's surface is taken to reach this far from its middle, and is kept this far from (m).
-_TABLE_REACH, _TABLE_CLEARANCE, _CAMERA_RADIUS = 1.0, 0.05, 0.05
+_SMALL_TURN = 0.15  # rad
+_SMALL_TRAVEL = 0.03  # m at the tip
+_TABLE_REACH = 1.0  # m from the board's middle, as far as its surface is taken to go on
+_TABLE_CLEARANCE = 0.05  # m that the arm keeps from that surface
+_CAMERA_RADIUS = 0.05  # m
 CanMove = Callable[[Array, Array], bool]
 
 
@@ -32,11 +34,8 @@ def small_moves(robot: Robot, start: Array) -> Array:
     """Each joint a little to either side, by as much as keeps a board in view."""
     tip = robot.chain.forward(start[None])[0, :3, 3]
     nudged = robot.chain.forward(start + 1e-3 * np.eye(robot.dof))[:, :3, 3]
-    steps = np.diag(
-        np.minimum(
-            _SMALL_TURN, _SMALL_TRAVEL / (np.linalg.norm(nudged - tip, axis=1) / 1e-3 + 1e-9)
-        )
-    )
+    levers = np.linalg.norm(nudged - tip, axis=1) / 1e-3
+    steps = np.diag(np.minimum(_SMALL_TURN, _SMALL_TRAVEL / (levers + 1e-9)))
     moves = start + np.stack([steps, -steps], axis=1).reshape(-1, robot.dof)
     return moves[((moves >= robot.lower) & (moves <= robot.upper)).all(axis=1)]
 
@@ -66,14 +65,10 @@ def choose_views(
     arm = Model(Contents(robot, setup)).within(
         np.maximum(lower + inset, start - np.pi), np.minimum(upper - inset, start + np.pi)
     )
-    answers = arm.solve_many(
-        cameras,
-        rng.uniform(arm.lower, arm.upper, (len(cameras), robot.dof)),
-        free_axis=robot.dof < 6,
-    )
-    candidates = np.array(
-        [joints for joints in answers.joints[answers.ok] if can_move(joints, joints)]
-    )
+    seeds = rng.uniform(arm.lower, arm.upper, (len(cameras), robot.dof))
+    answers = arm.solve_many(cameras, seeds, free_axis=robot.dof < 6)
+    reached = answers.joints[answers.ok]
+    candidates = np.array([joints for joints in reached if can_move(joints, joints)])
     if len(candidates) < count:
         raise InputError(
             f"the arm reaches only {len(candidates)} clear views of the board; lay it nearer, in "
@@ -142,9 +137,8 @@ def _cameras(
     ranges = rng.uniform(nearest, farthest, count)
     heading = rng.uniform(-np.pi, np.pi, count)
     tilt = _MOST_TILT * np.sqrt(rng.random(count))
-    turns = Rotation.from_euler(
-        "ZYZ", np.column_stack([heading, tilt, rng.uniform(-np.pi, np.pi, count)])
-    )
+    roll = rng.uniform(-np.pi, np.pi, count)
+    turns = Rotation.from_euler("ZYZ", np.column_stack([heading, tilt, roll]))
     aims = corners.mean(axis=0) + 0.3 * width * rng.uniform(-1, 1, (count, 3)) * [1, 1, 0]
     cameras = rigid(aims - ranges[:, None] * turns.apply([0, 0, 1]), turns)
     in_camera = (corners - cameras[:, None, :3, 3]) @ cameras[:, :3, :3]
@@ -161,5 +155,8 @@ def _tour(views: Array, start: Array, velocity: Array, can_move: CanMove) -> Arr
     while left:
         order = np.argsort((np.abs(np.array(left) - tour[-1]) / speeds).max(axis=1))
         nearest = next((index for index in order if can_move(tour[-1], left[index])), None)
-        tour += [start, left.pop(order[0])] if nearest is None else [left.pop(nearest)]
+        if nearest is None:
+            tour.append(start)
+            nearest = order[0]
+        tour.append(left.pop(nearest))
     return np.array(tour[1:])
