@@ -79,7 +79,8 @@ def _scores(
         return [
             (f"The given {'rows' if measured is None else measured.noun}", evaluation.figures())
         ]
-    summary, contents = model.summary, model.contents
+    summary = model.summary
+    contents = model.contents
     scored = [
         (setup.marker not in model.robot.tree.links, f"{setup.marker} in {setup.frame}", figures)
         for setup, figures in zip(contents.setups, summary.held_out_by_setup, strict=False)

@@ -49,7 +49,8 @@ def report_figure(
             _corners(grid[1, 2], model, measured)
         else:
             _harmonics(grid[1, 2], model, fitted)
-    if notes := [textwrap.fill(note, 190) for note in model.summary.notes]:
+    notes = [textwrap.fill(note, 190) for note in model.summary.notes]
+    if notes:
         figure.supxlabel(as_text("\n".join(notes)), fontsize=8, x=0.01, ha="left")
     return figure
 
@@ -77,14 +78,11 @@ def _origins(shifts: Axes, turns: Axes, model: Model, fitted: Hybrid) -> None:
     nominal = model.robot.chain.extended(model.contents.end)
     changes = np.linalg.inv(nominal.frames) @ fitted.frames
     names = [*map(as_text, model.robot.axis_names), "tool"]
+    in_mm = 1e3 * changes[:, :3, 3]
+    in_degrees = np.degrees(rotation_of(changes).as_rotvec())
     for panel, values, title, unit in (
-        (shifts, 1e3 * changes[:, :3, 3], "Shift of each joint's origin", "mm"),
-        (
-            turns,
-            np.degrees(rotation_of(changes).as_rotvec()),
-            "Turn of each joint's origin",
-            "degrees",
-        ),
+        (shifts, in_mm, "Shift of each joint's origin", "mm"),
+        (turns, in_degrees, "Turn of each joint's origin", "degrees"),
     ):
         for axis, label in enumerate(("x", "y", "joint axis")):
             panel.bar(np.arange(len(names)) + 0.27 * (axis - 1), values[:, axis], 0.27, label=label)
@@ -100,12 +98,8 @@ def _harmonics(panel: Axes, model: Model, fitted: Hybrid) -> None:
         positions = np.linspace(measured.min(), measured.max(), 600)
         sines, cosines = fitted.terms[joint, first_harmonic(fitted.chain.axes) :].reshape(-1, 2).T
         phases = np.outer(positions * fitted.phase_rate[joint], np.arange(1, len(sines) + 1))
-        panel.plot(
-            positions,
-            1e3 * (np.sin(phases) @ sines + np.cos(phases) @ cosines),
-            label=as_text(name),
-            linewidth=1,
-        )
+        errors = np.sin(phases) @ sines + np.cos(phases) @ cosines
+        panel.plot(positions, 1e3 * errors, label=as_text(name), linewidth=1)
     panel.set(
         title="Encoder error of each joint", xlabel="joint position (rad or m)", ylabel="mrad or mm"
     )

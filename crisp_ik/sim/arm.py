@@ -12,7 +12,8 @@ from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.poses import transform_poses
 from crisp_ik.sim.bullet import BulletRobot, pybullet
 
-STEP, _FRAME = 0.002, 0.03  # s
+STEP = 0.002  # s
+_FRAME = 0.03  # s between redrawings of the window
 # Many URDFs give no true masses or efforts, so the motors are as strong as they need to be.
 _FORCE = 1e6
 
@@ -30,7 +31,8 @@ class SimulatedArm:
         self.time = 0.0
         self.commands = 0  # trajectories taken so far
         self._bullet = BulletRobot(robot)
-        self._client, self._body = self._bullet.client, self._bullet.body
+        self._client = self._bullet.client
+        self._body = self._bullet.body
         self._client.setGravity(0, 0, -9.81)
         self._client.setTimeStep(STEP)
         # The window shows a copy. Physics inside it would wait for the renderer at every step.
@@ -50,14 +52,14 @@ class SimulatedArm:
             raise JointError(f"the arm has no moving joint {name!r}", joint=name)
         self.controlled = tuple(dict.fromkeys([*robot.joint_names, *extra_joints]))
         start = np.array([positions[name] for name in self.controlled])
+
+        def whole_tree(controlled: Array) -> Array:
+            named = dict(zip(self.controlled, controlled, strict=True))
+            return np.array(list(robot.tree.complete(named).values()))
+
         # Every joint of the tree is `_rest` plus `_gearing` times the controlled ones.
-        self._rest, *moved = (
-            np.array(
-                list(robot.tree.complete(dict(zip(self.controlled, row, strict=True))).values())
-            )
-            for row in np.eye(len(start) + 1, len(start), -1)
-        )
-        self._gearing = moved - self._rest
+        self._rest = whole_tree(np.zeros(len(start)))
+        self._gearing = np.array([whole_tree(unit) - self._rest for unit in np.eye(len(start))])
         self._root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, positions))
         self.speed = 1.0
         self._trajectory = Trajectory.holding(start)
@@ -75,7 +77,8 @@ class SimulatedArm:
                 np.vstack([self._trajectory.at(self._place), trajectory.positions]),
                 np.vstack([self._trajectory.at(self._place, 1), trajectory.velocities]),
             )
-        self._trajectory, self._place = trajectory, now
+        self._trajectory = trajectory
+        self._place = now
         self.commands += 1
 
     @property
@@ -95,9 +98,8 @@ class SimulatedArm:
         # should be before the step, with the velocity that covers the step, leaves no lag.
         positions = self._trajectory.at(self._place + self.speed * STEP * np.arange(steps + 1))
         positions = positions @ self._gearing + self._rest
-        for position, velocity in zip(
-            positions[:-1].tolist(), (np.diff(positions, axis=0) / STEP).tolist(), strict=True
-        ):
+        velocities = np.diff(positions, axis=0) / STEP
+        for position, velocity in zip(positions[:-1].tolist(), velocities.tolist(), strict=True):
             self._drive(position, velocity)
             self._client.stepSimulation()
         self.time += steps * STEP
@@ -113,9 +115,8 @@ class SimulatedArm:
 
     def tip_pose(self) -> list[float]:
         """In the base frame."""
-        return transform_poses(
-            self._root_in_base, np.array(self._bullet.link_pose(self.robot.tip))
-        ).tolist()
+        in_root = np.array(self._bullet.link_pose(self.robot.tip))
+        return transform_poses(self._root_in_base, in_root).tolist()
 
     def _drive(self, positions: list[float], velocities: list[float]) -> None:
         self._client.setJointMotorControlArray(

@@ -60,7 +60,8 @@ class BulletRobot:
         unwanted = ["collision"] if gui or visuals else ["collision", "visual"]
         urdf = with_mesh_paths(robot, without=unwanted)
         with tempfile.TemporaryDirectory() as folder:
-            path, log = Path(folder, "robot.urdf"), Path(folder, "log")
+            path = Path(folder, "robot.urdf")
+            log = Path(folder, "log")
             path.write_text(urdf, encoding="utf-8")
             try:
                 with _DIVERTING, _diverted(1, log):

@@ -18,10 +18,14 @@ from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 
 _FRAME_SHIFT = 1e-3
 _FRAME_TURN = np.radians(0.5)
-_SCATTER, _BACKLASH = 1e-4, 3e-4  # rad: at each stop; and from one side to the other
+_SCATTER = 1e-4  # rad, at each stop
+_BACKLASH = 3e-4  # rad, from one side to the other
 _ENCODER_ERRORS = np.array([1e-3, 5e-4])  # rad, once and twice a turn
-_FOCAL_ERROR, _CENTRE_ERROR = 0.005, 4.0  # a share; pixels
-_PRINT_ERROR, _RULER_ERROR, _BOW = 0.002, 0.0002, 4e-4  # shares; metres
+_FOCAL_ERROR = 0.005  # a share
+_CENTRE_ERROR = 4.0  # pixels
+_PRINT_ERROR = 0.002  # a share
+_RULER_ERROR = 0.0002  # a share
+_BOW = 4e-4  # m
 _TOUCH_ERROR = 1e-4  # m on each axis
 _TOUCH_TILT = 0.5  # rad
 # Points of the cell whose places in the base frame are known.
@@ -42,7 +46,8 @@ class WornCell:
     def __init__(self, seed: int = 0) -> None:
         self.robot = Robot.panda()
         self._rng = rng = np.random.default_rng(seed)
-        frames, dof = self.robot.chain.frames, self.robot.dof
+        frames = self.robot.chain.frames
+        dof = self.robot.dof
         shifts = rng.normal(size=(len(frames), 3))
         shifts *= _FRAME_SHIFT / np.linalg.norm(shifts, axis=1, keepdims=True)
         turns = np.outer(rng.choice([-_FRAME_TURN, _FRAME_TURN], len(frames)), [0, 0, 1])
@@ -147,7 +152,8 @@ class WornCell:
 
     def _gravity_torques(self, joints: Array) -> Array:
         links = np.array(self._links(joints))
-        origins, axes = links[..., :3, 3], links[..., :3, 2]
+        origins = links[..., :3, 3]
+        axes = links[..., :3, 2]
         centres = origins + np.einsum("knij,kj->kni", links[..., :3, :3], self._mass_centres)
         # Each joint carries its own link, and all later ones.
         moments = np.cumsum((self._masses[:, None, None] * centres)[::-1], axis=0)[::-1]
