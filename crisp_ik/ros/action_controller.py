@@ -35,7 +35,8 @@ class ActionController:
     most_bytes = math.inf
 
     def __init__(self, node: Node, action: str, messages: Messages) -> None:
-        self.name, self._messages = action, messages
+        self.name = action
+        self._messages = messages
         self._client = ActionClient(node, FollowJointTrajectory, action)
         self._goal = _Goal()
         self._handle: Any = None  # of the last goal that was accepted
@@ -86,7 +87,8 @@ class ActionController:
             self._handle = handle
 
     def _on_result(self, goal: _Goal, future: Future) -> None:
-        status, result = future.result().status, future.result().result
+        status = future.result().status
+        result = future.result().result
         # Some controllers end a goal as succeeded, with an error code.
         succeeded = status == GoalStatus.STATUS_SUCCEEDED and result.error_code == result.SUCCESSFUL
         reason = result.error_string or "it gave no reason"

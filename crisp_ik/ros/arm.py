@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from itertools import chain, repeat
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from rclpy.node import Node
@@ -33,14 +33,24 @@ _MOST_JOINTS_REMEMBERED = 1000
 _ACTION_DISCOVERY_TIME = 1.5
 
 
+class _Heard(NamedTuple):
+    """The last state of one joint."""
+
+    position: float
+    speed: float
+    stamp: float
+    received: float
+
+
 class Arm:
     """`controller` is the name of the joint trajectory controller. See `Messages` for the other."""
 
     def __init__(
         self, node: Node, controller: str = SIMULATED_CONTROLLER, is_in_a_hurry: bool = False
     ) -> None:
-        self._clock, self._born = node.get_clock(), time.monotonic()
-        self._heard: dict[str, tuple[float, float, float, float]] = {}
+        self._clock = node.get_clock()
+        self._born = time.monotonic()
+        self._heard: dict[str, _Heard] = {}
         self._last_joints: tuple[object, object, Array | None] = None, None, None
         self._watchers: dict[Readings, tuple[str, ...]] = {}
         self.messages = Messages(is_in_a_hurry)
@@ -60,11 +70,12 @@ class Arm:
     @property
     def positions(self) -> dict[str, float]:
         """Every joint that has been heard of, fingers too."""
-        return {name: heard[0] for name, heard in self._heard.items()}
+        return {name: heard.position for name, heard in self._heard.items()}
 
     def joints(self, joint_names: Sequence[str]) -> Array | None:
         """As `reading`, but worked out only once for each state, since every query asks."""
-        heard, (known_for, names, joints) = self._heard, self._last_joints
+        heard = self._heard
+        known_for, names, joints = self._last_joints
         if known_for is not heard or names is not joint_names:
             reading = self.reading(joint_names)
             joints = None if reading is None else reading.joints
@@ -75,11 +86,10 @@ class Arm:
         """The last state heard, believable or not. It is as old as its oldest joint."""
         heard = self._heard
         try:
-            joints, speeds, stamps, received = zip(
-                *[heard[name] for name in joint_names], strict=True
-            )
+            own = [heard[name] for name in joint_names]
         except KeyError:
             return None
+        joints, speeds, stamps, received = zip(*own, strict=True)
         velocity = np.array(speeds) if math.isfinite(sum(speeds)) else None
         return Reading(np.array(joints), min(stamps), min(received), velocity)
 
@@ -144,7 +154,7 @@ class Arm:
         received = time.monotonic()
         speeds = chain(message.velocity, repeat(math.nan))
         heard = {
-            name: (position, speed, stamp, received)
+            name: _Heard(position, speed, stamp, received)
             for name, position, speed in zip(message.name, message.position, speeds, strict=False)
             if math.isfinite(position)
         }

@@ -57,7 +57,8 @@ class Messages:
             whole = trajectory
             if self._extra:
                 gearing, offsets = map(np.array, zip(*self._extra.values(), strict=True))
-                positions, velocities = trajectory.positions, trajectory.velocities
+                positions = trajectory.positions
+                velocities = trajectory.velocities
                 whole = Trajectory(
                     trajectory.times,
                     np.hstack([positions, positions @ gearing.T + offsets]),

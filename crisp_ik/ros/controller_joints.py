@@ -9,7 +9,9 @@ from rclpy.task import Future
 
 from crisp_ik.errors import MotionError
 
-_DISCOVERY_TIME, _PATIENCE, _FRESH = 1.0, 2.0, 10.0  # s
+_DISCOVERY_TIME = 1.0  # s; a listener whose service is not found by then has none
+_PATIENCE = 2.0  # s for which an answer is awaited
+_FRESH = 10.0  # s for which an answer is kept
 
 
 class ControllerJoints:
@@ -40,10 +42,8 @@ class ControllerJoints:
 
     def _ask(self, service: str) -> None:
         if service not in self._clients:
-            self._clients[service] = (
-                self._node.create_client(GetParameters, service),
-                time.monotonic(),
-            )
+            new_client = self._node.create_client(GetParameters, service)
+            self._clients[service] = new_client, time.monotonic()
         client, born = self._clients[service]
         if not client.service_is_ready():
             if time.monotonic() < born + _DISCOVERY_TIME:

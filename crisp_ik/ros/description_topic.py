@@ -18,7 +18,8 @@ _PATIENCE = 10.0
 def published_description(topic: str) -> str:
     """In a ROS context of its own, so that it works before, inside or without another."""
     require_ros_name(topic, "the description's topic")
-    context, heard = Context(), list[String]()
+    context = Context()
+    heard = list[String]()
     context.init(args=[])
     try:
         node = Node(f"_crisp_ik_description_{os.getpid()}", context=context)

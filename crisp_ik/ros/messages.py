@@ -26,7 +26,8 @@ def stamp_at(seconds: float) -> Time:
 
 
 def pose_values(pose: Pose) -> tuple[float, ...]:
-    p, q = pose.position, pose.orientation
+    p = pose.position
+    q = pose.orientation
     return p.x, p.y, p.z, q.x, q.y, q.z, q.w
 
 
@@ -96,7 +97,7 @@ def trajectory_of(message: JointTrajectory, joint_names: Sequence[str]) -> Traje
     count = len(joint_names)
     timed = len(message.points[0].velocities) > 0
     for index, point in enumerate(message.points):
-        if len(point.positions) != count or len(point.velocities) != count * timed:
+        if len(point.positions) != count or len(point.velocities) != (count if timed else 0):
             raise InputError(
                 f"point {index} does not have a position, and a velocity or none, for each joint"
             )

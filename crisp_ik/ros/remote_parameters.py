@@ -11,9 +11,9 @@ from rclpy.client import Client
 from rclpy.node import Node
 from rclpy.task import Future
 
-# All in seconds. A question is awaited for the first, and asked again after the second if it has
-# no answer, or after the third if it has one: a node of that name may have been restarted.
-_PATIENCE, _RETRY, _REFRESH = 2.0, 1.0, 5.0
+_PATIENCE = 2.0  # s for which an answer is awaited
+_RETRY = 1.0  # s after which a question with no answer is asked again
+_REFRESH = 5.0  # s after which any is, since a node of that name may have been restarted
 
 
 @dataclass

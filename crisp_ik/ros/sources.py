@@ -44,7 +44,8 @@ def robot_from(source: str | None, options: RobotOptions) -> Robot:
 
 def model_from(source: str, options: RobotOptions) -> Model:
     """A model file, or the URDF alone. A model keeps its own chain, and takes the other options."""
-    if is_description(path := os.path.expanduser(source)):
+    path = os.path.expanduser(source)
+    if is_description(path):
         return Model.nominal(robot_from(path, options))
     model = load(path)
     if not (options.srdf or options.joint_limits or options.package_paths):
@@ -62,6 +63,7 @@ def simulated_robot(urdf: str, model: str, options: RobotOptions) -> Robot:
     """
     if urdf or not model:
         return robot_from(urdf, options)
-    served, panda = model_from(model, options), Robot.panda()
+    served = model_from(model, options)
+    panda = Robot.panda()
     is_panda = served.robot.tree.links == panda.tree.links and served.robot.tip == panda.tip
     return panda if is_panda and not is_description(model) else served.geometry

@@ -13,7 +13,8 @@ from rclpy.node import Node
 
 class Spinner:
     def __init__(self, node: Node) -> None:
-        self._logger, self._executor = node.get_logger(), SingleThreadedExecutor()
+        self._logger = node.get_logger()
+        self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
         # Left to the garbage collector, an executor can print a traceback as the process ends.
         weakref.finalize(self, self._executor.shutdown, 0.0)

@@ -24,7 +24,8 @@ class Ticker:
         self._timer = wall_timer(node, _PERIOD, self._wake)
 
     async def tick(self) -> None:
-        self._waiting.append(future := Future(executor=self._node.executor))
+        future = Future(executor=self._node.executor)
+        self._waiting.append(future)
         if self._timer.is_canceled():
             self._timer.reset()
         await future

@@ -24,7 +24,8 @@ class TopicController:
     most_bytes = 200_000.0
 
     def __init__(self, node: Node, topic: str, messages: Messages) -> None:
-        self._node, self._messages = node, messages
+        self._node = node
+        self._messages = messages
         self._publisher = node.create_publisher(JointTrajectory, topic, 10)
         self.name: str = self._publisher.topic_name
 

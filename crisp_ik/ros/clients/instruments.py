@@ -59,12 +59,13 @@ class Tracker(Instrument):
         return typical_pose(np.array(self.heard))
 
     def _on_pose(self, message: Any) -> None:
-        pose = (
-            pose_values(message.pose)
-            if self._type is PoseStamped
-            else (message.point.x, message.point.y, message.point.z)
-        )
-        if np.isfinite(pose).all() and any(pose[3:] or [1]):
+        if self._type is PoseStamped:
+            pose = pose_values(message.pose)
+            is_lost = not any(pose[3:])  # Some trackers then send a quaternion of zeros.
+        else:
+            pose = message.point.x, message.point.y, message.point.z
+            is_lost = False
+        if np.isfinite(pose).all() and not is_lost:
             self.heard.append(pose)
             self.frame = message.header.frame_id
 

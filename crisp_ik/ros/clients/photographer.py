@@ -30,7 +30,10 @@ _MOST_MISS = 0.008  # m
 
 class Photographer:
     def __init__(self, recorder: Recorder, camera: Camera, robot: Robot, board: Pattern) -> None:
-        self._recorder, self._camera, self._robot, self._board = recorder, camera, robot, board
+        self._recorder = recorder
+        self._camera = camera
+        self._robot = robot
+        self._board = board
 
     def look(self) -> tuple[Array, Array, Array]:
         """The joints, a fresh picture and its corners. Raises NotSeenError if it has no board."""
@@ -63,7 +66,8 @@ class Photographer:
             report(f"small move {number} of {len(moves)}")
             if self._recorder.move_to(move, is_clear) is None:
                 with suppress(NotSeenError):
-                    seen.append(self.look()[::2])
+                    joints, _, corners = self.look()
+                    seen.append((joints, corners))
         self._recorder.move_to(start, is_clear)
         if len(seen) <= _FEWEST_SMALL_MOVES:
             raise DataError(
@@ -78,13 +82,10 @@ class Photographer:
         )
         cameras = found.as_points().poses
         base_in_board, camera_in_tip = register(self._robot.chain, rows, cameras)
-        miss = median_miss(
-            base_in_board @ self._robot.chain.forward(rows) @ camera_in_tip, cameras
-        )[0]
-        if (
-            miss > _MOST_MISS
-            or np.linalg.norm(camera_in_tip[:3, 3]) > 0.5 * self._robot.chain.length
-        ):
+        predicted = base_in_board @ self._robot.chain.forward(rows) @ camera_in_tip
+        miss, _ = median_miss(predicted, cameras)
+        is_far_from_the_tip = np.linalg.norm(camera_in_tip[:3, 3]) > 0.5 * self._robot.chain.length
+        if miss > _MOST_MISS or is_far_from_the_tip:
             raise DataError(
                 "the pictures do not follow the arm's moves. Is the camera on the wrist, the "
                 "board fixed, and --square right?"

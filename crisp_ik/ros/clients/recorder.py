@@ -100,7 +100,8 @@ class Recorder:
         """
         with self._arm.watched(self._robot) as readings:
             self.client.wait(lambda: readings.latest, _TIMEOUT, "joint states")
-            still, since = _fresh_joints(readings), time.monotonic()
+            still = _fresh_joints(readings)
+            since = time.monotonic()
 
             def measured() -> bool:
                 nonlocal still, since

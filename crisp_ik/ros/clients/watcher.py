@@ -12,7 +12,8 @@ from crisp_ik.ros.arm import NEWEST
 from crisp_ik.ros.clients.client import Client
 
 _TIMEOUT = 10.0
-_WINDOW, _FEWEST_READINGS = 0.3, 3  # seconds, and readings in them
+_WINDOW = 0.3  # s
+_FEWEST_READINGS = 3  # in that window
 
 
 class Watcher:

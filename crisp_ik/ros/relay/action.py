@@ -56,7 +56,8 @@ class _RemoteGoal:
             self._handle.cancel_goal_async()
 
     def _on_result(self, future: Future) -> None:
-        status, result = future.result().status, future.result().result
+        status = future.result().status
+        result = future.result().result
         self.outcome = Outcome(
             _ENDS.get(status, End.ABORTED), result.error_string, result.error_code
         )
@@ -66,7 +67,10 @@ class RelayAction:
     """A rejection carries no reason, so a goal that the relay refuses is accepted and aborted."""
 
     def __init__(self, node: Node, arm: RelayedArm, route: TopicRoute, wiring: Wiring) -> None:
-        self._node, self._arm, self._route, self._wiring = node, arm, route, wiring
+        self._node = node
+        self._arm = arm
+        self._route = route
+        self._wiring = wiring
         self._tick = Ticker(node).tick
         self.is_shutting_down = False
         # Both are keyed by the id of the planner's request.
@@ -151,7 +155,9 @@ class RelayAction:
         handle = self._handles.get(key)
         if handle is None or not handle.is_active:
             return
-        desired, actual, error = feedback.desired, feedback.actual, feedback.error
+        desired = feedback.desired
+        actual = feedback.actual
+        error = feedback.error
         with suppress(CrispError):
             for point in (desired, actual):
                 self._restate(point, tuple(feedback.joint_names))

@@ -25,8 +25,8 @@ from crisp_ik.ros.topic_controller import TopicController
 from crisp_ik.solving.correction import Correction
 
 QUEUE_DEPTH = 5000
-# An arm that nothing here commands, and that leaves its place by this much, moves without us.
-_STRAY_MOTION, _SETTLING_TIME = 0.01, 1.0
+_STRAY_MOTION = 0.01  # rad or m; an arm that goes this far with no command moves without the relay
+_SETTLING_TIME = 1.0  # s after a command, in which it may still move
 
 
 class TopicRoute:
@@ -60,9 +60,9 @@ class RelayedArm:
         ros_clock = node.get_clock()
 
         def now() -> float:
-            return (
-                ros_clock.now().nanoseconds * 1e-9 if ros_clock.ros_time_is_active else time.time()
-            )
+            if ros_clock.ros_time_is_active:
+                return ros_clock.now().nanoseconds * 1e-9
+            return time.time()  # the same, and far quicker
 
         self.relay = Relay(self.model.robot, _correction_of(self.model, enabled), settings, now)
         self.routes = [TopicRoute(node, lane, link) for link in layout.trajectories]
@@ -90,7 +90,9 @@ class RelayedArm:
     def switch(self, model: Model, path: str, enabled: bool) -> None:
         """Change the correction. Raises unless the arm is at rest."""
         self.relay.switch(model.robot, _correction_of(model, enabled))
-        self.model, self.model_path, self.enabled = model, path, enabled
+        self.model = model
+        self.model_path = path
+        self.enabled = enabled
 
     def report_refusal(self, words: str) -> None:
         self.last_refusal = words

@@ -14,7 +14,8 @@ from crisp_ik.ros.relay.arm import RelayedArm
 from crisp_ik.ros.relay.states import States
 from crisp_ik.ros.relay.wiring import Wiring
 
-_PERIOD, _BYPASS_SHOWN = 1.0, 10.0  # s
+_PERIOD = 1.0  # s
+_BYPASS_SHOWN = 10.0  # s for which a motion without the relay stays in the status
 
 
 class Diagnostics:
@@ -23,8 +24,10 @@ class Diagnostics:
     def __init__(
         self, node: Node, arms: Sequence[RelayedArm], states: States, wiring: Wiring
     ) -> None:
-        self._node, self._arms = node, arms
-        self._states, self._wiring = states, wiring
+        self._node = node
+        self._arms = arms
+        self._states = states
+        self._wiring = wiring
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._has_warned_of_tf = False
         node.create_timer(_PERIOD, self._publish)

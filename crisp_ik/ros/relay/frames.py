@@ -35,7 +35,8 @@ class CalibratedFrames:
     def _publish(self) -> None:
         transforms = []
         for arm in self._arms:
-            reading, model = arm.relay.readings.latest, arm.model
+            reading = arm.relay.readings.latest
+            model = arm.model
             if reading is None or reading is self._published.get(arm):
                 continue
             self._published[arm] = reading

@@ -8,7 +8,9 @@ from crisp_ik.errors import InputError
 from crisp_ik.ros.names import require_ros_name, under
 
 _ACTION_PARTS = ("feedback", "status", "cancel_goal", "get_result", "send_goal")
-ACTION, TOPIC, ARRAYS = "follow_joint_trajectory", "joint_trajectory", "commands"
+ACTION = "follow_joint_trajectory"
+TOPIC = "joint_trajectory"
+ARRAYS = "commands"
 
 
 class Link(NamedTuple):

@@ -47,7 +47,8 @@ _HIGHEST_PRIORITY = 99
 def run() -> None:
     node = Node(RELAY)
     discovered_at = time.monotonic() + _DISCOVERY_TIME
-    streams, loading = lane_of(node, "streams"), lane_of(node, "loading")
+    streams = lane_of(node, "streams")
+    loading = lane_of(node, "loading")
     arms = _declared_arms(node, streams)
     states = States(node, streams, arms)
     skip = declare(node, "skip_checks", "", "Checks of the wiring to leave out, or `all`.")
@@ -57,7 +58,8 @@ def run() -> None:
     _compile_ahead(arms)
 
     # No command is taken, and no joint state given, before the wiring has been looked at.
-    stop, spinner = stop_event(), Spinner(node)
+    stop = stop_event()
+    spinner = Spinner(node)
     spinner.until(lambda: time.monotonic() > discovered_at)
     spinner.until(wiring.is_settled)
     for arm in arms:
@@ -100,11 +102,11 @@ def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
             "The controller that takes arrays of positions.",
         ),
     )
+    about_max_miss = "Refuse a goal that would miss by more (m). 0: none."
     settings = Settings(
         declare(node, "max_correction", 0.1, "The most by which a joint is corrected (rad or m)."),
         declare(node, "start_tolerance", 0.01, "How far from the arm a command may start."),
-        declare(node, "max_miss", 0.0, "Refuse a goal that would miss by more (m). 0: none.")
-        or math.inf,
+        declare(node, "max_miss", 0.0, about_max_miss) or math.inf,
     )
     require_positive(settings.max_correction, "max_correction")
     require_positive(settings.start_tolerance, "start_tolerance")

@@ -68,7 +68,8 @@ class States:
 
     def _learn_layout(self, names: tuple[str, ...]) -> None:
         if len(self._parts) >= _MOST_LAYOUTS:
-            self._parts, self._newest = {}, {}
+            self._parts = {}
+            self._newest = {}
         self._parts[names] = []
         for arm, joints in self._joints.items():
             own = [name for name in arm.names if name in names]
@@ -92,13 +93,15 @@ class States:
         if part.arm in self.uncorrected:
             return True
 
-        correction, robot = relay.corrector.correction, relay.robot
+        correction = relay.corrector.correction
+        robot = relay.robot
         planned = correction.to_planned(joints)
         # MoveIt plans from no state that is past a limit, however slightly.
         inside = np.minimum(np.maximum(planned, robot.lower), robot.upper)
         positions[part.in_message] = inside[part.in_arm]
         if len(message.velocity) == len(positions) and any(message.velocity):
-            velocities, ahead = np.frombuffer(message.velocity), joints.copy()
+            velocities = np.frombuffer(message.velocity)
+            ahead = joints.copy()
             ahead[part.in_arm] += _DIFFERENCE_TIME * velocities[part.in_message]
             try:
                 rates = (correction.to_planned(ahead) - planned) / _DIFFERENCE_TIME

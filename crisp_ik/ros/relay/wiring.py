@@ -54,7 +54,9 @@ class Wiring:
     """
 
     def __init__(self, node: Node, arms: Sequence[RelayedArm], states: States, skip: str) -> None:
-        self._node, self._arms, self._states = node, arms, states
+        self._node = node
+        self._arms = arms
+        self._states = states
         self._skipped = set(CHECKS) if skip == "all" else set(skip.replace(",", " ").split())
         if not self._skipped <= set(CHECKS):
             raise InputError(f"skip_checks is `all`, or some of {listed(CHECKS)}; not {skip!r}")
@@ -74,7 +76,8 @@ class Wiring:
 
     def check(self) -> None:
         """Look at the graph, and let each relay pass commands or not."""
-        node, states = self._node, self._states
+        node = self._node
+        states = self._states
         self._parameters.keep_only({_join(*each) for each in node.get_node_names_and_namespaces()})
         hear_real = self._subscribers(states.real_topic)
         hear_ours = self._subscribers(states.own_topic)
@@ -129,9 +132,11 @@ class Wiring:
             if topic.startswith(own):
                 continue
             if _GOAL_TYPE in types:
-                senders, controllers = self._subscribers(topic), self._publishers(topic)
+                senders = self._subscribers(topic)
+                controllers = self._publishers(topic)
             elif types[0] in _COMMAND_TYPES:
-                senders, controllers = self._publishers(topic), self._subscribers(topic)
+                senders = self._publishers(topic)
+                controllers = self._subscribers(topic)
             else:
                 continue
             for name in senders:

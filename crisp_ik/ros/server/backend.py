@@ -40,7 +40,8 @@ class Backend:
         if not self.parameters.model:
             raise InputError("the parameter `model` must name a model file, a URDF or a xacro")
         self.arm = Arm(node, self.parameters.controller)
-        self.frames, self.statistics = Frames(node), Statistics()
+        self.frames = Frames(node)
+        self.statistics = Statistics()
         self._previous: tuple[Model, Array] | None = None
         self._collisions = Collisions(node, scene_lane, self.parameters, self.frames)
         self.load(self.parameters.model)
@@ -58,16 +59,17 @@ class Backend:
         model.solve(pose, frame=robot.base, link=robot.tip).uncertainty()
         model.forward(robot.middle, frame=robot.base, link=robot.tip)
         compile_rows()
-        self.model, self.model_path = model, path
+        self.model = model
+        self.model_path = path
 
     def options(self, model: Model, asked: IKOptions, default_timeout: float) -> dict[str, Any]:
         """Keywords for a query on targets in the base frame."""
         limits.require_at_most(asked.timeout, limits.MAX_REQUEST_SECONDS, "timeout in seconds")
+        parameters = self.parameters
+        angle = asked.orientation_tolerance or parameters.orientation_tolerance
         return {
-            "position_tolerance": asked.position_tolerance or self.parameters.position_tolerance,
-            "orientation_tolerance": asked.orientation_tolerance
-            or self.parameters.orientation_tolerance
-            or None,
+            "position_tolerance": asked.position_tolerance or parameters.position_tolerance,
+            "orientation_tolerance": angle or None,
             "position_only": asked.position_only,
             "free_axis": asked.free_axis,
             "time_limit": asked.timeout or default_timeout,
@@ -85,13 +87,13 @@ class Backend:
             rows[:, 3:] = 0.0, 0.0, 0.0, 1.0
         if header.frame_id in ("", model.robot.base):
             return rows
-        return transform_poses(
-            self.frames.in_base(model, header.frame_id, header.stamp), as_poses(rows)
-        )
+        frame_in_base = self.frames.in_base(model, header.frame_id, header.stamp)
+        return transform_poses(frame_in_base, as_poses(rows))
 
     def seed(self, model: Model, given: JointState, what: str = "the seed") -> Array | None:
         """The request's joints, laid over the arm's state or the previous solution."""
-        names, last = model.robot.joint_names, self._previous
+        names = model.robot.joint_names
+        last = self._previous
         own = last[1] if last is not None and last[0] is model else None
         if own is None or self.parameters.seed_source == "joint_states":
             state = self.arm.joints(names)
@@ -145,7 +147,7 @@ class Backend:
         else:
             solutions = [model.solve(pose, start, is_clear=is_clear, **options)]
         best = solutions[0]
-        ok = solutions[0].ok
+        ok = best.ok
         expected, extrapolated = best.uncertainty()
         if ok:
             self._previous = model, best.joints

@@ -21,7 +21,8 @@ class Collisions:
     """`lane` must be spun by a thread of its own, since requests wait for answers on it."""
 
     def __init__(self, node: Node, lane: Node, parameters: Parameters, frames: Frames) -> None:
-        self._logger, self._obstacles = node.get_logger(), list["Obstacle"]()
+        self._logger = node.get_logger()
+        self._obstacles: list[Obstacle] = []
         self._own: tuple[object, CollisionChecker] | None = None
         self._scene: PlanningScene | None = None
         if parameters.obstacles:
@@ -31,9 +32,8 @@ class Collisions:
         if find_spec("moveit_msgs"):
             from crisp_ik.ros.server import planning_scene
 
-            service = parameters.planning_scene and node.resolve_service_name(
-                parameters.planning_scene
-            )
+            name = parameters.planning_scene
+            service = node.resolve_service_name(name) if name else ""
             self._scene = planning_scene.PlanningScene(lane, service, frames)
 
     def checker(
@@ -53,10 +53,12 @@ class Collisions:
             checker = CollisionChecker(
                 model.geometry, floor, obstacles=self._obstacles, margin=parameters.collision_margin
             )
-            own = self._own = key, checker
-            if inferred := checker.describe_inferred():
+            own = key, checker
+            self._own = own
+            inferred = checker.describe_inferred()
+            if inferred:
                 self._logger.info(inferred)
-        checker = (
-            own[1] if self._scene is None else self._scene.added_to(own[1], model, robot_state)
-        )
+        _, checker = own
+        if self._scene is not None:
+            checker = self._scene.added_to(checker, model, robot_state)
         return checker.with_joints(others)

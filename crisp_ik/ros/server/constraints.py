@@ -34,7 +34,7 @@ def within_joint_constraints(model: Model, constraints: Any, state: dict[str, fl
         if leader.name in names and multiplier:
             joint = names.index(leader.name)
             ends = (np.array([low, high]) - offset) / multiplier
-            low, high = ends[:: int(np.sign(multiplier))]
+            low, high = ends if multiplier > 0 else ends[::-1]
             lower[joint] = np.maximum(lower[joint], low)
             upper[joint] = np.minimum(upper[joint], high)
         elif not low <= state[name] <= high:
@@ -86,15 +86,13 @@ def _region(constraint: Any) -> list[tuple[Any, Array]]:
 
 def _is_oriented(constraint: Any, actual: Rotation) -> bool:
     q = constraint.orientation
-    wanted = Rotation.from_quat(
-        as_poses((0, 0, 0, q.x, q.y, q.z, q.w), "orientation constraint")[0, 3:]
-    )
+    (pose,) = as_poses((0, 0, 0, q.x, q.y, q.z, q.w), "orientation constraint")
+    wanted = Rotation.from_quat(pose[3:])
     allowed = [abs(getattr(constraint, f"absolute_{axis}_axis_tolerance")) for axis in "xyz"]
     error = wanted.inv() * actual
     if constraint.parameterization == _ROTATION_VECTOR:
         return bool((np.abs(wanted.apply(error.as_rotvec())) <= allowed).all())
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # Of gimbal lock, where either split of the angles is right.
+        # SciPy warns of gimbal lock, where either split of the angles is right.
+        warnings.simplefilter("ignore")
         return bool((np.abs(error.as_euler("XYZ")) <= allowed).all())

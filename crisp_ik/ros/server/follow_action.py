@@ -46,7 +46,8 @@ class FollowAction:
         self._workers = ThreadPoolExecutor(2)
         self._received = 0  # goals so far
         self._newest = 0  # the number of the goal that may move the arm
-        self._driving = self._stopping = False
+        self._driving = False
+        self._stopping = False
         self.running = 0
         self._server = ActionServer(
             node,
@@ -114,29 +115,28 @@ class FollowAction:
         result: FollowPath.Result,
         pause: Pause,
     ) -> None:
-        limits, names = request.limits, request.model.robot.joint_names
-        parameters, timeout = request.parameters, request.parameters.joint_state_timeout
+        limits = request.limits
+        names = request.model.robot.joint_names
+        parameters = request.parameters
+        timeout = parameters.joint_state_timeout
         joints = parameters.controller_joints.replace(",", " ").split()
-        start, controller = await self._patiently(
-            lambda: (
-                self._arm.standing(readings, timeout),
-                self._arm.controller(limits.robot, parameters.controller_interface, joints),
-            ),
-            pause,
-        )
+
+        def standing() -> Array:
+            return self._arm.standing(readings, timeout)
+
+        def ready() -> tuple[Array, Controller]:
+            interface = parameters.controller_interface
+            return standing(), self._arm.controller(limits.robot, interface, joints)
+
+        start, controller = await self._patiently(ready, pause)
         trajectory = await self._plan(request, start, result, pause)
         parts = await self._work(lambda: self._prepared(controller, trajectory, limits), pause)
-        if (
-            np.abs(
-                (await self._patiently(lambda: self._arm.standing(readings, timeout), pause))
-                - start
-            ).max()
-            > _STANDING_STILL
-        ):
+        after_planning = await self._patiently(standing, pause)
+        if np.abs(after_planning - start).max() > _STANDING_STILL:
             raise MotionError(
                 "the arm moved while the path was planned; is something else commanding it?"
             )
-        tolerances = request.parameters.tolerances
+        tolerances = parameters.tolerances
         follower = Follower(parts, limits, tolerances, controller, readings, self._arm.now)
         result.trajectory.header.stamp = stamp_at(follower.started)
         path_begins = trajectory.times[result.path_start] / trajectory.duration

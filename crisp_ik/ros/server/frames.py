@@ -38,7 +38,8 @@ class Frames:
             except (tf2_ros.TransformException, ValueError) as error:
                 reason = f"tf2 says: {str(error)[:300]}"
             else:
-                p, q = found.translation, found.rotation
+                p = found.translation
+                q = found.rotation
                 return to_matrices(np.array([p.x, p.y, p.z, q.x, q.y, q.z, q.w]))
         raise FrameError(
             f"unknown frame {frame[:200]!r}: the model has {listed(model.frames)}, and {reason}",

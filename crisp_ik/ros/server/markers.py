@@ -11,7 +11,8 @@ from crisp_ik.arrays import Array
 from crisp_ik.ros.markers import LATCHED, marker
 from crisp_ik.ros.server.path_request import PathRequest
 
-_MOST_POINTS, _PERIOD = 1000, 0.25
+_MOST_POINTS = 1000
+_PERIOD = 0.25  # s
 
 
 class Markers:
@@ -39,9 +40,8 @@ class Markers:
         self._pending.append(joints)
         if flush or time.monotonic() > self._published + _PERIOD:
             model = request.model
-            poses = model.forward(
-                self._pending[::-2][::-1], frame=model.robot.base, link=request.link
-            )
+            every_second_one = self._pending[::-2][::-1]  # It ends with the newest.
+            poses = model.forward(every_second_one, frame=model.robot.base, link=request.link)
             followed = self._points["followed"] + _points(poses)
             self._points["followed"] = followed[:: 1 + len(followed) // _MOST_POINTS]
             self._pending = []

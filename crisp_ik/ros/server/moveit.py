@@ -27,7 +27,8 @@ from crisp_ik.solving.clearance import Clearance
 
 class MoveItServices:
     def __init__(self, backend: Backend, logger: Any) -> None:
-        self._backend, self._logger = backend, logger
+        self._backend = backend
+        self._logger = logger
 
     def compute_ik(
         self, request: GetPositionIK.Request, response: GetPositionIK.Response
@@ -75,15 +76,16 @@ class MoveItServices:
             return constraints.broken(joints) is None and (is_clear is None or is_clear(joints))
 
         veto = is_valid if constraints else is_clear
-        best = self._backend.solve(narrowed, target, seed, options, veto)[0][0]
+        (best,), _, _ = self._backend.solve(narrowed, target, seed, options, veto)
         if not best.ok:
             code = Code.TIMED_OUT if best.status == Status.TIMED_OUT else Code.NO_IK_SOLUTION
             reason = best.describe()
             if constraints and best.status == Status.IN_COLLISION:
                 contact = is_clear and Clearance(is_clear).at(best.joints)
-                reason = (
-                    reason + contact if contact else f"breaks {constraints.broken(best.joints)}"
-                )
+                if contact:
+                    reason += contact
+                else:
+                    reason = f"breaks {constraints.broken(best.joints)}"
             raise Refusal(code, f"the target {reason}")
         state = _with_joints(model, state, best.joints)
         solution = RobotState(
@@ -91,11 +93,13 @@ class MoveItServices:
             attached_collision_objects=request.robot_state.attached_collision_objects,
         )
         solution.joint_state.header = _with_model_frame(model, Header())
-        solution.joint_state.name, solution.joint_state.position = list(state), list(state.values())
+        solution.joint_state.name = list(state)
+        solution.joint_state.position = list(state.values())
         return solution
 
     def _place(self, request: GetPositionFK.Request) -> list[PoseStamped]:
-        model, links = self._backend.model, request.fk_link_names
+        model = self._backend.model
+        links = request.fk_link_names
         if not links:
             raise LinkError("fk_link_names is empty")
         require_at_most(len(links), MAX_REQUEST_POSES // 20, "links in the request")
@@ -125,7 +129,8 @@ class MoveItServices:
 
     def _whole_state(self, model: Model, state: RobotState) -> dict[str, float]:
         """The request's joints over the current ones: every joint of the URDF, fingers too."""
-        if name := moved_base(state.multi_dof_joint_state):
+        name = moved_base(state.multi_dof_joint_state)
+        if name:
             raise JointError(
                 f"multi_dof_joint_state moves {name!r}, but only a fixed base is supported",
                 joint=name,
@@ -135,14 +140,14 @@ class MoveItServices:
 
     def _tip_of_group(self, model: Model, group: str) -> str:
         """The link that an empty ik_link_name means."""
-        robot, name = model.robot, model.robot.tree.name
+        robot = model.robot
+        name = model.robot.tree.name
         if robot.semantics is not None:
-            tips = {
-                each: tip
-                for each, (base, tip) in robot.semantics.groups.items()
-                if [joint for joint in robot.tree.path(tip, base) if joint.kind != "fixed"]
-                == robot.axes
-            }
+            tips = {}
+            for each, (base, tip) in robot.semantics.groups.items():
+                moving = [joint for joint in robot.tree.path(tip, base) if joint.kind != "fixed"]
+                if moving == robot.axes:
+                    tips[each] = tip
             if group not in tips:
                 raise Refusal(
                     Code.INVALID_GROUP_NAME,
@@ -150,12 +155,8 @@ class MoveItServices:
                     f"{listed(tips) or 'none'}",
                 )
             return tips[group]
-        groups = [
-            word.strip()
-            for word in (
-                self._backend.parameters.groups or f"{name},{name}_arm,arm,manipulator"
-            ).split(",")
-        ]
+        allowed = self._backend.parameters.groups or f"{name},{name}_arm,arm,manipulator"
+        groups = [word.strip() for word in allowed.split(",")]
         if group not in groups:
             raise Refusal(
                 Code.INVALID_GROUP_NAME,

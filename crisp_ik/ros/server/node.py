@@ -49,7 +49,8 @@ def run() -> None:
     # Keep the threads responsive: short turns at the GIL, and no collecting of start-up's objects.
     sys.setswitchinterval(0.001)
     gc.freeze()
-    stop, spinner = stop_event(), Spinner(node)
+    stop = stop_event()
+    spinner = Spinner(node)
     with Spinner(queries).in_thread(), Spinner(bulk).in_thread(), Spinner(scene).in_thread():
         node.get_logger().info(f"serving {backend.model_path}: {backend.model}")
         spinner.until(stop.is_set)

@@ -162,7 +162,8 @@ class ParameterServer:
             about = item.metadata["description"]
             read_only = item.name in _READ_ONLY
             values[item.name] = _frozen(declare(node, item.name, default, about, read_only))
-        self.current, self._names = Parameters(**values), set(values)
+        self.current = Parameters(**values)
+        self._names = set(values)
         node.add_on_set_parameters_callback(self._on_set)
 
     def _on_set(self, changes: list[Parameter]) -> SetParametersResult:

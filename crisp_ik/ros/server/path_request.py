@@ -22,7 +22,8 @@ class PathRequest:
     """Making one checks the goal, so that a malformed goal never disturbs a running one."""
 
     def __init__(self, backend: Backend, goal: FollowPath.Goal) -> None:
-        model, parameters = backend.model, backend.parameters
+        model = backend.model
+        parameters = backend.parameters
         self.model = model
         self.parameters = parameters
         self.plan_only = goal.plan_only
@@ -36,9 +37,8 @@ class PathRequest:
         for _, group in groupby(goal.path.poses, lambda pose: pose.header.frame_id):
             run = list(group)
             header = run[0].header if run[0].header.frame_id else goal.path.header
-            parts.append(
-                backend.targets(model, header, [stamped.pose for stamped in run], goal.options)
-            )
+            poses = [stamped.pose for stamped in run]
+            parts.append(backend.targets(model, header, poses, goal.options))
         self.targets = as_poses(np.concatenate(parts))
         self.start = backend.seed(model, goal.start, "start") if len(goal.start.position) else None
         self.limits = MotionLimits.of(
@@ -59,7 +59,8 @@ class PathRequest:
             if getattr(goal, name):
                 require_positive(getattr(goal, name), name)
             self._options[name] = getattr(goal, name) or default
-        if step := goal.options.max_step:
+        step = goal.options.max_step
+        if step:
             require_positive(step, "max_step")
             self._options["max_swing"] = min(self._options["max_swing"], step)
         self._is_clear = backend.collision_check(model, goal.options)

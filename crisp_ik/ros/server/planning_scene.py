@@ -21,7 +21,7 @@ from crisp_ik.ros.server.frames import Frames
 if TYPE_CHECKING:
     from crisp_ik.collision.checker import CollisionChecker
 
-_PATIENCE = 2.0
+_PATIENCE = 2.0  # s
 _WANTED = PlanningSceneComponents(
     components=PlanningSceneComponents.ROBOT_STATE_ATTACHED_OBJECTS
     | PlanningSceneComponents.WORLD_OBJECT_GEOMETRY
@@ -49,7 +49,8 @@ class PlanningScene:
         scene = self._fetch()
         _require_checkable(scene)
         attached = _attached(scene.robot_state, asked)
-        matrix, things = scene.allowed_collision_matrix, scene.world.collision_objects
+        matrix = scene.allowed_collision_matrix
+        things = scene.world.collision_objects
         padding = max((entry.padding for entry in scene.link_padding), default=0.0)
         key = (checker, things, attached, matrix, padding)
         last = self._last
@@ -62,8 +63,9 @@ class PlanningScene:
         for held in attached:
             in_link = _frame_in_link(model, held.object.header.frame_id, held.link_name)
             obstacles += obstacles_of(held.object, in_link, held.link_name, held.touch_links)
-        self._last = last = key, checker.with_obstacles(obstacles, padding, allowed_by(matrix))
-        return last[1]
+        with_the_scene = checker.with_obstacles(obstacles, padding, allowed_by(matrix))
+        self._last = key, with_the_scene
+        return with_the_scene
 
     def _fetch(self) -> SceneMessage:
         client = self._client
@@ -100,7 +102,8 @@ def _require_checkable(scene: SceneMessage) -> None:
                 body=entry.link_name,
             )
     virtual = scene.robot_state.multi_dof_joint_state
-    if name := moved_base(virtual):
+    name = moved_base(virtual)
+    if name:
         raise CollisionShapeError(
             f"the planning scene moves the robot's base by {name!r}, which cannot be checked"
         )
@@ -109,7 +112,8 @@ def _require_checkable(scene: SceneMessage) -> None:
 def moved_base(virtual: Any) -> str | None:
     """The name of a joint of a MultiDOFJointState that is away from its origin, if one is."""
     for name, transform in zip(virtual.joint_names, virtual.transforms, strict=False):
-        p, q = transform.translation, transform.rotation
+        p = transform.translation
+        q = transform.rotation
         if any((p.x, p.y, p.z, q.x, q.y, q.z)):
             return name
     return None

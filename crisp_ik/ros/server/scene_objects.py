@@ -32,10 +32,8 @@ def shapes_of(solids: Any, name: str) -> Iterator[tuple[Shape, Array]]:
             yield _primitive(primitive, name), matrix_of(pose)
         for mesh, pose in zip(solids.meshes, solids.mesh_poses, strict=True):
             vertices = [(point.x, point.y, point.z) for point in mesh.vertices]
-            yield (
-                Mesh(vertices, [triangle.vertex_indices for triangle in mesh.triangles]),
-                matrix_of(pose),
-            )
+            triangles = [triangle.vertex_indices for triangle in mesh.triangles]
+            yield Mesh(vertices, triangles), matrix_of(pose)
     except (ValueError, TypeError) as error:
         raise InputError(f"the shapes of {name} are malformed: {error}") from error
 
@@ -75,6 +73,6 @@ def _primitive(primitive: Any, name: str) -> Shape:
     if primitive.type == primitive.SPHERE:
         return Sphere(*sizes[:1])
     if primitive.type == primitive.CYLINDER:
-        return Cylinder(*sizes[1::-1])
+        return Cylinder(*sizes[1::-1])  # The message has the height first.
     kind = _OTHER_PRIMITIVES.get(primitive.type, f"a primitive of type {primitive.type}")
     raise CollisionShapeError(f"{name} has {kind}, which cannot be checked; use a mesh", body=name)

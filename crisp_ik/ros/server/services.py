@@ -47,7 +47,8 @@ def solve(backend: Backend, request: SolveIK.Request, response: SolveIK.Response
     names = list(model.robot.joint_names)
     response.solution.name = names
     response.solution.position = array("d", best.joints.tobytes())
-    response.expected_error, response.extrapolated = expected, extrapolated
+    response.expected_error = expected
+    response.extrapolated = extrapolated
     if extrapolated:
         response.message += ", far from the model's samples"
     if others:
@@ -70,13 +71,11 @@ def solve_batch(
     )
     expected, extrapolated = solutions.uncertainty()
     solved = int(solutions.ok.sum())
-    backend.statistics.add(
-        len(targets), solved, int((extrapolated & solutions.ok).sum()), time.perf_counter() - began
-    )
+    far_from_samples = int((extrapolated & solutions.ok).sum())
+    backend.statistics.add(len(targets), solved, far_from_samples, time.perf_counter() - began)
+    joints = np.where(solutions.ok[:, None], solutions.joints, np.nan)
     response.joint_names = list(model.robot.joint_names)
-    response.positions = array(
-        "d", np.where(solutions.ok[:, None], solutions.joints, np.nan).tobytes()
-    )
+    response.positions = array("d", joints.tobytes())
     response.expected_errors = array("d", np.where(solutions.ok, expected, np.nan).tobytes())
     response.codes = array("i", map(code_of_status, solutions.status))
     response.code = Code.SUCCESS

@@ -9,7 +9,9 @@ from rclpy.node import Node
 from crisp_ik.ros.messages import pose_message, stamp_at
 from crisp_ik.ros.server.backend import Backend
 
-_TIP_PERIOD, _DIAGNOSTICS_PERIOD, _GRAPH_PERIOD = 0.05, 1.0, 3.0
+_TIP_PERIOD = 0.05  # s
+_DIAGNOSTICS_PERIOD = 1.0  # s
+_GRAPH_PERIOD = 3.0  # s
 
 
 class StatusPublisher:
@@ -54,7 +56,8 @@ class StatusPublisher:
         self._rivalry = rivalry
 
     def _publish_diagnostics(self) -> None:
-        backend, model = self._backend, self._backend.model
+        backend = self._backend
+        model = self._backend.model
         reading = backend.arm.reading(model.robot.joint_names)
         silent = reading is not None and reading.age > backend.parameters.joint_state_timeout
         figures = {

@@ -33,7 +33,8 @@ class ControllerAction:
         )
 
     def _on_goal(self, request: FollowJointTrajectory.Goal) -> GoalResponse:
-        message, arm = request.trajectory, self._arm
+        message = request.trajectory
+        arm = self._arm
         try:
             trajectory = trajectory_of(message, arm.controlled)
         except InputError as error:
@@ -43,7 +44,8 @@ class ControllerAction:
         return GoalResponse.ACCEPT
 
     async def _execute(self, goal: ServerGoalHandle) -> FollowJointTrajectory.Result:
-        arm, number = self._arm, self._arm.commands
+        arm = self._arm
+        number = self._arm.commands
         while arm.commands == number:
             if goal.is_cancel_requested:
                 arm.hold()

@@ -16,20 +16,18 @@ from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.vision.board import Board
 from crisp_ik.vision.rendering import Renderer
 
-_PERIOD, _FRAME = 0.2, "camera"
+_PERIOD = 0.2  # s
+_FRAME = "camera"
 
 
 class WristCamera:
     """It renders on a thread of its own, so that joint states keep their rate."""
 
     def __init__(self, node: Node, cell: WornCell | None) -> None:
-        self._mount, self._board = (
-            to_matrices(as_poses(declare(node, name, to_poses(usual).tolist(), about), name))[0]
-            for name, usual, about in (
-                ("camera_mount", CAMERA_IN_TIP, "The camera's pose in the tip: x y z qx qy qz qw."),
-                ("board_pose", BOARD_IN_BASE, "The default board's pose in the base."),
-            )
-        )
+        about_the_mount = "The camera's pose in the tip: x y z qx qy qz qw."
+        self._mount = _declared_pose(node, "camera_mount", CAMERA_IN_TIP, about_the_mount)
+        about_the_board = "The default board's pose in the base."
+        self._board = _declared_pose(node, "board_pose", BOARD_IN_BASE, about_the_board)
         if cell is None:
             self._renderer = Renderer(Board())
         else:
@@ -43,9 +41,9 @@ class WristCamera:
             distortion_model=lens.model,
             d=lens.distortion.tolist(),
         )
-        self._info.k, self._info.r, self._info.p = (
-            each.ravel() for each in (lens.matrix, np.eye(3), lens.matrix @ np.eye(3, 4))
-        )
+        self._info.k = lens.matrix.ravel()
+        self._info.r = np.eye(3).ravel()
+        self._info.p = (lens.matrix @ np.eye(3, 4)).ravel()
         self._worker = ThreadPoolExecutor(1)
         self._taken_at = -np.inf
         self._pending: Future[Array] | None = None
@@ -70,3 +68,8 @@ class WristCamera:
         image.data = array("B", grey.tobytes())
         self._infos.publish(self._info)
         self._images.publish(image)
+
+
+def _declared_pose(node: Node, name: str, usual: Array, description: str) -> Array:
+    values = declare(node, name, to_poses(usual).tolist(), description)
+    return to_matrices(as_poses(values, name))[0]

@@ -80,9 +80,8 @@ class Simulator(Node):
         start = declare(self, "start", usual.tolist(), "The joint positions to start at.")
         robot.require_inside_limits(robot.as_joints(start, "start"), "start")
         joints = declare(self, "joints", list(robot.joint_names), "The controller's joints.")
-        return SimulatedArm(
-            robot, start, declare(self, "gui", False, "Open PyBullet's window."), joints
-        )
+        gui = declare(self, "gui", False, "Open PyBullet's window.")
+        return SimulatedArm(robot, start, gui, joints)
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
         try:
@@ -101,7 +100,8 @@ class Simulator(Node):
             return
         arm.speed = self.get_parameter("speed_scaling").value
         arm.advance(steps)
-        stamp, (positions, velocities, efforts) = stamp_at(arm.time), arm.joint_states()
+        stamp = stamp_at(arm.time)
+        positions, velocities, efforts = arm.joint_states()
         if self._clock_topic is not None:
             self._clock_topic.publish(ClockMessage(clock=stamp))
         state = JointState(

@@ -9,8 +9,10 @@ from visualization_msgs.msg import Marker
 
 from crisp_ik.ros.markers import LATCHED, marker
 
-_MOST_POINTS, _SPACING = 1500, 0.002  # m
-_PERIOD, _REST_TIME = 0.2, 1.0  # s
+_MOST_POINTS = 1500
+_SPACING = 0.002  # m
+_PERIOD = 0.2  # s
+_REST_TIME = 1.0  # s
 
 
 class Trail:
@@ -28,7 +30,8 @@ class Trail:
             if time - self._moved_at > _REST_TIME:
                 self._points.clear()
             self._points.append(Point(x=position[0], y=position[1], z=position[2]))
-            self._last, self._moved_at = position, time
+            self._last = position
+            self._moved_at = time
         if self._published_at < min(self._moved_at, time - _PERIOD):
             self._publisher.publish(marker("true tip", self._frame, list(self._points)))
             self._published_at = time
