@@ -37,18 +37,16 @@ def run(arguments: Namespace) -> None:
         leave=False,
         disable=None,
     ) as bar:
-        runs = follow_with_each_model(
-            path, lambda method, done: bar.update(METHODS.index(method) + done - bar.n)
-        )
+
+        def advance_to(method: str, fraction_done: float) -> None:
+            bar.update(METHODS.index(method) + fraction_done - bar.n)
+
+        runs = follow_with_each_model(path, advance_to)
     errors = {method: 1e3 * rms(run.errors) for method, run in runs.items()}
     picture = arguments.picture
+    tips = {method: run.tip for method, run in runs.items()}
     try:
-        save(
-            demo_figure(
-                path, {m: run.tip for m, run in runs.items()}, errors, runs["hybrid"].last_joints
-            ),
-            picture,
-        )
+        save(demo_figure(path, tips, errors, runs["hybrid"].last_joints), picture)
     except WriteError as error:
         picture = None
         print(f"No picture: {error}", file=sys.stderr)

@@ -30,20 +30,14 @@ def run(arguments: Namespace) -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         misses = calibrate_and_score(Path(folder), arguments.views)
-        save(
-            camera_figure(decoded(max(Path(folder).glob("arm_views_pictures/*.png"))), misses),
-            arguments.picture,
-        )
+        last_view = decoded(max(Path(folder).glob("arm_views_pictures/*.png")))
+        save(camera_figure(last_view, misses), arguments.picture)
     errors = {
         name: 1e3 * float(np.linalg.norm(each, axis=1).mean()) for name, each in misses.items()
     }
     if arguments.json:
-        print(
-            json.dumps(
-                {f"{name}_mean_mm": error for name, error in errors.items()}
-                | {"picture": arguments.picture}
-            )
-        )
+        figures = {f"{name}_mean_mm": error for name, error in errors.items()}
+        print(json.dumps(figures | {"picture": arguments.picture}))
         return
     print("The true tip's miss of the sheet's four marks, simulated:")
     for name, error in errors.items():

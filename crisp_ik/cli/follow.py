@@ -51,14 +51,14 @@ def run(arguments: Namespace) -> None:
     require_ros_name(arguments.node, "--node")
     if arguments.path in ("spiral", "circle"):
         require_positive(arguments.radius, "--radius")
-        poses = getattr(shapes, arguments.path)(
-            arguments.centre or shapes.PANDA_WORK_POSE, arguments.radius
-        )
+        shape = shapes.spiral if arguments.path == "spiral" else shapes.circle
+        poses = shape(arguments.centre or shapes.PANDA_WORK_POSE, arguments.radius)
     else:
         options.warn_unused(arguments, "a table of poses", "--centre")
         poses = options.targets_of(arguments, arguments.path)
     goal = path_goal(poses, arguments.frame)
-    goal.plan_only, goal.tip_speed = arguments.plan_only, arguments.tip_speed
+    goal.plan_only = arguments.plan_only
+    goal.tip_speed = arguments.tip_speed
     goal.max_swing = arguments.max_swing
     goal.options.avoid_collisions = arguments.avoid_collisions
     with ros_running(arguments.ros):

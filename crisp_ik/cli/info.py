@@ -19,7 +19,8 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.poses import to_poses
 
     model = arm_options.model_of(arguments)
-    robot, data = model.robot, model.contents.data
+    robot = model.robot
+    data = model.contents.data
     if not arguments.json:
         print(printing.describe(model))
         print("Joint limits:")

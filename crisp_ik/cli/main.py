@@ -67,11 +67,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _collect_less_garbage()
     words = list(sys.argv[1:] if argv is None else argv)
-    split = (
-        words.index("--ros-args")
-        if "--ros-args" in words and words[0] in _ROS_COMMANDS
-        else len(words)
-    )
+    split = len(words)
+    if "--ros-args" in words and words[0] in _ROS_COMMANDS:
+        split = words.index("--ros-args")
     arguments = make_parser().parse_args(words[:split])
     arguments.ros = words[split:]
     # SIGTERM unwinds like Ctrl-C, so that children are stopped and drafts removed.

@@ -154,12 +154,8 @@ def _read(
         )
     points = rows.as_points()
     others = table.other_positions
-    if (
-        others
-        and points is not None
-        and not getattr(arguments, "trust_data", True)
-        and is_the_urdf_itself(robot, points)
-    ):
+    is_checked = not getattr(arguments, "trust_data", True)
+    if is_checked and others and points is not None and is_the_urdf_itself(robot, points):
         raise DataError(
             f"the positions in {path} are the URDF's own kinematics, as a controller reports them, "
             f"and not measurements. If those are in {', '.join(others)}, use --columns "
@@ -227,7 +223,8 @@ def _table_of(arguments: Namespace, views: "Views") -> "Table":
     for name, reason in views.skipped:
         print(f"Skipped {name}: {reason}", file=_remarks(arguments))
     lines = np.array(views.lines) if any(views.lines) else None
-    rows, frame = views.corners, views.camera_frame
+    rows = views.corners
+    frame = views.camera_frame
     return Table(rows.joints, rows.boards, lines, frame, names=views.names, notes=views.notes)
 
 

@@ -95,13 +95,11 @@ def require_output(path: str, *inputs: str | None) -> None:
     target = Path(path)
     if target.is_dir():
         raise WriteError(f"cannot write {path}: it is a folder", path=path)
-    if target.is_file() and any(
-        name and os.path.exists(name) and target.samefile(name) for name in inputs
-    ):
+    existing = [name for name in inputs if name and os.path.exists(name)]
+    if target.is_file() and any(map(target.samefile, existing)):
         raise WriteError(f"will not write {path}: it is also an input", path=path)
-    if (target.is_file() or not target.exists()) and not os.access(
-        target.resolve().parent, os.W_OK
-    ):
+    is_a_device = target.exists() and not target.is_file()
+    if not is_a_device and not os.access(target.resolve().parent, os.W_OK):
         raise WriteError(f"cannot write {path}: its folder is missing or read-only", path=path)
 
 

@@ -98,16 +98,16 @@ def setup_lines(model: "Model", setup: "Setup") -> tuple[str, str]:
     point = f"{1e3 * math.hypot(*setup.marker_in_tip[:3, 3]):.2f} mm from the tip"
     if open_directions(model, setup):
         frame = point = "its place is not fully determined"
-    return (
-        f"Measured in: {setup.frame} "
-        f"({'the base frame' if setup.frame == model.robot.base else frame})",
-        f"Measured point: {setup.marker} "
-        f"({'the tip' if setup.marker == model.robot.tip else point})",
-    )
+    if setup.frame == model.robot.base:
+        frame = "the base frame"
+    if setup.marker == model.robot.tip:
+        point = "the tip"
+    return f"Measured in: {setup.frame} ({frame})", f"Measured point: {setup.marker} ({point})"
 
 
 def _hybrid_lines(model: "Model", centres: int) -> list[str]:
-    summary, (first, *others) = model.summary, model.contents.setups
+    summary = model.summary
+    first, *others = model.contents.setups
     frame, point = setup_lines(model, first)
     kinds = dict.fromkeys(
         "encoder harmonics" if term.startswith("harmonics") else term for term in summary.terms
@@ -152,9 +152,11 @@ def _camera_lines(model: "Model") -> list[str]:
             f"  ros2 run tf2_ros static_transform_publisher {mount.transform_arguments()}",
         ]
     index = camera_index(model)
-    rows, setup = model.contents.rows[index], model.contents.setups[index]
+    rows = model.contents.rows[index]
+    setup = model.contents.setups[index]
     if isinstance(rows, Corners):
-        lens, misses = rows.fitted_lens(setup.unknowns), corner_misses(model, rows)
+        lens = rows.fitted_lens(setup.unknowns)
+        misses = corner_misses(model, rows)
         origin = "refined" if rows.lens_is_known else "fitted"
         fx, fy, cx, cy = lens.values[:4]
         lines += [

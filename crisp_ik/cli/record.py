@@ -123,15 +123,10 @@ def record(arguments: Namespace, robot: "Robot") -> int:
     except CollisionShapeError as error:
         raise InputError(f"{error}; if the moves are safe, use --ignore-collisions") from error
 
-    remap = (
-        [
-            "--ros-args",
-            "-r",
-            f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}",
-        ]
-        if arguments.trajectory_topic
-        else []
-    )
+    remap = []
+    if arguments.trajectory_topic:
+        rule = f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}"
+        remap = ["--ros-args", "-r", rule]
     with ros_running([*remap, *arguments.ros]):
         recorder = Recorder(limits, arguments.controller, arguments.settle)
         if arguments.image_topic:
@@ -186,6 +181,7 @@ def _visit(
         else:
             outcome = f"put off: {refusal}"
             visits.append((number, joints, True))
-        skipped += outcome.startswith("skipped")
+        if outcome.startswith("skipped"):
+            skipped += 1
         print(f"{number} of {len(configurations)}: {outcome}", file=sys.stderr, flush=True)
     return skipped

@@ -45,7 +45,8 @@ def prepare(
     board = board_options.board_of(arguments)
     if not 0 < arguments.views <= MAX_SUGGESTIONS:
         raise InputError(f"--views is from 1 to {MAX_SUGGESTIONS:,}", argument="--views")
-    lens, camera = board_options.lens_of(arguments), Camera(recorder.client, arguments.image_topic)
+    lens = board_options.lens_of(arguments)
+    camera = Camera(recorder.client, arguments.image_topic)
     logbook = Logbook(table, robot, [IMAGE], camera.topic)
     photographer = Photographer(recorder, camera, robot, board)
     lens = lens or camera.lens()
@@ -56,10 +57,12 @@ def prepare(
         return given, checker, logbook, take
 
     # The plan's first row is where the arm started. The rough mount is kept as an untrained model.
-    plan_file, mount_file = table.with_suffix(".plan.csv"), table.with_suffix(".mount.npz")
-    if continued := plan_file.is_file() and (
+    plan_file = table.with_suffix(".plan.csv")
+    mount_file = table.with_suffix(".mount.npz")
+    continued = plan_file.is_file() and (
         len(logbook) > 0 or _starts_here(plan_file, robot, recorder)
-    ):
+    )
+    if continued:
         plan = read_joints(plan_file, robot)
         setup = load(mount_file).contents.setup
         robot.require_inside_limits(plan, str(plan_file))
@@ -69,11 +72,8 @@ def prepare(
             lens, None if checker is None else checker.is_clear, say
         )
         start = np.clip(recorder.standing(), robot.lower, robot.upper)
-    checker = (
-        None
-        if checker is None
-        else with_table(checker, robot, board.corners.mean(axis=0), setup, start)
-    )
+    if checker is not None:
+        checker = with_table(checker, robot, board.corners.mean(axis=0), setup, start)
     if not continued:
         assert lens is not None
         say("choosing the views")
@@ -115,10 +115,8 @@ def _show(plan: Array, setup: Setup, limits: MotionLimits, done: int) -> None:
     say(f"The camera is at {setup.marker_in_tip[:3, 3].round(3).tolist()} m in {robot.tip}.")
     corner = np.linalg.inv(setup.base_in_frame)[:3, 3].round(3).tolist()
     say(f"The board's corner is at {corner} m in {robot.base}.")
-    for name, values in (
-        *zip(robot.joint_names, plan.T, strict=True),
-        *zip(("tip x", "tip y", "tip z"), tips.T, strict=True),
-    ):
+    names = [*robot.joint_names, "tip x", "tip y", "tip z"]
+    for name, values in zip(names, [*plan.T, *tips.T], strict=True):
         say(f"  {name:<24}{values.min():7.2f} to {values.max():5.2f}")
 
 

@@ -55,9 +55,8 @@ def run(arguments: Namespace) -> None:
     else:
         setup = moved.contents.default
         print(*printing.setup_lines(moved, setup), sep="\n")
-        if np.allclose(
-            setup.marker_in_tip, model.contents.default.marker_in_tip, rtol=0, atol=1e-9
-        ):
+        before = model.contents.default.marker_in_tip
+        if np.allclose(setup.marker_in_tip, before, rtol=0, atol=1e-9):
             print("The marker stays where it was, since these rows do not place it elsewhere")
         figures = score(moved, moved.contents.rows[-1], moved.contents.default_index).figures()
         print(printing.error_table(figures, "Error on the rows that placed it"))

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from crisp_ik.trainer.touches import Touch, TouchSession
 
 _KEYS = "Enter saves a touch. r redoes the last one, r 3 the third, s skips one, and q stops."
-_REPEATS, _REPEATS_OF_AN_UNKNOWN_POINT = 3, 8
+_REPEATS = 3  # of each known point
+_REPEATS_OF_AN_UNKNOWN_POINT = 8  # more, since the point's place must be found too
 
 
 def configure(parser: ArgumentParser) -> None:
