@@ -62,6 +62,7 @@ bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.collisions
 	$(BIN)/python -m benchmarks.relay
+	$(BIN)/python -m benchmarks.relay_delay
 
 paper: .venv/ros.installed .venv/test.installed
 	$(BIN)/python -m benchmarks.paper

@@ -43,7 +43,8 @@ def real_arms(folder: Path) -> Rows:
 
 
 def paper_biases() -> Rows:
-    targets, joints = urdf_forward(PANDA, TEST_JOINTS), PANDA.random_joints(100)
+    targets = urdf_forward(PANDA, TEST_JOINTS)
+    joints = PANDA.random_joints(100)
     for name, believed in (
         ("3 degrees a joint", PANDA.biased(np.radians(3))),
         ("30 mm a link", PANDA.biased(link_bias=0.03)),
@@ -68,7 +69,8 @@ def true_error(arm: ImperfectArm, model: crisp_ik.Model) -> float:
 
 def imperfect_arms() -> Rows:
     for undescribed in (None, *UNDESCRIBED):
-        arm, joints = ImperfectArm(PANDA, undescribed), PANDA.random_joints(1000)
+        arm = ImperfectArm(PANDA, undescribed)
+        joints = PANDA.random_joints(1000)
         poses = arm.measure(joints, np.random.default_rng(1))
         models = [
             crisp_ik.train(PANDA, joints, poses, terms=terms)

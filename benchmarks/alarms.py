@@ -26,11 +26,14 @@ def corners_at(
 
 
 def tally_of_cell(seed: int, checks: int) -> Counter[str]:
-    cell, rng, tally = WornCell(seed), np.random.default_rng(seed), Counter[str]()
+    cell = WornCell(seed)
+    rng = np.random.default_rng(seed)
+    tally = Counter[str]()
     unknocked = np.zeros(PANDA.dof)
     training = corners_at(cell, planned_views(60, seed), cell.factory_lens(WEBCAM), rng, unknocked)
     model = crisp_ik.train_setups(PANDA, [training])
-    lens, fresh = lens_of(model), planned_views(80, 100 + seed)
+    lens = lens_of(model)
+    fresh = planned_views(80, 100 + seed)
     for number in range(checks):
         joints = rng.permutation(fresh)[:8]
         verdict = crisp_ik.check(model, corners_at(cell, joints, lens, rng, unknocked))

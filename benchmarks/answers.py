@@ -29,7 +29,8 @@ def hostile_seeds(robot: crisp_ik.Robot, joints: Array, rng: np.random.Generator
         rng.normal(size=joints.shape) * 10 ** rng.uniform(1, 8, joints.shape),
         robot.random_joints(len(joints), rng),
     ]
-    return np.array(kinds)[rng.integers(len(kinds), size=len(joints)), np.arange(len(joints))]
+    kind_of_row = rng.integers(len(kinds), size=len(joints))
+    return np.array(kinds)[kind_of_row, np.arange(len(joints))]
 
 
 def random_model(seed: int) -> crisp_ik.Model:
@@ -46,44 +47,36 @@ def answers_of(model: crisp_ik.Model, count: int, rng: np.random.Generator) -> I
     """About `count` queries. A tenth of the targets are moved, and may be out of reach."""
     robot = model.robot
     joints = model.robot.random_joints(count, rng)
-    targets, seeds = model_forward(model, joints), hostile_seeds(robot, joints, rng)
+    targets = model_forward(model, joints)
+    seeds = hostile_seeds(robot, joints, rng)
     targets[::10, :3] += rng.normal(0, 0.02, targets[::10, :3].shape)
-    single, batch, narrow, every, paths = np.split(
-        np.arange(count), (count * np.array([0.3, 0.7, 0.96, 0.99])).astype(int)
-    )
+    cuts = (count * np.array([0.3, 0.7, 0.96, 0.99])).astype(int)
+    single, batch, narrow, every, paths = np.split(np.arange(count), cuts)
     each = [model.solve(targets[row], seeds[row]) for row in single]
-    yield (
-        "solve",
-        model,
-        targets[single],
-        np.array([s.joints for s in each]),
-        np.array([s.ok for s in each]),
-    )
+    answered = np.array([answer.joints for answer in each])
+    yield "solve", model, targets[single], answered, np.array([answer.ok for answer in each])
     many = model.solve_many(targets[batch], seeds[batch])
     yield "solve_many", model, targets[batch], many.joints, many.ok
     for rows in np.array_split(narrow, 4):
         view = model.within(joints[rows[:1]] - 0.4, joints[rows[:1]] + 0.4)
-        wanted = model_forward(
-            model, joints[rows[0]] + rng.uniform(-0.45, 0.45, (len(rows), robot.dof))
-        )
+        offsets = rng.uniform(-0.45, 0.45, (len(rows), robot.dof))
+        wanted = model_forward(model, joints[rows[0]] + offsets)
         many = view.solve_many(wanted, seeds[rows])
         yield "within", view, wanted, many.joints, many.ok
     for row in every:
         many = model.solve_all(targets[row], seeds[row], count=4)
         yield "solve_all", model, targets[[row] * len(many)], many.joints, many.ok
     for row in paths:
-        line = model_forward(
-            model, joints[row] + np.linspace(0, 0.1, 10)[:, None] * rng.normal(size=robot.dof)
-        )
+        offsets = np.linspace(0, 0.1, 10)[:, None] * rng.normal(size=robot.dof)
+        line = model_forward(model, joints[row] + offsets)
         many = model.solve_path(line, seeds[row])
         yield "solve_path", model, line, many.joints, many.ok
         start = np.clip(seeds[row], *robot.span)
         motion = model.plan(line[:1], start)
-        ends = (
-            np.array([start] * 2)
-            if motion.trajectory is None
-            else motion.trajectory.positions[[0, -1]]
-        )
+        if motion.trajectory is None:
+            ends = np.array([start, start])
+        else:
+            ends = motion.trajectory.positions[[0, -1]]
         assert np.abs(ends[0] - start).max() < 1e-8, "a plan does not start where the arm is"
         yield "plan", model, line[:1], ends[1:], np.array([motion.ok])
 
@@ -92,21 +85,20 @@ def false_successes(model: crisp_ik.Model, targets: Array, joints: Array, ok: Ar
     inside = ((joints >= model.lower) & (joints <= model.upper)).all(axis=1)
     distance, angle = pose_errors(model_forward(model, joints), targets)
     allowed = TOLERANCE if model.robot.dof >= 6 else SHORT_ARM_TOLERANCE
-    return int(
-        np.sum(ok & ~(inside & (distance <= 1.001 * TOLERANCE) & (angle <= 1.001 * allowed)))
-    )
+    is_true = inside & (distance <= 1.001 * TOLERANCE) & (angle <= 1.001 * allowed)
+    return int(np.sum(ok & ~is_true))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--arms", type=int, default=280)
     parser.add_argument("--queries", type=int, default=3600, help="on each arm")
-    arguments, counts = parser.parse_args(), Counter[tuple[str, str]]()
+    arguments = parser.parse_args()
+    counts = Counter[tuple[str, str]]()
     for seed in range(arguments.arms):
         rng = np.random.default_rng(seed)
-        for route, model, targets, joints, ok in answers_of(
-            random_model(seed), arguments.queries, rng
-        ):
+        answers = answers_of(random_model(seed), arguments.queries, rng)
+        for route, model, targets, joints, ok in answers:
             counts[route, "Queries"] += 1 if route in ("solve_all", "solve_path") else len(ok)
             counts[route, "Successes checked"] += int(ok.sum())
             counts[route, "False"] += false_successes(model, targets, joints, ok)

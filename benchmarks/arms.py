@@ -105,3 +105,21 @@ def random_robot(seed: int, dof: int) -> Robot:
         origin = f'<origin xyz="{three(0.3)}" rpy="{three(3)}"/><axis xyz="{three(2)}"/>'
         joints.append((kind, f'{origin}<limit lower="{lower}" upper="{lower + travel}"/>'))
     return chain_robot(*joints)
+
+
+def random_arm(seed: int, dof: int) -> Robot:
+    """Of six or seven joints. Each axis is square or parallel to the last, as on real arms."""
+    rng = np.random.default_rng(seed)
+    quarter = np.pi / 2
+    shoulder = [((0, 0, 0.3), 0), ((0.1, 0, 0), quarter)]
+    if dof == 6:
+        elbow = [((0.45, 0, 0), 0), ((0.05, -0.4, 0), quarter)]
+    else:
+        elbow = [((0, 0.35, 0), -quarter), ((0.08, 0, 0), quarter), ((-0.08, 0.4, 0), -quarter)]
+    wrist = [((0, 0, 0), -quarter), ((0.06, -0.08, 0), quarter)]
+    rows = []
+    for xyz, roll in (*shoulder, *elbow, *wrist):
+        is_short = np.abs(xyz).max() < 0.2
+        stretch = rng.uniform(0.3 if is_short else 0.7, 1.3, 3)
+        rows.append((stretch * xyz, roll, -2.8, 2.8))
+    return serial_arm("random", rows, (0, 0, 0.1))

@@ -25,44 +25,36 @@ Rows = Iterator[list[object]]
 
 
 def found(wanted: Array, among: Array, within: float) -> Array:
+    """Whether each wanted posture is among the others, whole turns aside."""
     gaps = (wanted[:, None] - among + np.pi) % (2 * np.pi) - np.pi
     return np.abs(gaps).max(axis=2).min(axis=1) < within
 
 
 def branches(count: int) -> Rows:
     for name, robot in (("UR10", arms.ur10()), ("Spherical wrist", arms.spherical_wrist())):
-        samples, joints = robot.random_joints(1000), robot.random_joints(count, 2)
-        hybrid = crisp_ik.train(
-            robot, samples, ImperfectArm(robot, "warp").measure(samples, np.random.default_rng(1))
-        )
-        nominal, (peer, to_peer) = crisp_ik.Model.nominal(robot), eaik_robot(robot)
-        poses, learned = list(nominal.forward(joints)), list(hybrid.forward(joints))
+        samples = robot.random_joints(1000)
+        joints = robot.random_joints(count, 2)
+        measured = ImperfectArm(robot, "warp").measure(samples, np.random.default_rng(1))
+        hybrid = crisp_ik.train(robot, samples, measured)
+        nominal = crisp_ik.Model.nominal(robot)
+        peer, to_peer = eaik_robot(robot)
+        poses = list(nominal.forward(joints))
+        learned = list(hybrid.forward(joints))
         matrices = [to_matrices(pose) @ to_peer for pose in poses]
         theirs = [peer.IK(each) for each in matrices]
         ours = nominal.solve_all_many(poses)
-        shared = np.concatenate(
-            [
-                found(each.Q[~each.is_LS], own.joints, 1e-3)
-                for each, own in zip(theirs, ours, strict=True)
-            ]
-        )
+        shared = []
+        for their_branches, our_branches in zip(theirs, ours, strict=True):
+            exact = their_branches.Q[~their_branches.is_LS]
+            shared += found(exact, our_branches.joints, 1e-3).tolist()
         times = microseconds(
             (peer.IK, matrices), (nominal.solve_all, poses), (hybrid.solve_all, learned)
         )
         polished = hybrid.solve_all_many(learned)
-        own = np.mean(
-            [
-                found(row[None], each.joints, 0.02)
-                for row, each in zip(joints, polished, strict=True)
-            ]
-        )
-        yield [
-            name,
-            *times,
-            f"{shared.mean():.3%}",
-            f"{own:.2%}",
-            f"{np.mean([each.complete for each in polished]):.0%}",
-        ]
+        pairs = zip(joints, polished, strict=True)
+        own = np.mean([found(row[None], answers.joints, 0.02) for row, answers in pairs])
+        complete = np.mean([answers.complete for answers in polished])
+        yield [name, *times, f"{np.mean(shared):.3%}", f"{own:.2%}", f"{complete:.0%}"]
 
 
 def held_branches(count: int) -> Rows:
@@ -102,7 +94,8 @@ def other_calls(count: int) -> Rows:
     nominal = crisp_ik.Model.nominal(robot)
     model = pinocchio.buildModelFromXML(robot.urdf)
     joints = list(robot.random_joints(count))
-    data, tip = model.createData(), model.getFrameId(robot.tip)
+    data = model.createData()
+    tip = model.getFrameId(robot.tip)
 
     def by_pinocchio(row: Array) -> Any:
         pinocchio.forwardKinematics(model, data, row)
@@ -114,9 +107,8 @@ def other_calls(count: int) -> Rows:
     ]
     for name, arm in (("UR10", nominal), ("Panda", crisp_ik.Model.nominal(crisp_ik.Robot.panda()))):
         near = arm.forward(arm.robot.random_joints(count))
-        far = np.hstack(
-            [2.5 * near[:, :3] / np.linalg.norm(near[:, :3], axis=1, keepdims=True), near[:, 3:]]
-        )
+        far = near.copy()
+        far[:, :3] *= 2.5 / np.linalg.norm(near[:, :3], axis=1, keepdims=True)
         yield [
             f"{name}: a pose 2.5 m away, against a solved one",
             *microseconds((arm.solve, list(far)), (arm.solve, list(near))),

@@ -21,7 +21,8 @@ class BulletIK:
             self._options["jointDamping"] = [damping] * len(robot.tree.complete({}))
 
     def solve(self, pose: list[float], seed: list[float]) -> tuple[float, ...]:
-        body, world = self._bullet.body, self._world
+        body = self._bullet.body
+        world = self._world
         pybullet.resetJointStatesMultiDof(
             body, self._joints, [[q] for q in seed], physicsClientId=world
         )

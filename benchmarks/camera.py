@@ -132,12 +132,10 @@ class Job:
         in_urdf_base = (self.targets - base[:3, 3]) @ base[:3, :3]
         of_base = self.misses(self.planned(in_urdf_base - to_flange)).mean()
         looking = PANDA.chain.forward(LOOKING_DOWN[None])[0]
-        of_seen = [
-            self.misses(
-                self.planned(self.seen_from(looking @ each.marker_in_tip) - to_flange)
-            ).mean()
-            for each in hand_eye.by_opencv(PANDA, rows)
-        ]
+        of_seen = []
+        for calibration in hand_eye.by_opencv(PANDA, rows):
+            seen = self.seen_from(looking @ calibration.marker_in_tip)
+            of_seen.append(self.misses(self.planned(seen - to_flange)).mean())
         return of_base, min(of_seen)
 
 

@@ -57,7 +57,8 @@ def in_turns(*runs: tuple[Callable[[Array], object], Array]) -> list[tuple[Array
     seconds = np.zeros(len(runs))
     for start in range(0, COUNT, 100):
         for index, (function, inputs) in enumerate(runs):
-            block, began = list(inputs[start : start + 100]), time.perf_counter()
+            block = list(inputs[start : start + 100])
+            began = time.perf_counter()
             results[index] += [function(each) for each in block]
             seconds[index] += time.perf_counter() - began
     return [
@@ -66,7 +67,8 @@ def in_turns(*runs: tuple[Callable[[Array], object], Array]) -> list[tuple[Array
 
 
 def compared(name: str, robot: crisp_ik.Robot) -> list[object]:
-    checker, joints = crisp_ik.CollisionChecker(robot), robot.random_joints(COUNT, 1)
+    checker = crisp_ik.CollisionChecker(robot)
+    joints = robot.random_joints(COUNT, 1)
     peer = Peer(robot, checker)
     # Pinocchio has built its trees of triangles by now. Ours are built when first needed.
     checker.distance(robot.home)
@@ -87,9 +89,11 @@ def compared(name: str, robot: crisp_ik.Robot) -> list[object]:
 def collision_free_solves() -> list[list[object]]:
     """Of poses that have a clear solution, from the middle of the limits."""
     robot = crisp_ik.Robot.panda()
-    model, checker = crisp_ik.Model.nominal(robot), crisp_ik.CollisionChecker(robot)
+    model = crisp_ik.Model.nominal(robot)
+    checker = crisp_ik.CollisionChecker(robot)
     joints = [q for q in robot.random_joints(2 * COUNT, 2) if checker.is_clear(q)][:COUNT]
-    poses, (peer,) = robot.forward(joints), trac_ik(robot)
+    poses = robot.forward(joints)
+    (peer,) = trac_ik(robot)
     tolerances = {"position_tolerance": TOLERANCE, "orientation_tolerance": TOLERANCE}
     (ours, our_time), (theirs, their_time) = in_turns(
         (

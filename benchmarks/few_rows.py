@@ -13,6 +13,7 @@ from crisp_ik.trainer.suggestion import most_informative
 
 Rows = Iterator[list[object]]
 _PLACING_ROWS = 20
+_MOST_SUGGESTED = 300  # Of 1,500 candidates: with more, there is little left to choose.
 
 
 def drawn(
@@ -35,23 +36,15 @@ def by_row_count(random: real_sets.MeasuredSet, grid: real_sets.MeasuredSet, dra
     for count in (30, 50, 100, 300, 1000):
         errors = []
         for seed in range(draws):
-            model, suggested = (
-                crisp_ik.train_setups(random.robot, [drawn(random, count, seed, choose)])
-                if count <= 300 or not choose
-                else None
-                for choose in (False, True)
-            )
-            assert model is not None
+            model = crisp_ik.train_setups(random.robot, [drawn(random, count, seed)])
+            of_suggested = np.nan
+            if count <= _MOST_SUGGESTED:
+                chosen = drawn(random, count, seed, suggested=True)
+                of_suggested = mean_mm(crisp_ik.train_setups(random.robot, [chosen]), random)
             few = drawn(grid, _PLACING_ROWS, seed)
-            moved, refitted = (crisp_ik.register(model, few, refit=each) for each in (False, True))
-            errors.append(
-                [
-                    mean_mm(model, random),
-                    mean_mm(suggested, random) if suggested else np.nan,
-                    mean_mm(moved, grid),
-                    mean_mm(refitted, grid),
-                ]
-            )
+            of_moved = mean_mm(crisp_ik.register(model, few), grid)
+            of_refitted = mean_mm(crisp_ik.register(model, few, refit=True), grid)
+            errors.append([mean_mm(model, random), of_suggested, of_moved, of_refitted])
         yield [count, *np.mean(errors, axis=0)]
 
 

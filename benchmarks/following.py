@@ -33,7 +33,8 @@ class Bench:
     """An arm at rest at `joints`, with the IK node's default limits."""
 
     def __init__(self, robot: crisp_ik.Robot, joints: Array, by_action: bool = False) -> None:
-        self.limits, self.readings = MotionLimits.of(robot, robot.velocity / 2), Readings(robot)
+        self.limits = MotionLimits.of(robot, robot.velocity / 2)
+        self.readings = Readings(robot)
         self.controller = ModelledController(joints, self.readings, by_action)
 
     def start(self, trajectory: Trajectory, tolerances: Tolerances = _TOLERANCES) -> Follower:
@@ -104,7 +105,8 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     when = rng.uniform(0, 1.1) * trajectory.duration
     when = rng.uniform(0, 0.25) if rng.random() < 0.15 else when  # Around the start.
     controller.offset = rng.normal(0, 1e-6, model.robot.dof)  # No sensor is exact.
-    controller.bridges_from_measured, controller.active = rng.random() < 0.5, event != "inactive"
+    controller.bridges_from_measured = rng.random() < 0.5
+    controller.active = event != "inactive"
     late = rng.choice([0.002, 0.02, 0.06])
     controller.state_delay = lambda: rng.uniform(0.5, 1) * late
     controller.command_delay = lambda: rng.uniform(0, 0.02)

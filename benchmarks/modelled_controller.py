@@ -31,13 +31,17 @@ class ModelledController:
         self.has_accepted = False
         self.verdict: Verdict | None = None
         self.reference: Reading | None = None
-        self.time, self.speed, self.active, self.silent = 100.0, 1.0, True, False
+        self.time = 100.0
+        self.speed = 1.0
+        self.active = True
+        self.silent = False
         self.bridges_from_measured = True
         self.lag = 0  # cycles by which the arm trails its command
         self.offset: Array | float = 0.0  # of the arm from its command
         self.command_delay: Callable[[], float] = lambda: 0.002
         self.state_delay: Callable[[], float] = lambda: 0.001
-        self.commanded, self.sent = [np.array(joints, dtype=float)], []
+        self.commanded = [np.array(joints, dtype=float)]
+        self.sent = []
         self._readings = readings
         self._events = []
         self._order = itertools.count()
@@ -50,7 +54,8 @@ class ModelledController:
 
     def send(self, command: Command) -> None:
         self.sent.append(command)
-        self.verdict, self.has_accepted = None, False
+        self.verdict = None
+        self.has_accepted = False
         self.after(self.command_delay(), lambda: self._take(command))
 
     def cancel(self) -> bool:

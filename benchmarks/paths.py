@@ -37,14 +37,11 @@ def shares_of_limits(model: crisp_ik.Model, trajectory: Trajectory, waypoints: A
     nearest = np.vstack(
         [nearest_on_path(tips[rows], waypoints[:, :3]) for rows in blocks(len(tips))]
     )
-    return np.array(
-        [
-            np.max(2 * np.abs(joints - robot.middle) / (robot.upper - robot.lower)),
-            np.max(np.abs(np.diff(joints, axis=0)) / step / robot.velocity),
-            np.max(np.abs(np.diff(joints, 2, axis=0)) / step**2 / DEFAULT_ACCELERATION),
-            np.max(np.linalg.norm(tips - nearest, axis=1)) / DEFAULT_LINE_TOLERANCE,
-        ]
-    )
+    position = 2 * np.abs(joints - robot.middle) / (robot.upper - robot.lower)
+    velocity = np.abs(np.diff(joints, axis=0)) / step / robot.velocity
+    acceleration = np.abs(np.diff(joints, 2, axis=0)) / step**2 / DEFAULT_ACCELERATION
+    off_the_line = np.linalg.norm(tips - nearest, axis=1) / DEFAULT_LINE_TOLERANCE
+    return np.array([position.max(), velocity.max(), acceleration.max(), off_the_line.max()])
 
 
 def trial(name: str, model: crisp_ik.Model, count: int) -> list[object]:
@@ -53,7 +50,8 @@ def trial(name: str, model: crisp_ik.Model, count: int) -> list[object]:
     seconds = []
     for _ in range(count):
         joints = random_motion(model.robot, rng)
-        waypoints, began = model.forward(joints), time.perf_counter()
+        waypoints = model.forward(joints)
+        began = time.perf_counter()
         motion = model.plan(waypoints, joints[0])
         seconds.append(time.perf_counter() - began)
         if motion.ok:

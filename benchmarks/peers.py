@@ -19,7 +19,8 @@ from crisp_ik import Robot
 from crisp_ik.arrays import Array
 from crisp_ik.poses import to_matrices
 
-TOLERANCE, TIME_CAP = 1e-5, 0.005
+TOLERANCE = 1e-5  # m and rad
+TIME_CAP = 0.005  # s; both are TRAC-IK's protocol
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from scipy.spatial.transform import Rotation
 
 import crisp_ik
 from benchmarks import arms
+from benchmarks.arms import random_arm
 from benchmarks.imperfect_arm import UNDESCRIBED, ImperfectArm
 from benchmarks.output import print_table
-from benchmarks.relay import random_arm
 from crisp_ik.arrays import Array, rms
 from crisp_ik.poses import rigid, to_matrices, to_poses
 from crisp_ik.trainer.evaluation import score
@@ -85,7 +85,8 @@ class Problem:
 
     def _instrument(self, kind: str) -> Callable[[int, float, float], crisp_ik.Measurements]:
         """It takes the number of rows, the share of the noise to add, and that of outliers."""
-        rng, robot = self.rng, self.robot
+        rng = self.rng
+        robot = self.robot
         frame = rigid(rng.normal(0, 2, 3), Rotation.from_quat(rng.normal(size=4)))
         offsets = np.column_stack([rng.normal(0, 0.05, (3, 3)), np.ones(3)])
         middle = self.arm.forward(self._middle[None])[0, :3]
@@ -146,7 +147,8 @@ def main() -> None:
     outcomes = []
     for seed in range(arguments.first, arguments.first + arguments.problems):
         problem = Problem(seed)
-        outcomes.append(outcome := problem.outcome())
+        outcome = problem.outcome()
+        outcomes.append(outcome)
         if outcome.words or outcome.against_urdf > 1.2 or outcome.covered < 0.85:
             print(
                 f"seed {seed} ({problem}): {outcome.words or np.round(outcome[1:], 2)}", flush=True

@@ -16,8 +16,8 @@ from crisp_ik.motion.relaying.goal import RelayedGoal
 from crisp_ik.motion.relaying.request import Request
 
 FAULTS = ("too fast", "ran on", "refused though safe")
-# A stop counts if the arm stands after this long (s), and has gone no further than this (rad).
-_STOP_TIME, _STOP_DISTANCE = 0.6, 0.45
+_STOP_TIME = 0.6  # s after a stop, by which the arm must stand
+_STOP_DISTANCE = 0.45  # rad that it may still go
 
 
 @cache
@@ -35,7 +35,8 @@ def worn_panda() -> crisp_ik.Model:
 
 def smooth_move(start: Array, shift: Array, seconds: float, times: Array, orders: int) -> Curve:
     """Half a cosine from rest to rest, which peaks at pi / 2 times its mean speed."""
-    phase, rate = np.pi * np.clip(times / seconds, 0, 1)[:, None], np.pi / seconds
+    phase = np.pi * np.clip(times / seconds, 0, 1)[:, None]
+    rate = np.pi / seconds
     velocities = np.where(phase < np.pi, np.sin(phase), 0.0) * rate * shift / 2
     values = [
         start + (1 - np.cos(phase)) * shift / 2,
@@ -69,7 +70,8 @@ class Run:
 
     def plan(self) -> None:
         """From rest, by action or topic, now or with an early stamp. It is left running."""
-        rng, cell = self.rng, self.cell
+        rng = self.rng
+        cell = self.cell
         cell.speed = rng.choice([1.0, 1.0, 0.5])
         seconds = rng.uniform(0.3, 1.0)
         times = np.linspace(0, seconds, rng.integers(6, 12))
@@ -88,7 +90,8 @@ class Run:
 
     def targets(self) -> None:
         """A stream of single points, each due soon."""
-        rng, cell = self.rng, self.cell
+        rng = self.rng
+        cell = self.cell
         start = cell.planners_joints
         shift = self._shift(0.6)
         orders = rng.integers(1, 3)
@@ -141,7 +144,8 @@ class Run:
 
     def unsafe(self) -> None:
         """It starts somewhere else, or is much too fast."""
-        rng, start = self.rng, self.cell.planners_joints
+        rng = self.rng
+        start = self.cell.planners_joints
         start = start + rng.choice([0.0, 0.05, 1.0]) * rng.uniform(-1, 1, self.robot.dof)
         seconds = rng.choice([0.01, 0.3, 0.5, 0.6])
         times = np.linspace(0, seconds, rng.integers(2, 5))
@@ -157,12 +161,14 @@ class Run:
     def settle(self) -> None:
         cell = self.cell
         cell.run(0.1)
-        while (
-            np.ptp(cell.commanded[-25:], axis=0).any()
-            or cell.relay.commanded.time_left(cell.time) > 0
-        ):
+        while self._is_moving():
             cell.run(0.1)
         cell.speed = 1.0
+
+    def _is_moving(self) -> bool:
+        cell = self.cell
+        has_just_moved = np.ptp(cell.commanded[-25:], axis=0).any()
+        return has_just_moved or cell.relay.commanded.time_left(cell.time) > 0
 
     def _shift(self, seconds: float) -> Array:
         """At up to 85% of the velocity limits, and well inside the position limits."""

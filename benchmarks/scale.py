@@ -1,10 +1,7 @@
-"""Training and start-up at scale, and crisp against the literal algorithm: part of `make bench`."""
+"""Training and solving at scale, and crisp against the literal algorithm: part of `make bench`."""
 
 import multiprocessing
-import os
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -66,7 +63,7 @@ def against_the_literal_algorithm() -> dict[str, float]:
     """Both get the same samples, kernel, lambda and seeds."""
     task = spiral_task(35_000)
     poses = PANDA.forward(task.joints)
-    (path, start) = task.paths["spiral"]
+    path, start = task.paths["spiral"]
     model = crisp_ik.train(BELIEVED, task.joints, poses, "crisp")
     fit = model.contents.estimator
     features = fit.features(to_matrices(poses))
@@ -86,25 +83,23 @@ def against_the_literal_algorithm() -> dict[str, float]:
     ):
         answers, seconds = timed(lambda s=solve, r=repeats: [s(*query) for query in asked * r])
         figures[f"{name}_seconds"] = seconds / len(answers)
-        figures[f"{name}_mm"] = 1e3 * rms(
-            pose_errors(PANDA.forward(answers[: len(asked)]), path[2::5])[0]
-        )
+        distances, _ = pose_errors(PANDA.forward(answers[: len(asked)]), path[2::5])
+        figures[f"{name}_mm"] = 1e3 * rms(distances)
     return figures
 
 
 def read_rows(count: int) -> float:
     joints = PANDA.random_joints(count)
     with tempfile.TemporaryDirectory() as folder:
-        write_table(
-            path := Path(folder, "data.csv"),
-            [*PANDA.joint_names, *POSE_FIELDS],
-            np.hstack([joints, PANDA.forward(joints)]),
-        )
+        path = Path(folder, "data.csv")
+        rows = np.hstack([joints, PANDA.forward(joints)])
+        write_table(path, [*PANDA.joint_names, *POSE_FIELDS], rows)
         return timed(lambda: read_table(path, PANDA))[1]
 
 
 def solve_poses(count: int) -> float:
-    model, poses = crisp_ik.load(shipped_model("hybrid")), PANDA.forward(PANDA.random_joints(count))
+    model = crisp_ik.load(shipped_model("hybrid"))
+    poses = PANDA.forward(PANDA.random_joints(count))
     return timed(lambda: model.solve_many(poses))[1]
 
 
@@ -123,35 +118,13 @@ def growth() -> Iterator[list[object]]:
         ("solve_many, poses", solve_poses, 20_000),
         ("Planning a path, poses", plan_poses, 2_000),
     ):
-        small, large = alone(job, usual), alone(job, 10 * usual)
+        small = alone(job, usual)
+        large = alone(job, 10 * usual)
         yield [name, usual, *small, *large, large[0] / small[0]]
-
-
-def start_up() -> Iterator[list[object]]:
-    first_answer = (
-        f"import crisp_ik; crisp_ik.load({str(shipped_model('hybrid'))!r}).solve({PANDA_WORK_POSE})"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        for name, arguments in (
-            ("`crisp-ik --help`", ["-m", "crisp_ik", "--help"]),
-            ("Import, load and solve: the first time", ["-c", first_answer]),
-            ("Import, load and solve: cached", ["-c", first_answer]),
-        ):
-            command = [sys.executable, *arguments]
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            yield [
-                name,
-                timed(
-                    lambda c=command, e=environment: subprocess.run(
-                        c, env=e, check=True, capture_output=True
-                    )
-                )[1],
-            ]
 
 
 def main() -> None:
     print_hardware()
-    print_table("Start-up", ["", "Seconds"], start_up())
     print_table(
         "Ten times the size",
         ["Work", "Size", "Seconds", "Peak GB", "Seconds at 10x", "Peak GB at 10x", "Time ratio"],

@@ -50,7 +50,8 @@ def batch_of(poses: Array) -> Any:
 
 def load_with_batches(ready: Any) -> None:
     with ros_running():
-        caller, stop = Caller(SolveIKBatch, "crisp_ik/solve_batch"), stop_event()
+        caller = Caller(SolveIKBatch, "crisp_ik/solve_batch")
+        stop = stop_event()
         request = batch_of(PANDA.forward(PANDA.random_joints(MAX_REQUEST_POSES)))
         ready.set()
         while not stop.is_set():
@@ -85,7 +86,8 @@ def batch_rate(poses: Array) -> float:
 def cancel_times(name: str, count: int) -> Iterator[float]:
     """From sending a cancel to its being accepted."""
     node = Node(name)
-    action, spinner = ActionClient(node, FollowPath, "crisp_ik/follow_path"), Spinner(node)
+    action = ActionClient(node, FollowPath, "crisp_ik/follow_path")
+    spinner = Spinner(node)
     action.wait_for_server()
     for _ in range(count):
         moving = threading.Event()
@@ -96,7 +98,8 @@ def cancel_times(name: str, count: int) -> Iterator[float]:
         result = sent.result().get_result_async()
         spinner.until(lambda r=result, m=moving: r.done() or m.is_set())
         assert not result.done(), result.result().result.message
-        began, cancel = time.perf_counter(), sent.result().cancel_goal_async()
+        began = time.perf_counter()
+        cancel = sent.result().cancel_goal_async()
         spinner.until(cancel.done)
         yield time.perf_counter() - began
         spinner.until(result.done)
@@ -104,11 +107,14 @@ def cancel_times(name: str, count: int) -> Iterator[float]:
 
 def main() -> None:
     print_hardware()
-    arm, joints = ImperfectArm(PANDA, "warp"), PANDA.random_joints(1000)
+    arm = ImperfectArm(PANDA, "warp")
+    joints = PANDA.random_joints(1000)
     model = crisp_ik.train(PANDA, joints, arm.measure(joints, np.random.default_rng(1)))
-    poses, spawn = model.forward(PANDA.random_joints(5000, 2)), multiprocessing.get_context("spawn")
+    poses = model.forward(PANDA.random_joints(5000, 2))
+    spawn = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder:
-        model.save(path := Path(folder, "model.npz"))
+        path = Path(folder, "model.npz")
+        model.save(path)
         with running_nodes(str(path)):
             for name in ("empty", "bare"):
                 spawn.Process(target=serve_empty, args=(name,), daemon=True).start()

@@ -42,13 +42,20 @@ def spoil(request: Any, kind: int) -> int:
     elif kind == 2:
         request.target.header.frame_id = "nowhere"
     elif kind == 3:
-        request.seed.name, request.seed.position = ["no_such_joint"], [0.0]
+        request.seed.name = ["no_such_joint"]
+        request.seed.position = [0.0]
     else:
         pose.position.x = 5.0
     goal = Code.INVALID_GOAL_CONSTRAINTS
     frame = Code.FRAME_TRANSFORM_FAILURE
     state = Code.INVALID_ROBOT_STATE
     return (goal, goal, frame, state, Code.NO_IK_SOLUTION)[kind]
+
+
+def is_as_wanted(response: Any, code: int) -> bool:
+    """It has that code, and joints only if it is a success."""
+    has_joints = bool(response.solution.position)
+    return response.code == code and has_joints == (code == Code.SUCCESS)
 
 
 def client(seed: int, calls: int) -> Counter[str]:
@@ -64,21 +71,18 @@ def client(seed: int, calls: int) -> Counter[str]:
             response = caller.call(request)
             if response is None:
                 tally["unanswered"] += 1
-            elif response.code != wanted or bool(response.solution.position) != (
-                wanted == Code.SUCCESS
-            ):
+            elif not is_as_wanted(response, wanted):
                 tally["wrong"] += 1
                 print(f"wanted {wanted}, got {response.code}: {response.message}")
             elif wanted == Code.SUCCESS:
                 answers[index] = response.solution.position
             else:
                 tally["refused rightly"] += 1
-    errors = np.maximum(
-        *pose_errors(urdf_forward(PANDA, np.array(list(answers.values()))), poses[list(answers)])
-    )
-    return tally + Counter(
-        {"solved rightly": int((errors < 1e-5).sum()), "wrong": int((errors >= 1e-5).sum())}
-    )
+    reached = urdf_forward(PANDA, np.array(list(answers.values())))
+    errors = np.maximum(*pose_errors(reached, poses[list(answers)]))
+    tally["solved rightly"] += int((errors < 1e-5).sum())
+    tally["wrong"] += int((errors >= 1e-5).sum())
+    return tally
 
 
 def main() -> int:
@@ -94,7 +98,8 @@ def main() -> int:
         process = psutil.Process(solver.pid)
         memory = []
         tally = Counter()
-        action, spinner = ActionClient(node, FollowPath, "crisp_ik/follow_path"), Spinner(node)
+        action = ActionClient(node, FollowPath, "crisp_ik/follow_path")
+        spinner = Spinner(node)
         action.wait_for_server()
         clients = [pool.submit(client, seed, calls // CLIENTS) for seed in range(CLIENTS)]
         began = time.monotonic()
@@ -110,7 +115,8 @@ def main() -> int:
             spinner.until(result.done)
             outcome = result.result().result
             wanted = Code.PREEMPTED if cancel else Code.SUCCESS
-            if not (right := outcome.code == wanted):
+            right = outcome.code == wanted
+            if not right:
                 print(f"path {len(memory)}: wanted {wanted}, got {outcome.code}: {outcome.message}")
             outcome = "paths cancelled" if cancel else "paths followed"
             tally[outcome if right else "wrong"] += 1

@@ -20,7 +20,8 @@ from crisp_ik.arrays import Array, blocks
 from crisp_ik.plots.figure import COLOURS, save
 from crisp_ik.poses import pose_errors
 
-HYBRID, URDF = "crisp_ik, hybrid", "crisp_ik, URDF alone"
+HYBRID = "crisp_ik, hybrid"
+URDF = "crisp_ik, URDF alone"
 Forward = Callable[[Array], Array]
 
 
@@ -37,11 +38,13 @@ class Heat:
     def __post_init__(self) -> None:
         self.targets = self.forward(self.joints)
         self.arguments = list(map(self.entrant.prepare, self.targets, self.seeds.copy()))
-        self.seconds, self.answers = np.zeros(len(self.joints)), np.zeros_like(self.joints)
+        self.seconds = np.zeros(len(self.joints))
+        self.answers = np.zeros_like(self.joints)
         self.claimed = np.zeros(len(self.joints), dtype=bool)
 
     def run(self, rows: slice) -> "Heat":
-        solve, clock = self.entrant.solve, time.perf_counter
+        solve = self.entrant.solve
+        clock = time.perf_counter
         for row in range(*rows.indices(len(self.joints))):
             arguments = self.arguments[row]
             began = clock()
@@ -56,9 +59,9 @@ class Heat:
     def solved(self) -> Array:
         """TRAC-IK's tolerance is on each axis, so the check allows its corner for every solver."""
         distance, angle = pose_errors(self.forward(self.answers), self.targets)
-        inside = (self.answers >= self.robot.lower - 1e-9) & (
-            self.answers <= self.robot.upper + 1e-9
-        )
+        lower = self.robot.lower - 1e-9
+        upper = self.robot.upper + 1e-9
+        inside = (lower <= self.answers) & (self.answers <= upper)
         close = np.maximum(distance, angle) <= np.sqrt(3) * TOLERANCE
         return self.claimed & close & inside.all(axis=1) & (self.seconds <= TIME_CAP)
 
@@ -102,13 +105,15 @@ def best_setup(entrants: list[Entrant], robot: crisp_ik.Robot, nearby: bool) -> 
 def race(
     robot: crisp_ik.Robot, hybrid: crisp_ik.Model, count: int, nearby: bool
 ) -> dict[str, Heat]:
-    asked, by_urdf = queries(robot, count, nearby, seed=2), partial(urdf_forward, robot)
+    asked = queries(robot, count, nearby, seed=2)
+    by_urdf = partial(urdf_forward, robot)
     heats = {
         HYBRID: Heat(ours(hybrid), robot, partial(model_forward, hybrid), *asked),
         URDF: Heat(ours(crisp_ik.Model.nominal(robot)), robot, by_urdf, *asked),
     }
     for name, setups in PEERS.items():
-        if entrants := setups(robot):
+        entrants = setups(robot)
+        if entrants:
             heats[name] = Heat(best_setup(entrants, robot, nearby), robot, by_urdf, *asked)
     gc.collect()
     gc.freeze()  # The harness's own objects should cost no solver a collection.
@@ -194,10 +199,12 @@ def main() -> None:
         ("UR10", arms.ur10()),
         ("iiwa", arms.iiwa()),
     ):
-        arm, joints = ImperfectArm(robot, "warp"), robot.random_joints(1000)
+        arm = ImperfectArm(robot, "warp")
+        joints = robot.random_joints(1000)
         hybrid = crisp_ik.train(robot, joints, arm.measure(joints, np.random.default_rng(1)))
         assert len(hybrid.contents.estimator.centres), "the kernel term must be active"
-        report(f"{name}, from mid-range", far := race(robot, hybrid, count, nearby=False))
+        far = race(robot, hybrid, count, nearby=False)
+        report(f"{name}, from mid-range", far)
         report(f"{name}, from 0.01 rad away", race(robot, hybrid, count, nearby=True))
         if name == "Panda":
             draw(far, arm)

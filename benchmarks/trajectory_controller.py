@@ -62,8 +62,11 @@ class RelayedController:
     """Change the public attributes at any time. `commanded` has a row for each cycle."""
 
     def __init__(self, model: Model, joints: Array, settings: Settings | None = None) -> None:
-        self.robot, self.joint_names = model.robot, model.robot.joint_names
-        self.time, self.speed, self.is_active = 1000.0, 1.0, True
+        self.robot = model.robot
+        self.joint_names = model.robot.joint_names
+        self.time = 1000.0
+        self.speed = 1.0
+        self.is_active = True
         self.delay: Callable[[], float] = lambda: 0.002
         self.cycles_a_state = 2
         self.commands_to_lose = 0

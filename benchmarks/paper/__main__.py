@@ -10,7 +10,8 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="few samples and few biases")
 parser.add_argument("--pictures", type=Path, default=PICTURES)
 arguments = parser.parse_args()
-quick, pictures = arguments.quick, arguments.pictures
+quick = arguments.quick
+pictures = arguments.pictures
 pictures.mkdir(parents=True, exist_ok=True)
 print_hardware()
 planar_samples, points = (500, 20) if quick else (25_000, 100)

@@ -22,7 +22,8 @@ PATHS = ("spiral", "circle 0", "circle -pi/4", "circle +pi/4")
 # The paper does not say how its samples' joints were found. Ours are IK solutions from seeds that
 # are scattered by this many radians, which spreads them over the arm's spare motion.
 _SEED_SPREAD = 0.1
-_POINTS, _RADIUS = 200, 0.03
+_POINTS = 200  # along the path
+_RADIUS = 0.03  # m
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def _ring(centre: Array, angles: Array, radius: Array | float, depth: Array | fl
 
 def spiral_task(count: int) -> Task:
     """Samples from a 20 cm cube, with the tool turned by up to 0.5 rad about each axis."""
-    rng, (centre, posture) = np.random.default_rng(0), _centre(0.45, 0.0)
+    rng = np.random.default_rng(0)
+    centre, posture = _centre(0.45, 0.0)
     poses = poses_around(centre, count + count // 4, 0.1, 0.5, rng)
     depth = 0.06 * (0.5 - np.abs(np.linspace(-1, 1, _POINTS)))
     path = _ring(centre, np.linspace(0, 12 * np.pi, _POINTS), _RADIUS, depth)
@@ -114,7 +116,8 @@ def run(count: int, biases: list[tuple[float, str]], pictures: Path) -> None:
 def _report(
     what: str, unit: str, factor: float, figures: dict, scores: dict[tuple, list[Score]]
 ) -> None:
-    rows, ratios = [], []
+    rows = []
+    ratios = []
     for (amount, kind, name), methods in scores.items():
         paper = figures[amount, kind][PATHS.index(name)]
         ours = [(factor * getattr(s, what), factor * getattr(s, f"{what}_rmse")) for s in methods]
@@ -157,7 +160,8 @@ def _draw_weights(tasks: tuple[Task, Task], models: list[crisp_ik.Model], pictur
         path = task.paths[name][0]
         alpha = model.alpha(path[25])
         samples = 100 * model.contents.data.poses
-        order, top = np.argsort(np.abs(alpha)), np.abs(alpha).max()
+        order = np.argsort(np.abs(alpha))
+        top = np.abs(alpha).max()
         dots = panel.scatter(
             *samples[order][:, [0, 2]].T, c=alpha[order], s=3, cmap="coolwarm", vmin=-top, vmax=top
         )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.spatial.transform import Rotation
 
 import crisp_ik
 from benchmarks import arms
@@ -26,9 +27,8 @@ def paths(points: int) -> dict[str, Array]:
     t = np.linspace(0, 2 * np.pi, points)
 
     def poses(x: Array, y: Array, heading: Array) -> Array:
-        return np.column_stack(
-            [x, y, 0 * t, 0 * t, 0 * t, np.sin(heading / 2), np.cos(heading / 2)]
-        )
+        turns = Rotation.from_euler("z", heading[:, None])
+        return np.column_stack([x, y, np.zeros(points), turns.as_quat()])
 
     sway = np.pi / 8 * np.sin(t)
     return {
@@ -38,18 +38,24 @@ def paths(points: int) -> dict[str, Array]:
 
 
 def one_by_one(solve: Callable[[Array, Array], Array], path: Array, seed: Array) -> Array:
-    return np.array([seed := solve(pose, seed) for pose in path])
+    """Each answer is the seed of the next."""
+    answers = []
+    for pose in path:
+        seed = solve(pose, seed)
+        answers.append(seed)
+    return np.array(answers)
 
 
 def compare_methods(count: int, points: int, pictures: Path) -> None:
-    joints, validation = ARM.random_joints(count), ARM.random_joints(points, 1)
-    poses, model = ARM.forward(joints), crisp_ik.train(ARM, joints, ARM.forward(joints), "crisp")
+    joints = ARM.random_joints(count)
+    validation = ARM.random_joints(points, 1)
+    poses = ARM.forward(joints)
+    model = crisp_ik.train(ARM, joints, ARM.forward(joints), "crisp")
 
     def miss(svm: StructuredSvm) -> float:
         wanted = ARM.forward(validation)
-        return score(
-            ARM, np.array([svm.solve(pose, ARM.middle) for pose in wanted]), wanted
-        ).position
+        answers = np.array([svm.solve(pose, ARM.middle) for pose in wanted])
+        return score(ARM, answers, wanted).position
 
     svm = min((StructuredSvm(ARM, joints, poses, gamma) for gamma in (0.3, 1.0, 3.0)), key=miss)
     joint_loss = ReferenceCrisp(ARM, model.contents.data.joints, model.alpha, joint_space_loss=True)
@@ -94,7 +100,8 @@ def compare_methods(count: int, points: int, pictures: Path) -> None:
 
 
 def bias_curves(count: int, points: int, steps: int, pictures: Path) -> None:
-    joints, signs = ARM.random_joints(count), np.random.default_rng(0).choice([-1, 1], 5)
+    joints = ARM.random_joints(count)
+    signs = np.random.default_rng(0).choice([-1, 1], 5)
     kinds = {
         "joint bias (degrees)": (
             np.geomspace(0.001, 10, steps),

@@ -21,9 +21,8 @@ class Score(NamedTuple):
 
 def score(true_arm: Robot, joints: Array, path: Array) -> Score:
     """Every point counts, solved or not."""
-    errors = pose_difference(
-        to_matrices(path), to_matrices(urdf_forward(true_arm, joints))
-    ).reshape(-1, 2, 3)
-    return Score(
-        *np.abs(errors).sum(axis=2).mean(axis=0), *map(rms, np.linalg.norm(errors, axis=2).T)
-    )
+    reached = to_matrices(urdf_forward(true_arm, joints))
+    errors = pose_difference(to_matrices(path), reached).reshape(-1, 2, 3)
+    position, orientation = np.abs(errors).sum(axis=2).mean(axis=0)
+    distances, angles = np.linalg.norm(errors, axis=2).T
+    return Score(position, orientation, rms(distances), rms(angles))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import crisp_ik
-from benchmarks.relay import map_figures, random_arm
+from benchmarks.arms import random_arm
+from benchmarks.relay import map_figures
 from benchmarks.relay_safety import worn_panda
 from crisp_ik.files import shipped_model
 from crisp_ik.trainer.planner_limits import planner_limits
