@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from crisp_ik.arrays import Array, some_rows
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
-from crisp_ik.poses import pose_difference, rigid, rotation_of, to_matrices
+from crisp_ik.poses import pose_difference, rigid, to_matrices
 
 _FEWEST_POSES = 3
 _FEWEST_POSITIONS = 5
@@ -43,20 +43,20 @@ def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
     ends = chain.forward(joints[rows])
     measured = to_matrices(poses[rows])
     points = measured[:, :3, 3]
-    measured_turns = rotation_of(measured)
+    inverse_end_turns = ends[:, :3, :3].transpose(0, 2, 1)
 
-    def marker_turns(base_turn: Rotation) -> Rotation:
-        return (base_turn * rotation_of(ends)).inv() * measured_turns
+    def marker_turns(base_turn: Array) -> Array:
+        return inverse_end_turns @ base_turn.T @ measured[:, :3, :3]
 
     def misses(unknowns: Array) -> Array:
         rotation_vector, base_shift, marker = unknowns.reshape(3, 3)
-        base_turn = Rotation.from_rotvec(rotation_vector)
+        base_turn = Rotation.from_rotvec(rotation_vector).as_matrix()
         in_base = ends[:, :3, 3] + ends[:, :3, :3] @ marker
-        shifts = base_turn.apply(in_base) + base_shift - points
+        shifts = in_base @ base_turn.T + base_shift - points
         # Where the tool never turned, the marker's place is open: prefer it at the tip.
         parts = [shifts.ravel(), 1e-2 * marker]
         if oriented:
-            turns = marker_turns(base_turn).as_matrix()
+            turns = marker_turns(base_turn)
             parts.append(0.05 * chain.length * (turns - np.median(turns, axis=0)).ravel())
         return np.concatenate(parts)
 
@@ -71,7 +71,7 @@ def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
     base_turn = Rotation.from_rotvec(best[:3])
     marker_turn = None
     if oriented:
-        typical = np.median(marker_turns(base_turn).as_matrix(), axis=0)
+        typical = np.median(marker_turns(base_turn.as_matrix()), axis=0)
         marker_turn = _nearest_rotation(typical)
     return rigid(best[3:6], base_turn), rigid(best[6:], marker_turn)
 

@@ -127,11 +127,7 @@ def most_informative(
     can_move: Callable[[Array | None, Array], bool] | None = None,
     work: Array | None = None,
 ) -> list[int]:
-    """The numbers of the best candidates, one after another: a greedy I-optimal design.
-
-    With S the parameters' covariance and W the workspace's information, a row with the Jacobian J
-    lowers the mean squared position error by tr((I + J S J^T)^-1 J S W S J^T).
-    """
+    """The numbers of the best candidates, one after another: a greedy I-optimal design."""
     model = Hybrid.of_chain(robot, robot.chain, _HARMONICS)
     groups = _usual_priors(robot, model)
     parameters = np.concatenate([group.columns for group in groups])
@@ -169,13 +165,9 @@ def most_informative(
 
     chosen: list[int] = []
     refusals = np.zeros(len(candidates))
-    # Both products are kept up to date, since a choice changes the covariance by a low rank.
-    shared = columns @ np.linalg.inv(precision)
-    weighed = shared @ workspace
+    design = _Design(columns, np.linalg.inv(precision), workspace)
     while len(chosen) < count:
-        by_row = shared.transpose(0, 2, 1)
-        innovation = np.eye(len(noise)) + columns @ by_row
-        gains = np.trace(np.linalg.solve(innovation, weighed @ by_row), axis1=1, axis2=2)
+        gains = design.gains()
         previous = candidates[chosen[-1]] if chosen else None
         for best in np.lexsort((-gains, refusals >= _MOST_REFUSALS)).tolist():
             if best not in chosen and (can_move is None or can_move(previous, candidates[best])):
@@ -186,11 +178,49 @@ def most_informative(
                 f"no further configuration can be reached after {len(chosen)} of {count}"
             )
         chosen.append(best)
-        gain = np.linalg.solve(innovation[best], shared[best])
-        overlap = columns.reshape(-1, len(precision)) @ gain.T
-        weighed -= (overlap @ weighed[best]).reshape(columns.shape)
-        shared -= (overlap @ shared[best]).reshape(columns.shape)
+        design.measure(best)
     return chosen
+
+
+class _Design:
+    """What each candidate would gain, kept up to date as rows are chosen.
+
+    With S the parameters' covariance and W the workspace's information, a row with the Jacobian J
+    lowers the mean squared position error by tr(A^-1 B), where A = I + J S J^T and B = J S W S J^T.
+    """
+
+    def __init__(self, jacobians: Array, covariance: Array, workspace: Array) -> None:
+        self._jacobians = jacobians
+        self._covariance = covariance
+        self._workspace = workspace
+        shared = self._times(covariance)
+        self._innovation = np.eye(jacobians.shape[1]) + shared @ _transposed(jacobians)
+        self._reduction = self._times(covariance @ workspace) @ _transposed(shared)
+
+    def gains(self) -> Array:
+        return np.trace(np.linalg.solve(self._innovation, self._reduction), axis1=1, axis2=2)
+
+    def measure(self, row: int) -> None:
+        """A Kalman update, S -= K K^T. K has few columns, so A and B follow at little cost."""
+        root = np.linalg.cholesky(self._innovation[row])
+        gain = np.linalg.solve(root, self._jacobians[row] @ self._covariance).T
+        weighed_gain = self._workspace @ gain
+        overlap = self._times(gain)
+        cross = self._times(self._covariance @ weighed_gain) @ _transposed(overlap)
+        square = overlap @ (gain.T @ weighed_gain) @ _transposed(overlap)
+        self._innovation -= overlap @ _transposed(overlap)
+        self._reduction += square - cross - _transposed(cross)
+        self._covariance = self._covariance - gain @ gain.T
+
+    def _times(self, matrix: Array) -> Array:
+        """Each Jacobian times a matrix, as one large product."""
+        count, residuals, parameters = self._jacobians.shape
+        product = self._jacobians.reshape(-1, parameters) @ matrix
+        return product.reshape(count, residuals, -1)
+
+
+def _transposed(matrices: Array) -> Array:
+    return matrices.transpose(0, 2, 1)
 
 
 def _usual_priors(robot: Robot, model: Hybrid) -> list[Group]:
