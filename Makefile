@@ -14,7 +14,7 @@ demo-camera: .venv/vision.installed
 	$(BIN)/crisp-ik demo-camera
 
 # Each test process would otherwise compile the solver for itself.
-test: .venv/test.installed .venv/vision.installed
+test: .venv/vision.installed
 	$(MAKE) --jobs 2 lint compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
@@ -81,9 +81,11 @@ soak: .venv/ros.installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# Compiling the packages' bytecode apart takes every core, and leaves out their own tests.
 .venv/ros.installed: $(SOURCES) | $(BIN)/python
 	rm -rf build/lib.*
-	$(BIN)/python -m pip install --quiet ".[ros]"
+	$(BIN)/python -m pip install --quiet --no-compile ".[ros]"
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	touch $@
 
 # The other extras only add packages, so the project is not built again for them.

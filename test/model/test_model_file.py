@@ -164,7 +164,7 @@ def test_a_failed_save_leaves_the_previous_file(tmp_path, fault, code):
 
 
 @pytest.mark.parametrize("method", ["hybrid", "crisp"])
-def test_a_model_that_has_been_used_can_be_sent_to_another_process(method):
+def test_a_model_that_has_been_used_can_be_sent_to_another_process(method, tmp_path):
     model = crisp_ik.load(shipped_model(method))
     model = model.within(model.lower + 0.01, model.upper)
     pose = model.forward(model.robot.middle)
@@ -175,7 +175,7 @@ def test_a_model_that_has_been_used_can_be_sent_to_another_process(method):
     )
     sent = pickle.dumps((model, pose))
     lower, joints = pickle.loads(
-        subprocess.check_output([sys.executable, "-c", program], input=sent)
+        subprocess.check_output([sys.executable, "-c", program], input=sent, cwd=tmp_path)
     )
     assert np.array_equal(lower, model.lower)
     assert np.allclose(joints, answer.joints, atol=1e-9)
