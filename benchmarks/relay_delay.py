@@ -71,7 +71,7 @@ def sleep_until(due: float) -> None:
 def idle_row(robot: crisp_ik.Robot, seconds: float = 10.0) -> list[float]:
     """The CPU of both, side by side, on joint states at 500 Hz."""
     rng = np.random.default_rng(0)
-    with forwarder_and_relay() as processes:
+    with forwarder_and_relay(skip_checks="controller") as processes:
         node = rclpy.create_node("driver")
         states = node.create_publisher(JointState, "joint_states", 10)
         for topic in ("bare/joint_states", "crisp_ik_relay/joint_states"):
@@ -136,17 +136,16 @@ class Route:
 
 
 class Streamer:
-    """A planner that sends commands at 1 kHz, an arm that stands still, and a controller."""
+    """A planner that sends commands at 1 kHz, an arm that follows them, and a controller."""
 
     def __init__(self, model: crisp_ik.Model, names: list[str]) -> None:
         self._names = names
-        self._home = model.robot.home
+        self._model = model
         self._planner = rclpy.create_node("planner")
         self._controller = rclpy.create_node("controller", start_parameter_services=False)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._controller)
         self._states = self._planner.create_publisher(JointState, "joint_states", 10)
-        self._state = JointState(name=names[:-1], position=model.to_real(self._home).tolist())
 
     def row(self, topic: str, count: int) -> list[object]:
         """The relay gets `count` commands. Five blocks go by the other routes in between."""
@@ -174,13 +173,17 @@ class Streamer:
         return route
 
     def _send_block(self, route: Route) -> None:
+        home = self._model.robot.home
+        joints = home
         for tick in range(-_TICKS_AT_REST, _BLOCK):
             due = time.perf_counter() + _PERIOD
             if tick % _TICKS_A_STATE == 0:
-                self._states.publish(self._state)
+                # The relay would refuse a stream that leaves the arm behind.
+                real = self._model.to_real(joints)
+                self._states.publish(JointState(name=self._names[:-1], position=real.tolist()))
             if tick >= 0:
                 phase = 2 * np.pi * tick / _BLOCK
-                joints = self._home + 0.05 * (1 - np.cos(phase))
+                joints = home + 0.05 * (1 - np.cos(phase))
                 route.send(self._names, joints, velocity=0.1 * np.pi * np.sin(phase))
             self._listen(route, due)
             sleep_until(due)
