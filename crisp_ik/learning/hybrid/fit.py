@@ -99,9 +99,7 @@ class Fit:
                 pieces.append(
                     Piece(index, rows if len(rows) <= size else rows.take(block), shares[block])
                 )
-        return [
-            Weighed.of(Linearised.of(p, self.estimate), self.noise, self.kernel) for p in pieces
-        ]
+        return [Weighed.of(Linearised.of(piece, self.estimate), self.noise) for piece in pieces]
 
     def equations(
         self, weighed: list[Weighed], also: Array | None = None, with_kernel: bool = True
@@ -200,8 +198,8 @@ class Fit:
         for each in weighed:
             index, rows, shares = each.linear.piece
             twists = None
-            if self.kernel is not None and each.features is not None:
-                twists = self.kernel.twists(each.features, kernel_draws)
+            if self.kernel is not None:
+                twists = self.kernel.twists(each.linear.features_of(self.kernel), kernel_draws)
             residuals = self.estimate.residuals(index, rows)
             doubts = each.linear.changes(draws, twists)
             samples.append(Sample(index, rows, shares, residuals, each.linear.by_joints, doubts))

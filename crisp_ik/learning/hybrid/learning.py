@@ -231,8 +231,9 @@ def _left_for_the_kernel(fit: Fit) -> tuple[Array, Array]:
         by_end = each.covariance.scaled(linear.by_end)
         residuals = each.covariance.scaled(np.nan_to_num(linear.residuals)[..., None])
         left = (np.linalg.pinv(by_end, 1e-6) @ residuals)[..., 0]
-        if fit.kernel is not None and each.features is not None:
-            left[:, : len(fit.kernel.sizes)] += fit.kernel.twists(each.features, fit.kernel.values)
+        if fit.kernel is not None:
+            features = linear.features_of(fit.kernel)
+            left[:, : len(fit.kernel.sizes)] += fit.kernel.twists(features, fit.kernel.values)
         is_usual = each.weights > 0.1 * linear.piece.shares
         joints.append(linear.piece.rows.joints[is_usual])
         twists.append(left[is_usual])

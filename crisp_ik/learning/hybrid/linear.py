@@ -81,6 +81,10 @@ class Linearised:
         sigmas = noise.levels[self.piece.setup][group_of_residuals(self.piece.rows)]
         return Covariance(sigmas, noise.scatter, self.by_joints)
 
+    def features_of(self, kernel: KernelTerm) -> Array:
+        """They are not kept, since for all pieces together they would outweigh the rest."""
+        return kernel.features(self.estimate.model, self.piece.rows.joints)
+
     def beside_the_arm(self) -> tuple[Array, Array]:
         """The parameters of the set-up's marker, frame and kind, and the Jacobian by those."""
         unknowns = self.estimate.unknowns
@@ -127,16 +131,13 @@ class Weighed(NamedTuple):
     covariance: Covariance
     loss: Loss
     weights: Array
-    features: Array | None  # of the kernel
 
     @classmethod
-    def of(cls, linear: Linearised, noise: Noise, kernel: KernelTerm | None) -> "Weighed":
+    def of(cls, linear: Linearised, noise: Noise) -> "Weighed":
         covariance = linear.covariance(noise)
         squares = covariance.squares(linear.residuals)
         loss = Loss.of(np.isfinite(linear.residuals), squares)
-        joints = linear.piece.rows.joints
-        features = None if kernel is None else kernel.features(linear.estimate.model, joints)
-        return cls(linear, covariance, loss, linear.piece.shares * loss.weights(squares), features)
+        return cls(linear, covariance, loss, linear.piece.shares * loss.weights(squares))
 
     def cost(self, residuals: Array) -> float:
         return float(self.linear.piece.shares @ self.loss.costs(self.covariance.squares(residuals)))
@@ -186,9 +187,9 @@ class NormalEquations:
         self._gram[np.ix_(arm, others)] += arm_with_others
         self._gram[np.ix_(others, arm)] += arm_with_others.T
 
-        if self._kernel is None or weighed.features is None:
+        if self._kernel is None:
             return
-        features = weighed.features
+        features = linear.features_of(self._kernel)
         sizes = self._kernel.sizes
         slices = self._kernel.slices
         for axis, (size, place) in enumerate(zip(sizes, slices, strict=True)):
