@@ -99,7 +99,8 @@ def judge_step(joints: Array, before: Array, longest_step: Array, robot: Robot) 
 def is_safe(command: Curve, states: Sequence[ArmState], limits: MotionLimits) -> bool:
     """Whether a command passes, whichever of some states the controller is in."""
     with suppress(MotionError):
-        for arm in states:
+        # Callers list the likeliest state first, and an unsafe command mostly fails on the last.
+        for arm in reversed(states):
             judge(command, arm, limits)
         return True
     return False
