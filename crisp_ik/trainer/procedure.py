@@ -29,8 +29,11 @@ from crisp_ik.trainer.notes import notes_on
 # is shown, this many rows count as one. It was chosen on the sockets of a Gen3 Lite.
 _ROWS_PER_VOTE = 9.0
 _CLEARLY_BETTER = 0.9  # of the held-out error
-# With more rows than this, the last sixth no longer changes which terms are worth having.
+# With more rows than this, one round of offers finds the terms that are worth having. On the real
+# UR5 and UR10, a second raised the log evidence by under 0.01 a residual.
 _ROWS_TO_CHOOSE_AGAIN = 500
+# Fitting this share more rows would lower the error by under 3%, even if all of it were from noise.
+_NEGLIGIBLE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -164,9 +167,13 @@ def _scored_fit(
         fit = learner.fresh(robot, data, guesses, count)
         return fit, validation.cross_validated(fit)
     held = [validation.held_out(rows) for rows in data]
-    trial = learner.fresh(robot, validation.without(data, held), guesses, count)
+    trial = learner.fresh(robot, validation.without(data, held), guesses, count, rounds=1)
+    score = validation.scored(trial, data, held)
+    held_shares = [len(out) / len(rows) for rows, out in zip(data, held, strict=True) if len(rows)]
+    if max(held_shares) <= _NEGLIGIBLE_SHARE:
+        return replace(trial, data=data), score
     rounds = 1 if count <= _ROWS_TO_CHOOSE_AGAIN else 0
-    return learner.grown(trial, data, rounds), validation.scored(trial, data, held)
+    return learner.grown(trial, data, rounds), score
 
 
 def _cautious(robot: Robot, data: list[Measurements], guesses: list[Setup], stage: str) -> Fit:

@@ -126,6 +126,16 @@ def test_gross_outliers_are_listed_and_do_no_harm(panda):
     assert mean_miss(model.forward(others), arm.forward(others)) < 1e-4
 
 
+def test_a_table_that_is_fitted_only_once_still_has_all_its_rows_checked(panda):
+    joints = panda.random_joints(20_000)
+    points = noisy(panda.biased(0.01).forward(joints))[:, :3]
+    # So many that some are among the rows that are held out.
+    bad = list(range(0, len(joints), 100))
+    points[bad] += 0.05
+    model = crisp_ik.train(panda, joints, points, terms="physical")
+    assert model.summary.outliers == bad
+
+
 @pytest.mark.parametrize("rows", [1, 3, 6])
 def test_too_few_rows_stay_near_the_urdf_and_say_so(panda, imperfect, rows):
     joints, others = panda.random_joints(rows), panda.random_joints(200, 1)

@@ -93,16 +93,27 @@ class Learner:
         self._size = 0.0
 
     def fresh(
-        self, robot: Robot, data: Sequence[Measurements], guesses: Sequence[Setup], rows: int
+        self,
+        robot: Robot,
+        data: Sequence[Measurements],
+        guesses: Sequence[Setup],
+        rows: int,
+        rounds: int = 2,
     ) -> Fit:
-        """`rows` is how many configurations the fit will have in the end."""
+        """A fit from the URDF.
+
+        `rows` is how many configurations it will have in the end. `rounds` is as for `grown`.
+        """
         fit = frames_fit(robot, searched(data), guesses, harmonics_for(rows), self._with_scatter)
         fit = with_geometry(fit) if self._reaches("geometry") else fit.converged()
         self._size = _size_of_what_is_left(fit)
-        return self.grown(fit, data)
+        return self.grown(fit, data, rounds)
 
-    def grown(self, fit: Fit, data: Sequence[Measurements], rounds: int = 2) -> Fit:
-        """A fit of `data` that goes on from another, of some of its rows."""
+    def grown(self, fit: Fit, data: Sequence[Measurements], rounds: int) -> Fit:
+        """A fit of `data` that goes on from another, of some of its rows.
+
+        Each term, and the kernel, is offered at most `rounds` times.
+        """
         fit = replace(fit, data=searched(data)).converged(2)
         offers: list[Callable[[Fit], Fit | None]] = []
         if self._reaches("physical") and _has_something_to_tell(fit):
