@@ -148,7 +148,10 @@ class Streamer:
         self._states = self._planner.create_publisher(JointState, "joint_states", 10)
 
     def row(self, topic: str, count: int) -> list[object]:
-        """The relay gets `count` commands. Five blocks go by the other routes in between."""
+        """The relay gets `count` commands. Five blocks go by the other routes in between.
+
+        During those, the relay logs that the arm moves without it.
+        """
         direct = self._route("after_direct", "after_direct", topic)
         bare = self._route("bare", "after_bare", topic)
         relayed = self._route("crisp_ik_relay", "after_crisp_ik_relay", topic)
