@@ -29,9 +29,9 @@ from crisp_ik.trainer.notes import notes_on
 # is shown, this many rows count as one. It was chosen on the sockets of a Gen3 Lite.
 _ROWS_PER_VOTE = 9.0
 _CLEARLY_BETTER = 0.9  # of the held-out error
-# With more rows than this, one round of offers finds the terms that are worth having. On the real
-# UR5 and UR10, a second raised the log evidence by under 0.01 a residual.
-_ROWS_TO_CHOOSE_AGAIN = 500
+# Up to this many rows, the final fit is offered the terms again. On simulated arms that lowered the
+# error by up to 15% at 1,500 rows, and by under 3% at 2,500, where it nearly doubles the time.
+_ROWS_TO_CHOOSE_AGAIN = 1500
 # Fitting this share more rows would lower the error by under 3%, even if all of it were from noise.
 _NEGLIGIBLE_SHARE = 0.05
 
