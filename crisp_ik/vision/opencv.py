@@ -14,6 +14,9 @@ from crisp_ik.measurements.opencv import cv2
 
 _CUSTOM = re.compile(r"CUSTOM_([3-8])X\1_([1-9]\d{0,2})(?:_(\d{1,9}))?")
 _LARGEST_TO_ENLARGE = 1000  # pixels a side
+# Of two outlines that are closer than this share of their perimeter, old versions keep only the
+# outer. At their default of 0.05, the edge of the paper hides a large tag.
+_LEAST_OUTLINE_GAP = 0.02
 
 
 def dictionary_names() -> list[str]:
@@ -108,6 +111,7 @@ def _detect(picture: Array, name: str, border: int) -> tuple[Array, Array]:
         detector = cv2.aruco.ArucoDetector(dictionary(name), options)
         corners, numbers, _ = detector.detectMarkers(picture)
     else:
+        options.minMarkerDistanceRate = _LEAST_OUTLINE_GAP
         corners, numbers, _ = cv2.aruco.detectMarkers(picture, dictionary(name), parameters=options)
     numbers = np.ravel([] if numbers is None else numbers).astype(int)
     return numbers, np.reshape(corners, (-1, 4, 2))
