@@ -1,6 +1,7 @@
 site_name: crisp_ik
 site_dir: build/site
 theme: {name: material, font: false}
+extra_css: [style.css]
 plugins:
   - search
   - mkdocstrings:
