@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 import crisp_ik
 from benchmarks import real_sets
-from benchmarks.arms import random_robot
+from benchmarks.arms import planar, random_robot
 from benchmarks.imperfect_arm import ImperfectArm
 from benchmarks.independent import model_forward
 from crisp_ik.data.sampling import panda_work_joints, sample_joints, with_noise
@@ -114,6 +114,14 @@ def test_naming_the_frame_and_marker_settles_a_small_offset(panda):
     )
     with pytest.raises(crisp_ik.FrameError, match="plainly not in the frame"):
         crisp_ik.train(panda, joints, poses + [2, 0, 0, 0, 0, 0, 0], frame=panda.base)
+
+
+def test_a_fit_converges_to_rounding_on_an_arm_that_is_ten_degrees_off():
+    arm = planar()
+    joints = arm.random_joints(150)
+    others = arm.random_joints(100, 1)
+    model = crisp_ik.train(arm.biased(np.radians(10)), joints, arm.forward(joints))
+    assert worst_miss(model.forward(others), arm.forward(others)) < 1e-10
 
 
 def test_gross_outliers_are_listed_and_do_no_harm(panda):

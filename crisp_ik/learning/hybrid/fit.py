@@ -175,10 +175,7 @@ class Fit:
         kernel_target = block.mean(self.parameters_of(target)[equations.columns])
         before = self._objective(weighed)
         for share in 0.5 ** np.arange(_HALVINGS):
-            values = {
-                name: share * value + (1 - share) * self.values.get(name, 0.0)
-                for name, value in target.items()
-            }
+            values = self._part_way_to(target, share)
             kernel = self.kernel
             if kernel is not None:
                 kernel = replace(kernel, values=share * kernel_target + (1 - share) * kernel.values)
@@ -187,6 +184,20 @@ class Fit:
             if after <= before:
                 return replace(moved, gain=before - after), after
         return replace(self, gain=0.0), before
+
+    def _part_way_to(self, target: dict[str, Array], share: float) -> dict[str, Array]:
+        """The groups' values after a `share` of the step to the linearised problem's `target`."""
+        values = {
+            name: share * value + (1 - share) * self.values.get(name, 0.0)
+            for name, value in target.items()
+        }
+        now = self.estimate.values
+        added = self.parameters_of(values)
+        composed = self.unknowns.after_step(now, added - now)
+        for group in self.groups:
+            if group.basis is None:
+                values[group.name] += (composed - added)[group.columns]
+        return values
 
     def _noise_samples(
         self, weighed: list[Weighed], posterior: Posterior, block: KernelBlock, equations: Equations

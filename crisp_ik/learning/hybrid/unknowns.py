@@ -109,6 +109,20 @@ class Unknowns:
         frames = self.chain_columns[int(self.is_base_measured) : -1]
         return priors.link_groups(frames, miss, self.robot.chain.length)
 
+    def after_step(self, values: Array, step: Array) -> Array:
+        """All parameters after a step of the linearised problem.
+
+        A step moves each frame along its own axes as they are now, so motions are composed. Adding
+        them would miss by as much as the frame has turned, and stall a fit that is degrees off.
+        """
+        bodies = [body.columns for body in self._bodies.values()]
+        columns = np.vstack([self.chain_columns, *bodies, *self.frames.values()])
+        motions = _motions(values[columns]) @ _motions(step[columns])
+        moved = values + step
+        moved[columns[:, :3]] = motions[:, :3, 3]
+        moved[columns[:, 3:]] = Rotation.from_matrix(motions[:, :3, :3]).as_rotvec()
+        return moved
+
     def _body_name(self, marker: str) -> str:
         return self.robot.tip if marker in self.robot.tree.links else marker
 
