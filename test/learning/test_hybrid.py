@@ -124,6 +124,15 @@ def test_a_fit_converges_to_rounding_on_an_arm_that_is_ten_degrees_off():
     assert worst_miss(model.forward(others), arm.forward(others)) < 1e-10
 
 
+def test_sag_does_not_move_a_zero_that_no_row_shows(panda):
+    joints = panda.random_joints(100)
+    poses = noisy(ImperfectArm(panda).forward(joints), 1e-5)
+    model = crisp_ik.train(panda, joints, poses, frame="tracker", marker="ball")
+    # The tracker may stand anywhere, so a turn of the first joint cannot be told from its own.
+    first = np.linalg.inv(panda.chain.frames[0]) @ model.contents.estimator.frames[0]
+    assert Rotation.from_matrix(first[:3, :3]).magnitude() < 1e-4
+
+
 def test_gross_outliers_are_listed_and_do_no_harm(panda):
     arm, joints, others = ImperfectArm(panda), panda.random_joints(200), panda.random_joints(200, 1)
     poses, bad = arm.measure(joints, np.random.default_rng(0)), [3, 50, 51, 120, 199]

@@ -49,15 +49,18 @@ class Linearised:
         index, rows, _ = piece
         unknowns = estimate.unknowns
         model = estimate.model
-        ends = model.forward(rows.joints, rows.approach)
-        markers = ends @ estimate.marker_in_end(index)
         base_in_frame = estimate.base_in_frame(index)
         own = estimate.own(index)
-        poses = base_in_frame @ markers
+        poses = estimate.poses(index, rows)
         residuals = rows.residuals(poses, own)
         seen = np.isfinite(residuals)[..., None]
         by_twist = np.where(seen, rows.by_twist(poses, own), 0.0)
         by_twist = by_twist @ np.kron(np.eye(2), base_in_frame[:3, :3])
+
+        # Levers are those of the rigid chain, as in `Hybrid.sensitivity`. If some were of the
+        # sagging arm, the rows would seem to tell the first joint's zero from a turn of the frame.
+        ends = model.chain.forward(rows.joints)
+        markers = ends @ estimate.marker_in_end(index)
 
         def by_twist_of(carrier: Array) -> Array:
             levers = markers.copy()
