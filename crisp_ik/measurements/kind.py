@@ -12,6 +12,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.errors import DataError
+from crisp_ik.measurements.deprecated import DeprecatedMembers
 from crisp_ik.measurements.plausibility import require_joint_units
 from crisp_ik.measurements.repeats import first_of_each_configuration
 from crisp_ik.poses import moved_by
@@ -47,7 +48,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Measurements(ABC):
+class Measurements(DeprecatedMembers, ABC):
     """The rows of one set-up: one placing of the instrument and of the marker.
 
     A kind of measurement is a subclass, listed in `crisp_ik.measurements.kinds`. It must give

@@ -40,9 +40,7 @@ def test_saving_and_loading_changes_no_answer(tmp_path_factory, seed, method, wi
     assert (loaded.summary, loaded.robot.urdf) == (model.summary, robot.urdf)
 
 
-@pytest.mark.parametrize(
-    "name", ["crisp_v1", "hybrid_v1", "nominal_v1", "setups_v2", "pictures_v2", "touches_v3"]
-)
+@pytest.mark.parametrize("name", sorted(path.stem for path in FIXTURES.glob("*.npz")))
 def test_released_files_open_and_answer_alike(name):
     """These files and their answers are never regenerated. A new format adds new ones."""
     model = crisp_ik.load(FIXTURES / f"{name}.npz")
