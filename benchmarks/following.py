@@ -2,6 +2,7 @@
 
 import argparse
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,15 +14,19 @@ from benchmarks.output import print_hardware, print_table
 from benchmarks.paths import random_motion
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.data.shapes import circle
-from crisp_ik.motion.following.controller import Tolerances
-from crisp_ik.motion.following.follower import Follower, parts_for
+from crisp_ik.motion.control.commander import Commander
+from crisp_ik.motion.control.holding import HOLD_SECONDS
+from crisp_ik.motion.control.joints import JointSet
+from crisp_ik.motion.control.readings import Reading
+from crisp_ik.motion.following.follower import Follower
+from crisp_ik.motion.following.parts import parts_for
+from crisp_ik.motion.following.tolerances import Tolerances
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planning.line import nearest_on_path
-from crisp_ik.motion.readings import Readings
 from crisp_ik.motion.trajectory import Trajectory
 
 EVENTS = ("none", "cancel", "replace", "stray", "silence", "inactive")
-_UPDATE = 0.01
+_UPDATE = 3 * CYCLE
 _TOLERANCES = Tolerances(start_timeout=3.0, pause_timeout=3.0)
 
 
@@ -30,20 +35,38 @@ class Cancelled(Exception):
 
 
 class Bench:
-    """An arm at rest at `joints`, with the IK node's default limits."""
+    """An arm at rest at `joints`, with the IK node's default limits.
 
-    def __init__(self, robot: crisp_ik.Robot, joints: Array, by_action: bool = False) -> None:
+    `others` are the controller's joints outside the chain, and where they stand.
+    """
+
+    def __init__(
+        self,
+        robot: crisp_ik.Robot,
+        joints: Array,
+        by_action: bool = False,
+        others: Mapping[str, float] | None = None,
+    ) -> None:
+        others = others or {}
         self.limits = MotionLimits.of(robot, robot.velocity / 2)
-        self.readings = Readings(robot)
-        self.controller = ModelledController(joints, self.readings, by_action)
+        joint_set = JointSet.of(robot, list(others))
+        start = np.append(joints, list(others.values()))
+        self.controller = ModelledController(joint_set.names, joint_set.continuous, start)
+        self.controller.by_action = by_action
+        self.controller.hear = self._hear
+        self.commander = Commander(joint_set, lambda: self.controller.time)
 
-    def start(self, trajectory: Trajectory, tolerances: Tolerances = _TOLERANCES) -> Follower:
+    def start(
+        self, trajectory: Trajectory, tolerances: Tolerances = _TOLERANCES, wait: float = 0.15
+    ) -> Follower:
         controller = self.controller
-        controller.run(0.1)
-        parts = parts_for(controller, trajectory, self.limits)
-        return Follower(
-            parts, self.limits, tolerances, controller, self.readings, lambda: controller.time
-        )
+        controller.run(wait)
+        standing = self.commander.readings.latest.joints
+        parts = parts_for(controller, controller.joint_names, standing, trajectory, self.limits)
+        return Follower(parts, self.limits, tolerances, controller, self.commander)
+
+    def _hear(self, joints: Array, stamp: float, velocity: Array | None) -> None:
+        self.commander.readings.add(Reading(joints, stamp, self.controller.time, velocity))
 
     def finish(self, follower: Follower) -> BaseException | None:
         while not follower.done:
@@ -73,7 +96,7 @@ class Outcome:
     succeeded: bool
     falsely: bool
     velocity: float
-    acceleration: float  # 0 where the slider moved, which jolts the arm by itself
+    acceleration: float  # 0 where the slider moved or the arm was held, which are both abrupt
     off_path: float
     ran_on: float  # from 0.3 s after the goal had ended; from 1 s after silence
 
@@ -106,7 +129,7 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     when = rng.uniform(0, 0.25) if rng.random() < 0.15 else when  # Around the start.
     controller.offset = rng.normal(0, 1e-6, model.robot.dof)  # No sensor is exact.
     controller.bridges_from_measured = rng.random() < 0.5
-    controller.active = event != "inactive"
+    controller.is_active = event != "inactive"
     late = rng.choice([0.002, 0.02, 0.06])
     controller.state_delay = lambda: rng.uniform(0.5, 1) * late
     controller.command_delay = lambda: rng.uniform(0, 0.02)
@@ -121,9 +144,9 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     if event in ("cancel", "replace"):
         controller.after(when, lambda: follower.stop(Cancelled()))
     elif event == "stray":
-        controller.after(when, lambda: controller.publish(model.robot.random_joints(1, rng)[0]))
+        controller.after(when, lambda: controller.report(model.robot.random_joints(1, rng)[0]))
     elif event == "silence":
-        controller.after(when, partial(setattr, controller, "silent", True))
+        controller.after(when, partial(setattr, controller, "states", "silent"))
     succeeded = bench.finish(follower) is None
     course = trajectory.at(np.linspace(0, trajectory.duration, 400))
     driven = np.array(controller.commanded)
@@ -139,7 +162,9 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     if event == "replace":
         controller.run(2.5)
         succeeded = bench.finish(bench.start(_plan(model, rng, controller.commanded[-1]))) is None
-    acceleration = 0.0 if len(slides) else bench.share_of_acceleration_limit()
+    was_held = any(command.curve.end == HOLD_SECONDS for command in controller.sent)
+    was_held |= bool(controller.goal and controller.goal.is_unwanted)
+    acceleration = 0.0 if len(slides) or was_held else bench.share_of_acceleration_limit()
     return Outcome(
         event, succeeded, falsely, bench.share_of_velocity_limit(), acceleration, off_path, ran_on
     )

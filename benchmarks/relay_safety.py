@@ -8,16 +8,17 @@ from functools import cache
 import numpy as np
 
 import crisp_ik
+from benchmarks.modelled_controller import CYCLE
 from benchmarks.output import print_table
-from benchmarks.trajectory_controller import CYCLE, RelayedController
+from benchmarks.relayed_controller import RelayedController
 from crisp_ik.arrays import Array
 from crisp_ik.motion.curve import Curve
-from crisp_ik.motion.relaying.goal import RelayedGoal
 from crisp_ik.motion.relaying.request import Request
 
 FAULTS = ("too fast", "ran on", "refused though safe")
 _STOP_TIME = 0.6  # s after a stop, by which the arm must stand
 _STOP_DISTANCE = 0.45  # rad that it may still go
+_CREEP = 1e-6  # rad by which a held arm may move in a tenth of a second
 
 
 @cache
@@ -56,7 +57,7 @@ class Run:
         start[-1] = rng.choice([0.0, 3.0, -3.1])
         self.cell = cell = RelayedController(worn_panda(), start)
         longest_delay = rng.choice([0.002, 0.012])
-        cell.delay = lambda: rng.uniform(0, longest_delay)
+        cell.command_delay = lambda: rng.uniform(0, longest_delay)
         cell.cycles_a_state = rng.choice([1, 2, 5])
         self.counts: Counter[str] = Counter()
         for _ in range(2):
@@ -82,7 +83,7 @@ class Run:
         request = Request(cell.joint_names, self._last, stamp)
         self.counts["plans"] += 1
         if rng.random() < 0.5:
-            goal = RelayedGoal(cell.relay, lambda: request, cell, cell.send_goal, str)
+            goal = cell.ask_goal(request)
             self.counts["refused though safe"] += goal.outcome is not None
         else:
             self._send_safe(request)
@@ -167,8 +168,8 @@ class Run:
 
     def _is_moving(self) -> bool:
         cell = self.cell
-        has_just_moved = np.ptp(cell.commanded[-25:], axis=0).any()
-        return has_just_moved or cell.relay.commanded.time_left(cell.time) > 0
+        has_just_moved = np.ptp(cell.commanded[-25:], axis=0).max() > _CREEP
+        return has_just_moved or cell.relay.commander.estimate.time_left(cell.time) > 0
 
     def _shift(self, seconds: float) -> Array:
         """At up to 85% of the velocity limits, and well inside the position limits."""
@@ -180,7 +181,7 @@ class Run:
 
     def _send_safe(self, request: Request) -> None:
         try:
-            self.cell.publish(request)
+            self.cell.ask(request)
         except crisp_ik.CrispError as error:
             self.counts["refused though safe"] += 1
             self.refusal = error
@@ -188,7 +189,7 @@ class Run:
     def _send_any(self, curve: Curve, stamp: float) -> None:
         self.counts["doubtful commands"] += 1
         with suppress(crisp_ik.CrispError):
-            self.cell.publish(Request(self.cell.joint_names, curve, stamp))
+            self.cell.ask(Request(self.cell.joint_names, curve, stamp))
 
     def _stop(self, request: Request) -> None:
         cell = self.cell
@@ -197,7 +198,8 @@ class Run:
         self._send_safe(request)
         cell.run(_STOP_TIME)
         went = np.ptp(cell.commanded[before:], axis=0).max()
-        self.counts["ran on"] += went > _STOP_DISTANCE or np.ptp(cell.commanded[-5:], axis=0).any()
+        still_moves = np.ptp(cell.commanded[-5:], axis=0).max() > _CREEP
+        self.counts["ran on"] += went > _STOP_DISTANCE or still_moves
 
 
 def main() -> None:

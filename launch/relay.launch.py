@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_path
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.launch_description_sources import AnyLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
@@ -46,6 +46,7 @@ ARGUMENTS = {
     "relay_namespace": ("", "Where the relay's node is. By default, beside the controller."),
     "max_correction": ("0.1", "The most by which any joint may be corrected, in rad or m."),
     "max_miss": ("0", "Refuse a goal that would miss by more than this, in m. 0 refuses none."),
+    "max_points": ("0", "The most points that the controller takes in one trajectory. 0 for any."),
     "skip_checks": ("", "Checks of the wiring to leave out, or `all`."),
 }
 # `wrapped.model:=x` gives the wrapped files an argument that has the same name as one of ours.
@@ -76,6 +77,15 @@ def wrapped(launch_file: str, settings: list[Action], given: dict[str, Any]) -> 
     return in_scope([*settings, include], passed_on)
 
 
+def end_with_the_relay(event: Any, context: LaunchContext) -> list[Action]:
+    """MoveIt would wait for a dead relay for ever. The relay's watchdog has stopped the arm."""
+    if context.is_shutdown:
+        return []
+    if event.returncode:
+        raise RuntimeError(f"the relay has died, with the exit code {event.returncode}")
+    return [Shutdown(reason="the relay has ended")]
+
+
 def relay_node(context: LaunchContext, layouts: list[ArmLayout], namespace: str) -> Node:
     given = context.launch_configurations
     pushed = given.get("ros_namespace", "/")
@@ -87,10 +97,12 @@ def relay_node(context: LaunchContext, layouts: list[ArmLayout], namespace: str)
         parameters=[
             {name: ParameterValue(text, value_type=str) for name, text in texts.items() if text},
             {name: float(given[name]) for name in ("max_correction", "max_miss")},
+            {"max_points": int(given["max_points"])},
             {"use_sim_time": is_set(context, "use_sim_time")},
         ],
         remappings=[("joint_states", under(pushed, given["joint_states"]))],
         output="screen",
+        on_exit=end_with_the_relay,
     )
 
 

@@ -73,7 +73,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(words[:split])
     arguments.ros = words[split:]
     # SIGTERM unwinds like Ctrl-C, so that children are stopped and drafts removed.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_signals = (signal.SIGINT, signal.SIGTERM)
+    previous = {each: signal.signal(each, signal.default_int_handler) for each in stop_signals}
     try:
         code = arguments.run(arguments) or 0
         sys.stdout.flush()
@@ -88,4 +89,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -125,11 +125,12 @@ class DeprecatedMembers:
         from crisp_ik.measurements.kinds import BY_NAME
         from crisp_ik.poses import to_poses
 
+        kinds: dict[str, Any] = BY_NAME
         positions = poses[:, :3, 3]
         if cls.name in ("point", "fixed point"):
-            return BY_NAME["point"](joints, approach, positions)  # type: ignore[call-arg]
+            return kinds["point"](joints, approach, positions)
         if cls.name in ("pose", "camera pose"):
-            return BY_NAME["pose"](joints, approach, to_poses(poses))  # type: ignore[call-arg]
+            return kinds["pose"](joints, approach, to_poses(poses))
         if cls.name == "markers":
             cluster = (poses @ _CLUSTER.T)[:, :3].transpose(0, 2, 1)
             return cls(joints, approach, cluster, np.ones(cluster.shape[:2], dtype=bool))

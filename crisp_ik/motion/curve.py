@@ -3,10 +3,27 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.curves import curve_bounds, curve_state
+from crisp_ik.engine.curves import curve_bounds, curve_samples, curve_state
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
+
+_BRAKING_STEP = 0.01  # s of the curve between the points of a brake
+_BRAKING_RATES = 200  # that are tried at each of those
+
+
+def cubic_peaks(
+    shift: Array, first: Array, last: Array, span: Array | float
+) -> tuple[Array, Array]:
+    """Top speed and acceleration of cubics that cover `shift` in `span`, between two velocities."""
+    mean = shift / span
+    opening = 2 * (3 * mean - 2 * first - last)
+    closing = 2 * (first + 2 * last - 3 * mean)
+    turns = opening * closing < 0  # The acceleration changes sign, so the speed peaks inside.
+    inside = first + 0.5 * turns * opening**2 / np.where(turns, opening - closing, 1.0)
+    speed = np.maximum(np.maximum(np.abs(first), np.abs(last)), np.abs(inside))
+    return speed, np.maximum(np.abs(opening), np.abs(closing)) / span
 
 
 class ArmState(NamedTuple):
@@ -40,6 +57,10 @@ class Curve(NamedTuple):
     values: Array
 
     @classmethod
+    def of(cls, times: ArrayLike, *orders: ArrayLike) -> "Curve":
+        return cls(np.array(times, dtype=float), np.array(orders, dtype=float))
+
+    @classmethod
     def ending_at(cls, joints: Array, time: float) -> "Curve":
         """One point, at which the arm is to be at rest."""
         return cls(np.array([time]), np.array([[joints], [np.zeros_like(joints)]]))
@@ -57,6 +78,23 @@ class Curve(NamedTuple):
         joints, velocity, _ = curve_state(self.times, self.values, time)
         return ArmState(time, joints, velocity)
 
+    def at(self, times: Array | float, derivative: int = 0) -> Array:
+        """At one time or many. Outside the curve's own, it has the values of its ends."""
+        moments = np.array(times, dtype=float)
+        samples = curve_samples(self.times, self.values, moments.ravel(), derivative)
+        return samples.reshape(*moments.shape, -1)
+
+    def velocity_at(self, times: Array) -> Array:
+        """As in `state_at`: zero where the curve stands still."""
+        is_moving = (times >= self.times[0]) & (times < self.times[-1])
+        return self.at(times, 1) * is_moving[:, None]
+
+    def step_peaks(self) -> tuple[Array, Array]:
+        """Of a curve of cubics: each joint's top speed and acceleration on each piece."""
+        positions, velocities = self.values
+        spans = np.diff(self.times)[:, None]
+        return cubic_peaks(np.diff(positions, axis=0), velocities[:-1], velocities[1:], spans)
+
     def bounds(self) -> Bounds:
         return Bounds(*curve_bounds(self.times, self.values))
 
@@ -68,6 +106,14 @@ class Curve(NamedTuple):
 
     def delayed(self, seconds: float) -> "Curve":
         return Curve(self.times + seconds, self.values)
+
+    def shifted(self, offsets: Array) -> "Curve":
+        """With `offsets` added to each position. Itself, if they are zero."""
+        if not offsets.any():
+            return self
+        values = self.values.copy()
+        values[0] += offsets
+        return Curve(self.times, values)
 
     def slowed(self, factor: float) -> "Curve":
         scales = factor ** -np.arange(len(self.values), dtype=float)
@@ -81,19 +127,71 @@ class Curve(NamedTuple):
         later = self.points(slice(int(np.searchsorted(self.times, time + 1e-6, "right")), None))
         return later._after(time, curve_state(self.times, self.values, time))
 
+    def between(self, start: float, end: float) -> "Curve":
+        """A part of the curve as cubics, in which `start` is time 0."""
+        inside = self.times[(self.times > start + 1e-3) & (self.times < end - 1e-3)]
+        times = np.concatenate([[start], inside, [end]])
+        return Curve.of(times - start, self.at(times), self.at(times, 1))
+
+    def then(self, later: "Curve") -> "Curve":
+        """`later` starts at time 0, in the state in which this one ends."""
+        times = np.concatenate([self.times, self.end + later.times[1:]])
+        return Curve(times, np.concatenate([self.values, later.values[:, 1:]], axis=1))
+
+    def braked(self, start: float, acceleration: Array, rate: float = 1.0, counts_path: bool = True) -> "Curve":
+        """Cubics that keep to the path from `start` on, and stop as soon as they can.
+
+        The clock, which runs at `rate`, is slowed step by step: each time by as much as keeps the
+        cubic between two points inside the limits. Unless it `counts_path`, the path's own
+        accelerations are not held against those.
+        """
+        clock = float(np.clip(start, self.times[0], self.end))
+        stride = _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)
+        times = [0.0]
+        positions = [self.at(clock)]
+        velocities = [rate * self.at(clock, 1)]
+        while rate > 0 and clock < self.end - 1e-6:
+            upcoming = int(np.searchsorted(self.times, clock + 1e-3, "right"))
+            next_point = self.times[min(upcoming, len(self.times) - 1)]
+            later = next_point if next_point - clock < 1.5 * stride else clock + stride
+            rates = np.linspace(0, rate, _BRAKING_RATES)[:, None]
+            spans = np.round(2 * (later - clock) / (rate + rates), 9)
+            position = self.at(later)
+            tangent = self.at(later, 1)
+            ends = rates * tangent
+            needed = cubic_peaks(position - positions[-1], velocities[-1], ends, spans)[1]
+            allowed = (needed <= 0.995 * acceleration).all(axis=1)
+            if not (counts_path and allowed.any()):
+                allowed = ((rate - rates) * np.abs(tangent) / spans <= acceleration).all(axis=1)
+            choice = int(allowed.argmax())
+            clock = later
+            rate = float(rates[choice, 0])
+            times.append(times[-1] + float(spans[choice, 0]))
+            positions.append(position)
+            velocities.append(ends[choice])
+        velocities[-1] = np.zeros_like(velocities[-1])
+        return Curve.of(times, positions, velocities)
+
     def joined_to(self, arm: ArmState) -> "Curve":
         """With the arm's state as a point before the first, which is how a controller starts."""
         return self._after(arm.time, np.array([arm.joints, arm.velocity, 0 * arm.velocity]))
 
-    def filled(self, columns: Array, longest_step: float, shortest_span: float) -> "Curve":
-        """With points added on the curve, until the joints of `columns` move little between two."""
+    def filled(self, count: int, longest_step: float, shortest_span: float, most: float) -> "Curve":
+        """With points added on the curve, until its first `count` joints move little between two.
+
+        It then has at most `most` points, unless it had more before.
+        """
         spans = np.diff(self.times)
-        own = self.values.take(columns, axis=2)
+        own = self.values[:, :, :count]
         travel = np.abs(np.diff(own[0], axis=0))
         if len(own) > 1:  # A piece may go out and come back.
             travel = np.maximum(travel, np.abs(np.diff(own[1], axis=0)) * spans[:, None] / 4)
         counts = np.minimum(np.ceil(travel.max(axis=1) / longest_step), spans // shortest_span)
         counts = np.maximum(counts, 1)
+        room = most - len(self.times)
+        added = counts.sum() - len(counts)
+        if added > room:
+            counts = 1 + np.floor((counts - 1) * max(room, 0) / max(added, 1))
         if counts.max() == 1:
             return self
         require_at_most(counts.sum(), MAX_PATH_STEPS - 1, "points in the corrected trajectory")

@@ -1,42 +1,12 @@
-"""Timed joint motion, exactly as a controller will interpolate it, and how to stop it."""
+"""A planned motion as users get it. `Curve` does its arithmetic."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PPoly
 
 from crisp_ik.arrays import Array
-
-_BRAKING_STEP = 0.01  # s of the trajectory between the points of a brake
-_BRAKING_RATES = 200  # that are tried at each of those
-
-
-def extremes(spline: PPoly) -> tuple[Array, Array]:
-    """The exact lowest and highest value on each piece of a cubic spline."""
-    cubic, square, linear, constant = spline.c
-    spans = np.diff(spline.x)[:, None] + np.zeros_like(cubic)
-    # The derivative's roots, in the form that stays accurate as the cubic term vanishes.
-    discriminant = np.maximum(square**2 - 3 * cubic * linear, 0)
-    half = -square - np.copysign(np.sqrt(discriminant), square)
-    with np.errstate(all="ignore"):
-        roots = [half / (3 * cubic), linear / half]
-    places = np.clip(np.nan_to_num([np.zeros_like(spans), spans, *roots]), 0, spans)
-    values = ((cubic * places + square) * places + linear) * places + constant
-    return values.min(axis=0), values.max(axis=0)
-
-
-def cubic_peaks(
-    shift: Array, first: Array, last: Array, span: Array | float
-) -> tuple[Array, Array]:
-    """Top speed and acceleration of cubics that cover `shift` in `span`, between two velocities."""
-    mean = shift / span
-    opening = 2 * (3 * mean - 2 * first - last)
-    closing = 2 * (first + 2 * last - 3 * mean)
-    turns = opening * closing < 0  # The acceleration changes sign, so the speed peaks inside.
-    inside = first + 0.5 * turns * opening**2 / np.where(turns, opening - closing, 1.0)
-    speed = np.maximum(np.maximum(np.abs(first), np.abs(last)), np.abs(inside))
-    return speed, np.maximum(np.abs(opening), np.abs(closing)) / span
+from crisp_ik.motion.curve import Curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +50,7 @@ class Trajectory:
         Returns:
             A value for each joint: (dof,) or (m, dof).
         """
-        return self._spline(np.clip(times, self.times[0], self.times[-1]), derivative)
+        return self._curve.at(times, derivative)
 
     def slowed(self, factor: float) -> "Trajectory":
         """Return the same path at another pace, on the whole nanoseconds of a ROS message.
@@ -99,9 +69,7 @@ class Trajectory:
             start: The time in seconds that becomes the part's time 0.
             end: The time at which it ends.
         """
-        inside = self.times[(self.times > start + 1e-3) & (self.times < end - 1e-3)]
-        times = np.concatenate([[start], inside, [end]])
-        return Trajectory(times - start, self.at(times), self.at(times, 1))
+        return trajectory_of_curve(self._curve.between(start, end))
 
     def then(self, later: "Trajectory") -> "Trajectory":
         """Return this motion with another after it.
@@ -109,11 +77,7 @@ class Trajectory:
         Args:
             later: A motion that starts at time 0, where and as fast as this one ends.
         """
-        return Trajectory(
-            np.concatenate([self.times, self.duration + later.times[1:]]),
-            np.concatenate([self.positions, later.positions[1:]]),
-            np.concatenate([self.velocities, later.velocities[1:]]),
-        )
+        return trajectory_of_curve(self._curve.then(later._curve))
 
     def delayed(self, seconds: float) -> "Trajectory":
         """Return the same motion, later.
@@ -133,8 +97,8 @@ class Trajectory:
 
     def reach(self) -> tuple[Array, Array]:
         """Each joint's lowest and highest position, between the points too."""
-        lowest, highest = extremes(self._spline)
-        return lowest.min(axis=0), highest.max(axis=0)
+        bounds = self._curve.bounds()
+        return bounds.lowest, bounds.highest
 
     def is_inside(self, lower: Array, upper: Array) -> bool:
         """Return whether the motion keeps to some limits, between the points too.
@@ -148,9 +112,7 @@ class Trajectory:
 
     def step_peaks(self) -> tuple[Array, Array]:
         """Each joint's greatest speed and acceleration from each point to the next."""
-        shifts = np.diff(self.positions, axis=0)
-        spans = np.diff(self.times)[:, None]
-        return cubic_peaks(shifts, self.velocities[:-1], self.velocities[1:], spans)
+        return self._curve.step_peaks()
 
     def peaks(self) -> tuple[Array, Array]:
         """Each joint's greatest speed and acceleration, between the points too."""
@@ -168,33 +130,19 @@ class Trajectory:
             acceleration: Each joint's limit, in rad/s² or m/s², (dof,).
             rate: The share of the planned speed that the arm has at `start`.
         """
-        start = float(np.clip(start, 0.0, self.duration))
-        clock = start
-        stride = _BRAKING_STEP * np.clip(2 * rate, 0.2, 1.0)
-        times = [0.0]
-        positions = [self.at(start)]
-        velocities = [rate * self.at(start, 1)]
-        while rate > 0 and clock < self.duration - 1e-6:
-            upcoming = int(np.searchsorted(self.times, clock + 1e-3, "right"))
-            next_point = self.times[min(upcoming, len(self.times) - 1)]
-            later = next_point if next_point - clock < 1.5 * stride else clock + stride
-            rates = np.linspace(0, rate, _BRAKING_RATES)[:, None]
-            spans = np.round(2 * (later - clock) / (rate + rates), 9)
-            position = self.at(later)
-            ends = rates * self.at(later, 1)
-            needed = cubic_peaks(position - positions[-1], velocities[-1], ends, spans)[1]
-            allowed = (needed <= 0.995 * acceleration).all(axis=1)
-            choice = int(allowed.argmax()) if allowed.any() else -1
-            clock = later
-            rate = float(rates[choice, 0])
-            times.append(times[-1] + float(spans[choice, 0]))
-            positions.append(position)
-            velocities.append(ends[choice])
-        if len(times) == 1:
-            return Trajectory.holding(positions[0])
-        velocities[-1] = np.zeros_like(velocities[-1])
-        return Trajectory(np.array(times), np.array(positions), np.array(velocities))
+        braked = self._curve.braked(start, acceleration, rate)
+        if len(braked.times) == 1:
+            return Trajectory.holding(braked.positions[0])
+        return trajectory_of_curve(braked)
 
     @cached_property
-    def _spline(self) -> CubicHermiteSpline:
-        return CubicHermiteSpline(self.times, self.positions, self.velocities)
+    def _curve(self) -> Curve:
+        return curve_of(self)
+
+
+def curve_of(trajectory: Trajectory) -> Curve:
+    return Curve.of(trajectory.times, trajectory.positions, trajectory.velocities)
+
+
+def trajectory_of_curve(curve: Curve) -> Trajectory:
+    return Trajectory(curve.times, *curve.values)

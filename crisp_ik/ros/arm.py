@@ -1,12 +1,10 @@
-"""The arm as a node knows it: its joint states, and the ways to its controller."""
+"""The arm as the IK node and the recorder know it: its joint states, and its controller."""
 
 import math
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from importlib.util import find_spec
+from collections.abc import Sequence
 from itertools import chain, repeat
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from rclpy.node import Node
@@ -16,21 +14,20 @@ from sensor_msgs.msg import JointState
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import MotionError, StaleStateError
-from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
-from crisp_ik.ros.command_messages import Messages
+from crisp_ik.motion.control.commander import Commander
+from crisp_ik.motion.control.joints import JointSet
+from crisp_ik.motion.control.readings import MOST_CLOCK_GAP, Reading
+from crisp_ik.ros.controller import RosController
 from crisp_ik.ros.controller_joints import ControllerJoints
 from crisp_ik.ros.messages import seconds_of
-from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
-from crisp_ik.ros.topic_controller import TopicController
-
-if TYPE_CHECKING:
-    from crisp_ik.ros.action_controller import ActionController
+from crisp_ik.ros.names import SIMULATED_CONTROLLER
 
 # Old states are of little use, and best effort matches publishers of either reliability.
 NEWEST = QoSProfile(depth=30, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MOST_JOINTS_REMEMBERED = 1000
 # A controller's topic can be discovered a moment before its action.
 _ACTION_DISCOVERY_TIME = 1.5
+_UPDATE_PERIOD = 0.05  # s between updates of a commander that nobody else is updating
 
 
 class _Heard(NamedTuple):
@@ -40,32 +37,29 @@ class _Heard(NamedTuple):
     speed: float
     stamp: float
     received: float
+    wall_time: float
 
 
 class Arm:
-    """`controller` is the name of the joint trajectory controller. See `Messages` for the other."""
+    """`controller` is the name of the joint trajectory controller."""
 
-    def __init__(
-        self, node: Node, controller: str = SIMULATED_CONTROLLER, is_in_a_hurry: bool = False
-    ) -> None:
+    def __init__(self, node: Node, controller: str = SIMULATED_CONTROLLER) -> None:
         self._clock = node.get_clock()
         self._born = time.monotonic()
         self._heard: dict[str, _Heard] = {}
         self._last_joints: tuple[object, object, Array | None] = None, None, None
-        self._watchers: dict[Readings, tuple[str, ...]] = {}
-        self.messages = Messages(is_in_a_hurry)
-        self._topic = TopicController(node, trajectory_topic(controller), self.messages)
-        self._controller_joints = ControllerJoints(node, self._topic.name)
-        self._action: ActionController | None = None
-        if find_spec("control_msgs"):
-            from crisp_ik.ros import action_controller
-
-            name = action_beside(self._topic.name)
-            self._action = action_controller.ActionController(node, name, self.messages)
+        self._stamps_lead = 0.0
+        self._updated_at = -math.inf
+        self._commander: Commander | None = None
+        # For each mimic joint of the controller: its leader, the multiplier and the offset.
+        self._mimics: dict[str, tuple[str, float, float]] = {}
+        self.controller = RosController(node, controller)
+        self._controller_joints = ControllerJoints(node, self.controller.topic)
         self._states = node.create_subscription(JointState, "joint_states", self._on_state, NEWEST)
 
     def now(self) -> float:
-        return self._clock.now().nanoseconds * 1e-9
+        """Never behind the arm's stamps: a controller jumps into a motion begun in its past."""
+        return self._node_time() + self._stamps_lead
 
     @property
     def positions(self) -> dict[str, float]:
@@ -89,77 +83,122 @@ class Arm:
             own = [heard[name] for name in joint_names]
         except KeyError:
             return None
-        joints, speeds, stamps, received = zip(*own, strict=True)
+        joints, speeds, stamps, received, _ = zip(*own, strict=True)
         velocity = np.array(speeds) if math.isfinite(sum(speeds)) else None
         return Reading(np.array(joints), min(stamps), min(received), velocity)
 
-    @contextmanager
-    def watched(self, robot: Robot) -> Iterator[Readings]:
-        """Every reading of the robot's joints from now on. Motion relies on these alone."""
-        readings = Readings(robot)
-        self._watchers[readings] = robot.joint_names
-        try:
-            yield readings
-        finally:
-            del self._watchers[readings]
+    def age(self, joint_names: Sequence[str]) -> float:
+        """Of `reading`, in seconds on the wall clock."""
+        heard = self._heard
+        if not all(name in heard for name in joint_names):
+            return math.inf
+        return time.monotonic() - min(heard[name].wall_time for name in joint_names)
 
-    def standing(self, readings: Readings, timeout: float) -> Array:
-        """Where the arm stands still, by readings at most `timeout` old. Else it raises why not."""
+    def connect(
+        self, robot: Robot, interface: str = "auto", joints: Sequence[str] = ()
+    ) -> Commander:
+        """Choose the way to the controller, and return what commands it. Else it raises why not.
+
+        Args:
+            robot: The chain that will be moved.
+            interface: "action", "topic", or "auto" for the action if there is one.
+            joints: The controller's, which may be more than the robot's. By default it is asked.
+        """
+        if not self._heard.keys() >= set(robot.joint_names):
+            raise self._silence()
+        self._choose_interface(interface)
+        joints = joints or self._controller_joints.get()
+        for name in robot.joint_names if joints else ():
+            if name not in joints:
+                words = f"the controller {self.controller.name} does not have the joint {name}"
+                raise MotionError(words, joint=name)
+        joint_set = JointSet.of(robot, joints)
+        self._mimics = _mimics_among(joint_set.names[robot.dof :], robot)
+        for name in joint_set.names:
+            if name not in self._heard and name not in self._mimics:
+                words = f"the controller also has {name}, which no joint state gives"
+                raise MotionError(words, joint=name)
+        # One commander outlasts the goals, since it knows what the last of them left behind.
+        if self._commander is None or self._commander.joints.names != joint_set.names:
+            self._commander = Commander(joint_set, self.now)
+        self._commander.joints = joint_set
+        return self._commander
+
+    def standing(self, commander: Commander, timeout: float) -> Array:
+        """Where the controller's joints stand still, by readings at most `timeout` old.
+
+        Raises:
+            MotionError: If that is not known, or they do not.
+        """
+        readings = commander.readings
         reading = readings.latest
-        if reading is None or reading.age > timeout:
-            raise StaleStateError(f"no recent joint states of the arm on {self._states.topic_name}")
-        gap = self.now() - reading.stamp
+        if reading is None or self.age(commander.joints.names) > timeout:
+            raise self._silence()
+        gap = self._node_time() - reading.stamp
         if not -MOST_CLOCK_GAP < gap < MOST_CLOCK_GAP + timeout:
             raise StaleStateError(
                 f"joint states are stamped {abs(gap):.1f} s {'behind' if gap > 0 else 'ahead of'} "
                 "this node's clock; synchronise the clocks, or set use_sim_time"
             )
-        if readings.disagreement is not None and readings.in_doubt:
-            raise MotionError(readings.disagreement.describe(self._watchers[readings]))
-        if not readings.is_still():
+        if readings.disagreement is not None and readings.have_disagreed:
+            raise MotionError(readings.disagreement.describe(commander.joints.names))
+        commander.require_known(timeout)
+        if not readings.is_still() or commander.is_stopping:
             raise MotionError("the arm does not stand still; is something else commanding it?")
         return reading.joints
 
-    def controller(
-        self, robot: Robot, interface: str = "auto", joints: Sequence[str] = ()
-    ) -> "TopicController | ActionController":
-        """By "action", by "topic", or with "auto" by the action if there is one. Else it raises.
+    def _silence(self) -> StaleStateError:
+        return StaleStateError(f"no recent joint states of the arm on {self._states.topic_name}")
 
-        Its `joints`, which it is asked for if they are not given, may be more than the robot's.
-        Those others will hold where they are now.
-        """
-        chosen: TopicController | ActionController = self._topic
-        if interface == "action" and self._action is None:
+    def _node_time(self) -> float:
+        return self._clock.now().nanoseconds * 1e-9
+
+    def _choose_interface(self, interface: str) -> None:
+        controller = self.controller
+        if interface == "action" and not controller.can_use_action:
             raise MotionError("the controller's action needs control_msgs, which is not installed")
-        if interface != "topic" and self._action is not None:
-            too_early = time.monotonic() < self._born + _ACTION_DISCOVERY_TIME
-            if interface == "action" or too_early or self._action.absence() is None:
-                chosen = self._action
-        absence = chosen.absence()
+        is_too_early = time.monotonic() < self._born + _ACTION_DISCOVERY_TIME
+        prefers_action = interface == "action" or is_too_early or not controller.action_absence()
+        by_action = interface != "topic" and controller.can_use_action and prefers_action
+        absence = controller.action_absence() if by_action else controller.topic_absence()
         if absence is not None:
             raise MotionError(absence)
-        joints = joints or self._controller_joints.get()
-        missing = [name for name in robot.joint_names if joints and name not in joints]
-        if missing:
-            name = missing[0]
-            raise MotionError(
-                f"the controller {chosen.name} does not have the joint {name}", joint=name
-            )
-        self.messages.hold_others(robot, joints, self.positions)
-        return chosen
+        controller.use_action(by_action)
 
     def _on_state(self, message: JointState) -> None:
         # Some arms publish their joints and their gripper in separate messages.
-        stamp = seconds_of(message.header.stamp) or self.now()
-        received = time.monotonic()
+        now = self._node_time()
+        stamp = seconds_of(message.header.stamp) or now
+        commander = self._commander
+        names = commander.joints.names if commander else ()
+        if names and names[0] in message.name:
+            self._stamps_lead = stamp - now if 0 < stamp - now < MOST_CLOCK_GAP else 0.0
+        times = stamp, now + self._stamps_lead, time.monotonic()
         speeds = chain(message.velocity, repeat(math.nan))
         heard = {
-            name: _Heard(position, speed, stamp, received)
+            name: _Heard(position, speed, *times)
             for name, position, speed in zip(message.name, message.position, speeds, strict=False)
             if math.isfinite(position)
         }
+        for name, (leader, multiplier, offset) in self._mimics.items():
+            if name not in heard and leader in heard:
+                heard[name] = _Heard(multiplier * heard[leader].position + offset, math.nan, *times)
         self._heard = self._heard | heard if len(self._heard) < _MOST_JOINTS_REMEMBERED else heard
-        for readings, names in self._watchers.items():
-            reading = None if heard.keys().isdisjoint(names) else self.reading(names)
-            if reading:
-                readings.add(reading)
+        reading = None if heard.keys().isdisjoint(names) else self.reading(names)
+        if commander is None or reading is None:
+            return
+        commander.readings.add(reading)
+        # A hold that was sent blind is replaced when readings return, which may be after its goal.
+        if commander.was_stopped and time.monotonic() > self._updated_at + _UPDATE_PERIOD:
+            self._updated_at = time.monotonic()
+            commander.update()
+
+
+def _mimics_among(names: Sequence[str], robot: Robot) -> dict[str, tuple[str, float, float]]:
+    described = [robot.tree.joints[name] for name in names if name in robot.tree.joints]
+    drives = {joint.name: robot.tree.leader_of(joint) for joint in described}
+    return {
+        name: (leader.name, multiplier, offset)
+        for name, (leader, multiplier, offset) in drives.items()
+        if leader in robot.joints
+    }

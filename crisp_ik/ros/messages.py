@@ -1,5 +1,6 @@
 """Between ROS messages and arrays."""
 
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,13 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import InputError, JointError
-from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
+from crisp_ik.motion.control.controller import Command
+from crisp_ik.motion.curve import Curve
+from crisp_ik.motion.relaying.request import Request
+from crisp_ik.motion.trajectory import Trajectory, curve_of
+
+FIELDS = ("positions", "velocities", "accelerations")
 
 
 def seconds_of(time: Time | Duration) -> float:
@@ -64,25 +71,71 @@ def named_positions(state: JointState, robot: Robot, what: str) -> dict[str, flo
     return positions
 
 
+def request_of(message: JointTrajectory) -> Request:
+    names = tuple(message.joint_names)
+    points = message.points
+    if not points:
+        return Request(names, None)
+    if not names:
+        raise InputError("the trajectory names no joints")
+    require_at_most(len(points), MAX_PATH_STEPS, "points in the trajectory")
+    rows: list[array] = []
+    for field in FIELDS:
+        given = [getattr(point, field) for point in points]
+        if rows and not any(given):
+            break
+        if any(len(row) != len(names) for row in given):
+            raise InputError(f"not every point has {field} for its {len(names)} joints")
+        rows += given
+    values = np.frombuffer(b"".join(rows)).reshape(-1, len(points), len(names))
+    times = np.array([seconds_of(point.time_from_start) for point in points])
+    return Request(names, Curve(times, values), seconds_of(message.header.stamp))
+
+
+def message_of(command: Command, original: JointTrajectory | None = None) -> JointTrajectory:
+    """If the `original` has efforts, they are carried over to the new times."""
+    curve = command.curve
+    # Making a message costs more than correcting it, so the original's parts are used again.
+    message = JointTrajectory(joint_names=list(command.names)) if original is None else original
+    efforts = _efforts_at(curve.times, message)
+    missing = len(curve.times) - len(message.points)
+    if missing:
+        spare = message.points[: len(curve.times)]
+        message.points = spare + [JointTrajectoryPoint() for _ in range(missing)]
+    _fill_time(message.header.stamp, command.stamp)
+    for row, (point, time) in enumerate(zip(message.points, curve.times.tolist(), strict=True)):
+        _fill_time(point.time_from_start, time)
+        fill_point(point, curve.values[:, row])
+        if efforts is not None:
+            point.effort = efforts[row].tolist()
+    return message
+
+
+def fill_point(point: JointTrajectoryPoint, values: Array) -> None:
+    """`values` has the positions, then perhaps the velocities and the accelerations."""
+    for order in range(len(values)):
+        getattr(point, FIELDS[order])[:] = array("d", values[order].tobytes())
+
+
+def _fill_time(message: Duration | Time, seconds: float) -> None:
+    message.sec, message.nanosec = divmod(round(seconds * 1e9), 10**9)
+
+
+def _efforts_at(times: Array, message: JointTrajectory) -> Array | None:
+    points = message.points
+    if not points or not points[0].effort:
+        return None
+    if any(len(point.effort) != len(message.joint_names) for point in points):
+        return None
+    given_times = np.array([seconds_of(point.time_from_start) for point in points])
+    places = times * given_times[-1] / max(times[-1], 1e-9)
+    efforts = np.array([point.effort for point in points])
+    return np.column_stack([np.interp(places, given_times, each) for each in efforts.T])
+
+
 def trajectory_message(trajectory: Trajectory, joint_names: Sequence[str]) -> JointTrajectory:
     """Given no accelerations, a controller joins points with the cubics that were checked."""
-    rows = zip(
-        trajectory.times.tolist(),
-        trajectory.positions.tolist(),
-        trajectory.velocities.tolist(),
-        strict=True,
-    )
-    points = []
-    for time, positions, velocities in rows:
-        sec, nanosec = divmod(round(time * 1e9), 10**9)
-        points.append(
-            JointTrajectoryPoint(
-                positions=positions,
-                velocities=velocities,
-                time_from_start=Duration(sec=sec, nanosec=nanosec),
-            )
-        )
-    return JointTrajectory(joint_names=list(joint_names), points=points)
+    return message_of(Command(tuple(joint_names), curve_of(trajectory)))
 
 
 def trajectory_of(message: JointTrajectory, joint_names: Sequence[str]) -> Trajectory:

@@ -6,16 +6,31 @@ from crisp_ik.errors import InputError
 
 SIMULATED_CONTROLLER = "panda_arm_controller"
 RELAY = "crisp_ik_relay"
+ACTION = "follow_joint_trajectory"
+TOPIC = "joint_trajectory"
+STATE = "controller_state"
 _NAME = re.compile(r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
+def is_bare_action(controller: str) -> bool:
+    """Some drivers offer an action outside any controller. It is then named in place of one."""
+    return controller == "/" or controller.rpartition("/")[2] == ACTION
+
+
+def name_in(controller: str, name: str) -> str:
+    """The name of one of a controller's topics, or of its action."""
+    if is_bare_action(controller):
+        return controller.removesuffix(ACTION) + name
+    return f"{controller}/{name}"
+
+
 def trajectory_topic(controller: str) -> str:
-    return f"{controller}/joint_trajectory"
+    return name_in(controller, TOPIC)
 
 
-def action_beside(topic: str) -> str:
-    """The action of the controller that has this command topic, so that one remap moves both."""
-    return f"{topic.removesuffix('/joint_trajectory')}/follow_joint_trajectory"
+def beside(topic: str, name: str) -> str:
+    """Another name of the controller that has this command topic, so that one remap moves all."""
+    return f"{topic.removesuffix('/' + TOPIC)}/{name}"
 
 
 def under(namespace: str, name: str) -> str:
@@ -33,3 +48,7 @@ def require_ros_name(name: str, what: str) -> None:
             "digits and underscores, and do not start with a digit",
             argument=what,
         )
+
+
+def require_controller_name(name: str, what: str = "controller") -> None:
+    require_ros_name(trajectory_topic(name) if is_bare_action(name) else name, what)

@@ -17,11 +17,10 @@ from crisp_ik.errors import CrispError, RosError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The child imports this very copy of the package, whatever is in the working folder.
-_RUN_NODE = f"""
-import sys
+_CALL = f"""
+import importlib, sys
 sys.path[0] = {os.path.dirname(os.path.dirname(os.path.dirname(__file__)))!r}
-from {__name__} import run_node
-sys.exit(run_node(sys.argv[1], sys.argv[1:]))
+sys.exit(getattr(importlib.import_module(sys.argv[1]), sys.argv[2])(sys.argv[3:]))
 """
 _NODE_MODULES = {"ik_node": "server.node", "sim_node": "simulator.node", "relay_node": "relay.node"}
 _NEEDED = ("rclpy", "diagnostic_msgs.msg", "nav_msgs.msg", "visualization_msgs.msg", "crisp_ik.srv")
@@ -64,6 +63,23 @@ def stop_event() -> threading.Event:
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
     return stop
+
+
+@contextmanager
+def deferred_interrupts() -> Iterator[threading.Event]:
+    """Ctrl-C and SIGTERM set the event, so that the arm can be stopped before they raise.
+
+    Outside such a block they raise at once, so no long computation ignores them.
+    """
+    handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
+    interrupted = stop_event()
+    try:
+        yield interrupted
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
 
 
 @contextmanager
@@ -113,13 +129,22 @@ def run_node(name: str, arguments: Sequence[str]) -> int:
     return 0
 
 
+def _run_named_node(arguments: Sequence[str]) -> int:
+    return run_node(arguments[0], arguments)
+
+
+def python_command(module: str, function: str, arguments: Sequence[str]) -> list[str]:
+    """The command of a process that calls one of this package's functions with a list of texts."""
+    return [sys.executable, "-c", _CALL, module, function, *arguments]
+
+
 @contextmanager
 def node_process(
     name: str, arguments: Sequence[str] = (), quiet: bool = False
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """A node as a child process that never outlives this one."""
     logging = ["--ros-args", "--log-level", "warn"] if quiet else []
-    command = [sys.executable, "-c", _RUN_NODE, name, *arguments, *logging]
+    command = python_command(__name__, "_run_named_node", [name, *arguments, *logging])
     libc = ctypes.CDLL(None)
     die_with_parent = (lambda: libc.prctl(1, signal.SIGTERM)) if sys.platform == "linux" else None
     # In a session of its own, so that Ctrl-C reaches the nodes in order: the arm is stopped first.

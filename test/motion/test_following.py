@@ -9,8 +9,8 @@ from benchmarks.following import Bench, Cancelled, farthest, random_run
 from crisp_ik import MotionError, StaleStateError
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion.following import stopping
-from crisp_ik.motion.following.controller import Verdict
+from crisp_ik.motion.control import braking
+from crisp_ik.motion.control.controller import End, Outcome
 from crisp_ik.motion.trajectory import Trajectory
 
 either_way = pytest.mark.parametrize("by_action", [False, True])
@@ -90,20 +90,17 @@ def test_a_cancel_around_the_start_keeps_the_arm_from_running(
     bench, controller, follower = running(panda, dense, by_action, offset=offset)
     controller.after(moment, lambda: follower.stop(Cancelled()))
     assert isinstance(bench.finish(follower), Cancelled)
-    assert len(controller.sent) > 1
+    assert np.abs(controller.commanded[-1] - path.positions[0]).max() < 0.1
     assert_stopped_on(path, bench)
 
 
-def test_a_brake_that_the_gate_refuses_is_tried_again(panda, path, monkeypatch):
-    def refuse(*_):
-        raise MotionError("no brake from here")
-
-    bench, controller, follower = running(panda, path)
-    monkeypatch.setattr(stopping, "admit", refuse)
-    controller.after(0.01, lambda: follower.stop(Cancelled()))
-    controller.after(0.5, monkeypatch.undo)
+@either_way
+def test_an_arm_that_no_brake_suits_is_held(panda, path, by_action, monkeypatch):
+    bench, controller, follower = running(panda, path, by_action)
+    monkeypatch.setattr(braking, "brake", lambda *_: None)
+    controller.after(0.5, lambda: follower.stop(Cancelled()))
     assert isinstance(bench.finish(follower), Cancelled)
-    assert len(controller.sent) == 2
+    assert np.abs(controller.commanded[-1] - path.at(0.4)).max() < 0.04
     assert_stopped_on(path, bench)
 
 
@@ -121,7 +118,7 @@ def test_one_stray_reading_is_named_and_never_held(panda, path, near):
     nudge = np.array([0, 0, 0, 0, 0.115, 0, 0])
     controller.after(
         1.005,
-        lambda: controller.publish(controller.commanded[-1] + nudge if near else panda.middle),
+        lambda: controller.report(controller.commanded[-1] + nudge if near else panda.middle),
     )
     assert "joint states disagree: panda_joint" in str(bench.finish(follower))
     assert_stopped_on(path, bench)
@@ -136,9 +133,9 @@ def test_an_arm_that_is_pushed_off_the_path_is_held_where_it_is(panda, path):
     assert bench.share_of_velocity_limit() <= 1
 
 
-def test_silence_brakes_on_the_path(panda, path):
+def test_silence_stops_the_arm_on_the_path(panda, path):
     bench, controller, follower = running(panda, path, speed=0.5)
-    controller.after(1.0, partial(setattr, controller, "silent", True))
+    controller.after(1.0, partial(setattr, controller, "states", "silent"))
     assert isinstance(bench.finish(follower), StaleStateError)
     controller.run(2.0)
     assert_stopped_on(path, bench)
@@ -152,13 +149,13 @@ def test_a_closed_path_succeeds_only_if_the_arm_went_round(
     small = loop(nominal, radius)
     bench, _, follower = running(panda, small, by_action)
     assert bench.finish(follower) is None
-    bench, _, follower = running(panda, small, by_action, active=False)
+    bench, _, follower = running(panda, small, by_action, is_active=False)
     assert complaint in str(bench.finish(follower))
 
 
 def test_a_controller_that_claims_success_for_a_still_arm_is_not_believed(nominal, panda):
     bench, controller, follower = running(panda, loop(nominal, 0.002), True, speed=0.0)
-    controller.after(0.5, partial(setattr, controller, "verdict", Verdict(True, "succeeded")))
+    controller.after(0.5, partial(setattr, controller.goal, "outcome", Outcome(End.SUCCEEDED)))
     assert "reported success, but the arm went only 0%" in str(bench.finish(follower))
 
 
@@ -181,9 +178,9 @@ def test_a_pause_without_end_names_its_parameter(panda, path):
 
 @pytest.mark.parametrize("speed", [1.0, 0.6])
 def test_a_long_trajectory_goes_in_messages_that_arrive(panda, path, speed):
-    bench, controller, follower = running(panda, path, most_bytes=60 * 144, speed=speed)
+    bench, controller, follower = running(panda, path, point_limit=60, speed=speed)
     assert bench.finish(follower) is None
     assert len(controller.sent) > 1
-    assert max(len(command.trajectory.times) for command in controller.sent) <= 60
+    assert max(len(command.curve.times) for command in controller.sent) <= 60
     assert bench.share_of_acceleration_limit() <= 1.01
     assert_stopped_on(path, bench)

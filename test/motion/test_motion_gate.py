@@ -6,10 +6,9 @@ from helpers import case_robot
 
 from crisp_ik import Model, MotionError, Status, limits
 from crisp_ik.description.robot import PANDA_HOME
-from crisp_ik.motion.curve import ArmState
-from crisp_ik.motion.gate import admit
+from crisp_ik.motion.control.gate import require_safe_from_rest
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.motion.trajectory import Trajectory, curve_of
 
 SIX = case_robot("six.urdf")
 INSIDE = np.array([0, 0.2, 0, 0, 1.7, 0])
@@ -32,7 +31,7 @@ J5 = np.eye(6)[4]
 def test_the_gate_names_what_it_refuses(times, shifts, speeds, complaint):
     trajectory = Trajectory(np.array(times), INSIDE + np.outer(shifts, J5), np.outer(speeds, J5))
     with pytest.raises(MotionError, match=complaint):
-        admit(trajectory, 0.0, ArmState.at_rest(0.0, INSIDE), MotionLimits.of(SIX))
+        require_safe_from_rest(curve_of(trajectory), INSIDE, MotionLimits.of(SIX))
 
 
 def test_a_plan_starts_where_the_arm_is_or_is_refused_by_joint():

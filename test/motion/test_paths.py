@@ -9,7 +9,7 @@ from crisp_ik import InputError, Model, Status
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.motion.planning.line import nearest_on_path
-from crisp_ik.motion.trajectory import extremes
+from crisp_ik.motion.planning.straying import extremes
 
 SQUARE = np.array(
     [[x, y, 0.3, 1, 0, 0, 0] for x, y in [(0.3, -0.2), (0.6, -0.2), (0.6, 0.2), (0.3, 0.2)]]

@@ -5,10 +5,11 @@ import pytest
 from scipy.interpolate import BPoly
 
 from benchmarks.relay_safety import FAULTS, Run, smooth_move, worn_panda
-from benchmarks.trajectory_controller import RelayedController
+from benchmarks.relayed_controller import RelayedController
 from crisp_ik import MotionError
+from crisp_ik.motion.control.controller import End, Outcome
 from crisp_ik.motion.curve import Curve
-from crisp_ik.motion.relaying.goal import End, Outcome, RelayedGoal
+from crisp_ik.motion.relaying.goal import RelayedGoal
 from crisp_ik.motion.relaying.relay import Settings
 from crisp_ik.motion.relaying.request import Request
 
@@ -45,9 +46,7 @@ def run_on(cell, seconds=2.0):
 
 
 def goal_of(cell, request, obstacle=str):
-    return RelayedGoal(
-        cell.relay, lambda: request, cell, cell.send_goal, obstacle, lambda: cell.time
-    )
+    return cell.ask_goal(request, obstacle)
 
 
 def outcome_of(cell, goal):
@@ -83,16 +82,16 @@ def test_random_commands_keep_the_limits_and_every_stop_stops(seed):
 def test_a_trajectory_that_starts_elsewhere_is_refused_however_short(cell, seconds):
     far = cell.planners_joints + J3
     with pytest.raises(MotionError, match=r"panda_joint3 is \S+ from where the trajectory starts"):
-        cell.publish(points(cell, [0, seconds], far, far))
+        cell.ask(points(cell, [0, seconds], far, far))
     assert run_on(cell) == 0
 
 
 def test_a_target_that_is_repeated_as_due_at_once_is_still_reached_in_time(cell):
     target = cell.planners_joints + 0.8 * J1
-    cell.publish(points(cell, [0.5], target))
+    cell.ask(points(cell, [0.5], target))
     cell.run(0.05)
     with pytest.raises(MotionError, match="would jump"):
-        cell.publish(points(cell, [0.001], target))
+        cell.ask(points(cell, [0.001], target))
     run_on(cell)
     assert np.allclose(cell.planners_joints, target)
 
@@ -103,7 +102,7 @@ def test_a_target_that_is_repeated_as_due_at_once_is_still_reached_in_time(cell)
 )
 def test_a_stop_stops(cell, seconds, stop):
     cell.speed = 0.5 if stop == "slowed" else 1.0
-    cell.publish(move(cell, 1.5 * seconds * J1, seconds))
+    cell.ask(move(cell, 1.5 * seconds * J1, seconds))
     cell.run(0.12)
     hold = points(cell, [0], cell.planners_joints)
     if stop == "after a stray":
@@ -112,18 +111,18 @@ def test_a_stop_stops(cell, seconds, stop):
     cell.commands_to_lose = int(stop == "lost")
     if stop == "malformed":
         with pytest.raises(MotionError, match="NaN"):
-            cell.publish(points(cell, [0], np.full(7, np.nan)))
+            cell.ask(points(cell, [0], np.full(7, np.nan)))
     else:
-        cell.publish(Request((), None) if stop == "empty" else hold)
+        cell.ask(Request((), None) if stop == "empty" else hold)
     assert run_on(cell) < (0.7 if stop == "lost" else 0.14)
 
 
 def test_a_stop_stops_when_the_joint_states_have(cell):
-    cell.publish(move(cell, 2.4 * J1, 1.6))
+    cell.ask(move(cell, 2.4 * J1, 1.6))
     cell.run(0.2)
     cell.cycles_a_state = 10**6
     cell.run(0.6)
-    cell.publish(Request((), None))
+    cell.ask(Request((), None))
     assert run_on(cell) < 0.16
 
 
@@ -131,28 +130,28 @@ def test_a_stop_stops_when_the_joint_states_have(cell):
 def test_a_continuous_joint_goes_the_short_way_and_its_readings_may_wrap(due):
     cell = cell_at((3.0 - np.pi / 4) * J7)
     target = np.append(cell.planners_joints[:6], -3.0)
-    cell.publish(points(cell, [due], target))
+    cell.ask(points(cell, [due], target))
     assert run_on(cell) == pytest.approx(2 * np.pi - 6, abs=0.02)
     assert cell.relay.readings.disagreement is None
-    cell.publish(move(cell, -0.5 * J7, 1.0))
+    cell.ask(move(cell, -0.5 * J7, 1.0))
     assert run_on(cell) == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_last_velocity_that_the_controller_takes_for_rest_is_taken(cell):
     request = move(cell, 0.5 * J1, 1.0, orders=2)
     request.curve.values[1, -1] = 5e-8
-    cell.publish(request)
+    cell.ask(request)
     assert run_on(cell) == pytest.approx(0.5, abs=0.02)
     request = move(cell, 0.5 * J1, 1.0, orders=2)
     request.curve.values[1, -1] = 0.1
     with pytest.raises(MotionError, match="not at rest"):
-        cell.publish(request)
+        cell.ask(request)
 
 
 @pytest.mark.parametrize("orders", [1, 2, 3])
 def test_a_sparse_plan_stays_true_between_its_points(cell, orders):
     start, shift = cell.planners_joints, np.array([1, 0.5, -0.5, 0.6, 1, 0.5, -1])
-    cell.publish(move(cell, shift, 2.0, orders))
+    cell.ask(move(cell, shift, 2.0, orders))
     run_on(cell, 2.2)
     shares = (worn_panda().to_planned(cell.commanded) - start) / shift
     assert np.ptp(shares, axis=1).max() < 1e-4
@@ -162,7 +161,7 @@ def test_a_sparse_plan_stays_true_between_its_points(cell, orders):
 def test_a_plan_at_its_velocity_limit_is_slowed_a_little(cell):
     seconds = 1.5 / cell.robot.velocity[0]
     request = move(cell, J1, seconds, orders=2)
-    passed = cell.relay.trajectory(lambda: request, cell, False).request
+    passed = cell.relay.trajectory(lambda: request, cell, False).command
     assert 1 < passed.curve.end / seconds < 1.02
 
 
@@ -174,19 +173,19 @@ def test_what_would_jump_or_break_a_limit_is_refused_by_joint(cell):
         (move(cell, 3 * J3, 9), "panda_joint3 would pass its position limit"),
     ):
         with pytest.raises(MotionError, match=complaint):
-            cell.publish(request)
+            cell.ask(request)
     assert run_on(cell) == 0
     postures = cell.robot.random_joints(500)
     worst = postures[np.abs(worn_panda().to_real(postures) - postures).max(axis=1).argmax()]
     strict = cell_at(max_correction=0.02)
     with pytest.raises(MotionError, match="over the max_correction"):
-        strict.publish(points(strict, [8], worst))
+        strict.ask(points(strict, [8], worst))
 
 
 def test_an_arm_that_was_guided_to_its_limit_can_leave_it():
     cell = cell_at(worn_panda().upper[0] * J1)
     assert cell.planners_joints[0] <= worn_panda().upper[0]
-    cell.publish(move(cell, -J1, 1.0, orders=3))
+    cell.ask(move(cell, -J1, 1.0, orders=3))
     assert run_on(cell) == pytest.approx(1, abs=0.02)
 
 
@@ -236,9 +235,9 @@ def test_a_goal_that_was_not_run_to_its_end_never_succeeds(cell, event):
     cell.run(0.3)
     near = points(cell, [1.0], cell.planners_joints)
     if event == "stop":
-        cell.publish(Request((), None))
+        cell.ask(Request((), None))
     elif event == "topic":
-        cell.publish(near)
+        cell.ask(near)
     elif event == "refused goal":
         assert goal_of(cell, move(cell, 9 * J3, 9)).outcome.end is End.ABORTED
     else:
@@ -251,13 +250,13 @@ def test_a_goal_that_was_not_run_to_its_end_never_succeeds(cell, event):
     assert run_on(cell) < 0.25
 
 
-def test_a_cancel_is_mirrored_and_one_that_is_lost_becomes_a_brake(cell):
+def test_a_cancel_is_mirrored_and_one_that_is_lost_becomes_a_hold(cell):
     goal = goal_of(cell, move(cell, J1, 2.0))
     cell.run(0.3)
     goal.cancel()
     assert outcome_of(cell, goal).end is End.CANCELED
     cell.run(0.1)
-    goal, cell.cancel = goal_of(cell, move(cell, J1, 2.0)), lambda _: None
+    goal, cell.cancel = goal_of(cell, move(cell, J1, 2.0)), lambda: None
     goal.cancel()
     assert outcome_of(cell, goal).end is not End.SUCCEEDED
     assert cell.commanded[-1][0] < 0.45
@@ -289,7 +288,7 @@ def test_a_second_publisher_of_joint_states_is_named(cell):
     for _ in range(3):
         cell.relay.hear(cell.reported + 1.0, cell.time)
     with pytest.raises(MotionError, match="second node"):
-        cell.publish(move(cell, J1, 2.0))
+        cell.ask(move(cell, J1, 2.0))
 
 
 @pytest.mark.parametrize("seed", [1990, 2101, 6955])

@@ -1,70 +1,56 @@
 """Seeing one trajectory through: sending it, watching the arm, and stopping it on any fault."""
 
-from collections.abc import Callable
-from contextlib import suppress
-
 import numpy as np
 
 from crisp_ik.errors import MotionError, StaleStateError
-from crisp_ik.motion.curve import ArmState
-from crisp_ik.motion.following import stopping
-from crisp_ik.motion.following.controller import Controller, Tolerances
-from crisp_ik.motion.following.progress import Progress
-from crisp_ik.motion.following.shortening import pieces, thinned
-from crisp_ik.motion.following.watch import SETTLED, Watch
-from crisp_ik.motion.gate import Command, admit
+from crisp_ik.motion.control import gate
+from crisp_ik.motion.control.commander import Commander
+from crisp_ik.motion.control.controller import Command, Controller
+from crisp_ik.motion.control.progress import SETTLED, Progress
+from crisp_ik.motion.control.readings import MOST_CLOCK_GAP, Reading
+from crisp_ik.motion.curve import Curve
+from crisp_ik.motion.following.tolerances import Tolerances
+from crisp_ik.motion.following.watch import Watch
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.readings import MOST_CLOCK_GAP, Reading, Readings
-from crisp_ik.motion.trajectory import Trajectory
 
 _LEAD = 0.1  # s from sending a trajectory to its start, so that the controller has it by then
 _LEAD_A_POINT = 5e-5  # s more for each point, since a long message is slow
-_THINNING_TOLERANCE = 1e-5  # rad or m
-# A stopped arm that is further than this from the end of its brake was paused on the way there.
-_BRAKE_LEFT = 5e-3
-_LONGEST_STOP = 10.0  # s beyond the brake's own time
-
-
-def parts_for(controller: Controller, whole: Trajectory, limits: MotionLimits) -> list[Trajectory]:
-    """The motions to send, one after another. More than one only if a message could be lost."""
-    bytes_a_point = 32 + 16 * limits.robot.dof
-    most = int(min(controller.most_bytes / bytes_a_point, len(whole.times)))
-    if most == len(whole.times):
-        return [whole]
-    return pieces(thinned(whole, most, _THINNING_TOLERANCE, limits), most, limits)
+_LONGEST_STOP = 15.0  # s
+# After a stall of the caller's thread, the waiting joint states get this many updates to be read.
+_GRACE = 2
 
 
 class Follower:
     """Making one sends the first part. Call `update` often, until `done`.
 
     The arm is then at rest or out of sight, and `fault` is None only if it went the whole way.
-    `clock` gives the time on the controller's clock.
     """
 
     def __init__(
         self,
-        parts: list[Trajectory],
+        parts: list[Curve],
         limits: MotionLimits,
         tolerances: Tolerances,
         controller: Controller,
-        readings: Readings,
-        clock: Callable[[], float],
+        commander: Commander,
     ) -> None:
         self._parts = parts
         self._limits = limits
         self._tolerances = tolerances
         self._controller = controller
-        self._readings = readings
-        self._clock = clock
-        self._known_disagreement = readings.disagreement
-        self._index = self._silent_updates = 0
-        self._brake: Command | None = None
-        self._braked_at = 0.0
-        self._heard = self._latest, clock()  # the newest reading, and the clock when it was new
+        self._commander = commander
+        self._readings = commander.readings
+        commander.joints = commander.joints.limited_by(limits)
+        commander.tracking_tolerance = tolerances.tracking_tolerance
+        self._known_disagreement = self._readings.disagreement
+        self._index = 0
+        self._silent_updates = 0
+        self._updates_to_the_stop = 0
+        self._stopped_at = 0.0
+        self._heard: tuple[Reading | None, float] = None, 0.0  # the newest reading, and since when
         self.done = False
         self.fault: BaseException | None = None
-        self._send_part()
-        self.started = self._command.start
+        self.started = self._send_part()
 
     @property
     def progress(self) -> Progress:
@@ -74,7 +60,7 @@ class Follower:
     @property
     def fraction(self) -> float:
         """Of the whole motion, from 0 to 1."""
-        durations = [part.duration for part in self._parts]
+        durations = [part.end for part in self._parts]
         if self.done and self.fault is None:
             return 1.0
         return (sum(durations[: self._index]) + self.progress.place) / sum(durations)
@@ -83,8 +69,8 @@ class Follower:
         """Take in the readings that have come, and act on them."""
         if self.done:
             return
-        # After a stall of the caller's thread, the waiting states get two updates to be read.
         self._silent_updates = self._silent_updates + 1 if self._is_silent(wall_time) else 0
+        self._commander.update()
         if self.fault is not None:
             self._see_the_stop_through()
             return
@@ -94,37 +80,34 @@ class Follower:
             self.stop(fault)
 
     def stop(self, reason: BaseException) -> None:
-        """Brake, and make `reason` the fault. Only the first call counts."""
+        """Stop the arm, and make `reason` the fault. Only the first call counts."""
         if self.done or self.fault is not None:
             return
         self.fault = reason
-        self._braked_at = self._now()
-        self._send_brake()
+        self._stopped_at = self._commander.clock()
+        if self._commander.estimate.is_blind(self._stopped_at) and not self._silent_updates:
+            self._updates_to_the_stop = _GRACE
+        else:
+            self._commander.stop()
 
     def _is_silent(self, wall_time: float) -> bool:
         """A simulation that is paused sends no joint states, but its clock stands still too."""
-        if self._latest is not self._heard[0]:
-            self._heard = self._latest, self._clock()
+        if self._readings.latest is not self._heard[0]:
+            self._heard = self._readings.latest, wall_time
         timeout = self._tolerances.joint_state_timeout
-        if self.fault is None and self._clock() - self._heard[1] < timeout / 2:
+        is_paused = self._readings.silence(self._commander.clock()) < timeout / 2
+        if self.fault is None and is_paused:
             timeout = max(timeout, self._tolerances.pause_timeout)
-        return wall_time - self._latest.received > timeout
-
-    def _send_brake(self) -> None:
-        verdict = self._controller.verdict
-        if verdict is not None and not verdict.succeeded:
-            return  # It has stopped the arm itself, or given it to someone else.
-        self._brake = self._stopping_command()
-        self._braked_at = self._now()
-        self._controller.send(self._brake)
+        return wall_time - self._heard[1] > timeout
 
     def _check(self) -> None:
-        disagreement = self._readings.disagreement
-        if disagreement is not self._known_disagreement:
-            assert disagreement is not None
-            raise MotionError(disagreement.describe(self._limits.robot.joint_names))
-        self._watch.observe(self._readings.take())
-        if self._silent_updates > 2:
+        self.progress.catch_up(self._readings)
+        disagreement = self.progress.disagreement
+        if self._readings.disagreement is not self._known_disagreement:
+            disagreement = self._readings.disagreement
+        if disagreement is not None:
+            raise MotionError(disagreement.describe(self._commander.joints.names))
+        if self._silent_updates > _GRACE:
             raise StaleStateError("joint states stopped; the arm was told to stop and hold")
         still = self._readings.is_still()
         if not self._watch.has_arrived(still):
@@ -135,63 +118,41 @@ class Follower:
             self._index += 1
             self._send_part()
 
-    def _send_part(self) -> None:
+    def _send_part(self) -> float:
+        """Return when it starts."""
+        commander = self._commander
+        joints = commander.joints
+        commander.require_known(self._tolerances.joint_state_timeout)
+        now = commander.clock()
+        states = commander.estimate.states(now, is_stamped=True)
         part = self._parts[self._index]
-        reading = self._latest
-        now = self._now()
-        gaps = np.abs(part.positions[0] - reading.joints)
-        if gaps.max() > SETTLED:
-            name = self._limits.robot.joint_names[gaps.argmax()]
-            raise MotionError(f"{name} is {gaps.max():.3g} from where the trajectory starts")
-        lead = max(_LEAD + _LEAD_A_POINT * len(part.times), self._limits.time_to_cover(gaps))
-        self._command = admit(part, now + lead, ArmState.at_rest(now, reading.joints), self._limits)
-        self._readings.take()
-        self._watch = Watch(self._command, reading, self._controller, self._tolerances)
-        self._controller.send(self._command)
+        gate.require_well_formed(part)
+        gate.require_rest_at_the_end(part, joints.names)
+        part = part.shifted(joints.whole_turns(part.positions[0], states[0].joints))
 
-    def _stopping_command(self) -> Command:
-        watch = self._watch
-        now = self._now()
-        watch.observe(self._readings.take(), strict=False)
-        astray = watch.astray()
-        if astray is not None:
-            ahead = astray.joints + astray.velocity * max(now - astray.time, 0.0)
-            gap = self._tolerances.tracking_tolerance
-            return stopping.halt(ArmState(now, ahead, astray.velocity), self._limits, gap)
-        if now > self._command.start and watch.bridges_badly() and watch.is_on_the_clock():
-            with suppress(MotionError):
-                return stopping.brake_on_the_clock(self._command, now, self._limits)
-        return stopping.brake(self.progress, now, self._limits)
+        gaps = np.max([np.abs(part.positions[0] - state.joints) for state in states], axis=0)
+        if gaps.max() > SETTLED:
+            name = joints.names[gaps.argmax()]
+            raise MotionError(f"{name} is {gaps.max():.3g} from where the trajectory starts")
+        for_the_gaps = self._limits.time_to_cover(gaps[: self._limits.robot.dof])
+        lead = max(_LEAD + _LEAD_A_POINT * len(part.times), for_the_gaps)
+        running = commander.admit(self._controller, part.delayed(lead), states, now, True)
+        self._controller.send(Command(joints.names, commander.in_drivers_terms(part), now + lead))
+        self._watch = Watch(running.progress, joints.names, self._controller, self._tolerances)
+        return now + lead
 
     def _see_the_stop_through(self) -> None:
-        reading = self._latest
-        brake = self._brake
-        verdict = self._controller.verdict
-        waited = reading.stamp - self._braked_at
-        needed = brake.trajectory.duration if brake else 0
-        if brake is not None and verdict is not None and not verdict.succeeded:
-            self._controller.cancel()  # It refused the brake, so its own stop has to do.
-        if self._silent_updates > 2 or not -MOST_CLOCK_GAP < waited < needed + _LONGEST_STOP:
+        commander = self._commander
+        now = commander.clock()
+        if self._updates_to_the_stop:
+            self._updates_to_the_stop -= 1
+            if not self._updates_to_the_stop or not commander.estimate.is_blind(now):
+                self._updates_to_the_stop = 0
+                commander.stop()
+            return
+        is_overdue = not -MOST_CLOCK_GAP < now - self._stopped_at < _LONGEST_STOP
+        if self._silent_updates > _GRACE or is_overdue:
+            commander.hold()
             self.done = True
-        elif waited > _LEAD and self._readings.is_still():
-            self.done = True
-            # A paused controller still has the brake to run, and would run it when resumed.
-            has_brake_left = brake is not None and _is_short_of(brake, reading)
-            if has_brake_left and not self._controller.cancel():
-                arm = ArmState.at_rest(self._now(), reading.joints)
-                self._controller.send(stopping.halt(arm, self._limits))
-
-    @property
-    def _latest(self) -> Reading:
-        assert self._readings.latest is not None
-        return self._readings.latest
-
-    def _now(self) -> float:
-        """Never before the arm's last stamp: a controller jumps into a motion begun in its past."""
-        now = self._clock()
-        stamp = self._latest.stamp
-        return stamp if 0 < stamp - now < MOST_CLOCK_GAP else now
-
-
-def _is_short_of(brake: Command, reading: Reading) -> bool:
-    return bool(np.abs(brake.trajectory.positions[-1] - reading.joints).max() > _BRAKE_LEFT)
+        else:
+            self.done = not commander.is_stopping and self._readings.is_still()

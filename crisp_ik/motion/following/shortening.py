@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.trajectory import Trajectory
 
 
-def thinned(whole: Trajectory, most: int, tolerance: float, limits: MotionLimits) -> Trajectory:
+def thinned(whole: Curve, most: int, tolerance: float, limits: MotionLimits) -> Curve:
     """Drop points until at most `most` are left, or until none can go.
 
     A point goes only if the joints stay within `tolerance` of their course and inside the limits.
@@ -36,7 +36,7 @@ def thinned(whole: Trajectory, most: int, tolerance: float, limits: MotionLimits
     return whole.points(kept)
 
 
-def pieces(whole: Trajectory, most: int, limits: MotionLimits) -> list[Trajectory]:
+def pieces(whole: Curve, most: int, limits: MotionLimits) -> list[Curve]:
     """The same path as motions from rest to rest, of at most `most` points each."""
     steps = len(whole.times) - 1
     if steps < most:
@@ -46,17 +46,16 @@ def pieces(whole: Trajectory, most: int, limits: MotionLimits) -> list[Trajector
     return [_eased(whole.points(slice(first, last + 1)), limits) for first, last in pairwise(cuts)]
 
 
-def _eased(part: Trajectory, limits: MotionLimits) -> Trajectory:
+def _eased(part: Curve, limits: MotionLimits) -> Curve:
     """Ramp the clock up from zero and down again, over as short a time as the limits allow."""
     from_an_end = np.minimum(part.times - part.times[0], part.times[-1] - part.times)
     ramp = 0.02
     while True:  # A ramp longer than the part slows all of it, so this ends.
         rates = np.sqrt(np.minimum(from_an_end / ramp, 1.0))
         spans = np.round(2 * np.diff(part.times) / (rates[1:] + rates[:-1]), 9)
-        eased = Trajectory(
-            np.append(0, spans.cumsum()), part.positions, rates[:, None] * part.velocities
-        )
-        speed, acceleration = eased.peaks()
+        velocities = rates[:, None] * part.values[1]
+        eased = Curve.of(np.append(0, spans.cumsum()), part.positions, velocities)
+        _, _, speed, acceleration = eased.bounds()
         if (speed <= limits.velocity).all() and (acceleration <= 0.98 * limits.acceleration).all():
             return eased
         ramp *= 1.5

@@ -13,8 +13,8 @@ from crisp_ik.engine.inverse.follow import TURN_RADIUS
 from crisp_ik.engine.inverse.goal import FIRST_JOINT, ORIENTATION_ERROR, POSITION_ERROR, STATUS
 from crisp_ik.engine.inverse.status import Status
 from crisp_ik.limits import MAX_PATH_IN_ARM_LENGTHS, MAX_PATH_STEPS, require_at_most
+from crisp_ik.motion.control.gate import require_safe_from_rest
 from crisp_ik.motion.following.shortening import thinned
-from crisp_ik.motion.gate import ArmState, admit
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planning.line import Line
 from crisp_ik.motion.planning.refusal import Refused, limit_words, require_solved
@@ -22,7 +22,7 @@ from crisp_ik.motion.planning.smoothing import smoothed
 from crisp_ik.motion.planning.starts import nearest_start, other_starts
 from crisp_ik.motion.planning.straying import straying_steps
 from crisp_ik.motion.planning.timing import MOVE_STEPS, joint_move, time_path
-from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.motion.trajectory import Trajectory, curve_of, trajectory_of_curve
 from crisp_ik.solving.clearance import SAMPLE_STEP, Clearance, IsClear
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.path import follow_path, settle_path
@@ -119,13 +119,15 @@ class MotionPlanner:
         path_start = 0
         first = trajectory.positions[0]
         allowed = self._tolerance / 10 / self._solver.length
-        trajectory = thinned(trajectory, MAX_PATH_STEPS - MOVE_STEPS, allowed, self._limits)
+        most_points = MAX_PATH_STEPS - MOVE_STEPS
+        sparse = thinned(curve_of(trajectory), most_points, allowed, self._limits)
+        trajectory = trajectory_of_curve(sparse)
         if start is not None and np.abs(start - first).max() > 1e-9:
             approach = joint_move(start, first, self._limits, self._solver.forward)
             trajectory = approach.then(trajectory)
             path_start = MOVE_STEPS
-        arm = ArmState.at_rest(0.0, first if start is None else start)
-        admit(trajectory, 0.0, arm, self._limits)
+        standing = first if start is None else start
+        require_safe_from_rest(curve_of(trajectory), standing, self._limits)
         return Motion(
             Status.SOLVED,
             f"planned {len(waypoints)} poses in a motion of {trajectory.duration:.2f} s",

@@ -1,13 +1,26 @@
 """Where a spline through solved points leaves the line between them, or the joint limits."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PPoly
 
 from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.goal import FREE_AXIS, POSITION_ONLY
-from crisp_ik.motion.trajectory import extremes
 from crisp_ik.poses import pose_difference
 from crisp_ik.solving.solver import Solver
+
+
+def extremes(spline: PPoly) -> tuple[Array, Array]:
+    """The exact lowest and highest value on each piece of a cubic spline."""
+    cubic, square, linear, constant = spline.c
+    spans = np.diff(spline.x)[:, None] + np.zeros_like(cubic)
+    # The derivative's roots, in the form that stays accurate as the cubic term vanishes.
+    discriminant = np.maximum(square**2 - 3 * cubic * linear, 0)
+    half = -square - np.copysign(np.sqrt(discriminant), square)
+    with np.errstate(all="ignore"):
+        roots = [half / (3 * cubic), linear / half]
+    places = np.clip(np.nan_to_num([np.zeros_like(spans), spans, *roots]), 0, spans)
+    values = ((cubic * places + square) * places + linear) * places + constant
+    return values.min(axis=0), values.max(axis=0)
 
 
 def straying_steps(

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import MotionError
+from crisp_ik.motion.control.gate import AT_REST, require_within
 from crisp_ik.motion.curve import ArmState, Curve
-from crisp_ik.motion.gate import AT_REST, require_within
-from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.relaying.commanded import LATENCY
+from crisp_ik.motion.relaying.joining import LATENCY
 from crisp_ik.solving.correction import Correction
 
 _STRAIGHT_STEP = 0.01  # rad or m between points that a controller joins with lines
@@ -51,13 +51,13 @@ class Miss(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Corrector:
-    """In its methods, `columns` are those of the model's joints. The others pass through."""
+    """The model's joints are the first columns of each curve. The others pass through."""
 
     correction: Correction
-    limits: MotionLimits
+    robot: Robot
     max_correction: float
 
-    def trajectory(self, planned: Curve, columns: Array, start: ArmState | None) -> Curve:
+    def trajectory(self, planned: Curve, start: ArmState | None, most_points: float) -> Curve:
         """The real curve, with points added so that it is corrected between them too.
 
         `start` is the planner's state now, with every column. It is given if the way to the first
@@ -69,21 +69,23 @@ class Corrector:
         if start is not None:
             planned = planned.joined_to(start)
         if len(planned.times) == 1:
-            return self.points(planned, columns)
+            return self.points(planned)
         step = _STRAIGHT_STEP if len(planned.values) == 1 else _CURVED_STEP
         first_due = max(int(np.searchsorted(planned.times, 0.0, "right")) - 1, 0)
         if first_due == len(planned.times) - 1:
-            return self.points(planned.points(slice(-1, None)), columns)
-        planned = planned.points(slice(first_due, None)).filled(columns, step, _SHORTEST_SPAN)
-        real = self._slowed_to_the_limits(self.points(planned, columns), planned, columns)
+            return self.points(planned.points(slice(-1, None)))
+        planned = planned.points(slice(first_due, None))
+        planned = planned.filled(self.robot.dof, step, _SHORTEST_SPAN, most_points)
+        real = self._slowed_to_the_limits(self.points(planned), planned)
         if start is None:
             return real
         # The controller makes the first of the way itself, from a state that it knows better.
         return real.points(slice(int(np.searchsorted(real.times, LATENCY)), None))
 
-    def points(self, planned: Curve, columns: Array) -> Curve:
+    def points(self, planned: Curve) -> Curve:
         """Each point on its own."""
-        own = planned.values.take(columns, axis=2)
+        values = planned.values.copy()
+        own = values[:, :, : self.robot.dof]
         if len(own) == 1:
             mapped = self.correction.to_real(own[0])[None]
         else:
@@ -91,8 +93,7 @@ class Corrector:
                 own[1, -1] = 0.0  # The map must not make more of it than a controller accepts.
             mapped = np.array(self.correction.motion_to_real(*own)[: len(own)])
         self._require_small(np.abs(mapped[0] - own[0]).max(axis=0))
-        values = planned.values.copy()
-        values[:, :, columns] = mapped
+        own[:] = mapped
         return Curve(planned.times, values)
 
     def position(self, planned: Array) -> Array:
@@ -119,17 +120,16 @@ class Corrector:
 
     def _require_small(self, sizes: Array) -> None:
         complaint = "would be corrected by {:.3g}, over the max_correction of {:.3g}"
-        require_within(self.limits.robot.joint_names, sizes, self.max_correction, complaint)
+        require_within(self.robot.joint_names, sizes, self.max_correction, complaint)
 
-    def _slowed_to_the_limits(self, real: Curve, planned: Curve, columns: Array) -> Curve:
+    def _slowed_to_the_limits(self, real: Curve, planned: Curve) -> Curve:
         """A plan that keeps its velocity limits is slowed by as much as the correction needs."""
-        velocity = self.limits.velocity
-        factor = _HEADROOM * float((real.joints(columns).bounds().speed / velocity).max())
+        velocity = self.robot.velocity
+        dof = self.robot.dof
+        factor = _HEADROOM * float((real.bounds().speed[:dof] / velocity).max())
         if factor <= 1.0:
             return real
-        planned_speed = planned.joints(columns).bounds().speed
+        planned_speed = planned.bounds().speed[:dof]
         complaint = "is planned faster than its velocity limit of {1:.3g}"
-        require_within(
-            self.limits.robot.joint_names, planned_speed / _AT_THE_LIMIT, velocity, complaint
-        )
+        require_within(self.robot.joint_names, planned_speed / _AT_THE_LIMIT, velocity, complaint)
         return real.slowed(factor)

@@ -3,43 +3,20 @@
 import math
 import time
 from collections.abc import Callable
-from enum import Enum
-from typing import NamedTuple, Protocol
 
 from crisp_ik.errors import CrispError
+from crisp_ik.motion.control.controller import Command, End, Goal, Outcome
+from crisp_ik.motion.control.progress import SETTLED, Progress
 from crisp_ik.motion.relaying.correcting import Miss
-from crisp_ik.motion.relaying.relay import Relay
-from crisp_ik.motion.relaying.request import Request, Route
+from crisp_ik.motion.relaying.relay import Relay, RelayedController
+from crisp_ik.motion.relaying.request import Request
 
 _ANSWER_TIME = 5.0  # s for a controller to accept or reject a goal
 _STOP_TIME = 3.0  # s for it to end a cancelled one
-_CANCEL_TIME = 0.3  # s after a cancel, when it is sent a brake as well
+_ARRIVAL_TIME = 2.0  # s for the arm to arrive, after the controller has said that it has
 _LONGEST_SILENCE = 2.0
-
-
-class End(Enum):
-    SUCCEEDED = "succeeded"
-    CANCELED = "canceled"
-    ABORTED = "aborted"
-    REJECTED = "rejected"
-
-
-class Outcome(NamedTuple):
-    """`code` is the controller's error code, where 0 is none. It is None for the relay's own."""
-
-    end: End
-    text: str = ""
-    code: int | None = None
-
-
-class RemoteGoal(Protocol):
-    """A goal on the real controller."""
-
-    is_accepted: bool
-    outcome: Outcome | None
-
-    def cancel(self) -> None:
-        """Now, or as soon as it is accepted."""
+# An arm that ends within this (rad or m) has run the goal, if it went at least half of the way.
+_FARTHEST_END = 0.1
 
 
 class RelayedGoal:
@@ -48,8 +25,8 @@ class RelayedGoal:
     Args:
         relay: Of the arm.
         read: Gives the planner's trajectory.
-        route: The controller's topic, for brakes.
-        send: Sends a goal to the controller.
+        controller: That runs it.
+        send: Sends a goal to that controller.
         obstacle: Says why no goal can run now, such as a controller that has gone away. Empty if
             one can.
         wall_clock: For waits that must end even when simulated time stands still.
@@ -59,27 +36,35 @@ class RelayedGoal:
         self,
         relay: Relay,
         read: Callable[[], Request],
-        route: Route,
-        send: Callable[[Request], RemoteGoal],
+        controller: RelayedController,
+        send: Callable[[Command], Goal],
         obstacle: Callable[[], str],
         wall_clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self._relay = relay
-        self._route = route
+        self._commander = relay.commander
         self._obstacle = obstacle
         self._wall_clock = wall_clock
-        self._remote: RemoteGoal | None = None
+        self._remote: Goal | None = None  # None for a stop
+        self._progress: Progress | None = None
         self._sent_at = wall_clock()
         self._cancelled_at = math.inf
+        self._succeeded_at = math.inf
+        self._gave_way_at = math.inf
         self._fault = ""
         self.outcome: Outcome | None = None
         self.miss: Miss | None = None
         with relay.lock:
             try:
-                self._start(read, send)
+                command, self.miss = relay.trajectory(read, controller, True, obstacle())
             except CrispError as error:
+                command = None
                 self.outcome = Outcome(End.ABORTED, f"refused a goal: {error}")
-            self._number = relay.commands
+            running = self._commander.estimate.running
+            if command is not None and running is not None:
+                self._remote = send(command)
+                self._progress = running.progress
+            self._number = self._commander.commands
 
     @property
     def awaits_answer(self) -> bool:
@@ -87,68 +72,84 @@ class RelayedGoal:
         return self.outcome is None and self._remote is not None and not self._remote.is_accepted
 
     def cancel(self) -> None:
-        if self._cancelled_at == math.inf:
+        with self._relay.lock:
+            if self._cancelled_at < math.inf:
+                return
             self._cancelled_at = self._wall_clock()
-            if self._remote is not None and self.outcome is None:
-                self._remote.cancel()
+            if self.outcome is None and self._commander.commands == self._number:
+                self._commander.hold()
 
     def update(self) -> None:
         if self.outcome is not None:
             return
         with self._relay.lock:
-            if self._relay.commands != self._number and self._cancelled_at == math.inf:
-                self._give_way()
-            elif self._remote is None:
-                self._see_the_brake_through()
-            elif self._remote.outcome is not None:
-                self._finish(self._remote.outcome)
+            self._commander.update()
+            remote = self._remote
+            if remote is None:
+                self._see_the_stop_through()
+            elif remote.outcome is not None and remote.outcome.end is End.REJECTED:
+                self.outcome = remote.outcome
             elif self._cancelled_at < math.inf:
-                self._see_the_cancel_through()
+                self._see_the_cancel_through(remote.outcome)
+            elif self._commander.commands != self._number:
+                # After a command on its topic, a controller reports success for the goal it left.
+                self._give_way()
+            elif remote.outcome is not None:
+                self._finish(remote.outcome)
             else:
                 self._fault = self._find_fault()
                 if self._fault:
                     self.cancel()
 
-    def _start(self, read: Callable[[], Request], send: Callable[[Request], RemoteGoal]) -> None:
-        request, self.miss = self._relay.trajectory(read, self._route, True, self._obstacle())
-        if request is not None:
-            self._remote = send(request)
-
-    def _give_way(self) -> None:
-        """After a command on its topic, a controller reports success for the goal that it left."""
-        if self._relay.is_braking and self._remote is None:
-            self._number = self._relay.commands  # It is this stop again.
-            return
-        if self._remote is not None and self._relay.is_braking:
-            self._remote.cancel()  # The brake may have overtaken the goal on the way.
-        cause = "the arm was stopped" if self._relay.is_braking else "a later command replaced it"
+    def _abort(self, cause: str) -> None:
         self.outcome = Outcome(End.ABORTED, f"ended a goal: {cause}")
 
-    def _see_the_brake_through(self) -> None:
-        if not self._relay.is_commanded() or self._wall_clock() > self._sent_at + _STOP_TIME:
-            self.outcome = Outcome(End.SUCCEEDED, "the arm was told to stop", 0)
+    def _give_way(self) -> None:
+        """A stop is seen through first, since the controller may ignore it."""
+        self._gave_way_at = min(self._gave_way_at, self._wall_clock())
+        if not self._commander.was_stopped:
+            self._abort("a later command replaced it")
+        elif not self._commander.is_stopping or self._wall_clock() > self._gave_way_at + _STOP_TIME:
+            self._abort("the arm was stopped")
 
-    def _see_the_cancel_through(self) -> None:
-        waited = self._wall_clock() - self._cancelled_at
-        if waited > _CANCEL_TIME and self._relay.commands == self._number:
-            self._relay.stop(self._route)
-        if waited > _STOP_TIME:
-            cause = self._fault or "the controller did not answer the cancel"
-            self.outcome = Outcome(End.ABORTED, f"ended a goal: {cause}")
+    def _see_the_stop_through(self) -> None:
+        relay = self._relay
+        is_seen = not self._commander.estimate.is_blind(relay.clock())
+        if self._commander.commands != self._number and not self._commander.was_stopped:
+            self._abort("a later command replaced it")
+        elif is_seen and not self._commander.is_stopping and relay.readings.is_still():
+            self.outcome = Outcome(End.SUCCEEDED, "the arm was told to stop", 0)
+        elif self._wall_clock() > self._sent_at + _STOP_TIME:
+            self._abort("the arm was told to stop, but is not seen to stand still")
+
+    def _see_the_cancel_through(self, outcome: Outcome | None) -> None:
+        if outcome is None and self._wall_clock() <= self._cancelled_at + _STOP_TIME:
+            return
+        if outcome is None or self._fault:
+            self._abort(self._fault or "the controller did not answer the cancel")
+        elif outcome.end is End.SUCCEEDED:
+            self.outcome = Outcome(End.CANCELED, "the arm was stopped", 0)
+        else:
+            self.outcome = outcome
 
     def _finish(self, outcome: Outcome) -> None:
-        is_the_last_command = self._relay.commands == self._number
-        if outcome.end is End.SUCCEEDED and outcome.code:
-            outcome = outcome._replace(end=End.ABORTED)  # MoveIt would take it for a success.
-        if outcome.end is End.SUCCEEDED and not is_the_last_command:
-            outcome = Outcome(End.CANCELED, "the arm was stopped")
-        if is_the_last_command and outcome.end is End.REJECTED:
-            self._relay.take_back(self._route)
-        elif is_the_last_command and outcome.end is not End.SUCCEEDED:
-            self._relay.commanded.forget()  # The controller holds where it is.
-        if self._fault:
-            outcome = Outcome(End.ABORTED, f"ended a goal: {self._fault}")
-        self.outcome = outcome
+        """A controller with no tolerances reports success by the clock, wherever the arm is."""
+        if not outcome.is_success:
+            # MoveIt would take a success with an error code for a success.
+            is_mislabelled = outcome.end is End.SUCCEEDED
+            self.outcome = outcome._replace(end=End.ABORTED) if is_mislabelled else outcome
+            return
+        progress = self._progress
+        assert progress is not None
+        progress.catch_up(self._relay.readings)
+        self._succeeded_at = min(self._succeeded_at, self._wall_clock())
+        is_small = progress.travel < SETTLED
+        if progress.has_arrived(_FARTHEST_END, 0.0 if is_small else 0.5):
+            self.outcome = outcome
+        elif self._wall_clock() > self._succeeded_at + _ARRIVAL_TIME:
+            self._abort(
+                "the controller reported success, but the arm is not seen to have gone the way"
+            )
 
     def _find_fault(self) -> str:
         if self.awaits_answer and self._wall_clock() > self._sent_at + _ANSWER_TIME:

@@ -1,32 +1,34 @@
-"""The relay of one arm: what it passes on, what it refuses, and when it brakes."""
+"""The relay of one arm: what it passes on, what it refuses, and when it stops the arm."""
 
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.description.tree import listed
-from crisp_ik.errors import CrispError, InputError, MotionError, StaleStateError
-from crisp_ik.motion import gate
+from crisp_ik.errors import CrispError, InputError, JointError, MotionError
+from crisp_ik.motion.control import gate
+from crisp_ik.motion.control.commander import Commander
+from crisp_ik.motion.control.controller import Command, Controller
+from crisp_ik.motion.control.estimate import STREAM_HORIZON
+from crisp_ik.motion.control.joints import JointSet
+from crisp_ik.motion.control.readings import Reading
 from crisp_ik.motion.curve import ArmState, Curve
-from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.readings import Reading, Readings, whole_turns
-from crisp_ik.motion.relaying.commanded import LATENCY, STREAM_HORIZON, CommandedMotion
 from crisp_ik.motion.relaying.correcting import Corrector, Miss
-from crisp_ik.motion.relaying.request import Request, Route, columns_of
+from crisp_ik.motion.relaying.joining import LATENCY, Joined, joined
+from crisp_ik.motion.relaying.request import Request, columns_of, places_of, with_all_joints
+from crisp_ik.motion.relaying.streams import Pace, PositionStream
 from crisp_ik.solving.correction import Correction
 
 STATE_TIMEOUT = 0.5  # s
-_UNLIMITED = 1e9
+_LARGEST = 1e6  # of a usable position
 _OLDEST_HOLD = 0.3  # s; a hold may be at a joint state that is this old
-# A controller's topic may lose a message, so a brake that shows no effect is sent again.
-_MOST_BRAKES = 4
 _SAME_TARGET = 1e-6  # rad or m
+_ECHO = 1e-6  # likewise
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,20 @@ class Settings:
     max_miss: float = math.inf
 
 
+class RelayedController(Controller, Protocol):
+    @property
+    def joint_names(self) -> Sequence[str]:
+        """Empty if it has not said."""
+
+    @property
+    def point_limit(self) -> float:
+        """The most points that it takes in one command."""
+
+
 class Passed(NamedTuple):
     """What became of a trajectory."""
 
-    request: Request | None  # for the controller; None for a stop, whose brake has been sent
+    command: Command | None  # for the controller; None for a stop, which has been sent
     miss: Miss | None = None  # None for a command of a stream
 
 
@@ -50,9 +62,7 @@ class Relay:
 
     Attributes:
         fault: Why no command but a stop may pass. Empty if they may.
-        other_joints: Gives the last positions heard of joints outside the model, by name.
-        commands: How many the controller has been sent, brakes included.
-        is_braking: Whether the last of those was a brake.
+        other_joints: Gives the recent positions of joints outside the model, by name.
     """
 
     def __init__(
@@ -61,16 +71,13 @@ class Relay:
         self.lock = threading.RLock()
         self.settings = settings
         self.clock = clock
-        self.readings = Readings(robot)
+        self.commander = Commander(JointSet.of(robot), clock, settings.start_tolerance)
+        self.readings = self.commander.readings
         self.fault = ""
         self.other_joints: Callable[[], Mapping[str, float]] = dict
-        self.commands = 0
-        self.is_braking = False
-        self._brakes_in_a_row = 0
-        self._broke_into_a_motion = False
-        self._route: Route | None = None
-        self._names: tuple[str, ...] = robot.joint_names  # of the last trajectory
-        self._target: Array | None = None  # its last point, in the planner's terms
+        self._estimate = self.commander.estimate
+        self._pace = Pace()
+        self._target: dict[str, float] = {}  # the last point of the last plan, as it was asked for
         self._use(robot, correction)
 
     def switch(self, robot: Robot, correction: Correction) -> None:
@@ -78,57 +85,71 @@ class Relay:
         with self.lock:
             self.require_rest()
             self._use(robot, correction)
+            self._regroup(self.commander.joints.names[robot.dof :])
 
     def require_rest(self) -> None:
         with self.lock:
+            self.commander.update()
             is_moving = self.readings.latest is not None and not self.readings.is_still()
             if is_moving or self.is_commanded():
                 raise MotionError("the correction can only be changed while the arm is at rest")
 
-    def is_commanded(self, margin: float = 0.0) -> bool:
-        """Whether a command of ours is running, or was until `margin` seconds ago."""
+    def is_commanded(self) -> bool:
+        """Whether a command of ours is running."""
         with self.lock:
             now = self.clock()
-            if self.commanded.time_left(now) > -margin or self.commanded.is_streaming(now):
-                return True
-            return self.commanded.is_unfinished(now)
+            is_streaming = self._estimate.is_streaming(now) or self._positions.is_streaming(now)
+            return is_streaming or self._estimate.is_under_way or self.commander.is_stopping
 
     def hear(self, joints: Array, stamp: float) -> bool:
-        """Take in a joint state, and return whether the arm can have produced it."""
+        """Take in a state of the model's joints, and return whether the arm can be in it."""
         with self.lock:
             now = self.clock()
+            others = self.commander.joints.names[len(joints) :]
+            if others:
+                heard = self.other_joints()
+                if not all(name in heard for name in others):
+                    return True  # The planner may have it, but no command can rest on it.
+                joints = np.append(joints, [heard[name] for name in others])
             return self.readings.add(Reading(joints, stamp or now, now))
 
     def silence(self) -> float:
         """Seconds since the last joint state, on a clock that stops when a simulation pauses."""
-        latest = self.readings.latest
-        return math.inf if latest is None else self.clock() - latest.received
+        return self.readings.silence(self.clock())
 
     def trajectory(
-        self, read: Callable[[], Request], route: Route, is_goal: bool, obstacle: str = ""
+        self,
+        read: Callable[[], Request],
+        controller: RelayedController,
+        is_goal: bool,
+        obstacle: str = "",
     ) -> Passed:
         """Correct the trajectory that `read` gives, or take it as a stop.
 
         `obstacle` is a reason to refuse anything but a stop.
 
         Raises:
-            CrispError: If it is refused, or `read` fails. The arm has then been braked, unless
+            CrispError: If it is refused, or `read` fails. The arm has then been stopped, unless
                 the command that is running has the same target.
         """
         with self.lock:
             request = None
+            if not self._estimate.is_streaming(self.clock()):
+                self.commander.update()
             try:
                 request = read()
                 if not self._is_stop(request):
                     if obstacle:
                         raise MotionError(obstacle)
-                    return self._pass(request, route, is_goal)
+                    return self._pass(request, controller, is_goal)
             except CrispError:
+                self._pace.note_refused(self.clock())
                 if request is None or not self._is_hold(request):
+                    # The controller would go on with what the planner meant to replace.
                     if not self._has_the_running_target(request):
-                        self._brake_if_running()
+                        self.commander.stop()
                     raise
-            self.stop(route)
+            self.commander.stop(controller)
             return Passed(None)
 
     def array(self, read: Callable[[], tuple[tuple[str, ...], Array]]) -> Array:
@@ -141,38 +162,14 @@ class Relay:
             try:
                 return self._pass_array(*read())
             except CrispError:
-                self._brake_if_running()
+                self._positions.note_refused(self.clock())
+                self.commander.stop()
                 raise
 
-    def stop(self, route: Route) -> None:
-        """Brake. Nothing refuses this: no fault, no doubt and no silence."""
+    def update(self) -> None:
+        """Call this often while the commander is busy."""
         with self.lock:
-            self._brakes_in_a_row = 0
-            if self.readings.latest is None:
-                return  # No command has passed, and there is no position to name.
-            if self._route is not None and self.commanded.is_unfinished(self.clock()):
-                route = self._route
-            self._send_brake(route)
-
-    def take_back(self, route: Route) -> None:
-        """The controller has rejected the last command, and so goes on with the one before."""
-        with self.lock:
-            self.commanded.forget()
-            if self._broke_into_a_motion:
-                self.stop(route)
-
-    def watch(self) -> None:
-        """Call this about ten times a second. It repeats a brake that has been lost."""
-        with self.lock:
-            now = self.clock()
-            is_overdue = self.is_braking and self.commanded.time_left(now) < -LATENCY
-            if not is_overdue or self._brakes_in_a_row >= _MOST_BRAKES:
-                return
-            assert self._route is not None
-            if self.readings.is_still() or self.silence() > STATE_TIMEOUT:
-                self._brakes_in_a_row = _MOST_BRAKES  # What moves the arm later is not ours.
-            elif self.commanded.is_unfinished(now):
-                self._send_brake(self._route)
+            self.commander.update()
 
     def _use(self, robot: Robot, correction: Correction) -> None:
         largest = np.abs(correction.offsets)
@@ -181,87 +178,129 @@ class Relay:
                 f"this model always corrects {robot.joint_names[largest.argmax()]} by about "
                 f"{largest.max():.3g}, over the max_correction of {self.settings.max_correction:g}"
             )
-        # A URDF has no acceleration limits, and the planner keeps its own.
-        limits = MotionLimits(robot, robot.velocity, np.full(robot.dof, _UNLIMITED))
         self.robot = robot
-        self.corrector = Corrector(correction, limits, self.settings.max_correction)
-        self.commanded = CommandedMotion(limits, self.settings.start_tolerance, self.readings)
+        self.corrector = Corrector(correction, robot, self.settings.max_correction)
+        self._positions = PositionStream(JointSet.of(robot), self.settings.start_tolerance)
 
-    def _pass(self, request: Request, route: Route, is_goal: bool) -> Passed:
+    def _pass(self, request: Request, controller: RelayedController, is_goal: bool) -> Passed:
         assert request.curve is not None
+        commander = self.commander
+        is_of_the_model = columns_of(request.names, self.robot.joint_names) is not None
+        self._take_on(request.names, controller.joint_names)
         self._require_fit_to_move()
-        columns = columns_of(request.names, self.robot.joint_names)
-        if columns is None:
-            return Passed(request)
         gate.require_well_formed(request.curve)
+        if len(request.curve.times) > controller.point_limit:
+            raise MotionError(
+                f"it has over the {controller.point_limit} max_points of its controller"
+            )
+        joints = commander.joints
+        places = places_of(request.names, joints.names)
         now = self.clock()
-        delay = request.stamp - now if request.stamp else 0.0
-        planned = self._on_the_arms_turn(request.curve.delayed(delay), columns, now)
-        miss = None
-        if planned.end > STREAM_HORIZON:  # No further command need follow it.
-            gate.require_rest_at_the_end(planned.joints(columns), self.robot)
-        if planned.end > STREAM_HORIZON or is_goal:
-            miss = self._bearable_miss(planned.positions[:, columns])
-        start = None
-        if planned.times[0] > LATENCY:
-            start = self._planners_state(request.names, planned.positions[0], columns, now)
-        else:
-            self._require_planners_joints(planned.positions[0, columns], now)
-        real = self.corrector.trajectory(planned, columns, start)
+        is_stamped = bool(request.stamp)
+        states = self._estimate.states(now, is_stamped)
 
-        # Correcting a long plan takes time, in which the arm moves on.
-        later = self.clock()
-        if request.stamp:
-            real = real.delayed(now - later)
-        self._broke_into_a_motion = is_goal and self.commanded.is_unfinished(later)
-        admitted = self.commanded.admit(real, columns, later, bool(request.stamp))
-        self._note_command(route, request.names, planned.positions[-1, columns])
-        passed = self._for_the_controller(request.names, admitted, columns)
-        if request.stamp and admitted is real:
-            origin = min(float(admitted.times[0]), 0.0)
-            assert passed.curve is not None
-            passed = Request(passed.names, passed.curve.delayed(-origin), later + origin)
-        return Passed(passed, miss)
+        planned = request.curve.delayed(request.stamp - now) if is_stamped else request.curve
+        if request.names != joints.names:
+            planned = with_all_joints(planned, places, states[0].joints)
+        if self.readings.wraps:  # A controller takes a continuous joint the short way round.
+            planned = planned.shifted(joints.whole_turns(planned.at(0.0), states[0].joints))
+        is_stream = planned.end <= STREAM_HORIZON
+        if not is_stream:  # No further command need follow it.
+            gate.require_rest_at_the_end(planned, joints.names)
+        real = planned
+        miss = None
+        if is_of_the_model:
+            if is_goal or not is_stream:
+                miss = self._bearable_miss(planned.positions[:, : self.robot.dof])
+            real = self._corrected(planned, states[0], now, controller.point_limit)
+
+        if len(real.times) > 1:  # Correcting a long plan takes time, in which the arm moves on.
+            earlier = now
+            now = self.clock()
+            states = self._estimate.states(now, is_stamped)
+            real = real.delayed(earlier - now) if is_stamped else real
+        spare_time = self._pace.spare_time(now, False) if self._estimate.is_streaming(now) else 0.0
+        asked = Joined(real, states, is_stamped)
+        real, states, is_stamped = joined(
+            commander, asked, now, self.settings.start_tolerance, spare_time
+        )
+        commander.admit(controller, real, states, now, is_stamped, is_stream)
+        self._pace.note_passed(now, real.end, spare_time)
+        self._target = dict(zip(request.names, request.curve.positions[-1].tolist(), strict=True))
+
+        real = commander.in_drivers_terms(real)
+        if request.names != joints.names:
+            real = real.joints(places)
+        if not is_stamped:
+            return Passed(Command(request.names, real), miss)
+        origin = min(float(real.times[0]), 0.0)
+        return Passed(Command(request.names, real.delayed(-origin), now + origin), miss)
+
+    def _corrected(self, planned: Curve, arm: ArmState, now: float, most_points: float) -> Curve:
+        dof = self.robot.dof
+        if planned.times[0] <= LATENCY:
+            self._require_planners_joints(planned.positions[0, :dof], now)
+            return self.corrector.trajectory(planned, None, most_points)
+        joints = arm.joints.copy()
+        velocity = arm.velocity.copy()
+        correction = self.corrector.correction
+        joints[:dof], velocity[:dof], _ = correction.motion_to_planned(joints[:dof], velocity[:dof])
+        return self.corrector.trajectory(planned, ArmState(0.0, joints, velocity), most_points)
 
     def _pass_array(self, names: tuple[str, ...], positions: Array) -> Array:
+        dof = self.robot.dof
+        if columns_of(names, self.robot.joint_names) is None:
+            raise JointError("the position controller has none of the model's joints")
+        self._take_on(names, ())
         self._require_fit_to_move()
-        columns = columns_of(names, self.robot.joint_names)
-        if columns is None:
-            return positions
+        joints = self.commander.joints
+        if self._positions.joints is not joints:
+            self._positions = PositionStream(joints, self.settings.start_tolerance)
         now = self.clock()
-        planned = positions[columns]
+        arm = self.readings.state(now).joints if self._positions.wants_the_arm(now) else None
+        places = places_of(names, joints.names)
+        real = np.empty(len(joints))
+        real[places] = positions
         if self.readings.wraps:
-            planned = planned + self._turns_to_the_arm(planned, now)
-        self._require_planners_joints(planned, now)
-        real = self.corrector.position(planned)
-        self.commanded.admit_array(real, now)
-        self._note_command(None, self._names, None)
-        positions = positions.copy()
-        positions[columns] = real - self.readings.turns
-        return positions
+            real += joints.whole_turns(real, self._positions.position if arm is None else arm)
+        self._require_planners_joints(real[:dof], now)
+        real[:dof] = self.corrector.position(real[:dof])
+        self._positions.admit(real, now, arm)
+        return (real - self.readings.turns)[places]
 
-    def _note_command(
-        self, route: Route | None, names: tuple[str, ...], target: Array | None
-    ) -> None:
-        self._route = route
-        self._names = names
-        self._target = target
-        self.commands += 1
-        self.is_braking = False
+    def _take_on(self, named: tuple[str, ...], of_controller: Sequence[str]) -> None:
+        """Watch the controller's joints outside the model too, so that those can be judged."""
+        names = self.commander.joints.names
+        wanted = {*(of_controller or named), *self.robot.joint_names}
+        if len(wanted) == len(names) and wanted.issuperset(names):
+            return
+        if self._estimate.is_under_way and wanted.issubset(names):
+            return
+        if self.is_commanded():
+            raise MotionError("it names other joints than the command that is running")
+        self._regroup(
+            [name for name in of_controller or named if name not in names[: self.robot.dof]]
+        )
+
+    def _regroup(self, others: Sequence[str]) -> None:
+        heard = self.other_joints()
+        for name in others:
+            if name not in heard:
+                raise JointError(f"no joint state gives {name}, so it cannot be judged", joint=name)
+        positions = np.array([heard[name] for name in others])
+        self.commander.regroup(JointSet.of(self.robot, others), positions)
 
     def _require_fit_to_move(self) -> None:
         if self.fault:
             raise MotionError(self.fault)
-        if self.silence() > STATE_TIMEOUT:
-            raise StaleStateError(f"no recent joint states of {listed(self.robot.joint_names)}")
-        if self.readings.is_contested():
-            assert self.readings.disagreement is not None
-            raise MotionError(self.readings.disagreement.describe(self.robot.joint_names))
+        self.commander.require_known(STATE_TIMEOUT)
 
     def _require_planners_joints(self, first: Array, now: float) -> None:
         """This can be told only of an arm at rest."""
-        if self.commanded.time_left(now) < 0 and not self.commanded.is_streaming(now):
-            self.corrector.require_planners_joints(first, self.readings.state(now).joints)
+        is_streaming = self._positions.is_streaming(now) or self._estimate.is_streaming(now)
+        if not is_streaming and self._estimate.time_left(now) < 0:
+            arm = self.readings.state(now).joints[: self.robot.dof]
+            self.corrector.require_planners_joints(first, arm)
 
     def _bearable_miss(self, planned: Array) -> Miss:
         miss = self.corrector.miss(planned)
@@ -269,82 +308,54 @@ class Relay:
             raise MotionError(f"over the max_miss of {1e3 * self.settings.max_miss:g} mm: {miss}")
         return miss
 
-    def _turns_to_the_arm(self, joints: Array, now: float) -> Array:
-        return whole_turns(self.robot, joints, self.commanded.states(now)[0].joints)
-
-    def _on_the_arms_turn(self, curve: Curve, columns: Array, now: float) -> Curve:
-        """A controller takes a continuous joint the short way round to the first point."""
-        if not self.readings.wraps:
-            return curve
-        values = curve.values.copy()
-        values[0][:, columns] += self._turns_to_the_arm(curve.state_at(0.0).joints[columns], now)
-        return Curve(curve.times, values)
-
-    def _for_the_controller(self, names: tuple[str, ...], real: Curve, columns: Array) -> Request:
-        """On the turn that the driver reports, in case the controller does not unwrap."""
-        if self.readings.wraps:
-            real = Curve(real.times, real.values.copy())
-            real.values[0][:, columns] -= self.readings.turns
-        return Request(names, real)
-
-    def _planners_state(
-        self, names: tuple[str, ...], first: Array, columns: Array, now: float
-    ) -> ArmState:
-        """With every column. A joint that was never heard of is taken to be at its first point."""
-        heard = self.other_joints()
-        arm = self.commanded.states(now)[0]
-        joints = np.array([heard.get(name, own) for name, own in zip(names, first, strict=True)])
-        velocity = np.zeros_like(joints)
-        planned = self.corrector.correction.motion_to_planned(arm.joints, arm.velocity)
-        joints[columns], velocity[columns] = planned[:2]
-        return ArmState(0.0, joints, velocity)
-
     def _is_stop(self, request: Request) -> bool:
-        """An empty trajectory; or a hold that is due at once, and breaks into a longer motion."""
+        """An empty trajectory; or a hold that is due at once, and breaks into a motion of ours.
+
+        A slow stream of single points looks like holds too, so it takes more to stop one.
+        """
         if request.curve is None:
             return True
+        estimate = self._estimate
         now = self.clock()
         due_in = request.curve.times[0] + (request.stamp - now if request.stamp else 0.0)
-        return due_in <= LATENCY < self.commanded.time_left(now) and self._is_hold(request)
-
-    def _is_hold(self, request: Request) -> bool:
-        """Whether it stands still at a place where the arm has just been."""
-        curve = request.curve
-        own = self.robot.joint_names
-        if curve is None or self.readings.latest is None or not set(own) <= set(request.names):
+        if due_in > LATENCY:
             return False
-        curve = curve.joints(np.array([request.names.index(name) for name in own]))
-        if not np.isfinite(curve.values).all() or np.abs(curve.positions).max() > _UNLIMITED / 1e3:
+        breaks_in = estimate.is_under_way and not estimate.is_streaming(now)
+        is_urgent = breaks_in or estimate.time_left(now) > LATENCY or estimate.is_blind(now)
+        if is_urgent or self.commander.is_stopping:
+            return self._is_hold(request)
+        # An echo of a noisy reading would move a resting arm by that noise.
+        is_noisy = now - self.readings.changed_at < _OLDEST_HOLD
+        return is_noisy and not estimate.is_streaming(now) and self._is_hold(request, _ECHO)
+
+    def _is_hold(self, request: Request, tolerance: float | None = None) -> bool:
+        """Whether every joint of it stands still, at a place where the arm has just been."""
+        curve = request.curve
+        latest = self.readings.latest
+        names = self.commander.joints.names
+        dof = self.robot.dof
+        if curve is None or latest is None or not set(names[:dof]) <= set(request.names):
+            return False
+        if not np.abs(curve.values).max() < _LARGEST:
             return False
         changes_place = np.ptp(curve.positions, axis=0).any()
-        has_velocity = (np.abs(curve.values[1:2]) > gate.AT_REST).any()
-        if changes_place or has_velocity:
+        if changes_place or (np.abs(curve.values[1:2]) > gate.AT_REST).any():
             return False
-        real = self.corrector.correction.to_real(curve.positions[0])
-        return self.readings.has_been_at(real, _OLDEST_HOLD, self.settings.start_tolerance)
+        asked = dict(zip(request.names, curve.positions[0], strict=True))
+        tolerance = tolerance or self.settings.start_tolerance
+        heard = self.other_joints()
+        for name in asked.keys() - set(names):
+            if not abs(asked[name] - heard.get(name, math.nan)) <= tolerance:
+                return False
+        real = np.array([asked.get(*pair) for pair in zip(names, latest.joints, strict=True)])
+        real[:dof] = self.corrector.correction.to_real(real[:dof])
+        return self.readings.has_been_at(real, _OLDEST_HOLD, tolerance)
 
     def _has_the_running_target(self, request: Request | None) -> bool:
-        if request is None or request.curve is None or self._target is None:
+        """Only a motion that is seen to go well is left to run."""
+        if request is None or request.curve is None or self._target.keys() != set(request.names):
             return False
-        target = dict(zip(request.names, request.curve.positions[-1], strict=True))
-        joints = np.array([target.get(name, math.nan) for name in self.robot.joint_names])
-        joints += whole_turns(self.robot, joints, self._target)
-        return bool(np.abs(joints - self._target).max() < _SAME_TARGET)
-
-    def _brake_if_running(self) -> None:
-        """The controller would go on with the last command, which the planner meant to replace."""
-        if self._route and not self.is_braking and self.commanded.is_unfinished(self.clock()):
-            self.stop(self._route)
-
-    def _send_brake(self, route: Route) -> None:
-        brake = self.commanded.brake(self.clock())
-        own = self.robot.joint_names
-        heard = self.other_joints()
-        # A controller takes only a command that names all its joints.
-        others = [n for n in route.joint_names or self._names if n not in own and n in heard]
-        rest = np.append(brake.positions[0], [heard[name] for name in others])
-        whole = Curve.ending_at(rest, brake.end)
-        route.send(self._for_the_controller((*own, *others), whole, np.arange(len(own))))
-        self._note_command(route, self._names, None)
-        self.is_braking = True
-        self._brakes_in_a_row += 1
+        if self._estimate.is_blind(self.clock()) or self._estimate.may_have_frozen():
+            return False
+        target = np.array([self._target[name] for name in request.names])
+        return bool(np.abs(request.curve.positions[-1] - target).max() < _SAME_TARGET)

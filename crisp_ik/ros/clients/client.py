@@ -13,7 +13,7 @@ from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array
 from crisp_ik.errors import RosError
 from crisp_ik.ros.messages import pose_message
-from crisp_ik.ros.process import stop_event
+from crisp_ik.ros.process import deferred_interrupts
 from crisp_ik.ros.spinning import Spinner
 from crisp_ik.srv import LoadModel
 
@@ -26,7 +26,6 @@ class Client:
 
     def __init__(self, name: str, server: str = "crisp_ik") -> None:
         self.node = Node(name)
-        self.interrupted = stop_event()
         self.check: Callable[[], None] = lambda: None  # Called while waiting; may raise.
         self._spinner = Spinner(self.node)
         self._server = server
@@ -38,16 +37,14 @@ class Client:
 
         def over() -> bool:
             self.check()
-            return bool(done()) or self.interrupted.is_set() or time.monotonic() > deadline
+            return bool(done()) or time.monotonic() > deadline
 
         self._spinner.until(over)
-        if self.interrupted.is_set():
-            raise KeyboardInterrupt
         if not done():
             raise RosError(f"waited {timeout:g} s for {what} in vain")
 
     def see_through(self, done: Callable[[], bool], poll: float = 0.1) -> None:
-        """Spin until `done`, even after Ctrl-C."""
+        """Spin until `done`, however long that takes."""
         self._spinner.until(done, poll)
 
     def connect(self, timeout: float) -> None:
@@ -67,24 +64,22 @@ class Client:
         self, goal: FollowPath.Goal, on_progress: Callable[[float], object] = lambda _: None
     ) -> FollowPath.Result:
         """Send a goal and wait for its end."""
-        sent = self._action.send_goal_async(
-            goal, lambda message: on_progress(message.feedback.progress)
-        )
         # Even an interrupted client needs the goal's handle, to cancel it.
-        deadline = time.monotonic() + 30
-        self._spinner.until(lambda: sent.done() or time.monotonic() > deadline)
-        if not sent.done():
-            raise RosError(f"the IK node {self._server} did not answer the goal")
-        result = sent.result().get_result_async()
-        try:
-            self.wait(
-                lambda: result.done() or not self._action.server_is_ready(), math.inf, "the goal"
+        with deferred_interrupts() as interrupted:
+            sent = self._action.send_goal_async(
+                goal, lambda message: on_progress(message.feedback.progress)
             )
-        except KeyboardInterrupt:
-            sent.result().cancel_goal_async()
-            deadline = time.monotonic() + 5
-            self._spinner.until(lambda: result.done() or time.monotonic() > deadline)
-            raise
+            self.wait(sent.done, 30, f"the IK node {self._server} to answer the goal")
+            result = sent.result().get_result_async()
+
+            def is_over() -> bool:
+                return result.done() or interrupted.is_set() or not self._action.server_is_ready()
+
+            self.wait(is_over, math.inf, "the goal")
+            if interrupted.is_set():
+                sent.result().cancel_goal_async()
+                deadline = time.monotonic() + 5
+                self._spinner.until(lambda: result.done() or time.monotonic() > deadline)
         if not result.done():
             raise RosError(f"the IK node {self._server} went away during the goal")
         return result.result().result

@@ -8,6 +8,8 @@ from sensor_msgs.msg import JointState
 from crisp_ik.arrays import Array
 from crisp_ik.data.stillness import STILL_MOTION
 from crisp_ik.description.robot import Robot
+from crisp_ik.motion.control.joints import JointSet
+from crisp_ik.motion.stillness import stands_still
 from crisp_ik.ros.arm import NEWEST
 from crisp_ik.ros.clients.client import Client
 
@@ -20,6 +22,7 @@ class Watcher:
     def __init__(self, robot: Robot) -> None:
         self.client = Client("crisp_ik_touch")
         self._names = robot.joint_names
+        self._joints = JointSet.of(robot)
         self._readings: list[list[float]] = []
         self.client.node.create_subscription(JointState, "joint_states", self._on_state, NEWEST)
 
@@ -37,7 +40,8 @@ class Watcher:
 
         self.client.wait(has_enough, _TIMEOUT, f"joint states with {', '.join(self._names)}")
         fresh = np.array(self._readings[1:])  # The first may have waited in the queue.
-        return fresh.mean(axis=0) if np.ptp(fresh, axis=0).max() <= STILL_MOTION else None
+        fresh += self._joints.whole_turns(fresh, fresh[0])  # A driver may wrap one at rest.
+        return fresh.mean(axis=0) if stands_still(fresh, STILL_MOTION) else None
 
     def _on_state(self, state: JointState) -> None:
         positions = dict(zip(state.name, state.position, strict=False))

@@ -3,7 +3,6 @@
 import math
 import time
 from array import array
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -17,30 +16,15 @@ from crisp_ik.errors import CrispError, JointError
 from crisp_ik.model import Model, load
 from crisp_ik.motion.relaying.correcting import Miss
 from crisp_ik.motion.relaying.relay import Relay, Settings
-from crisp_ik.motion.relaying.request import Request
-from crisp_ik.ros.names import action_beside, trajectory_topic
-from crisp_ik.ros.relay.conversion import message_of, request_of
-from crisp_ik.ros.relay.layout import ARRAYS, TOPIC, ArmLayout, Link
-from crisp_ik.ros.topic_controller import TopicController
+from crisp_ik.ros.controller import MOST_TOPIC_BYTES, QUEUE_DEPTH, RosController
+from crisp_ik.ros.messages import message_of, request_of
+from crisp_ik.ros.names import TOPIC
+from crisp_ik.ros.relay.layout import ARRAYS, ArmLayout
+from crisp_ik.ros.relay.watchdog import Commanded, Watchdog
 from crisp_ik.solving.correction import Correction
 
-QUEUE_DEPTH = 5000
 _STRAY_MOTION = 0.01  # rad or m; an arm that goes this far with no command moves without the relay
 _SETTLING_TIME = 1.0  # s after a command, in which it may still move
-
-
-class TopicRoute:
-    """A joint trajectory controller's names. The check of the wiring fills in `joint_names`."""
-
-    def __init__(self, node: Node, lane: Node, link: Link) -> None:
-        self.link = link
-        self.topic: str = node.resolve_topic_name(trajectory_topic(link.controller))
-        self.action = action_beside(self.topic)
-        self.joint_names: Sequence[str] = ()
-        self.publisher = lane.create_publisher(JointTrajectory, self.topic, QUEUE_DEPTH)
-
-    def send(self, request: Request) -> None:
-        self.publisher.publish(message_of(request))
 
 
 class RelayedArm:
@@ -65,7 +49,13 @@ class RelayedArm:
             return time.time()  # the same, and far quicker
 
         self.relay = Relay(self.model.robot, _correction_of(self.model, enabled), settings, now)
-        self.routes = [TopicRoute(node, lane, link) for link in layout.trajectories]
+        self.controllers = {
+            link: RosController(node, link.controller, lane) for link in layout.trajectories
+        }
+        self.obstacle = ""  # why only stops may pass
+        self.watchdog: Watchdog | None = None
+        self._guarded: tuple[RosController, bool] | None = None  # and whether it runs a goal
+        self._commanded_at = -math.inf
         self.array_joints = self.names
         self.has_own_array_joints = False  # Otherwise the controller is asked for them.
         self.array_topic = ""
@@ -79,9 +69,9 @@ class RelayedArm:
 
     def subscribe(self, qos: QoSProfile) -> None:
         """Open the relay's own command topics."""
-        for route in self.routes:
-            topic = self._node.resolve_topic_name(f"~/{route.link.prefix}{TOPIC}")
-            callback = partial(self._on_trajectory, route)
+        for link, controller in self.controllers.items():
+            topic = self._node.resolve_topic_name(f"~/{link.prefix}{TOPIC}")
+            callback = partial(self._on_trajectory, controller)
             self._lane.create_subscription(JointTrajectory, topic, callback, qos)
         if self._layout.arrays is not None:
             topic = self._node.resolve_topic_name(f"~/{self._layout.arrays.prefix}{ARRAYS}")
@@ -107,15 +97,34 @@ class RelayedArm:
         else:
             self._logger.info(f"passed on {what}: {miss}")
 
+    def alert_watchdog(self, controller: RosController, is_goal: bool) -> None:
+        """Call this before a command is sent, with the relay's lock."""
+        if self._guarded != (controller, is_goal):
+            self._guarded = controller, is_goal
+            self._tell_watchdog()
+
+    def stop(self) -> None:
+        """Because the relay is shutting down. Only stops pass from now on."""
+        with self.relay.lock:
+            self.obstacle = "the relay is shutting down"
+            self.relay.commander.stop()
+
     def watch(self) -> None:
         """Call this about ten times a second."""
         relay = self.relay
         with relay.lock:
-            relay.watch()
-            if relay.readings.latest is None or relay.is_commanded(_SETTLING_TIME):
+            relay.update()
+            if self._guarded is not None:
+                if not relay.commander.estimate.may_run_on and not relay.commander.is_stopping:
+                    self._guarded = None
+                self._tell_watchdog()
+            if relay.is_commanded():
+                self._commanded_at = time.monotonic()
+            is_settling = time.monotonic() < self._commanded_at + _SETTLING_TIME
+            if relay.readings.latest is None or is_settling:
                 self._resting_at = None
                 return
-            joints = relay.readings.median()[1]
+            joints = relay.readings.median()[1][: len(self.names)]
             if self._resting_at is None:
                 self._resting_at = joints if relay.readings.is_still(0.3) else None
                 return
@@ -129,19 +138,33 @@ class RelayedArm:
                 throttle_duration_sec=2.0,
             )
 
-    def _on_trajectory(self, route: TopicRoute, message: JointTrajectory) -> None:
+    def _tell_watchdog(self) -> None:
+        commander = self.relay.commander
+        reading = commander.readings.latest
+        commanded = None
+        if self._guarded is not None and reading is not None:
+            controller, is_goal = self._guarded
+            joints = (reading.joints - commander.readings.turns).tolist()
+            positions = dict(zip(commander.joints.names, joints, strict=True))
+            commanded = Commanded(controller.topic, is_goal, positions)
+        if self.watchdog is not None:
+            self.watchdog.tell(self.names[0], commanded)
+
+    def _on_trajectory(self, controller: RosController, message: JointTrajectory) -> None:
+        read = partial(request_of, message)
         with self.relay.lock:
             try:
-                request, miss = self.relay.trajectory(partial(request_of, message), route, False)
+                command, miss = self.relay.trajectory(read, controller, False, self.obstacle)
             except CrispError as error:
                 self.report_refusal(f"refused a trajectory: {error}")
                 return
-            if request is None:
+            if command is None:
                 return
-            route.publisher.publish(message_of(request, message))
+            self.alert_watchdog(controller, False)
+            controller.publish_message(message_of(command, message))
         self.report_miss("a trajectory", miss)
-        size = len(message.points) * (32 + 24 * len(request.names))
-        if size > TopicController.most_bytes:
+        size = len(message.points) * (32 + 24 * len(command.names))
+        if size > MOST_TOPIC_BYTES:
             self._logger.warning(
                 f"a trajectory of {size / 1e3:.0f} kB can be lost on a controller's topic; use "
                 "the action"

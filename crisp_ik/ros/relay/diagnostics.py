@@ -53,7 +53,7 @@ class Diagnostics:
         if reading is None or arm.relay.silence() > STATE_TIMEOUT:
             warnings.append(f"no joint states of {listed(arm.names)} on {self._states.real_topic}")
         else:
-            figures |= _figures_at(arm, reading.joints, warnings)
+            figures |= _figures_at(arm, reading.joints[: len(arm.names)], warnings)
 
         level = DiagnosticStatus.OK
         if errors:
@@ -62,7 +62,7 @@ class Diagnostics:
             level = DiagnosticStatus.WARN
         name = f"{self._node.get_fully_qualified_name().lstrip('/')}: correction"
         if arm is not self._arms[0]:
-            name += f" of {arm.routes[0].link.controller}"
+            name += f" of {next(iter(arm.controllers)).controller}"
         when_well = "correcting" if arm.enabled else "switched off"
         return DiagnosticStatus(
             level=level,

@@ -6,7 +6,7 @@ from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from crisp_ik.motion.readings import Reading
+from crisp_ik.motion.control.readings import Reading
 from crisp_ik.ros.messages import stamp_at
 from crisp_ik.ros.relay.arm import RelayedArm
 
@@ -40,9 +40,10 @@ class CalibratedFrames:
             if reading is None or reading is self._published.get(arm):
                 continue
             self._published[arm] = reading
+            joints = reading.joints[: model.robot.dof]
             markers = [setup.marker for setup in model.contents.setups]
             for link in dict.fromkeys([model.robot.tip, *markers]):
-                pose = model.forward(reading.joints, frame=model.robot.base, link=link).tolist()
+                pose = model.forward(joints, frame=model.robot.base, link=link).tolist()
                 each = TransformStamped(child_frame_id=f"calibrated_{link}")
                 each.header.frame_id = model.robot.base
                 each.header.stamp = stamp_at(reading.stamp)

@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from crisp_ik.errors import InputError
-from crisp_ik.ros.names import require_ros_name, under
+from crisp_ik.ros.names import ACTION, TOPIC, name_in, require_controller_name, under
 
 _ACTION_PARTS = ("feedback", "status", "cancel_goal", "get_result", "send_goal")
-ACTION = "follow_joint_trajectory"
-TOPIC = "joint_trajectory"
 ARRAYS = "commands"
 
 
@@ -21,7 +19,8 @@ class Link(NamedTuple):
 
     @classmethod
     def to(cls, controller: str, is_first: bool) -> "Link":
-        require_ros_name(controller, "controller")
+        require_controller_name(controller)
+        controller = name_in(controller, ACTION) if controller == "/" else controller
         return cls(controller, "" if is_first else controller.rpartition("/")[2] + "/")
 
 
@@ -88,7 +87,9 @@ def planner_remaps(
     routes += [(arm.arrays, ARRAYS) for arm in layouts if arm.arrays is not None]
     moves = [(broadcaster, joint_states, f"{relay}/joint_states")]
     for link, name in routes:
-        moves.append((link.controller, f"{link.controller}/{name}", f"{relay}/{link.prefix}{name}"))
+        moves.append(
+            (link.controller, name_in(link.controller, name), f"{relay}/{link.prefix}{name}")
+        )
     # The first rule that matches wins, so each owner of a name first keeps it.
     kept = [(f"{owner.rpartition('/')[2]}:{real}", real) for owner, real, _ in moves]
     return kept + [(real, relayed) for _, real, relayed in moves]

@@ -9,7 +9,6 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -18,18 +17,19 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from crisp_ik.arrays import require_positive
 from crisp_ik.errors import CrispError, InputError
 from crisp_ik.model import load
-from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.relaying.relay import Settings
 from crisp_ik.ros.codes import Code, outcome_of
+from crisp_ik.ros.controller import QUEUE_DEPTH
 from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.listener import listening
 from crisp_ik.ros.names import RELAY, SIMULATED_CONTROLLER
 from crisp_ik.ros.priority import take_real_time_priority
 from crisp_ik.ros.process import stop_event
-from crisp_ik.ros.relay.arm import QUEUE_DEPTH, RelayedArm
+from crisp_ik.ros.relay.arm import RelayedArm
 from crisp_ik.ros.relay.diagnostics import Diagnostics
 from crisp_ik.ros.relay.layout import layouts_of
 from crisp_ik.ros.relay.states import States
+from crisp_ik.ros.relay.watchdog import Watchdog
 from crisp_ik.ros.relay.wiring import Wiring
 from crisp_ik.ros.spinning import Spinner, destroy, lane_of
 from crisp_ik.ros.ticker import wall_timer
@@ -50,6 +50,9 @@ def run() -> None:
     streams = lane_of(node, "streams")
     loading = lane_of(node, "loading")
     arms = _declared_arms(node, streams)
+    watchdog = Watchdog(node, [each.topic for arm in arms for each in arm.controllers.values()])
+    for arm in arms:
+        arm.watchdog = watchdog
     states = States(node, streams, arms)
     skip = declare(node, "skip_checks", "", "Checks of the wiring to leave out, or `all`.")
     wiring = Wiring(node, arms, states, skip)
@@ -79,16 +82,29 @@ def run() -> None:
         node.get_logger().info("real-time priority is not allowed, so a busy machine slows Servo")
     with listening(streams, list(streams.subscriptions)), Spinner(loading).in_thread():
         for arm in arms:
-            controllers = " and ".join(route.link.controller for route in arm.routes)
+            controllers = " and ".join(link.controller for link in arm.controllers)
             node.get_logger().info(f"relaying to {controllers} with {arm.model_path}")
         spinner.until(stop.is_set)
-        for action in actions:
-            action.is_shutting_down = True
-        deadline = time.monotonic() + _SHUTDOWN_TIME
-        spinner.until(lambda: time.monotonic() > deadline or not any(a.goals for a in actions))
-        deadline = time.monotonic() + 0.2  # For the last results to be sent.
-        spinner.until(lambda: time.monotonic() > deadline)
+        _wind_down(spinner, arms, actions)
+    watchdog.close()
     destroy(streams, loading, node)
+
+
+def _wind_down(spinner: Spinner, arms: Sequence[RelayedArm], actions: Sequence[Any]) -> None:
+    """Stop whatever is running, by whichever way it came, and let its goal end."""
+    for arm in arms:
+        arm.stop()
+    deadline = time.monotonic() + _SHUTDOWN_TIME
+
+    def is_over() -> bool:
+        for arm in arms:
+            arm.watch()
+        is_stopping = any(arm.relay.commander.is_stopping for arm in arms)
+        return time.monotonic() > deadline or not (is_stopping or any(a.goals for a in actions))
+
+    spinner.until(is_over, poll=0.01)
+    deadline = time.monotonic() + 0.2  # For the last results to be sent.
+    spinner.until(lambda: time.monotonic() > deadline)
 
 
 def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
@@ -115,6 +131,13 @@ def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
     about_enabled = "False passes the joints on as they are. Set it while the arm is at rest."
     enabled = declare(node, "enabled", True, about_enabled, read_only=False)
     arms = [RelayedArm(node, lane, layout, settings, enabled) for layout in layouts]
+    about_max_points = "The most points that the controller takes in one trajectory. 0: any."
+    max_points = declare(node, "max_points", 0, about_max_points)
+    if max_points < 0 or max_points == 1:
+        raise InputError(f"max_points is 0, or at least 2; not {max_points}")
+    for arm in arms:
+        for controller in arm.controllers.values():
+            controller.max_points = max_points
     names = [name for arm in arms for name in arm.names]
     if len(set(names)) < len(names):
         raise InputError("two of the models share a joint; each needs a chain of its own")
@@ -146,9 +169,6 @@ def _compile_ahead(arms: Sequence[RelayedArm]) -> None:
     for arm in arms:
         arm.model.expected_error(arm.model.robot.middle)
         arm.model.forward(arm.model.robot.middle)
-    curve = Curve.ending_at(np.zeros(1), 1.0)
-    curve.bounds()
-    curve.state_at(0.0)
 
 
 def _require_no_loop(lane: Node) -> None:
@@ -165,7 +185,7 @@ def _actions_of(node: Node, arms: Sequence[RelayedArm], wiring: Wiring) -> list[
         return []
     from crisp_ik.ros.relay.action import RelayAction
 
-    return [RelayAction(node, arm, route, wiring) for arm in arms for route in arm.routes]
+    return [RelayAction(node, arm, link, wiring) for arm in arms for link in arm.controllers]
 
 
 def _start_watching(node: Node, arms: Sequence[RelayedArm], wiring: Wiring) -> None:

@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import InputError
+from crisp_ik.motion.relaying.relay import STATE_TIMEOUT
 from crisp_ik.ros.arm import NEWEST
 from crisp_ik.ros.messages import seconds_of
 from crisp_ik.ros.relay.arm import RelayedArm
@@ -41,17 +42,20 @@ class States:
         self.uncorrected: set[RelayedArm] = set()
         self._joints = {arm: np.full(len(arm.names), math.nan) for arm in arms}
         self._parts: dict[tuple[str, ...], list[_Part]] = {}
-        self._newest: dict[tuple[str, ...], Sequence[float]] = {}
+        self._newest: dict[tuple[str, ...], tuple[float, Sequence[float]]] = {}
+        self._clock = arms[0].relay.clock
         self._publisher = lane.create_publisher(JointState, self.own_topic, 100)
         lane.create_subscription(JointState, self.real_topic, self._on_state, NEWEST)
         for arm in arms:
             arm.relay.other_joints = self.positions
 
     def positions(self) -> dict[str, float]:
-        """Every joint that has been heard of. Those of the relayed arms may be corrected."""
+        """Every joint that has been heard of lately. Those of the relayed arms may be corrected."""
+        since = self._clock() - STATE_TIMEOUT
         return {
             name: position
-            for names, positions in list(self._newest.items())
+            for names, (received, positions) in list(self._newest.items())
+            if received >= since
             for name, position in zip(names, positions, strict=False)
             if abs(position) < _LARGEST
         }
@@ -60,7 +64,7 @@ class States:
         names = tuple(message.name)
         if names not in self._parts:
             self._learn_layout(names)
-        self._newest[names] = message.position
+        self._newest[names] = self._clock(), message.position
         for part in self._parts[names]:
             if len(message.position) != len(names) or not self._restate(part, message):
                 return

@@ -12,11 +12,11 @@ from crisp_ik.description.comparison import geometry_difference, missing_joints
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import InputError
+from crisp_ik.ros.controller import ONLOOKERS
 from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.relay.arm import RelayedArm
 from crisp_ik.ros.relay.states import States
 from crisp_ik.ros.remote_parameters import RemoteParameters
-from crisp_ik.ros.topic_controller import ONLOOKERS
 
 CHECKS = ("urdf", "joints", "controller", "routes", "twin")
 _PLANNERS = re.compile(r"move_group|moveit|servo")
@@ -166,7 +166,7 @@ class Wiring:
                 "namespace of its own; and if the planner's remap reaches the joint state "
                 "broadcaster, name that with broadcaster:=",
             )
-        for route in arm.routes:
+        for route in arm.controllers.values():
             short_names = [name.rpartition("/")[2] for name in self._publishers(route.topic)]
             if len(list(filter(_RELAY_LANES.fullmatch, short_names))) > 1:
                 yield Fault("twin", f"a second relay commands {route.topic}; stop one of them")
@@ -189,13 +189,13 @@ class Wiring:
 
     def _joint_faults(self, arm: RelayedArm) -> Iterator[Fault]:
         others = [name for each in self._arms if each is not arm for name in each.names]
-        for route in arm.routes:
+        for link, route in arm.controllers.items():
             route.joint_names = self._joints_of(self._subscribers(route.topic))
             missing = [name for name in arm.names if name not in route.joint_names]
             if route.joint_names and (missing or set(others) & set(route.joint_names)):
                 yield Fault(
                     "joints",
-                    f"{route.link.controller} has the joints {listed(route.joint_names)}, but its "
+                    f"{link.controller} has the joints {listed(route.joint_names)}, but its "
                     f"model has {listed(arm.names)}. Give each model its own controller",
                 )
         in_order = self._joints_of(self._subscribers(arm.array_topic)) if arm.array_topic else []
@@ -204,10 +204,11 @@ class Wiring:
 
     def _controller_faults(self, arm: RelayedArm) -> Iterator[Fault]:
         """One of an arm's controllers is enough: the others may be loaded later."""
-        topics = [route.topic for route in arm.routes]
+        topics = [route.topic for route in arm.controllers.values()]
         if any(self._subscribers(topic) for topic in [*topics, arm.array_topic] if topic):
             return
-        if any(self._publishers(route.action + _FEEDBACK) for route in arm.routes):
+        actions = [route.action for route in arm.controllers.values()]
+        if any(self._publishers(action + _FEEDBACK) for action in actions):
             return
         offered = [
             topic.removesuffix("/joint_trajectory")
@@ -230,7 +231,7 @@ class Wiring:
                 f"{self._states.own_topic}",
             )
         relayed = {arm.array_topic}
-        for each in arm.routes:
+        for each in arm.controllers.values():
             relayed |= {each.topic, each.action}
         for route in routes:
             if route.name in relayed:

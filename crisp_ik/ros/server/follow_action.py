@@ -3,6 +3,7 @@
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -11,17 +12,18 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array
 from crisp_ik.errors import MotionError
-from crisp_ik.motion.following.controller import Controller
-from crisp_ik.motion.following.follower import Follower, parts_for
-from crisp_ik.motion.limits import MotionLimits
-from crisp_ik.motion.readings import Readings
+from crisp_ik.motion.control.commander import Commander
+from crisp_ik.motion.curve import Curve
+from crisp_ik.motion.following.follower import Follower
+from crisp_ik.motion.following.parts import parts_for
 from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.ros.codes import Code, Refusal, code_of_status, outcome_of
-from crisp_ik.ros.messages import stamp_at
+from crisp_ik.ros.messages import stamp_at, trajectory_message
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.ros.server.markers import Markers
 from crisp_ik.ros.server.path_request import PathRequest
@@ -95,49 +97,53 @@ class FollowAction:
         if goal.request.plan_only:
             reading = self._arm.reading(request.model.robot.joint_names)
             start = reading.joints if request.start is None and reading else request.start
-            await self._plan(request, start, result, pause)
+            trajectory = await self._plan(request, start, result, pause)
+            build = partial(trajectory_message, trajectory, request.model.robot.joint_names)
+            result.trajectory = await self._work(build, pause)
             return
         self._newest = max(self._newest, number)
         while self._driving:
             await pause()
         self._driving = True
         try:
-            with self._arm.watched(request.model.robot) as readings:
-                await self._drive(goal, request, readings, result, pause)
+            await self._drive(goal, request, result, pause)
         finally:
             self._driving = False
 
     async def _drive(
-        self,
-        goal: ServerGoalHandle,
-        request: PathRequest,
-        readings: Readings,
-        result: FollowPath.Result,
-        pause: Pause,
+        self, goal: ServerGoalHandle, request: PathRequest, result: FollowPath.Result, pause: Pause
     ) -> None:
+        arm = self._arm
         limits = request.limits
-        names = request.model.robot.joint_names
+        robot = limits.robot
         parameters = request.parameters
-        timeout = parameters.joint_state_timeout
         joints = parameters.controller_joints.replace(",", " ").split()
 
-        def standing() -> Array:
-            return self._arm.standing(readings, timeout)
+        def ready() -> tuple[Commander, Array]:
+            commander = arm.connect(robot, parameters.controller_interface, joints)
+            return commander, arm.standing(commander, parameters.joint_state_timeout)
 
-        def ready() -> tuple[Array, Controller]:
-            interface = parameters.controller_interface
-            return standing(), self._arm.controller(limits.robot, interface, joints)
+        commander, standing = await self._patiently(ready, pause)
+        names = commander.joints.names
+        start = standing - commander.readings.turns
+        trajectory = await self._plan(request, start[: robot.dof], result, pause)
 
-        start, controller = await self._patiently(ready, pause)
-        trajectory = await self._plan(request, start, result, pause)
-        parts = await self._work(lambda: self._prepared(controller, trajectory, limits), pause)
-        after_planning = await self._patiently(standing, pause)
-        if np.abs(after_planning - start).max() > _STANDING_STILL:
+        def prepared() -> tuple[list[Curve], JointTrajectory]:
+            arm.controller.max_points = parameters.max_points
+            parts = parts_for(arm.controller, names, start, trajectory, limits)
+            messages = arm.controller.prepare(names, parts)
+            if len(parts[0].times) == len(trajectory.times):
+                return parts, messages[0]
+            return parts, trajectory_message(trajectory, robot.joint_names)
+
+        parts, result.trajectory = await self._work(prepared, pause)
+        still_commander, after_planning = await self._patiently(ready, pause)
+        is_the_same = still_commander is commander
+        if not is_the_same or np.abs(after_planning - standing).max() > _STANDING_STILL:
             raise MotionError(
                 "the arm moved while the path was planned; is something else commanding it?"
             )
-        tolerances = parameters.tolerances
-        follower = Follower(parts, limits, tolerances, controller, readings, self._arm.now)
+        follower = Follower(parts, limits, parameters.tolerances, arm.controller, commander)
         result.trajectory.header.stamp = stamp_at(follower.started)
         path_begins = trajectory.times[result.path_start] / trajectory.duration
         next_feedback = 0.0
@@ -147,9 +153,10 @@ class FollowAction:
                 follower.update(time.monotonic())
                 if follower.done or time.monotonic() > next_feedback:
                     next_feedback = time.monotonic() + _FEEDBACK_PERIOD
-                    goal.publish_feedback(_feedback(names, follower))
+                    goal.publish_feedback(_feedback(robot.joint_names, follower))
                 if follower.fault is None and follower.fraction >= path_begins:
-                    self._markers.extend(request, follower.progress.reading.joints, follower.done)
+                    reached = follower.progress.reading.joints[: robot.dof]
+                    self._markers.extend(request, reached, follower.done)
             except Exception as error:  # Whatever ends the goal, the arm is stopped first.
                 if follower.fault is not None:
                     raise follower.fault from error
@@ -158,18 +165,10 @@ class FollowAction:
             raise follower.fault
         result.message = _success(request, follower)
 
-    def _prepared(
-        self, controller: Controller, trajectory: Trajectory, limits: MotionLimits
-    ) -> list[Trajectory]:
-        parts = parts_for(controller, trajectory, limits)
-        for part in parts:
-            self._arm.messages.prepare(part, limits.robot.joint_names)
-        return parts
-
     async def _plan(
         self, request: PathRequest, start: Array | None, result: FollowPath.Result, pause: Pause
     ) -> Trajectory:
-        motion, result.trajectory = await self._work(lambda: request.plan(start), pause)
+        motion = await self._work(lambda: request.plan(start), pause)
         result.message = motion.message
         result.fraction = motion.fraction
         result.path_start = motion.path_start
@@ -204,7 +203,8 @@ class FollowAction:
 
 def _feedback(names: tuple[str, ...], follower: Follower) -> FollowPath.Feedback:
     progress = follower.progress
-    actual = JointState(name=list(names), position=progress.reading.joints.tolist())
+    joints = progress.reading.joints[: len(names)]
+    actual = JointState(name=list(names), position=joints.tolist())
     actual.header.stamp = stamp_at(progress.reading.stamp)
     error = float(np.abs(progress.errors).max())
     return FollowPath.Feedback(progress=follower.fraction, actual=actual, tracking_error=error)

@@ -11,10 +11,10 @@ from rclpy.parameter import Parameter
 
 from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_REQUEST_SECONDS
-from crisp_ik.motion.following.controller import Tolerances
+from crisp_ik.motion.following.tolerances import Tolerances
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
 from crisp_ik.ros.declaring import declare
-from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name
+from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_controller_name, require_ros_name
 from crisp_ik.solving.options import DEFAULT_LINE_TOLERANCE, DEFAULT_TOLERANCE
 
 _CHOICES = {
@@ -43,6 +43,10 @@ class Parameters:
     controller_joints: str = field(
         default="",
         metadata=_about("Its joints, comma-separated. Empty: ask it, or else take the chain's."),
+    )
+    max_points: int = field(
+        default=0,
+        metadata=_about("The most points that it takes in one trajectory; 0 for any.", 0, 1e6),
     )
     seed_source: str = field(
         default="joint_states",
@@ -130,8 +134,10 @@ class Parameters:
         return Tolerances(**{name: getattr(self, name) for name in names})
 
     def __post_init__(self) -> None:
-        require_ros_name(self.controller, "the parameter controller")
+        require_controller_name(self.controller, "the parameter controller")
         require_ros_name(self.planning_scene or "none", "the parameter planning_scene")
+        if self.max_points in (1, 2):
+            raise InputError("the parameter max_points is 0, or at least 3")
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {' or '.join(choices)}, not {getattr(self, name)!r}")

@@ -4,7 +4,6 @@ import math
 from itertools import groupby
 
 import numpy as np
-from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik import limits
 from crisp_ik.action import FollowPath
@@ -13,7 +12,6 @@ from crisp_ik.errors import InputError
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planning.planner import Motion
 from crisp_ik.poses import as_poses
-from crisp_ik.ros.messages import trajectory_message
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.solving.options import Options
 
@@ -27,7 +25,6 @@ class PathRequest:
         self.model = model
         self.parameters = parameters
         self.plan_only = goal.plan_only
-        self._messages = backend.arm.messages
         if not goal.path.poses:
             raise InputError("the path is empty: it has no poses")
         limits.require_at_most(len(goal.path.poses), limits.MAX_REQUEST_POSES, "poses in the path")
@@ -65,10 +62,8 @@ class PathRequest:
             self._options["max_swing"] = min(self._options["max_swing"], step)
         self._is_clear = backend.collision_check(model, goal.options)
 
-    def plan(self, start: Array | None) -> tuple[Motion, JointTrajectory]:
-        """The message is empty if the motion is refused."""
-        robot = self.model.robot
-        motion = self.model.plan(
+    def plan(self, start: Array | None) -> Motion:
+        return self.model.plan(
             self.targets,
             start,
             velocity=self.limits.velocity,
@@ -76,7 +71,3 @@ class PathRequest:
             is_clear=self._is_clear,
             **self._options,
         )
-        if motion.trajectory is None:
-            return motion, JointTrajectory()
-        build = trajectory_message if self.plan_only else self._messages.prepare
-        return motion, build(motion.trajectory, robot.joint_names)

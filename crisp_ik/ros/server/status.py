@@ -59,7 +59,8 @@ class StatusPublisher:
         backend = self._backend
         model = self._backend.model
         reading = backend.arm.reading(model.robot.joint_names)
-        silent = reading is not None and reading.age > backend.parameters.joint_state_timeout
+        age = backend.arm.age(model.robot.joint_names)
+        silent = reading is not None and age > backend.parameters.joint_state_timeout
         figures = {
             "model": backend.model_path,
             "method": model.method,

@@ -16,7 +16,7 @@ from crisp_ik.errors import InputError
 from crisp_ik.poses import to_poses
 from crisp_ik.ros.declaring import declare, declare_robot_options
 from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
-from crisp_ik.ros.names import SIMULATED_CONTROLLER, action_beside, trajectory_topic
+from crisp_ik.ros.names import ACTION, SIMULATED_CONTROLLER, beside, trajectory_topic
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.simulator.camera import WristCamera
 from crisp_ik.ros.simulator.trail import Trail
@@ -62,7 +62,7 @@ class Simulator(Node):
         if find_spec("control_msgs"):
             from crisp_ik.ros.simulator.action import ControllerAction
 
-            self._action = ControllerAction(self, action_beside(commands.topic_name), self._arm)
+            self._action = ControllerAction(self, beside(commands.topic_name, ACTION), self._arm)
         self.create_timer(_PERIOD, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def _declared_arm(self, has_camera: bool) -> SimulatedArm:
