@@ -46,6 +46,38 @@ def ur10() -> Robot:
     )
 
 
+def ur5e() -> Robot:
+    """From Universal Robots' Denavit-Hartenberg table, with a cylinder for each link and a tool."""
+    quarter = math.pi / 2
+    origins = [
+        ((0, 0, 0.1625), 0),
+        ((0, 0, 0), quarter),
+        ((-0.425, 0, 0), 0),
+        ((-0.3922, 0, 0.1333), 0),
+        ((0, -0.0997, 0), quarter),
+        ((0, 0.0996, 0), -quarter),
+    ]
+    bare = serial_arm("ur5e", [(*origin, -math.tau, math.tau) for origin in origins], (0, 0, 0.12))
+    along_x = f"0 {quarter} 0"
+    cylinders = {  # The radius, the length, the middle and the turn.
+        "link0": (0.075, 0.09, "0 0 0.045", "0 0 0"),
+        "link1": (0.06, 0.13, "0 0 0", "0 0 0"),
+        "link2": (0.06, 0.54, "-0.2125 0 0.138", along_x),
+        "link3": (0.045, 0.48, "-0.196 0 0.007", along_x),
+        "link4": (0.039, 0.1, "0 0 -0.01", "0 0 0"),
+        "link5": (0.039, 0.1, "0 0 -0.005", "0 0 0"),
+        "link6": (0.03, 0.12, "0 0 0.06", "0 0 0"),
+    }
+    urdf = bare.urdf
+    for link, (radius, length, xyz, rpy) in cylinders.items():
+        urdf = urdf.replace(
+            f'<link name="{link}"/>',
+            f'<link name="{link}"><collision><origin xyz="{xyz}" rpy="{rpy}"/><geometry>'
+            f'<cylinder radius="{radius}" length="{length}"/></geometry></collision></link>',
+        )
+    return bare.changed(urdf=urdf)
+
+
 def spherical_wrist() -> Robot:
     """An industrial arm with an offset shoulder, whose joints turn all the way round."""
     quarter = math.pi / 2

@@ -13,6 +13,8 @@ import crisp_ik
 from benchmarks import hand_eye
 from benchmarks.output import print_hardware, print_table
 from crisp_ik.arrays import Array
+from crisp_ik.calibration.bounds import Bounds, Room
+from crisp_ik.calibration.views import choose_views
 from crisp_ik.data.pictures import Album, Picture
 from crisp_ik.measurements.lens import project
 from crisp_ik.measurements.paper import MEASURED_TOLERANCE
@@ -21,7 +23,6 @@ from crisp_ik.measurements.setup import Setup
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.trainer.pictures import Given, views_of
-from crisp_ik.trainer.viewpoints import choose_views
 from crisp_ik.vision.rendering import WEBCAM, Renderer
 
 PANDA = crisp_ik.Robot.panda()
@@ -35,10 +36,15 @@ def planned_views(count: int, seed: int) -> Array:
     checker = crisp_ik.CollisionChecker(PANDA, floor=0.0)
     rough = Setup("board", "camera", np.linalg.inv(BOARD_IN_BASE), CAMERA_IN_TIP)
 
-    def can_move(start: Array, end: Array) -> bool:
-        return checker.collision_between(start, end) is None
+    room = Room(PANDA, Bounds(), LOOKING_DOWN, BOARD_IN_BASE[:3, 3])
 
-    return choose_views(PANDA, rough, BOARD.corners, WEBCAM, LOOKING_DOWN, count, can_move, seed)
+    def can_move(start: Array, end: Array) -> bool:
+        return room.holds(start, end) and checker.collision_between(start, end) is None
+
+    ranges = room.lower, room.upper
+    return choose_views(
+        PANDA, rough, BOARD.corners, WEBCAM, LOOKING_DOWN, count, can_move, ranges, seed
+    )
 
 
 def measured_board(cell: WornCell) -> crisp_ik.Board:

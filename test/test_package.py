@@ -15,6 +15,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"ros"},
+    {"calibration"},
     {"plots"},
     {"trainer"},
     {"data", "vision", "sim"},

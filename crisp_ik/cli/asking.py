@@ -27,3 +27,24 @@ def answer_to(question: str, client: "Client | None" = None) -> str | None:
             return None
         line += byte
     return line.decode(errors="replace").strip().lower()
+
+
+class Terminal:
+    """The operator of a calibration. If `is_unattended`, every answer is yes."""
+
+    def __init__(self, is_unattended: bool, client: "Client | None" = None) -> None:
+        self._is_unattended = is_unattended
+        self._client = client
+
+    def say(self, words: str) -> None:
+        say(words)
+
+    def agrees(self, question: str) -> bool:
+        if self._is_unattended:
+            return True
+        if not sys.stdin.isatty():
+            say(
+                "Nobody can be asked here. If the space is clear, run the command again with --yes."
+            )
+            return False
+        return answer_to(f"{question} [y/N]", self._client) in ("y", "yes")

@@ -8,6 +8,7 @@ from pathlib import Path
 from crisp_ik.cli import (
     arm_options,
     board_options,
+    check,
     export_urdf,
     options,
     record,
@@ -16,6 +17,7 @@ from crisp_ik.cli import (
     train,
 )
 from crisp_ik.cli.asking import answer_to, say
+from crisp_ik.cli.reprinting import command_line
 from crisp_ik.errors import InputError
 
 
@@ -110,7 +112,8 @@ def _say_what_comes_next(arguments: Namespace) -> None:
     relay += [f"controller:={arguments.controller}", "moveit_launch:=PACKAGE/FILE.launch.py"]
     print(f"Start your MoveIt behind the relay:\n  {shlex.join(relay)}")
     if arguments.image_topic:
-        check = ["crisp-ik", "check", model, "--controller", arguments.controller]
-        check += ["--image-topic", arguments.image_topic]
-        board = board_options.board_of(arguments).options
-        print(f"Later, see whether it still holds:\n  {shlex.join(check)} {board}")
+        # The model has the arm, and a check has fewer views and asks its own question.
+        of_this_run = ("tip", "base", "xacro_arg", "group", "views", "yes", "camera_info")
+        line = command_line(check, [model], arguments, of_this_run)
+        line = " ".join([line, *map(shlex.quote, arguments.ros)])
+        print(f"Later, see whether it still holds:\n  {line}")

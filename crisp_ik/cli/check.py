@@ -1,7 +1,7 @@
 """Say whether a model still holds, from a few fresh views or a table. If not, exit with 3."""
 
 import json
-import shlex
+import os
 import sys
 import time
 from argparse import ArgumentParser, Namespace
@@ -9,7 +9,8 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from crisp_ik.cli import arm_options, board_options, measurement_options, options, record, steps
+from crisp_ik.cli import arm_options, measurement_options, record, register, steps
+from crisp_ik.cli.reprinting import command_line
 from crisp_ik.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def _fresh_views(arguments: Namespace, model: "Model") -> str | None:
     table = str(path.with_name(f"{path.stem}_check_{time.strftime('%Y%m%d_%H%M%S')}.csv"))
     recording = steps.arguments_for(record, arguments, output=table, seed=int(time.time()))
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-        exit_code = record.record(recording, model.robot)
+        exit_code = record.record(recording, model.robot, model)
     return table if exit_code == 0 else None
 
 
@@ -79,16 +80,14 @@ def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
         f"The rows are missed by {1e3 * verdict.miss:.2g} mm RMS, where "
         f"{1e3 * verdict.expected:.2g} mm was expected.",
     ]
-    register = ["crisp-ik", "register", arguments.model, arguments.data or "DATA", "-o", "new.npz"]
-    for flag in options.given(arguments, *board_options.BOARD_FLAGS, "--picture-size"):
-        value = options.value_of(arguments, flag)
-        register += [flag] if value is True else [flag, str(value)]
+    files = [os.path.abspath(name) for name in (arguments.model, arguments.data) if name]
+    # Pictures that this command took are in a table now, and not on a topic.
+    leave_out = () if not files[-1].endswith(".csv") else ["image_topic"]
+    mending = command_line(register, [*files, "-o", "new.npz"], arguments, leave_out)
     if verdict.cause in ("board", "instrument"):
-        lines.append(
-            f"If you give targets in its frame: {shlex.join([*register, '--keep-marker'])}"
-        )
+        lines.append(f"If you give targets in its frame: {mending} --keep-marker")
     elif verdict.cause in ("mount", "marker", "base", "lens"):
-        lines.append(f"This mends it: {shlex.join(register)}")
+        lines.append(f"This mends it: {mending}")
     elif not verdict.holds:
         lines.append("To mend it, calibrate anew: crisp-ik calibrate, with another -o")
     return "\n".join(lines)

@@ -1,20 +1,30 @@
 """Move the arm through configurations over ROS, and write down what an instrument measures."""
 
-import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable
-from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from crisp_ik.cli import arm_options, board_options, options
+from crisp_ik.cli.asking import Terminal
 from crisp_ik.errors import CollisionShapeError, InputError
-from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_ros_name, trajectory_topic
+from crisp_ik.ros.names import (
+    SIMULATED_CONTROLLER,
+    require_controller_name,
+    require_ros_name,
+    trajectory_topic,
+)
 from crisp_ik.ros.process import require_ros, ros_running
 
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
+    from crisp_ik.calibration.bounds import Bounds
+    from crisp_ik.calibration.plan import Wishes
     from crisp_ik.data.logbook import Logbook
     from crisp_ik.description.robot import Robot
+    from crisp_ik.model import Model
+    from crisp_ik.ros.clients.recorder import Recorder
+
+_BOUNDS = ("--tool-box", "--joint-range", "--table-radius")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -80,7 +90,37 @@ def add_motion(parser: ArgumentParser, views: int) -> None:
         default=views,
         help=f"how many a wrist camera should take (default: {views})",
     )
-    parser.add_argument("--yes", action="store_true", help="start the large moves without asking")
+    parser.add_argument(
+        "--max-points",
+        type=options.whole_number,
+        default=0,
+        metavar="COUNT",
+        help="the most that the controller takes in one trajectory (default: any)",
+    )
+    asking = parser.add_mutually_exclusive_group()
+    asking.add_argument("--yes", action="store_true", help="start the large moves without asking")
+    asking.add_argument("--ask-each-move", action="store_true", help="ask before every large move")
+    group = parser.add_argument_group("where a camera's views may take the arm")
+    group.add_argument(
+        "--tool-box",
+        type=float,
+        nargs=6,
+        metavar=("X0", "Y0", "Z0", "X1", "Y1", "Z1"),
+        help="two corners in the base frame, in m (default: the board's side of the base)",
+    )
+    group.add_argument(
+        "--joint-range",
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="in rad or m; repeatable (default: half a turn from the start, and the wrist a third)",
+    )
+    group.add_argument(
+        "--table-radius",
+        type=float,
+        metavar="METRES",
+        help="how far the surface under the board goes on (default: as far as the arm reaches)",
+    )
 
 
 def run(arguments: Namespace) -> int:
@@ -88,31 +128,54 @@ def run(arguments: Namespace) -> int:
     return record(arguments, arm_options.robot_of(arguments))
 
 
-def record(arguments: Namespace, robot: "Robot") -> int:
+def record(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -> int:
+    """`known` is a model that has the camera's mount already."""
     require_ros()
-    from crisp_ik.arrays import require_positive
-    from crisp_ik.data.logbook import Logbook
     from crisp_ik.data.table import read_joints
-    from crisp_ik.motion.limits import MotionLimits
-    from crisp_ik.ros.clients.instruments import Tracker
     from crisp_ik.ros.clients.recorder import Recorder
 
-    for option in ("--pose-topic", "--image-topic", "--controller", "--trajectory-topic"):
+    require_controller_name(arguments.controller, "--controller")
+    for option in ("--pose-topic", "--image-topic", "--trajectory-topic"):
         name = options.value_of(arguments, option)
         if name is not None:
             require_ros_name(name, option)
     options.require_output(arguments.output, arguments.configurations, arguments.urdf)
     configurations = None
     if arguments.configurations:
+        options.warn_unused(arguments, "given configurations", *_BOUNDS)
         configurations = read_joints(arguments.configurations, robot)
         robot.require_inside_limits(configurations, arguments.configurations)
     elif not arguments.image_topic:
         raise InputError("give a table of configurations, or --image-topic to have them chosen")
+    wishes = wishes_of(arguments, robot, known)
+
+    remap = []
+    if arguments.trajectory_topic:
+        rule = f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}"
+        remap = ["--ros-args", "-r", rule]
+    with ros_running([*remap, *arguments.ros]):
+        recorder = Recorder(wishes.limits, arguments.controller, arguments.settle)
+        recorder.controller.max_points = arguments.max_points
+        record_with = _record_pictures if arguments.image_topic else _record_poses
+        logbook, skipped = record_with(arguments, wishes, recorder, configurations)
+    if skipped is None:
+        return 1
+    print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")
+    return 0 if len(logbook) else 1
+
+
+def wishes_of(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -> "Wishes":
+    from crisp_ik.arrays import require_positive
+    from crisp_ik.calibration.plan import Wishes
+    from crisp_ik.motion.limits import MotionLimits
+
     require_positive(arguments.settle, "--settle")
     if not 0 < arguments.velocity_scale <= 1:
         raise InputError(
             f"--velocity-scale is above 0 and at most 1, not {arguments.velocity_scale}"
         )
+    if arguments.max_points in (1, 2):
+        raise InputError("--max-points is at least 3", argument="--max-points")
     limits = MotionLimits(
         robot,
         arguments.velocity_scale * robot.velocity,
@@ -122,66 +185,70 @@ def record(arguments: Namespace, robot: "Robot") -> int:
         checker = arm_options.checker_of(arguments, robot)
     except CollisionShapeError as error:
         raise InputError(f"{error}; if the moves are safe, use --ignore-collisions") from error
-
-    remap = []
-    if arguments.trajectory_topic:
-        rule = f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}"
-        remap = ["--ros-args", "-r", rule]
-    with ros_running([*remap, *arguments.ros]):
-        recorder = Recorder(limits, arguments.controller, arguments.settle)
-        if arguments.image_topic:
-            from crisp_ik.cli.record_views import prepare
-
-            prepared = prepare(arguments, limits, recorder, checker, configurations)
-            if prepared is None:
-                return 1
-            configurations, checker, logbook, take = prepared
-        else:
-            tracker = Tracker(recorder.client, arguments.pose_topic)
-            logbook = Logbook(arguments.output, robot, tracker.columns, tracker.topic)
-
-            def take() -> str:
-                joints = recorder.measure(tracker)
-                if joints is None:
-                    return "skipped: no pose arrived"
-                logbook.add(joints, tracker.pose().tolist(), tracker.frame)
-                return "recorded"
-
-        assert configurations is not None
-        is_clear = None if checker is None else checker.is_clear
-        skipped = _visit(
-            configurations, logbook, partial(recorder.move_to, is_clear=is_clear), take
-        )
-    print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")
-    return 0 if len(logbook) else 1
+    return Wishes(
+        limits,
+        board_options.board_of(arguments),
+        checker,
+        arguments.views,
+        _bounds_of(arguments),
+        arguments.table_radius,
+        arguments.seed,
+        known,
+    )
 
 
-def _visit(
-    configurations: "Array",
-    logbook: "Logbook",
-    move_to: "Callable[[Array], str | None]",
-    take: Callable[[], str],
-) -> int:
-    """Measure at those that have no row yet, and return how many were skipped.
+def _bounds_of(arguments: Namespace) -> "Bounds":
+    from crisp_ik.calibration.bounds import Bounds
 
-    A move that collides from here may be clear from elsewhere, so it is tried once more at the end.
-    """
-    visits = [
-        (n, joints, False)
-        for n, joints in enumerate(configurations, 1)
-        if not logbook.claim(joints)
-    ]
-    skipped = 0
-    for number, joints, is_retry in visits:
-        refusal = move_to(joints)
-        if refusal is None:
-            outcome = take()
-        elif is_retry:
-            outcome = f"skipped: {refusal}"
-        else:
-            outcome = f"put off: {refusal}"
-            visits.append((number, joints, True))
-        if outcome.startswith("skipped"):
-            skipped += 1
-        print(f"{number} of {len(configurations)}: {outcome}", file=sys.stderr, flush=True)
-    return skipped
+    ranges = {}
+    for text in arguments.joint_range:
+        name, _, span = text.rpartition("=")
+        try:
+            low, high = map(float, span.split(":"))
+        except ValueError:
+            raise InputError(f"--joint-range takes NAME=LOW:HIGH, not {text!r}") from None
+        ranges[name] = low, high
+    if arguments.tool_box is None:
+        return Bounds(None, ranges)
+    first = arguments.tool_box[:3]
+    second = arguments.tool_box[3:]
+    return Bounds((tuple(map(min, first, second)), tuple(map(max, first, second))), ranges)
+
+
+def _record_pictures(
+    arguments: Namespace, wishes: "Wishes", recorder: "Recorder", configurations: "Array | None"
+) -> "tuple[Logbook, int | None]":
+    from crisp_ik.calibration.recording import Recording
+    from crisp_ik.ros.clients.eye import TopicEye
+
+    lens = board_options.lens_of(arguments)
+    eye = TopicEye(recorder, arguments.image_topic)
+    operator = Terminal(arguments.yes, recorder.client)
+    path = Path(arguments.output)
+    recording = Recording(path, wishes, recorder, eye, operator, lens, arguments.ask_each_move)
+    skipped = recording.run() if configurations is None else recording.run_through(configurations)
+    return recording.logbook, skipped
+
+
+def _record_poses(
+    arguments: Namespace, wishes: "Wishes", recorder: "Recorder", configurations: "Array | None"
+) -> "tuple[Logbook, int | None]":
+    from crisp_ik.calibration.visiting import Tour
+    from crisp_ik.data.logbook import Logbook
+    from crisp_ik.ros.clients.instruments import Tracker
+
+    assert configurations is not None
+    robot = wishes.limits.robot
+    tracker = Tracker(recorder.client, arguments.pose_topic)
+    logbook = Logbook(arguments.output, robot, tracker.columns, tracker.topic)
+
+    def take() -> str:
+        joints = recorder.measure(tracker)
+        if joints is None:
+            return "skipped: no pose arrived"
+        logbook.add(joints, tracker.pose().tolist(), tracker.frame)
+        return "recorded"
+
+    operator = Terminal(arguments.yes, recorder.client)
+    tour = Tour(robot, recorder, operator, wishes.is_clear, asks_each_move=arguments.ask_each_move)
+    return logbook, tour.visit(configurations, recorder.standing(), logbook, take)

@@ -177,6 +177,10 @@ class CollisionChecker:
         return None if pair is None else self._pairs.names(pair)
 
     @property
+    def obstacles(self) -> list[Obstacle]:
+        return self._bodies[self._link_count :]
+
+    @property
     def checked(self) -> set[tuple[str, str]]:
         """The pairs of links and obstacles that are tested."""
         return set(map(self._pairs.names, range(len(self._pairs.pairs))))

@@ -11,6 +11,7 @@ from crisp_ik.data.table import format_rows, read_joints, source_file, was_recor
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, WriteError
 from crisp_ik.files import PathLike, atomic_write
+from crisp_ik.motion.control.joints import JointSet
 
 _SAME_CONFIGURATION = 0.02
 
@@ -22,7 +23,8 @@ def is_finished(path: PathLike, robot: Robot) -> bool:
     joints = read_joints(path, robot)
     plan_file = Path(path).with_suffix(".plan.csv")
     planned = len(read_joints(plan_file, robot)) if plan_file.is_file() else 2
-    is_back = np.abs(joints[-1] - joints[0]).max() < _SAME_CONFIGURATION
+    last = joints[-1] + JointSet.of(robot).whole_turns(joints[-1], joints[0])
+    is_back = np.abs(last - joints[0]).max() < _SAME_CONFIGURATION
     return bool(is_back and len(joints) > 0.9 * planned)
 
 
@@ -43,6 +45,7 @@ class Logbook:
                 path=path,
             )
         self._topic = topic
+        self._joint_set = JointSet.of(robot)
         self._source_file = source_file(path)
         has_rows = len(content) > len(header)
         self._source: list[str] = []
@@ -60,7 +63,8 @@ class Logbook:
 
     def claim(self, joints: Array) -> bool:
         """Whether an earlier run measured here. Each of its rows answers for one visit."""
-        near = np.abs(self._earlier - joints).max(axis=1) < _SAME_CONFIGURATION
+        earlier = self._earlier + self._joint_set.whole_turns(self._earlier, joints)
+        near = np.abs(earlier - joints).max(axis=1) < _SAME_CONFIGURATION
         found = np.flatnonzero(near & self._unclaimed)[:1]
         self._unclaimed[found] = False
         return len(found) > 0

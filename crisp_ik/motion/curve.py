@@ -138,7 +138,9 @@ class Curve(NamedTuple):
         times = np.concatenate([self.times, self.end + later.times[1:]])
         return Curve(times, np.concatenate([self.values, later.values[:, 1:]], axis=1))
 
-    def braked(self, start: float, acceleration: Array, rate: float = 1.0, counts_path: bool = True) -> "Curve":
+    def braked(
+        self, start: float, acceleration: Array, rate: float = 1.0, counts_path: bool = True
+    ) -> "Curve":
         """Cubics that keep to the path from `start` on, and stop as soon as they can.
 
         The clock, which runs at `rate`, is slowed step by step: each time by as much as keeps the

@@ -18,7 +18,7 @@ from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
 from crisp_ik.motion.control.controller import Command
 from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.relaying.request import Request
-from crisp_ik.motion.trajectory import Trajectory, curve_of
+from crisp_ik.motion.trajectory import Trajectory, curve_of, trajectory_of_curve
 
 FIELDS = ("positions", "velocities", "accelerations")
 
@@ -138,33 +138,24 @@ def trajectory_message(trajectory: Trajectory, joint_names: Sequence[str]) -> Jo
     return message_of(Command(tuple(joint_names), curve_of(trajectory)))
 
 
-def trajectory_of(message: JointTrajectory, joint_names: Sequence[str]) -> Trajectory:
+def accepted_curve(message: JointTrajectory, joint_names: Sequence[str]) -> Curve:
     """The motion in a message, if ros2_control's joint trajectory controller would accept it."""
     if sorted(message.joint_names) != sorted(joint_names):
         raise JointError(
             f"it names {listed(message.joint_names) or 'no joints'}, not {listed(joint_names)}"
         )
-    if not message.points:
+    names, curve, _ = request_of(message)
+    if curve is None:
         raise InputError("it has no points")
-    order = [message.joint_names.index(name) for name in joint_names]
-    count = len(joint_names)
-    timed = len(message.points[0].velocities) > 0
-    for index, point in enumerate(message.points):
-        if len(point.positions) != count or len(point.velocities) != (count if timed else 0):
-            raise InputError(
-                f"point {index} does not have a position, and a velocity or none, for each joint"
-            )
-    times = np.array([seconds_of(point.time_from_start) for point in message.points])
-    positions = np.array([point.positions for point in message.points])[:, order]
-    velocities = np.zeros_like(positions)
-    if not (np.diff(times) > 0).all():
+    if not (np.diff(curve.times) > 0).all():
         raise InputError("its times do not increase")
-    if timed:
-        velocities = np.array([point.velocities for point in message.points])[:, order]
-    elif len(times) > 2:
-        velocities[1:-1] = np.gradient(positions, times, axis=0)[1:-1]
-    if not np.isfinite([positions, velocities]).all():
+    if not np.isfinite(curve.values).all():
         raise InputError("it holds NaN or infinity")
-    if np.abs(velocities[-1]).max() > 1e-7:
+    if np.abs(curve.values[1:2, -1]).max(initial=0.0) > 1e-7:
         raise InputError("it does not end at rest")
-    return Trajectory(times, positions, velocities)
+    return curve.joints(np.array([names.index(name) for name in joint_names]))
+
+
+def trajectory_of(message: JointTrajectory, joint_names: Sequence[str]) -> Trajectory:
+    """The reverse of `trajectory_message`."""
+    return trajectory_of_curve(accepted_curve(message, joint_names))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import JointError
-from crisp_ik.motion.trajectory import Trajectory
+from crisp_ik.motion.curve import ArmState, Curve
 from crisp_ik.poses import transform_poses
 from crisp_ik.sim.bullet import BulletRobot, pybullet
 
@@ -62,21 +62,20 @@ class SimulatedArm:
         self._gearing = np.array([whole_tree(unit) - self._rest for unit in np.eye(len(start))])
         self._root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, positions))
         self.speed = 1.0
-        self._trajectory = Trajectory.holding(start)
+        self._trajectory = Curve.ending_at(start, 0.0)
         self._place = 1.0
 
-    def follow(self, trajectory: Trajectory, started: float) -> None:
+    def follow(self, trajectory: Curve, started: float) -> None:
         """Replace the current motion with one whose time 0 is `started`.
 
         Like ros2_control, it joins the current command to the first point if that is still ahead.
+        Points that have no velocities are joined with lines.
         """
         now = self.time - started
         if now < trajectory.times[0] or len(trajectory.times) == 1:
-            trajectory = Trajectory(
-                np.append(min(now, trajectory.times[0] - STEP), trajectory.times),
-                np.vstack([self._trajectory.at(self._place), trajectory.positions]),
-                np.vstack([self._trajectory.at(self._place, 1), trajectory.velocities]),
-            )
+            _, joints, velocity = self._trajectory.state_at(self._place)
+            begins = min(now, trajectory.times[0] - STEP)
+            trajectory = trajectory.joined_to(ArmState(begins, joints, velocity))
         self._trajectory = trajectory
         self._place = now
         self.commands += 1
@@ -88,10 +87,10 @@ class SimulatedArm:
 
     @property
     def has_finished(self) -> bool:
-        return self._place >= self._trajectory.duration
+        return self._place >= self._trajectory.end
 
     def hold(self) -> None:
-        self._trajectory = Trajectory.holding(self.command)
+        self._trajectory = Curve.ending_at(self.command, self._place)
 
     def advance(self, steps: int) -> None:
         # PyBullet adds the position error's share to the target velocity. Aiming at where the joint

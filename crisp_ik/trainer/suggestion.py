@@ -128,12 +128,39 @@ def most_informative(
     work: Array | None = None,
 ) -> list[int]:
     """The numbers of the best candidates, one after another: a greedy I-optimal design."""
+    if len(candidates) < count:
+        raise InputError(f"there are only {len(candidates)} configurations to choose {count} from")
+    design = _design_of(robot, candidates, known, kind, at, work)
+    chosen: list[int] = []
+    refusals = np.zeros(len(candidates))
+    while len(chosen) < count:
+        gains = design.gains()
+        previous = candidates[chosen[-1]] if chosen else None
+        for best in np.lexsort((-gains, refusals >= _MOST_REFUSALS)).tolist():
+            if best not in chosen and (can_move is None or can_move(previous, candidates[best])):
+                break
+            refusals[best] += 1
+        else:
+            raise InputError(
+                f"no further configuration can be reached after {len(chosen)} of {count}"
+            )
+        chosen.append(best)
+        design.measure(best)
+    return chosen
+
+
+def expected_error_after(robot: Robot, measured: Array, kind: str) -> float:
+    """The RMS error in metres over the workspace that such rows would leave of a usual arm."""
+    return _design_of(robot, measured[:1], measured, kind, None, None).expected_error()
+
+
+def _design_of(
+    robot: Robot, candidates: Array, known: Array, kind: str, at: Array | None, work: Array | None
+) -> "_Design":
     model = Hybrid.of_chain(robot, robot.chain, _HARMONICS)
     groups = _usual_priors(robot, model)
     parameters = np.concatenate([group.columns for group in groups])
     spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
-    if len(candidates) < count:
-        raise InputError(f"there are only {len(candidates)} configurations to choose {count} from")
 
     def by_arm(joints: Array) -> Array:
         return model.sensitivity(joints, unknown_approach(joints))[..., parameters] * spreads
@@ -161,25 +188,8 @@ def most_informative(
         precision += stacked.T @ stacked
     scored = robot.random_joints(500) if work is None else work[some_rows(len(work), 500)]
     anywhere = by_arm(scored)[:, :3].reshape(-1, len(spreads))
-    workspace = np.pad(anywhere.T @ anywhere, (0, len(unknowns)))
-
-    chosen: list[int] = []
-    refusals = np.zeros(len(candidates))
-    design = _Design(columns, np.linalg.inv(precision), workspace)
-    while len(chosen) < count:
-        gains = design.gains()
-        previous = candidates[chosen[-1]] if chosen else None
-        for best in np.lexsort((-gains, refusals >= _MOST_REFUSALS)).tolist():
-            if best not in chosen and (can_move is None or can_move(previous, candidates[best])):
-                break
-            refusals[best] += 1
-        else:
-            raise InputError(
-                f"no further configuration can be reached after {len(chosen)} of {count}"
-            )
-        chosen.append(best)
-        design.measure(best)
-    return chosen
+    workspace = np.pad(anywhere.T @ anywhere / len(scored), (0, len(unknowns)))
+    return _Design(columns, np.linalg.inv(precision), workspace)
 
 
 class _Design:
@@ -196,6 +206,9 @@ class _Design:
         shared = self._times(covariance)
         self._innovation = np.eye(jacobians.shape[1]) + shared @ _transposed(jacobians)
         self._reduction = self._times(covariance @ workspace) @ _transposed(shared)
+
+    def expected_error(self) -> float:
+        return float(np.sqrt(np.sum(self._workspace * self._covariance)))
 
     def gains(self) -> Array:
         return np.trace(np.linalg.solve(self._innovation, self._reduction), axis1=1, axis2=2)

@@ -10,10 +10,6 @@ from helpers import CASES, case_robot
 
 import crisp_ik
 from crisp_ik import CollisionChecker, CollisionShapeError, Mesh, Obstacle, Robot, read_obstacles
-from crisp_ik.measurements.setup import Setup
-from crisp_ik.poses import rigid
-from crisp_ik.sim.camera_rig import LOOKING_DOWN
-from crisp_ik.trainer.viewpoints import with_table
 
 trimesh = pytest.importorskip("trimesh")
 ARMS = CASES / "arms"
@@ -90,16 +86,3 @@ def test_an_exported_urdf_finds_its_meshes_and_suggest_skips_no_check(cli, tmp_p
     command = ("suggest", "--urdf", "meshless.urdf", "-n", 5, "-o", "q.csv")
     assert "fork.obj" in cli(*command, code=1)
     assert "Saved 5" in cli(*command, "--ignore-collisions")
-
-
-def test_the_tool_is_never_exempt_from_the_table(panda):
-    tip, start = panda.forward(LOOKING_DOWN)[:3], np.array(LOOKING_DOWN)
-
-    def checker_with_board_below(gap):
-        board_in_base = rigid(tip - [0, 0, gap])
-        setup = Setup("board", "camera", np.linalg.inv(board_in_base), rigid((0.08, 0, -0.12)))
-        return with_table(CollisionChecker(panda), panda, np.zeros(3), setup, start)
-
-    with pytest.raises(crisp_ik.InputError, match="raise the arm first"):
-        checker_with_board_below(0.04)
-    assert ("panda_leftfinger", "the table") in checker_with_board_below(0.15).checked

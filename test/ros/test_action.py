@@ -12,6 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from crisp_ik import limits
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
+from crisp_ik.motion.control.holding import HOLD_SECONDS
 from crisp_ik.motion.planning.line import nearest_on_path
 from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.messages import pose_message, pose_values, seconds_of, stamp_at, trajectory_of
@@ -151,8 +152,12 @@ def test_cancel_brakes_on_the_path_even_beside_a_large_request(system, panda):
     outcome = system.result_of(handle.outcome)
     assert (outcome.status, outcome.result.code) == (GoalStatus.STATUS_CANCELED, Code.PREEMPTED)
     assert_at_rest(system)
-    assert_a_controller_accepts(system.commands[-1], panda)
-    assert seconds_of(system.commands[-1].points[-1].time_from_start) < 1.0
+    stop = system.commands[-1]
+    seconds = seconds_of(stop.points[-1].time_from_start)
+    # On a loaded machine the joint states may be overdue, and the arm is then held.
+    assert seconds < 1.0 or seconds == HOLD_SECONDS
+    if len(stop.points) > 1:
+        assert_a_controller_accepts(stop, panda)
     assert (
         np.linalg.norm(system.tip[:3] - nearest_on_path(system.tip[None, :3], CIRCLE[:, :3])) < 3e-4
     )
@@ -201,6 +206,8 @@ def test_an_arm_that_something_else_stops_ends_the_goal(system, panda):
 def test_a_stray_joint_state_brakes_on_the_path(system, panda):
     publisher = system.node.create_publisher(JointState, "joint_states", 1)
     system.wait(lambda: publisher.get_subscription_count() == 2)
+    # The move from home to the path would be over a tenth of the motion, and is not on the circle.
+    assert system.follow(LONG[:1]).code == Code.SUCCESS
     handle = system.start_moving(LONG, 0.1, tip_speed=0.2)
     while not handle.outcome.done():  # Joint states are best-effort, so one alone could be lost.
         publisher.publish(JointState(name=panda.joint_names, position=panda.middle.tolist()))

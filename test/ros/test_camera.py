@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 
 import numpy as np
 from helpers import CRISP_IK
@@ -42,6 +43,7 @@ def test_record_asks_first_and_calibrate_continues_after_an_interruption(rig, pa
     continued = rig.start(*CRISP_IK, *calibrate, stdin=subprocess.DEVNULL)
     rig.wait(lambda: continued.poll() is not None, 240)
     assert continued.returncode == 0
+    assert (rig.folder / "arm_views.plan.png").is_file()
     assert "small move" not in continued.log.read_text()
     assert "has 14 rows" in continued.log.read_text()
 
@@ -61,3 +63,22 @@ def test_record_asks_first_and_calibrate_continues_after_an_interruption(rig, pa
         ).mean()
         < 5e-4
     )
+
+
+def test_ctrl_c_after_a_client_of_ros_has_come_and_gone_is_not_ignored(rig):
+    """As when `calibrate` trains."""
+    code = """
+import signal, time
+from crisp_ik.ros.clients.client import Client
+from crisp_ik.ros.process import deferred_interrupts, ros_running
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with ros_running():
+    Client("recording")
+    with deferred_interrupts():
+        pass
+print("training", flush=True)
+time.sleep(600)
+"""
+    process = rig.start(sys.executable, "-c", code, in_namespace=False)
+    rig.wait(lambda: "training" in process.log.read_text())
+    assert rig.stop(process, signal.SIGINT) == -signal.SIGINT

@@ -160,3 +160,18 @@ def test_the_action_mirrors_the_controller(rig):
     rig.stop(rig.simulator, signal.SIGKILL)
     assert "gone away" in rig.result_of(outcome).result.error_string
     client.destroy()
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_relay_that_is_ended_or_killed_leaves_no_plan_running(rig, number):
+    start_relay(rig)
+    start = rig.joints
+    trajectory = plan_from(planners_joints(rig), (0.0, 0.3, 0.0), acceleration=0.02)[1]
+    rig.to_relay.publish(trajectory_message(trajectory, NAMES))
+    rig.wait(lambda: np.abs(rig.joints - start).max() > 0.01)
+    rig.stop(rig.relay, number)
+    rig.pause(0.3)
+    rest = rig.joints
+    rig.pause(1.0)
+    assert np.abs(rig.joints - rest).max() < 1e-4
+    assert np.abs(rest - start).max() < np.ptp(trajectory.positions, axis=0).max() / 2

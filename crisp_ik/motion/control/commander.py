@@ -305,6 +305,16 @@ class Commander:
             stop.is_over = True  # What moves the arm later is not ours.
         elif not stop.is_over and now - stop.sent_at > _SHOWING_TIME:
             self._send_hold(now)
+            if stop.holds > 1:
+                self._publish_short_stop(self.controller, now)
+
+    def _publish_short_stop(self, controller: Controller, now: float) -> None:
+        """For a controller that is seen to coast through a hold, as one that draws cubics does."""
+        arm = self.readings.state(now)._replace(time=0.0)
+        ahead = arm.joints + arm.velocity * _SHOWING_TIME / 2
+        command = Curve.ending_at(ahead, _SHOWING_TIME)
+        if gate.is_safe(command, [arm], self.joints.at_the_utmost):
+            controller.publish(Command(self.joints.names, self.in_drivers_terms(command)))
 
     def _is_seen_at_rest(self, stop: _Stop, now: float) -> bool:
         latest = self.readings.latest

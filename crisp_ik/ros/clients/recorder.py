@@ -38,7 +38,8 @@ class Recorder:
         self._settle_time = settle_time
         self.client = Client("crisp_ik_record")
         self._arm = Arm(self.client.node, controller)
-        self._arm.controller.may_be_late = True
+        self.controller = self._arm.controller
+        self.controller.may_be_late = True
 
     def standing(self) -> Array:
         """Where the arm is, once it stands still and can be commanded."""
@@ -56,7 +57,7 @@ class Recorder:
         if contact is not None:
             return f"the move to it would collide{contact}"
         move = joint_move(start, joints, self._limits, self._robot.chain.forward).slowed(slowing)
-        controller = self._arm.controller
+        controller = self.controller
         parts = parts_for(controller, commander.joints.names, standing, move, self._limits)
         commander, _ = self._ready()  # The check took time, so the readings are old.
         with deferred_interrupts() as interrupted:

@@ -185,4 +185,4 @@ class ParameterServer:
 
 
 def _frozen(value: Any) -> Any:
-    return value if isinstance(value, str | bool | float) else tuple(value or ())
+    return value if isinstance(value, str | int | float) else tuple(value or ())

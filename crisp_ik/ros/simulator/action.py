@@ -7,7 +7,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
 from crisp_ik.errors import InputError
-from crisp_ik.ros.messages import seconds_of, stamp_at, trajectory_of
+from crisp_ik.ros.messages import accepted_curve, seconds_of, stamp_at
 from crisp_ik.ros.ticker import Ticker
 from crisp_ik.sim.arm import SimulatedArm
 
@@ -36,7 +36,7 @@ class ControllerAction:
         message = request.trajectory
         arm = self._arm
         try:
-            trajectory = trajectory_of(message, arm.controlled)
+            trajectory = accepted_curve(message, arm.controlled)
         except InputError as error:
             self._logger.error(f"rejecting a trajectory: {error}")
             return GoalResponse.REJECT

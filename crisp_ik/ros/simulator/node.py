@@ -15,7 +15,7 @@ from trajectory_msgs.msg import JointTrajectory
 from crisp_ik.errors import InputError
 from crisp_ik.poses import to_poses
 from crisp_ik.ros.declaring import declare, declare_robot_options
-from crisp_ik.ros.messages import pose_message, seconds_of, stamp_at, trajectory_of
+from crisp_ik.ros.messages import accepted_curve, pose_message, seconds_of, stamp_at
 from crisp_ik.ros.names import ACTION, SIMULATED_CONTROLLER, beside, trajectory_topic
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.simulator.camera import WristCamera
@@ -85,7 +85,7 @@ class Simulator(Node):
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
         try:
-            trajectory = trajectory_of(message, self._arm.controlled)
+            trajectory = accepted_curve(message, self._arm.controlled)
             self._arm.follow(trajectory, seconds_of(message.header.stamp) or self._arm.time)
         except InputError as error:
             self.get_logger().error(f"ignoring a trajectory: {error}")
