@@ -111,6 +111,9 @@ class RandomCell:
             self.visited.append(joints)
         return contact
 
+    def static_transforms(self) -> dict[str, tuple[str, Array]]:
+        return {}
+
     def lens(self) -> Lens | None:
         true = self.true_lens
         lenses = {

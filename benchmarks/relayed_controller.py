@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.modelled_controller import ModelledController
 from crisp_ik.arrays import Array
 from crisp_ik.model import Model
+from crisp_ik.motion.relaying.correcting import Corrector
 from crisp_ik.motion.relaying.goal import RelayedGoal
 from crisp_ik.motion.relaying.relay import Relay, Settings
 from crisp_ik.motion.relaying.request import Request
@@ -29,7 +30,9 @@ class RelayedController(ModelledController):
         continuous = np.append(robot.continuous, [False] * len(self._others)).astype(bool)
         start = np.append(joints, list(self._others.values()))
         super().__init__((*robot.joint_names, *self._others), continuous, start)
-        self.relay = Relay(robot, model.correction, settings or Settings(), lambda: self.time)
+        settings = settings or Settings()
+        corrector = Corrector.of(model, model.correction, settings.max_correction)
+        self.relay = Relay(corrector, settings, lambda: self.time)
         self.relay.other_joints = lambda: self._others
         self.hear = self._pass_on
         self._watch()

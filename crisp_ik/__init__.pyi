@@ -38,6 +38,7 @@ from crisp_ik.errors import (
     UrdfError as UrdfError,
     WriteError as WriteError,
 )
+from crisp_ik.export.geometry import Export as Export, export_urdf as export_urdf
 from crisp_ik.measurements.corners import Corners as Corners
 from crisp_ik.measurements.distance import Distances as Distances
 from crisp_ik.measurements.fixed_point import FixedPoints as FixedPoints
@@ -59,7 +60,6 @@ from crisp_ik.trainer.evaluation import (
     evaluate as evaluate,
     evaluate_fixed_points as evaluate_fixed_points,
 )
-from crisp_ik.trainer.export import Export as Export, export_urdf as export_urdf
 from crisp_ik.trainer.pictures import Views as Views, read_pictures as read_pictures
 from crisp_ik.trainer.registration import register as register
 from crisp_ik.trainer.suggestion import suggest as suggest

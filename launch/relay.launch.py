@@ -13,6 +13,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from crisp_ik import load
 from crisp_ik.ros.names import RELAY, under
+from crisp_ik.ros.relay.calibrating_prefix import prefix_for
 from crisp_ik.ros.relay.layout import ArmLayout, layouts_of, parameters_of, planner_remaps
 from crisp_ik.ros.relay.moveit_config import limit_parameters, with_listed_controllers
 from crisp_ik.ros.relay.scoping import in_scope
@@ -33,6 +34,7 @@ ARGUMENTS = {
         "",
         "The driver's launch file, if that starts robot_state_publisher. It gets them too.",
     ),
+    "calibrated": ("false", "Put the calibrated geometry into the wrapped nodes' URDF."),
     "narrow_limits": ("false", "Give the wrapped nodes the limits of `crisp-ik relay-limits`."),
     "joint_states": ("joint_states", "The arm's real joint states."),
     "broadcaster": (
@@ -64,8 +66,13 @@ def path_of(launch_file: str) -> Path:
     return get_package_share_path(package) / "launch" / name
 
 
-def wrapped(launch_file: str, settings: list[Action], given: dict[str, Any]) -> Action:
-    """A launch file, with remaps and parameters that reach its nodes and no others."""
+def wrapped(
+    launch_file: str, settings: list[Action], given: dict[str, Any], models: list[str]
+) -> Action:
+    """A launch file, with remaps and parameters that reach its nodes and no others.
+
+    The geometry of `models` is put into their descriptions.
+    """
     passed_on = {name: value for name, value in given.items() if name not in ARGUMENTS}
     for name, value in given.items():
         if name.startswith(FOR_THE_WRAPPED):
@@ -74,6 +81,8 @@ def wrapped(launch_file: str, settings: list[Action], given: dict[str, Any]) -> 
         AnyLaunchDescriptionSource(str(path_of(launch_file))),
         launch_arguments=[item for item in passed_on.items() if isinstance(item[1], str)],
     )
+    if models:
+        passed_on["launch-prefix"] = f"{prefix_for(models)} {given.get('launch-prefix', '')}"
     return in_scope([*settings, include], passed_on)
 
 
@@ -116,17 +125,20 @@ def actions(context: LaunchContext) -> list[Action]:
     namespace = under(pushed, given["relay_namespace"] or controller.rpartition("/")[0] or "/")
     relay = under(namespace, RELAY)
     started = [relay_node(context, layouts, namespace)]
+    is_calibrated = is_set(context, "calibrated")
+    models = [arm.model for arm in layouts] if is_calibrated else []
 
     if given["driver_launch"]:
         remap = SetRemap(f"robot_state_publisher:{given['joint_states']}", f"{relay}/joint_states")
-        started.append(wrapped(given["driver_launch"], [remap], given))
+        started.append(wrapped(given["driver_launch"], [remap], given, models))
     if given["moveit_launch"]:
         remaps = planner_remaps(layouts, relay, given["broadcaster"], given["joint_states"])
         settings = [SetRemap(*pair) for pair in remaps]
         if is_set(context, "narrow_limits"):
             for arm in layouts:
-                settings += [SetParameter(*p) for p in limit_parameters(load(arm.model)).items()]
-        started.append(wrapped(given["moveit_launch"], settings, given))
+                limits = limit_parameters(load(arm.model), is_calibrated)
+                settings += [SetParameter(*limit) for limit in limits.items()]
+        started.append(wrapped(given["moveit_launch"], settings, given, models))
     return started
 
 

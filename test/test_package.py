@@ -16,7 +16,7 @@ LAYERS = [
     {"cli"},
     {"ros"},
     {"calibration"},
-    {"plots"},
+    {"plots", "export"},
     {"trainer"},
     {"data", "vision", "sim"},
     {"model"},

@@ -12,11 +12,13 @@ from crisp_ik.calibration.plan import Cell, Wishes, surveyed
 from crisp_ik.calibration.station import Eye, Mover, Operator
 from crisp_ik.calibration.survey import Survey
 from crisp_ik.calibration.visiting import Tour
+from crisp_ik.data.frames_file import write_frames_beside
 from crisp_ik.data.lens_file import write_lens
 from crisp_ik.data.logbook import Logbook
 from crisp_ik.data.pictures import lens_beside
 from crisp_ik.data.reader import IMAGE
 from crisp_ik.data.table import read_joints, write_table
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import load
 from crisp_ik.motion.control.joints import JointSet
@@ -52,6 +54,7 @@ class Recording:
         self._wishes = wishes
         self._robot = robot = wishes.limits.robot
         self._arm = arm
+        self._eye = eye
         self._operator = operator
         self._plan_file = path.with_suffix(".plan.csv")
         self._survey_file = path.with_suffix(".mount.npz")
@@ -77,15 +80,13 @@ class Recording:
         """As `run`, with the views given."""
         tour = self._tour(self._wishes.is_clear)
 
-        def take() -> str:
-            outcome = self._take()
-            self._keep_lens()
-            return outcome
-
-        return tour.visit(configurations, self._arm.standing(), self.logbook, take)
+        return tour.visit(configurations, self._arm.standing(), self.logbook, self._take)
 
     def _take(self) -> str:
-        return self._photographer.take(self.logbook, self._path)
+        outcome = self._photographer.take(self.logbook, self._path)
+        if len(self.logbook) == 1:
+            self._keep_camera()
+        return outcome
 
     def _continued(self) -> tuple[Cell, Array] | None:
         """A plan that was begun. One that was only shown is made anew, in case of changes."""
@@ -100,7 +101,7 @@ class Recording:
 
     def _planned(self) -> tuple[Cell, Array]:
         cell = surveyed(self._wishes, self._arm, self._photographer, self._operator)
-        self._keep_lens()
+        self._keep_camera()
         self._operator.say("choosing the views")
         views = cell.views()
         if self._wishes.bounds:
@@ -109,8 +110,11 @@ class Recording:
         write_table(self._plan_file, self._robot.joint_names, views)
         return cell, views
 
-    def _keep_lens(self) -> None:
-        """For training. One that the pictures have shown to be wrong is not kept."""
+    def _keep_camera(self) -> None:
+        """For training. A lens that the pictures have shown to be wrong is not kept."""
+        if optical := self._eye.frame.lstrip("/"):
+            frames = CameraFrames.among(optical, self._eye.static_transforms(), self._robot.tree)
+            write_frames_beside(self._path, frames)
         lens = self._photographer.lens
         if lens is None:
             lens_beside(self._path).unlink(missing_ok=True)

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.camera_frames import Transforms
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.solving.clearance import IsClear
 
@@ -37,6 +38,9 @@ class Eye(Protocol):
     @property
     def frame(self) -> str:
         """The name of its optical frame. Empty if it has none."""
+
+    def static_transforms(self) -> Transforms:
+        """Those that are published beside its pictures, among which its own frames may be."""
 
     def lens(self) -> Lens | None:
         """What its driver says of it, which may be wrong."""

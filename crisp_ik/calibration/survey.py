@@ -19,7 +19,6 @@ from crisp_ik.measurements.registration import median_miss, register
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.poses import to_matrices
-from crisp_ik.trainer.mount import camera_index
 from crisp_ik.trainer.validation import model_of
 
 # An obstacle is made larger by this many standard deviations of its place.
@@ -42,11 +41,11 @@ class Survey:
 
     @property
     def setup(self) -> Setup:
-        return self.model.contents.setups[camera_index(self.model)]
+        return self.model.contents.setups[self.model.contents.camera_index]
 
     @property
     def rows(self) -> Corners:
-        rows = self.model.contents.rows[camera_index(self.model)]
+        rows = self.model.contents.rows[self.model.contents.camera_index]
         assert isinstance(rows, Corners)
         return rows
 
@@ -67,7 +66,7 @@ class Survey:
     @classmethod
     def of(cls, model: Model) -> "Survey | None":
         """None unless the model has fitted pictures, and knows their uncertainty."""
-        index = camera_index(model)
+        index = model.contents.camera_index
         has_pictures = model.contents.rows and isinstance(model.contents.rows[index], Corners)
         knows_its_errors = model.contents.setups[index].frame_errors is not None
         return cls(model) if has_pictures and knows_its_errors else None

@@ -58,7 +58,9 @@ def run(arguments: Namespace) -> int:
 
     say("Step 4 of 4: the URDF and the report")
     urdf = _beside(arguments, ".calibrated.urdf")
-    export_urdf.run(Namespace(model=arguments.output, output=urdf))
+    export_urdf.run(
+        steps.arguments_for(export_urdf, Namespace(ros=[]), model=arguments.output, output=urdf)
+    )
     _write_report(arguments)
     _say_what_comes_next(arguments)
     return 0
@@ -108,9 +110,12 @@ def _write_report(arguments: Namespace) -> None:
 
 def _say_what_comes_next(arguments: Namespace) -> None:
     model = str(Path(arguments.output).resolve())
+    into = f"crisp-ik export-urdf {shlex.quote(model)} --into FILE -o COPY"
+    print(f"Give your planner the calibrated URDF. For your own URDF or xacro, that is: {into}")
     relay = ["ros2", "launch", "crisp_ik", "relay.launch.py", f"model:={model}"]
-    relay += [f"controller:={arguments.controller}", "moveit_launch:=PACKAGE/FILE.launch.py"]
-    print(f"Start your MoveIt behind the relay:\n  {shlex.join(relay)}")
+    relay += [f"controller:={arguments.controller}", "calibrated:=true"]
+    print("For the rest, start the relay, with moveit_launch:= and your move_group's launch file:")
+    print(f"  {shlex.join(relay)}")
     if arguments.image_topic:
         # The model has the arm, and a check has fewer views and asks its own question.
         of_this_run = ("tip", "base", "xacro_arg", "group", "views", "yes", "camera_info")

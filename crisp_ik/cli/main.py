@@ -33,9 +33,20 @@ _COMMANDS = (
     "solve",
     "info",
     "export-urdf",
+    "camera-info",
     "compile",
 )
-_ROS_COMMANDS = ("sim", "serve", "relay", "follow", "record", "touch", "calibrate", "check")
+_ROS_COMMANDS = (
+    "sim",
+    "serve",
+    "relay",
+    "follow",
+    "record",
+    "touch",
+    "calibrate",
+    "check",
+    "camera-info",
+)
 _OBJECTS_BETWEEN_COLLECTIONS = 10_000  # Python 3.11 has 700, and 3.13 has 2,000.
 
 

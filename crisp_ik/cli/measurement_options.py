@@ -225,7 +225,8 @@ def _table_of(arguments: Namespace, views: "Views") -> "Table":
     lines = np.array(views.lines) if any(views.lines) else None
     rows = views.corners
     frame = views.camera_frame
-    return Table(rows.joints, rows.boards, lines, frame, names=views.names, notes=views.notes)
+    table = Table(rows.joints, rows.boards, lines, frame, names=views.names, notes=views.notes)
+    return replace(table, camera_frames=views.camera_frames)
 
 
 def _distances(arguments: Namespace) -> dict[tuple[int, int], float]:

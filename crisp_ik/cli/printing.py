@@ -137,13 +137,19 @@ def _hybrid_lines(model: "Model", centres: int) -> list[str]:
 def _camera_lines(model: "Model") -> list[str]:
     from crisp_ik.arrays import rms
     from crisp_ik.measurements.corners import Corners
-    from crisp_ik.trainer.mount import Mount, camera_index, corner_misses
+    from crisp_ik.trainer.mount import Mount, corner_misses
 
     mount = Mount.of(model)
     if mount is None:
         return []
     if mount.open_axes:
         lines = [f"The camera's mount, in {mount.parent}: {mount.known_part()}"]
+    elif (mount := mount.of_the_root()).child in model.robot.tree.links:
+        drawn = model.robot.tree.fixed_to(mount.parent).get(mount.child, mount.pose)
+        lines = [
+            f"The camera's {mount.child} is {1e3 * math.dist(drawn[:3, 3], mount.pose[:3, 3]):.2f} "
+            "mm from where the URDF draws it; `export-urdf` moves its bracket"
+        ]
     else:
         lines = [
             "The camera's mount, as a URDF joint (`export-urdf` adds it to the calibrated arm):",
@@ -151,7 +157,7 @@ def _camera_lines(model: "Model") -> list[str]:
             "and as a static transform:",
             f"  ros2 run tf2_ros static_transform_publisher {mount.transform_arguments()}",
         ]
-    index = camera_index(model)
+    index = model.contents.camera_index
     rows = model.contents.rows[index]
     setup = model.contents.setups[index]
     if isinstance(rows, Corners):

@@ -129,8 +129,10 @@ def _trained(
         elif name not in robot.tree.links:
             given["marker"] = given["marker"] or name
     settings = settings_for(arguments.method, **given)
+    frames = next((table.camera_frames for table in tables if table and table.camera_frames), None)
     try:
-        return train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
+        shows_progress = not arguments.quiet
+        return train_checked(robot, setups, settings, shows_progress, arguments.trust_data, frames)
     except DataError as error:
         table = dict(enumerate(tables)).get(error.setup or 0)
         if error.row is not None and table and table.names and not arguments.split_after:

@@ -53,6 +53,13 @@ class Bag:
             )
         return filled[0]
 
+    def all_of(self, *topics: str) -> Iterator[Any]:
+        """The messages of topics that need no time."""
+        for reader in self._readers:
+            wanted = [each for each in reader.connections if each.topic in topics]
+            for connection, _, raw in reader.messages(wanted) if wanted else ():
+                yield self._decode(raw, connection.msgtype)
+
     def messages(self, *topics: str) -> Iterator[tuple[str, float, Any]]:
         """Topic, time and message. The time is the header's stamp, or else when it was recorded."""
         require_at_most(

@@ -12,12 +12,14 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.data.bag import POSE_TYPES, is_bag, joint_stream, reading_bag
 from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
+from crisp_ik.data.frames_file import frames_beside, transforms_in
 from crisp_ik.data.images import SUFFIXES, decoded, grey_of
 from crisp_ik.data.lens_file import read_lens
 from crisp_ik.data.reader import IMAGE, Reader
 from crisp_ik.data.stillness import still_spans
 from crisp_ik.data.table import was_recorded
 from crisp_ik.data.table_format import TableFormat
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
@@ -43,6 +45,7 @@ class Album:
     camera_frame: str | None = None
     time_ordered: bool = False
     notes: list[str] = field(default_factory=list)
+    camera_frames: CameraFrames | None = None
 
 
 def bag_has_pictures(path: PathLike, asked: bool) -> bool:
@@ -95,6 +98,7 @@ def album_of_table(path: PathLike, robot: Robot, table_format: TableFormat) -> A
     joints = read_arm(reader, robot)
     album = _album(reader, joints, Path(path).parent, reader.texts(IMAGE))
     album.lens = read_lens(lens_beside(path)) if lens_beside(path).is_file() else None
+    album.camera_frames = frames_beside(path)
     album.time_ordered = was_recorded(path)
     return album
 
@@ -148,6 +152,9 @@ def album_of_bag(
             for name in bag.topics(("CameraInfo",))
             if name.lstrip("/") == info_topic(topic).lstrip("/")
         ]
+        static = transforms_in(
+            bag.all_of(*(t for t in bag.topics(("TFMessage",)) if "static" in t))
+        )
         info = next(bag.messages(*infos), None)
         # The lens of the raw pictures is not that of rectified ones.
         lens = None if info is None or "rect" in topic else lens_of(info[2])
@@ -167,7 +174,8 @@ def album_of_bag(
                 f"{path}: no picture on {topic} was taken while the arm stood still", path=path
             )
 
-    return Album(pictures(), lens, frame or None)
+    frames = CameraFrames.among(frame.lstrip("/"), static, robot.tree) if frame else None
+    return Album(pictures(), lens, frame or None, camera_frames=frames)
 
 
 def info_topic(image_topic: str) -> str:

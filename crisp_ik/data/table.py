@@ -17,6 +17,7 @@ from crisp_ik.data.joining import joined_by_time
 from crisp_ik.data.kind_columns import kind_columns
 from crisp_ik.data.reader import Reader
 from crisp_ik.data.table_format import TableFormat
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.files import PathLike, atomic_write
@@ -51,6 +52,7 @@ class Table:
     other_positions: Sequence[str] = ()
     names: Sequence[str] = ()
     notes: Sequence[str] = ()
+    camera_frames: CameraFrames | None = None
 
 
 def read_table(

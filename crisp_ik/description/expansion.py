@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from crisp_ik import limits
 from crisp_ik.errors import LimitError, UrdfError
@@ -30,17 +31,32 @@ def find(name):
     raise LookupError(f"no package {{name}}")
 
 substitution._eval_find = substitution._eval_dict["find"] = find
+includes = []
+files_of = xacro.get_include_files
+
+def note_includes(written, symbols):
+    for name in files_of(written, symbols):
+        includes.append((written, name))
+        yield name
+
+xacro.get_include_files = note_includes
 try:
-    sys.stdout.buffer.write(xacro.process_file(path, mappings=arguments).toprettyxml("  ").encode())
+    xml = xacro.process_file(path, mappings=arguments).toprettyxml("  ")
+    json.dump([xml, includes], sys.stdout)
 except (Exception, MemoryError) as error:
     sys.exit(f"{{type(error).__name__}}: {{error}}")
 """
 _DECLARED = re.compile(r"""<xacro:arg\s+name=["']([^"']+)["'](?:\s+default=["']([^"']*)["'])?""")
 
 
+class Expansion(NamedTuple):
+    xml: str
+    includes: list[tuple[str, str]]  # each `filename` as it is written, and the file that it named
+
+
 def expand_xacro(
     path: PathLike, text: str, arguments: Mapping[str, object], package_paths: Sequence[str]
-) -> str:
+) -> Expansion:
     """The XML that the xacro file at `path`, whose content is `text`, stands for."""
     given = {name: str(value) for name, value in arguments.items()}
     task = json.dumps([str(path), str(Path(path).resolve().parent), given, list(package_paths)])
@@ -58,7 +74,7 @@ def expand_xacro(
     if run.returncode != 0:
         defaults = {name: value for name, value in _DECLARED.findall(text) if name not in given}
         raise _explained(path, run.stderr.decode(errors="replace").strip()[-700:], defaults)
-    return run.stdout.decode()
+    return Expansion(*json.loads(run.stdout))
 
 
 def _explained(path: PathLike, reason: str, defaults: dict[str, str]) -> UrdfError:

@@ -49,7 +49,7 @@ def read_description(
     uses_xacro = any(element.tag.startswith("xacro:") for element in root.iter())
     uses_xacro |= "xmlns:xacro" in root.attrib and ("${" in text or "$(" in text)
     if uses_xacro or Path(path).suffix == ".xacro":
-        return expand_xacro(path, text, xacro_args or {}, package_paths)
+        return expand_xacro(path, text, xacro_args or {}, package_paths).xml
     return text
 
 
@@ -72,46 +72,55 @@ def _decode(raw: bytes, path: PathLike) -> str:
 
 def parse_xml(text: str) -> ElementTree.Element:
     """The root element. Entities and deep nesting are refused."""
-    return _parse(text)[0]
+    return parse_with_spans(text)[0]
 
 
-def _parse(text: str) -> tuple[ElementTree.Element, dict[ElementTree.Element, int]]:
-    """Also returns the byte offset at which each element starts."""
+def parse_with_spans(text: str) -> tuple[ElementTree.Element, dict[ElementTree.Element, slice]]:
+    """Also returns the bytes that each element takes up."""
     limits.require_at_most(len(text), limits.MAX_URDF_BYTES, "characters in the URDF")
     parser = expat.ParserCreate("utf-8")
     builder = ElementTree.TreeBuilder()
-    offsets: dict[ElementTree.Element, int] = {}
-    open_tags: list[str] = []
+    raw = text.encode()
+    spans: dict[ElementTree.Element, slice] = {}
+    open_tags: list[tuple[str, int]] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        open_tags.append(tag)
+        open_tags.append((tag, parser.CurrentByteIndex))
         limits.require_at_most(len(open_tags), limits.MAX_URDF_DEPTH, "nesting depth of the URDF")
-        offsets[builder.start(tag, attributes)] = parser.CurrentByteIndex
+        builder.start(tag, attributes)
+
+    def end(_tag: str) -> None:
+        tag, first = open_tags.pop()
+        start_tag = _START_TAG.match(raw, first)
+        assert start_tag is not None
+        is_empty = start_tag[0].endswith(b"/>")
+        last = start_tag.end() if is_empty else raw.index(b">", parser.CurrentByteIndex) + 1
+        spans[builder.end(tag)] = slice(first, last)
 
     def refuse_entity(name: str, *_details: object) -> None:
         raise UrdfError(f"the URDF declares the XML entity {name!r}; entities are not supported")
 
     parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _tag: builder.end(open_tags.pop())
+    parser.EndElementHandler = end
     parser.EntityDeclHandler = refuse_entity
     try:
-        parser.Parse(text.encode(), True)
+        parser.Parse(raw, True)
     except expat.ExpatError as error:
         raise UrdfError(f"the URDF is not valid XML: {error}") from error
-    return builder.close(), offsets
+    return builder.close(), spans
 
 
 def with_origins(text: str, origins: dict[str, Array]) -> str:
     """The URDF with new 4x4 origins for the named joints, and every other byte as it was."""
-    root, offsets = _parse(text)
+    root, spans = parse_with_spans(text)
     raw = text.encode()
     for joint in reversed(root.findall("joint")):
         if joint.get("name") not in origins:
             continue
         origin = joint.find("origin")
-        tag = _START_TAG.match(raw, offsets[joint if origin is None else origin])
+        tag = _START_TAG.match(raw, spans[joint if origin is None else origin].start)
         assert tag is not None
-        placement = _origin_attributes(origins[joint.attrib["name"]])
+        placement = origin_attributes(origins[joint.attrib["name"]]).encode()
         if origin is None:
             edited = tag[0] + b"<origin " + placement + b"/>"
         else:
@@ -123,32 +132,46 @@ def with_origins(text: str, origins: dict[str, Array]) -> str:
 
 def moved_between(text: str, old_folder: PathLike, new_folder: PathLike) -> str:
     """The URDF for another folder: relative paths of meshes and textures name the same files."""
-    root, offsets = _parse(text)
+    root, spans = parse_with_spans(text)
     raw = text.encode()
     for element in reversed([each for each in root.iter() if each.tag in ("mesh", "texture")]):
         name = element.get("filename", "")
         path = name.removeprefix("file://")
-        if not path or "://" in path or os.path.isabs(path):
+        if not path or "://" in path or "$" in path or os.path.isabs(path):
             continue
         new_path = os.path.relpath(Path(old_folder, path), new_folder)
         if new_path == os.path.normpath(path):
             continue
-        tag = _START_TAG.match(raw, offsets[element])
-        assert tag is not None
-        old = next(found for found in _ATTRIBUTE.finditer(tag[0]) if found[1] == b"filename")
-        new = f" filename={quoteattr(new_path)}".encode()
-        raw = raw[: tag.start() + old.start()] + new + raw[tag.start() + old.end() :]
+        raw = with_filename(raw, spans[element].start, new_path)
     return raw.decode()
 
 
-def _origin_attributes(origin: Array) -> bytes:
+def with_filename(raw: bytes, start: int, filename: str) -> bytes:
+    """With another `filename` for the element that starts at that byte."""
+    tag = _START_TAG.match(raw, start)
+    assert tag is not None
+    old = next(found for found in _ATTRIBUTE.finditer(tag[0]) if found[1] == b"filename")
+    new = f" filename={quoteattr(filename)}".encode()
+    return raw[: start + old.start()] + new + raw[start + old.end() :]
+
+
+def with_elements(text: str, elements: str) -> str:
+    """The URDF with more XML at its end."""
+    start, end, rest = text.rpartition("</robot")
+    return start + elements + end + rest
+
+
+def roll_pitch_yaw(origin: Array) -> tuple[float, float, float]:
     # Roll comes from what yaw and pitch leave, which stays exact at a pitch of 90 degrees.
     rotation = origin[:3, :3]
     yaw = math.atan2(rotation[1, 0], rotation[0, 0])
     pitch = math.atan2(-rotation[2, 0], math.hypot(rotation[0, 0], rotation[1, 0]))
     rest = Rotation.from_euler("ZY", [yaw, pitch]).as_matrix().T @ rotation
-    angles = (math.atan2(rest[2, 1], rest[2, 2]), pitch, yaw)
-    return f'xyz="{_spelled(origin[:3, 3])}" rpy="{_spelled(angles)}"'.encode()
+    return math.atan2(rest[2, 1], rest[2, 2]), pitch, yaw
+
+
+def origin_attributes(origin: Array) -> str:
+    return f'xyz="{_spelled(origin[:3, 3])}" rpy="{_spelled(roll_pitch_yaw(origin))}"'
 
 
 def _spelled(values: Iterable[float]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from crisp_ik import __version__
 from crisp_ik.arrays import Array
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import MAX_HARMONICS, first_harmonic
@@ -68,6 +69,7 @@ class Contents:
     others: tuple[tuple[Setup, Measurements], ...] = ()
     default_index: int = 0
     end_index: int = 0
+    camera_frames: CameraFrames | None = None  # that the camera has outside the model
 
     @property
     def end(self) -> Array:
@@ -86,6 +88,12 @@ class Contents:
     @property
     def default(self) -> Setup:
         return self.setups[self.default_index]
+
+    @property
+    def camera_index(self) -> int:
+        """The set-up of the camera: the default one if that is a camera's, or else the first."""
+        cameras = [index for index, rows in enumerate(self.rows) if hasattr(rows, "on_wrist")]
+        return self.default_index if self.default_index in cameras else min(cameras, default=0)
 
     def predicted(self, setup: Setup, rows: Measurements) -> Array:
         """A hybrid model's 4x4 poses of a set-up's marker in its frame, at the joints of `rows`."""
@@ -112,6 +120,8 @@ def write_model(path: PathLike, contents: Contents) -> None:
         "end_index": contents.end_index,
         "summary": asdict(contents.summary),
     }
+    if contents.camera_frames is not None:
+        header["camera_frames"] = contents.camera_frames.facts()
     arrays = _robot_arrays(robot)
     parts = {name: getattr(contents, name) for name in ("setup", "estimator", "data")}
     for number, (setup, rows) in enumerate(contents.others, 2):
@@ -159,6 +169,7 @@ def read_model(path: PathLike) -> Contents:
             tuple(others),
             numbers[header["default_index"]],
             numbers[header["end_index"]],
+            CameraFrames.from_facts(frames) if (frames := header.get("camera_frames")) else None,
         )
         _check(contents, arrays)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:

@@ -7,10 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.comparison import (
+    as_described_by,
+    far_joints,
+    has_same_geometry,
+    missing_joints,
+)
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import Predictor, predict
-from crisp_ik.errors import InputError, JointError
+from crisp_ik.errors import InputError, JointError, UrdfError
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.measurements.point import Points
 from crisp_ik.model.file import Contents
@@ -166,6 +172,31 @@ class Kinematics:
         Raises:
             InputError: If the model is not `hybrid`, or too far from its URDF for a smooth map.
         """
+        return self._correction_from(self.robot)
+
+    def correction_for(self, planner_robot: Robot) -> Correction:
+        """Make the `correction` for a planner that has another description of this arm.
+
+        With the calibrated URDF in the planner, it carries only what a URDF cannot express.
+
+        Args:
+            planner_robot: With the model's joints, under the same names. Its own base and tip do
+                not matter.
+
+        Raises:
+            InputError: If it is of another arm, or the model has no `correction`.
+        """
+        missing = missing_joints(self.robot, planner_robot.urdf)
+        if missing:
+            raise JointError(f"{planner_robot.tree.name} is not the model's arm: {missing}")
+        described = as_described_by(self.robot, planner_robot.tree)
+        if has_same_geometry(described, self.robot):
+            return self.correction
+        for words in far_joints(described, [self.robot, self.geometry]).values():
+            raise UrdfError(f"{planner_robot.tree.name} is not the model's arm: {words}")
+        return self._correction_from(described)
+
+    def _correction_from(self, planners: Robot) -> Correction:
         if self.method != "hybrid":
             reason = (
                 "has nothing to correct"
@@ -176,7 +207,7 @@ class Kinematics:
                 f"correcting a planner's joints takes a hybrid model; this one is {self.method}, "
                 f"and {reason}"
             )
-        return Correction(self.robot, self._queries.solver(self.robot.base, self.robot.tip).packed)
+        return Correction(planners, self._queries.solver(self.robot.base, self.robot.tip).packed)
 
     def to_real(self, joints: ArrayLike) -> Array:
         """Correct a planner's joints: the result puts the real tip where the URDF puts it.

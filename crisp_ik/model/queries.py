@@ -61,6 +61,11 @@ class Queries:
                 self._setup_of_frame.setdefault(f"measurement_{number}", each)
             if each.marker in _DEFAULT_MARKERS and each.marker != first.marker:
                 self._setup_of_link.setdefault(f"marker_{number}", each)
+        # The camera's optical frame is where it was fitted, whatever the URDF draws.
+        if contents.camera_frames is not None and contents.rows:
+            is_on_the_wrist = getattr(contents.rows[contents.camera_index], "on_wrist", False)
+            places = self._setup_of_link if is_on_the_wrist else self._setup_of_frame
+            places[contents.camera_frames.optical] = contents.setups[contents.camera_index]
         self.frames |= {n: np.linalg.inv(s.base_in_frame) for n, s in self._setup_of_frame.items()}
         self.links |= {name: setup.marker_in_tip for name, setup in self._setup_of_link.items()}
         self._doubts: dict[tuple[str | None, str | None], Doubt] = {}

@@ -20,7 +20,6 @@ from crisp_ik.model.file import UNPROVEN
 from crisp_ik.plots import coverage
 from crisp_ik.poses import rotation_of
 from crisp_ik.trainer.evaluation import Evaluation
-from crisp_ik.trainer.mount import camera_index
 from crisp_ik.trainer.outlook import Outlook
 
 _MOST_PICTURES = 100
@@ -94,7 +93,7 @@ def _scores(
 def _pictures(model: Model, measured: Measurements | None) -> list[dict[str, Any]]:
     """Each picture's corners, in hundredths of its width, with how far the model misses them."""
     contents = model.contents
-    index = camera_index(model)
+    index = model.contents.camera_index
     if not contents.rows or not isinstance(contents.rows[index], Corners):
         return []
     rows = measured if isinstance(measured, Corners) else contents.rows[index]

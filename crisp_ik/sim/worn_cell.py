@@ -35,7 +35,9 @@ _STILL = 1e-5  # rad
 
 
 class WornCell:
-    """Its errors are drawn from `seed`.
+    """Its errors are drawn from `seed`. The camera and the touches suit only the Panda.
+
+    `wear` scales the errors that no URDF can carry: the sag, and those of the encoders.
 
     Attributes:
         robot: The arm as its URDF describes it.
@@ -43,8 +45,8 @@ class WornCell:
         measured_scale: What its user makes of that with a ruler.
     """
 
-    def __init__(self, seed: int = 0) -> None:
-        self.robot = Robot.panda()
+    def __init__(self, seed: int = 0, robot: Robot | None = None, wear: float = 1.0) -> None:
+        self.robot = robot or Robot.panda()
         self._rng = rng = np.random.default_rng(seed)
         frames = self.robot.chain.frames
         dof = self.robot.dof
@@ -54,14 +56,14 @@ class WornCell:
         self._frames = frames @ rigid(shifts, Rotation.from_rotvec(turns))
         self._masses = np.linspace(4.0, 1.5, dof)  # kg
         self._mass_centres = rng.normal(0, 0.04, (dof, 3))
-        self._stiffness = np.linspace(12_000, 3_000, dof)  # Nm/rad
-        self._encoder = rng.normal(size=(2, 2, dof)) * _ENCODER_ERRORS[:, None, None]
+        self._stiffness = np.linspace(12_000, 3_000, dof) / wear  # Nm/rad
+        self._encoder = rng.normal(size=(2, 2, dof)) * wear * _ENCODER_ERRORS[:, None, None]
         self.scale = 1 + _PRINT_ERROR * rng.choice([-1, 1])
         self.measured_scale = self.scale * (1 + _RULER_ERROR * rng.choice([-1, 1]))
         self._focal_error = _FOCAL_ERROR * rng.choice([-1, 1])
         heading = rng.uniform(0, 2 * np.pi)
         self._centre_error = _CENTRE_ERROR * np.array([np.cos(heading), np.sin(heading)])
-        self._last_joints = LOOKING_DOWN
+        self._last_joints = LOOKING_DOWN[:dof]
         self._sides = np.zeros(dof)
         self._scatter = np.zeros(dof)
 

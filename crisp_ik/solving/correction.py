@@ -20,6 +20,8 @@ _FLOAT = np.dtype(np.float64)
 # A radian counts as this many arm lengths.
 _RADIUS = 0.05
 _SHORT_ARM_RADIUS = 0.02  # an arm of under six joints puts the position first
+# In the last step it counts as this share of that, so that position is seldom bought with angle.
+_LAST_RADIUS = 0.7
 # Candidate damping gains, in arm lengths; the smallest one that keeps the map gentle is used.
 _DAMPING_GAINS = np.geomspace(0.15, 30, 30)
 # The fade is this factor times the root of the gain and of the miss.
@@ -52,6 +54,7 @@ class Correction:
 
     def __init__(self, robot: Robot, real: Packed) -> None:
         self._robot = robot
+        self.is_off = False
         self._real = real
         self._shape = (robot.dof,)
         urdf = Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4)))
@@ -74,14 +77,16 @@ class Correction:
         """The least damping that keeps the map gentle, with no limits and no last step."""
         unlimited = np.full(self._robot.dof, np.inf)
         for gain in self._robot.chain.length * _DAMPING_GAINS:
-            tuning = Tuning(radius, _FADE * np.sqrt(miss * gain), gain, _NO_LAST_STEP)
+            tuning = Tuning(
+                radius, _FADE * np.sqrt(miss * gain), gain, _NO_LAST_STEP, _LAST_RADIUS * radius
+            )
             self._map = mapper(self._urdf, self._real, self.offsets, -unlimited, unlimited, tuning)
             if self._largest(self._roughness, joints, 1.0) <= 1.0:
                 return tuning
         raise InputError(
             "this model cannot be served as a smooth correction: apart from its joints' offsets, "
             f"it misses its URDF by {1e3 * miss:.0f} mm on each axis. Give the planner the "
-            "URDF from `crisp-ik export-urdf`, and train on that"
+            "URDF from `crisp-ik export-urdf`"
         )
 
     def _bound_to_limits(self, tuning: Tuning) -> None:
@@ -108,6 +113,7 @@ class Correction:
 
         off = copy(self)
         off._map = unchanged
+        off.is_off = True
         return off
 
     def to_real(self, joints: ArrayLike) -> Array:
@@ -193,6 +199,19 @@ class Correction:
         rows = self._robot.as_joints(joints)
         distances = np.linalg.norm(self._misses(rows, rows)[:, :3], axis=1)
         return distances[0] if np.ndim(joints) == 1 else distances
+
+    def uncorrected_angle(self, joints: ArrayLike) -> Array:
+        """Compute the angle by which the tip would miss with no correction, by the model.
+
+        Args:
+            joints: The planner's joint positions, (dof,) or (n, dof).
+
+        Returns:
+            In radians: one number, or (n,).
+        """
+        rows = self._robot.as_joints(joints)
+        angles = np.linalg.norm(self._misses(rows, rows)[:, 3:], axis=1)
+        return angles[0] if np.ndim(joints) == 1 else angles
 
     @cached_property
     def extremes(self) -> Array:

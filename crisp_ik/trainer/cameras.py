@@ -6,6 +6,7 @@ from typing import TypeGuard
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.camera_pose import CameraPoses
@@ -14,6 +15,7 @@ from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.registration import is_roughly_aligned
+from crisp_ik.measurements.setup import Setup
 from crisp_ik.measurements.sheet_points import SheetPoints
 from crisp_ik.model import Model
 from crisp_ik.poses import to_matrices
@@ -49,6 +51,29 @@ def recognised(robot: Robot, rows: Measurements) -> Measurements:
     if _fits_better(robot, wrist_poses.as_points(), rows):
         return wrist_poses
     return CameraPoses.seen(rows, on_wrist=False) if _in_view(to_matrices(rows.poses)) else rows
+
+
+def with_free_brackets(
+    robot: Robot, data: list[Measurements]
+) -> tuple[list[Measurements], CameraFrames | None]:
+    """A camera that is named after a link is fitted like any other, since no bracket is as drawn.
+
+    Also returns the frames of the first such camera.
+    """
+    freed = []
+    drawn = []
+    for rows in data:
+        end = "marker" if getattr(rows, "on_wrist", False) else "frame"
+        name = getattr(rows, end)
+        is_of_the_chain = name in {robot.base, *(j.child for j in robot.tree.path(robot.tip))}
+        if is_a_cameras(rows) and name in robot.tree.links and not is_of_the_chain:
+            Setup.declared(
+                robot, rows.frame, rows.marker
+            )  # It refuses a link that moves otherwise.
+            drawn.append(CameraFrames(name, name, np.eye(4)))
+            rows = replace(rows, **{end: None})  # type: ignore[arg-type]
+        freed.append(rows)
+    return freed, next(iter(drawn), None)
 
 
 def on_their_sheets(data: list[Measurements]) -> list[Measurements]:

@@ -74,8 +74,8 @@ class Evaluation:
             figures[f"{name}_median_mm"] = float(np.median(distance))
             figures[f"{name}_rms_mm"] = rms(distance)
             figures[f"{name}_max_mm"] = float(distance.max())
-            if not np.isnan(angle).any():
-                figures[f"{name}_rms_deg"] = rms(np.degrees(angle))
+            if not np.isnan(angle).all():  # Touches have none, and pictures beside them do.
+                figures[f"{name}_rms_deg"] = rms(np.degrees(angle[~np.isnan(angle)]))
         if not np.isnan(self.expected).any():
             figures["expected_rms_mm"] = 1e3 * rms(self.expected)
             is_within = self.model_distance <= 2 * self.expected

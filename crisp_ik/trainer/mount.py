@@ -7,6 +7,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
@@ -15,18 +16,11 @@ from crisp_ik.trainer.cameras import FIXED_CAMERA, WRIST_CAMERA
 from crisp_ik.trainer.openness import open_directions
 
 
-def camera_index(model: Model) -> int:
-    """The set-up of a model's camera: the default one if that is a camera's, or else the first."""
-    contents = model.contents
-    cameras = [index for index, rows in enumerate(contents.rows) if hasattr(rows, "on_wrist")]
-    return contents.default_index if contents.default_index in cameras else min(cameras, default=0)
-
-
 def lens_of(model: Model) -> Lens | None:
     """The fitted lens of a model that was learned from pictures."""
     if not model.contents.rows:
         return None
-    index = camera_index(model)
+    index = model.contents.camera_index
     rows = model.contents.rows[index]
     setup = model.contents.setups[index]
     return rows.fitted_lens(setup.unknowns) if isinstance(rows, Corners) else None
@@ -40,20 +34,32 @@ class Mount:
     child: str
     pose: Array
     open_axes: tuple[str, ...] = ()  # along which the rows do not place it
+    frames: CameraFrames | None = None  # that the camera has already
 
     @classmethod
     def of(cls, model: Model) -> "Mount | None":
         """None unless the model was learned with a camera."""
-        index = camera_index(model)
+        index = model.contents.camera_index
         notes = model.summary.notes
         setup = model.contents.setups[index]
+        frames = model.contents.camera_frames
         if WRIST_CAMERA in notes:
             open_axes = tuple(axes for axes, _ in open_directions(model, setup))
-            return cls(model.robot.tip, setup.marker, setup.marker_in_tip, open_axes)
+            optical = frames.optical if frames else setup.marker
+            return cls(model.robot.tip, optical, setup.marker_in_tip, open_axes, frames)
         if FIXED_CAMERA in notes:
             open_axes = ("height",) if open_directions(model, setup) else ()
-            return cls(model.robot.base, setup.frame, np.linalg.inv(setup.base_in_frame), open_axes)
+            optical = frames.optical if frames else setup.frame
+            pose = np.linalg.inv(setup.base_in_frame)
+            return cls(model.robot.base, optical, pose, open_axes, frames)
         return None
+
+    def of_the_root(self) -> "Mount":
+        """Of the topmost frame that the camera's driver publishes, since that one has no parent."""
+        if self.frames is None:
+            return self
+        pose = self.pose @ np.linalg.inv(self.frames.optical_in_root)
+        return Mount(self.parent, self.frames.root, pose, self.open_axes)
 
     def urdf(self) -> str:
         """A link and its joint."""
@@ -93,6 +99,6 @@ class Mount:
 
 def corner_misses(model: Model, rows: Corners) -> Array:
     """Measured minus predicted pixels of each corner that was seen, (corners, 2)."""
-    setup = model.contents.setups[camera_index(model)]
+    setup = model.contents.setups[model.contents.camera_index]
     poses = model.contents.predicted(setup, rows)
     return rows.reprojection(poses, setup.unknowns)[rows.seen]

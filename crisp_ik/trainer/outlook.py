@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crisp_ik.arrays import rms, some_rows
+from crisp_ik.arrays import Array, rms, some_rows
+from crisp_ik.engine.forward.approach import unknown_approach
+from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.model import Model
-from crisp_ik.trainer.mount import Mount, camera_index
+from crisp_ik.trainer.mount import Mount
 
 # What a dozen touches by eye leave of the tool's place (m), as measured on the worn cell.
 _AFTER_TOUCHES = 2e-4
@@ -20,6 +22,7 @@ class Outlook(NamedTuple):
     of_camera: float  # of its place relative to the board
     has_tool: bool  # Some rows were of the tool itself.
     has_base: bool  # Some were in the base frame.
+    angle: float  # in radians, of the tip in the base frame; NaN for a model of an early release
 
     @classmethod
     def of(cls, model: Model) -> "Outlook | None":
@@ -29,7 +32,7 @@ class Outlook(NamedTuple):
         contents = model.contents
         robot = model.robot
         links = robot.tree.links
-        camera = contents.setups[camera_index(model)]
+        camera = contents.setups[model.contents.camera_index]
         pairs = list(zip(contents.setups, contents.rows, strict=True))
         joints = np.concatenate([rows.joints for rows in contents.rows])
         joints = joints[some_rows(len(joints), 200)]
@@ -41,6 +44,7 @@ class Outlook(NamedTuple):
             of_camera,
             any(setup.marker in links for setup, _ in pairs),
             any(setup.frame in links and rows.has_frame for setup, rows in pairs),
+            _expected_angle(model, joints),
         )
 
     def sentences(self) -> list[str]:
@@ -58,7 +62,19 @@ class Outlook(NamedTuple):
                 " Pictures cannot show where the base is. Touching known points of the cell "
                 f"(`crisp-ik touch --points`) should bring that to about {with_touches}."
             )
-        return [seen, base]
+        if np.isnan(self.angle):
+            return [seen, base]
+        return [seen, base, f"The tool's angle: off by about {np.degrees(self.angle):.2g} degrees."]
+
+
+def _expected_angle(model: Model, joints: Array) -> float:
+    arm = model.contents.estimator
+    if not isinstance(arm, Hybrid) or not len(arm.tool_errors):
+        return np.nan
+    twists = arm.as_seen_with(None, arm.tool_errors).plausible_twists(
+        joints, unknown_approach(joints)
+    )
+    return rms(np.linalg.norm(twists[:, 3:], axis=1))
 
 
 def _in_mm(metres: float) -> str:

@@ -11,6 +11,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.data.corner_table import Sightings
 from crisp_ik.data.pictures import Album, Picture, album_of
 from crisp_ik.data.table_format import TableFormat
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
@@ -47,6 +48,7 @@ class Views:
     camera_frame: str | None
     names: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    camera_frames: CameraFrames | None = None
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ def views_of(album: Album, robot: Robot, board: Pattern, given: Given | None = N
             reasons.setdefault(number, "its size is not that of the others")
     seen = Sightings(names, lines, np.array(joints), np.array(pixels), board.corners, album.notes)
     views = views_of_sightings(seen, robot, usual_size, given, reasons)
-    return replace(views, camera_frame=album.camera_frame)
+    return replace(views, camera_frame=album.camera_frame, camera_frames=album.camera_frames)
 
 
 def views_of_sightings(

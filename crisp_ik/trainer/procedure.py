@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.learning.crisp.fit import CrispSettings
@@ -20,7 +21,14 @@ from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.file import Summary
 from crisp_ik.trainer import validation
-from crisp_ik.trainer.cameras import NOT_RANDOM, alternative, on_their_sheets, recognised
+from crisp_ik.trainer.cameras import (
+    NOT_RANDOM,
+    alternative,
+    is_a_cameras,
+    on_their_sheets,
+    recognised,
+    with_free_brackets,
+)
 from crisp_ik.trainer.checking import checked_survey, require_no_small_change
 from crisp_ik.trainer.crisp_training import train_crisp
 from crisp_ik.trainer.notes import notes_on
@@ -68,9 +76,14 @@ def settings_for(method: str, **values: object) -> Settings:
 
 
 def train_checked(
-    robot: Robot, data: list[Measurements], settings: Settings, progress: bool, trust_data: bool
+    robot: Robot,
+    data: list[Measurements],
+    settings: Settings,
+    progress: bool,
+    trust_data: bool,
+    camera_frames: CameraFrames | None = None,
 ) -> Model:
-    """What all ways of training end in."""
+    """What all ways of training end in. `camera_frames` are those that the camera has already."""
     require_at_most(len(data), MAX_SETUPS, "set-ups")
     bar_format = "training {percentage:3.0f}%|{bar}| {elapsed}"
     bar = tqdm(total=1.0, disable=not progress, bar_format=bar_format, leave=False)
@@ -81,11 +94,19 @@ def train_checked(
     with bar, one_blas_pool():
         if isinstance(settings, CrispSettings):
             return train_crisp(robot, data, settings, advance_to)
-        data = on_their_sheets([recognised(robot, rows) for rows in _named(data, settings)])
+        data = [recognised(robot, rows) for rows in _named(data, settings)]
+        data, drawn = with_free_brackets(robot, data)
         # How many offers a fit will take is not known ahead, so each closes a share of the gap.
-        return _train_hybrid(
-            robot, data, settings.terms, trust_data, lambda: advance_to(bar.n + 0.15 * (1 - bar.n))
+        model = _train_hybrid(
+            robot,
+            on_their_sheets(data),
+            settings.terms,
+            trust_data,
+            lambda: advance_to(bar.n + 0.15 * (1 - bar.n)),
         )
+    if not any(map(is_a_cameras, data)):
+        return model
+    return Model(replace(model.contents, camera_frames=drawn or camera_frames))
 
 
 def _named(data: list[Measurements], settings: HybridSettings) -> list[Measurements]:

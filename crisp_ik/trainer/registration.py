@@ -110,7 +110,9 @@ def refitted(model: Model, added: list[Measurements], keep_marker: bool = False)
         replace(rows, frame=frame if rows.has_frame else None, marker=marker)
         for rows, frame, marker in zip(contents.rows, frames, markers, strict=True)
     ]
-    trained = train_checked(robot, [*data, *added], HybridSettings(), False, trust_data=True)
+    trained = train_checked(
+        robot, [*data, *added], HybridSettings(), False, True, contents.camera_frames
+    )
     return Model(replace(trained.contents, default_index=contents.default_index))
 
 

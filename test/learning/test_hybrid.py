@@ -15,9 +15,9 @@ from crisp_ik.data.sampling import panda_work_joints, sample_joints, with_noise
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.engine.forward.approach import approach_of
+from crisp_ik.export.geometry import export_urdf
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.poses import pose_difference, rigid, to_poses
-from crisp_ik.trainer.export import export_urdf
 
 
 def noisy(poses, size=1e-4):

@@ -5,10 +5,13 @@ import subprocess
 import sys
 
 import numpy as np
-from helpers import CRISP_IK
+from helpers import CRISP_IK, ROOT
+from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Header
 
 import crisp_ik
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
+from crisp_ik.trainer.mount import lens_of
 
 MOTION = (
     "--image-topic camera/image_raw --views 12 --velocity-scale 1 --acceleration 10 --settle 0.2"
@@ -82,3 +85,15 @@ time.sleep(600)
     process = rig.start(sys.executable, "-c", code, in_namespace=False)
     rig.wait(lambda: "training" in process.log.read_text())
     assert rig.stop(process, signal.SIGINT) == -signal.SIGINT
+
+
+def test_the_refined_lens_is_published_with_the_drivers_headers(rig):
+    model = ROOT / "test" / "fixtures" / "cell_v3.npz"
+    rig.start(*CRISP_IK, "camera-info", model, "--image-topic", "camera/image_raw")
+    driver = rig.node.create_publisher(CameraInfo, "camera/camera_info", 1)
+    given = CameraInfo(width=1280, height=720, header=Header(frame_id="optical"))
+    rig.node.create_timer(0.1, lambda: driver.publish(given))
+    refined = rig.listen(CameraInfo, "camera/calibrated/camera_info")
+    rig.wait(lambda: refined)
+    assert refined[0].header.frame_id == "optical"
+    assert np.allclose(refined[0].k, lens_of(crisp_ik.load(model)).matrix.ravel())

@@ -1,7 +1,10 @@
 """The relay looks at its wiring before the first motion, in any namespace and for any arms."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from helpers import CASES, CRISP_IK
 from rig import TRAJECTORY_TOPIC, Rig
@@ -14,6 +17,7 @@ from crisp_ik.files import shipped_model
 from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.messages import trajectory_message
+from crisp_ik.ros.relay.calibrating_prefix import calibrated_command
 from crisp_ik.ros.relay.layout import layouts_of, planner_remaps
 from crisp_ik.ros.relay.moveit_config import with_listed_controllers
 
@@ -60,7 +64,7 @@ def second_controller(rig, planner):
 
 FAULTS = {
     "the planner has another URDF": lambda _, planner: planner.declare_parameter(
-        "robot_description", crisp_ik.Robot.panda().urdf
+        "robot_description", crisp_ik.Robot.panda().biased(link_bias=0.05).urdf
     ),
     "it has no panda_joint1": lambda _, planner: planner.declare_parameter(
         "robot_description", MODEL.robot.urdf.replace("panda_joint", "left_panda_joint")
@@ -163,3 +167,51 @@ def test_every_controller_that_a_moveit_package_lists_is_relayed(tmp_path):
     assert remaps["scaled/joint_trajectory"] == "/left/crisp_ik_relay/joint_trajectory"
     assert remaps["plain/joint_trajectory"] == "/left/crisp_ik_relay/plain/joint_trajectory"
     assert "hand/joint_trajectory" not in remaps
+
+
+def test_humbles_ur_package_lists_its_controllers_in_another_file(tmp_path):
+    (tmp_path / "config").mkdir()
+    entry = "{type: FollowJointTrajectory, joints: [a]}"
+    listing = f"controller_names: [scaled, plain]\nscaled: {entry}\nplain: {entry}\n"
+    (tmp_path / "config" / "controllers.yaml").write_text(listing)
+    given = layouts_of("arm.npz", "scaled", "forward")
+    [arm] = with_listed_controllers(given, tmp_path / "launch" / "ur_moveit.launch.py")
+    assert [link.controller for link in arm.trajectories] == ["scaled", "plain"]
+
+
+def test_a_bare_action_name_stands_for_a_controller():
+    remaps = dict(planner_remaps(layouts_of("arm.npz", "/", ""), "/relay", "b", "joint_states"))
+    goal = "follow_joint_trajectory/_action/send_goal"
+    assert remaps[f"/{goal}"] == f"/relay/{goal}"
+
+
+def test_the_relay_finds_out_that_the_planner_has_the_calibrated_urdf(rig):
+    rig.start_simulator()
+    start_relay(rig)
+    assert np.abs(planners_joints(rig) - rig.joints).max() > 0.04
+    planner = rig.add_node("move_group")
+    planner.declare_parameter("robot_description", crisp_ik.export_urdf(MODEL).robot.urdf)
+    planner.create_subscription(JointState, "crisp_ik_relay/joint_states", lambda _: None, 1)
+    logged(rig, "correcting from a calibrated URDF")
+    calibrated = crisp_ik.export_urdf(MODEL).robot
+    rig.wait(lambda: np.abs(calibrated.forward(planners_joints(rig)) - rig.tip)[:3].max() < 1e-4)
+
+
+def test_a_launch_file_that_merges_joint_states_is_given_the_cure(rig):
+    """As Franka's does."""
+    rig.start_simulator()
+    start_relay(rig)
+    merger = rig.add_node("joint_state_publisher")
+    merger.declare_parameter("source_list", ["franka/joint_states", "gripper/joint_states"])
+    merger.create_publisher(JointState, "crisp_ik_relay/joint_states", 1)
+    logged(rig, "with joint_states:=franka/joint_states")
+
+
+def test_a_wrapped_nodes_description_gets_the_calibration(tmp_path):
+    parameters = {"/**": {"ros__parameters": {"robot_description": MODEL.robot.urdf, "a": (1, 2)}}}
+    (tmp_path / "given").write_text(yaml.dump(parameters))
+    command = ["node", "--ros-args", "--params-file", str(tmp_path / "given")]
+    changed = Path(calibrated_command([shipped_model("hybrid")], command)[-1])
+    own = yaml.safe_load(changed.read_text())["/**"]["ros__parameters"]
+    changed.unlink()
+    assert own == {"robot_description": crisp_ik.export_urdf(MODEL).robot.urdf, "a": [1, 2]}

@@ -7,7 +7,7 @@ what would swing the joints. Elsewhere it is next to nothing.
 
 A joint is never corrected by more than a share of its distance to the nearer limit. So the map
 takes the box of the limits onto itself, and so does its inverse. A last step of damped least
-squares, on the position alone, makes up for what has faded or was held back.
+squares, mostly on the position, makes up for what has faded or was held back.
 """
 
 import math
@@ -59,7 +59,7 @@ _FULL_STEPS = 12
 _MOST_ITERATIONS = 400
 _SETTLED = 1e-10  # rad or m; far under any encoder's resolution
 # The places in the array of settings. Three values for each joint follow: offset, lower and upper.
-_RADIUS, _FADE, _DAMPING_GAIN, _LAST_DAMPING, _PER_JOINT = range(5)
+_RADIUS, _FADE, _DAMPING_GAIN, _LAST_DAMPING, _LAST_RADIUS, _PER_JOINT = range(6)
 Mapper = Callable[[bool, Array, Array], bool]
 
 
@@ -70,6 +70,7 @@ class Tuning(NamedTuple):
     fade: float  # Singular values under this many metres count as small.
     damping_gain: float  # m; it scales the damping.
     last_damping: float  # m², of the last step
+    last_radius: float  # as `radius`, in the last step
 
 
 def mapper(
@@ -165,8 +166,10 @@ def _to_real(urdf: Array, real: Array, settings: Array, q: Array, out: Array) ->
         mobility[joint] = room[joint] / math.sqrt(room[joint] ** 2 + _LEAST_ROOM**2)
         for i in range(3):
             columns[6 * joint + i] *= mobility[joint]
-            columns[6 * joint + 3 + i] = 0.0
-    _weighted_miss(real, out, wanted, 0.0, error)
+            columns[6 * joint + 3 + i] *= (
+                mobility[joint] * settings[_LAST_RADIUS] / settings[_RADIUS]
+            )
+    _weighted_miss(real, out, wanted, settings[_LAST_RADIUS], error)
     damped_solve(dof, columns, error, settings[_LAST_DAMPING], step)
     for joint in range(dof):
         out[joint] += _saturated(mobility[joint] * step[joint], _LAST_SHARE * room[joint])

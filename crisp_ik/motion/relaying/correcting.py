@@ -1,7 +1,10 @@
 """From a planner's curve to the one that the real arm must follow."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +26,9 @@ _LEAST_TELLING = 3e-4  # rad or m: a smaller correction cannot be told from a se
 # The correction has faded where it leaves over this share of the miss.
 _FADED_SHARE = 0.1
 _LEAST_MISS = 1e-4  # m; and over this, which is what a good arm repeats to
+_LEAST_ANGLE = 1e-4  # rad by which the angle must be worse than uncorrected, to count
+_LARGE_ANGLE = 5e-3  # rad
+_LEVER = 0.1  # m; an angle counts as the miss of a point this far from the tip
 _MOST_MISS_SAMPLES = 200
 
 
@@ -32,20 +38,43 @@ class Miss(NamedTuple):
     distance: float  # at the end
     angle: float
     uncorrected: float  # what `distance` would be without the relay
+    uncorrected_angle: float
     on_the_way: float  # the largest distance
+    expected: float  # how far the model itself may be off there
+    is_off: bool  # The correction is switched off.
 
     @property
     def has_faded(self) -> bool:
         return self.distance > max(_FADED_SHARE * self.uncorrected, _LEAST_MISS)
 
+    @property
+    def has_cost_angle(self) -> bool:
+        """Whether the position was bought with orientation, or much of the angle is left."""
+        is_worse = self.angle > self.uncorrected_angle + _LEAST_ANGLE
+        return is_worse or self.angle > max(_FADED_SHARE * self.uncorrected_angle, _LARGE_ANGLE)
+
+    @property
+    def is_worrying(self) -> bool:
+        return not self.is_off and (self.has_faded or self.has_cost_angle)
+
+    @property
+    def total(self) -> float:
+        """Of a point beside the tip, with the model's own error: what `max_miss` bounds."""
+        return math.hypot(self.distance, _LEVER * self.angle, self.expected)
+
     def __str__(self) -> str:
         words = (
             f"the tip will end {1e3 * self.distance:.3f} mm and {self.angle:.4f} rad from the plan "
-            f"({1e3 * self.uncorrected:.2f} mm uncorrected), and be at most "
-            f"{1e3 * self.on_the_way:.3f} mm off on the way"
+            f"({1e3 * self.uncorrected:.2f} mm and {self.uncorrected_angle:.4f} rad uncorrected), "
+            f"give or take the model's expected error of {1e3 * self.expected:.2g} mm, and be at "
+            f"most {1e3 * self.on_the_way:.3f} mm off on the way"
         )
+        if self.is_off:
+            return f"{words}; the correction is switched off"
         if self.has_faded:
             words += "; the correction fades there, near a singularity or a joint limit"
+        if self.has_cost_angle:
+            words += "; the tool's angle is left off there, for the sake of its position"
         return words
 
 
@@ -56,6 +85,14 @@ class Corrector:
     correction: Correction
     robot: Robot
     max_correction: float
+    expected_error: Callable[[Array], Array]  # of the tip in the base frame, at real joints
+
+    @classmethod
+    def of(cls, model: Any, correction: Correction, max_correction: float) -> "Corrector":
+        """`model` is the `Model` that made the correction."""
+        robot = model.robot
+        expected_error = partial(model.expected_error, frame=robot.base, link=robot.tip)
+        return cls(correction, robot, max_correction, expected_error)
 
     def trajectory(self, planned: Curve, start: ArmState | None, most_points: float) -> Curve:
         """The real curve, with points added so that it is corrected between them too.
@@ -106,8 +143,17 @@ class Corrector:
         """Along rows of the planner's joints."""
         rows = planned[::-1][:: 1 + len(planned) // _MOST_MISS_SAMPLES]
         distances, angles = self.correction.left(rows)
-        uncorrected = float(self.correction.uncorrected(rows[0]))
-        return Miss(distances[0], angles[0], uncorrected, distances.max())
+        correction = self.correction
+        end = rows[0]
+        return Miss(
+            distances[0],
+            angles[0],
+            float(correction.uncorrected(end)),
+            float(correction.uncorrected_angle(end)),
+            distances.max(),
+            float(self.expected_error(correction.to_real(end))),
+            correction.is_off,
+        )
 
     def require_planners_joints(self, first: Array, arm: Array) -> None:
         """Refuse a command whose first point shows that the planner hears the real joints."""

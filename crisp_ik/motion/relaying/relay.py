@@ -9,7 +9,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.description.robot import Robot
 from crisp_ik.errors import CrispError, InputError, JointError, MotionError
 from crisp_ik.motion.control import gate
 from crisp_ik.motion.control.commander import Commander
@@ -22,7 +21,6 @@ from crisp_ik.motion.relaying.correcting import Corrector, Miss
 from crisp_ik.motion.relaying.joining import LATENCY, Joined, joined
 from crisp_ik.motion.relaying.request import Request, columns_of, places_of, with_all_joints
 from crisp_ik.motion.relaying.streams import Pace, PositionStream
-from crisp_ik.solving.correction import Correction
 
 STATE_TIMEOUT = 0.5  # s
 _LARGEST = 1e6  # of a usable position
@@ -66,26 +64,26 @@ class Relay:
     """
 
     def __init__(
-        self, robot: Robot, correction: Correction, settings: Settings, clock: Callable[[], float]
+        self, corrector: Corrector, settings: Settings, clock: Callable[[], float]
     ) -> None:
         self.lock = threading.RLock()
         self.settings = settings
         self.clock = clock
-        self.commander = Commander(JointSet.of(robot), clock, settings.start_tolerance)
+        self.commander = Commander(JointSet.of(corrector.robot), clock, settings.start_tolerance)
         self.readings = self.commander.readings
         self.fault = ""
         self.other_joints: Callable[[], Mapping[str, float]] = dict
         self._estimate = self.commander.estimate
         self._pace = Pace()
         self._target: dict[str, float] = {}  # the last point of the last plan, as it was asked for
-        self._use(robot, correction)
+        self._use(corrector)
 
-    def switch(self, robot: Robot, correction: Correction) -> None:
+    def switch(self, corrector: Corrector) -> None:
         """Change the correction. The arm stays where it is, and the planner's joints change."""
         with self.lock:
             self.require_rest()
-            self._use(robot, correction)
-            self._regroup(self.commander.joints.names[robot.dof :])
+            self._use(corrector)
+            self._regroup(self.commander.joints.names[self.robot.dof :])
 
     def require_rest(self) -> None:
         with self.lock:
@@ -171,15 +169,16 @@ class Relay:
         with self.lock:
             self.commander.update()
 
-    def _use(self, robot: Robot, correction: Correction) -> None:
-        largest = np.abs(correction.offsets)
+    def _use(self, corrector: Corrector) -> None:
+        robot = corrector.robot
+        largest = np.abs(corrector.correction.offsets)
         if largest.max() > self.settings.max_correction:
             raise InputError(
                 f"this model always corrects {robot.joint_names[largest.argmax()]} by about "
                 f"{largest.max():.3g}, over the max_correction of {self.settings.max_correction:g}"
             )
         self.robot = robot
-        self.corrector = Corrector(correction, robot, self.settings.max_correction)
+        self.corrector = corrector
         self._positions = PositionStream(JointSet.of(robot), self.settings.start_tolerance)
 
     def _pass(self, request: Request, controller: RelayedController, is_goal: bool) -> Passed:
@@ -304,7 +303,7 @@ class Relay:
 
     def _bearable_miss(self, planned: Array) -> Miss:
         miss = self.corrector.miss(planned)
-        if miss.distance > self.settings.max_miss:
+        if miss.total > self.settings.max_miss:
             raise MotionError(f"over the max_miss of {1e3 * self.settings.max_miss:g} mm: {miss}")
         return miss
 

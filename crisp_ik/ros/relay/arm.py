@@ -3,7 +3,7 @@
 import math
 import time
 from array import array
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from rclpy.node import Node
@@ -12,9 +12,11 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.robot import Robot
+from crisp_ik.description.tree import Tree
 from crisp_ik.errors import CrispError, JointError
 from crisp_ik.model import Model, load
-from crisp_ik.motion.relaying.correcting import Miss
+from crisp_ik.motion.relaying.correcting import Corrector, Miss
 from crisp_ik.motion.relaying.relay import Relay, Settings
 from crisp_ik.ros.controller import MOST_TOPIC_BYTES, QUEUE_DEPTH, RosController
 from crisp_ik.ros.messages import message_of, request_of
@@ -48,7 +50,9 @@ class RelayedArm:
                 return ros_clock.now().nanoseconds * 1e-9
             return time.time()  # the same, and far quicker
 
-        self.relay = Relay(self.model.robot, _correction_of(self.model, enabled), settings, now)
+        self.planners_urdf = ""  # empty until a planner is found
+        self._settings = settings
+        self.relay = Relay(self._corrector(self.model, enabled, ""), settings, now)
         self.controllers = {
             link: RosController(node, link.controller, lane) for link in layout.trajectories
         }
@@ -79,10 +83,33 @@ class RelayedArm:
 
     def switch(self, model: Model, path: str, enabled: bool) -> None:
         """Change the correction. Raises unless the arm is at rest."""
-        self.relay.switch(model.robot, _correction_of(model, enabled))
+        self.relay.switch(self._corrector(model, enabled, self.planners_urdf))
         self.model = model
         self.model_path = path
         self.enabled = enabled
+
+    def correct_from(self, urdf: str) -> None:
+        """Take the planner to have this description. Raises unless it is of this arm, at rest."""
+        if urdf == self.planners_urdf:
+            return
+        correction = correction_of(self.model, urdf)
+        if correction is not correction_of(self.model, self.planners_urdf):
+            self.relay.switch(self._corrector(self.model, self.enabled, urdf))
+            self._logger.info(f"correcting from {self._words_for(urdf)}")
+        self.planners_urdf = urdf
+
+    @property
+    def planners_geometry(self) -> str:
+        return self._words_for(self.planners_urdf)
+
+    def _words_for(self, urdf: str) -> str:
+        is_published = correction_of(self.model, urdf) is self.model.correction
+        return "the model's own URDF" if is_published else "a calibrated URDF"
+
+    def _corrector(self, model: Model, enabled: bool, urdf: str) -> Corrector:
+        correction = correction_of(model, urdf)
+        correction = correction if enabled else correction.switched_off()
+        return Corrector.of(model, correction, self._settings.max_correction)
 
     def report_refusal(self, words: str) -> None:
         self.last_refusal = words
@@ -92,7 +119,7 @@ class RelayedArm:
         if miss is None:
             return
         self.last_miss = miss
-        if miss.has_faded:
+        if miss.is_worrying:
             self._logger.warning(f"passed on {what}: {miss}")
         else:
             self._logger.info(f"passed on {what}: {miss}")
@@ -187,5 +214,10 @@ class RelayedArm:
             self._arrays.publish(message)
 
 
-def _correction_of(model: Model, enabled: bool) -> Correction:
-    return model.correction if enabled else model.correction.switched_off()
+@lru_cache(maxsize=8)
+def correction_of(model: Model, planners_urdf: str) -> Correction:
+    """Raises an `InputError` for a description of another arm."""
+    if not planners_urdf:
+        return model.correction
+    last_joint = model.robot.axes[-1].name
+    return model.correction_for(Robot(planners_urdf, Tree(planners_urdf).joints[last_joint].child))

@@ -42,13 +42,17 @@ class Diagnostics:
         if time.monotonic() < arm.bypassed_at + _BYPASS_SHOWN:
             errors.append("the arm has moved without the relay")
         warnings = self._tf_warnings()
+        if arm in self._wiring.tf_has_another_urdf:
+            warnings.append("robot_state_publisher has another geometry than the planner")
         figures = {
             "model": arm.model_path,
             "enabled": arm.enabled,
+            "planner has": arm.planners_geometry,
             "last refusal": arm.last_refusal,
         }
         if arm.last_miss is not None:
             figures["last goal's miss (mm)"] = f"{1e3 * arm.last_miss.distance:.3g}"
+            figures["last goal's miss (rad)"] = f"{arm.last_miss.angle:.3g}"
         reading = arm.relay.readings.latest
         if reading is None or arm.relay.silence() > STATE_TIMEOUT:
             warnings.append(f"no joint states of {listed(arm.names)} on {self._states.real_topic}")
@@ -93,12 +97,13 @@ def _figures_at(arm: RelayedArm, joints: Array, warnings: list[str]) -> dict[str
     is_extrapolated = bool(arm.model.is_extrapolated(joints))
     if is_extrapolated:
         warnings.append("the arm is far from the model's samples")
-    if miss.has_faded and arm.enabled:
-        warnings.append(f"the correction fades here, and leaves {1e3 * miss.distance:.3g} mm")
+    if miss.is_worrying:
+        left = f"{1e3 * miss.distance:.3g} mm and {miss.angle:.2g} rad"
+        warnings.append(f"the correction fades here, and leaves {left}")
     return {
         "correction (rad or m)": f"{np.abs(joints - planned).max():.4g}",
         "left (mm)": f"{1e3 * miss.distance:.3g}",
         "left (rad)": f"{miss.angle:.3g}",
-        "expected error (mm)": f"{1e3 * arm.model.expected_error(joints):.3g}",
+        "expected error (mm)": f"{1e3 * miss.expected:.3g}",
         "extrapolated": is_extrapolated,
     }

@@ -9,6 +9,7 @@ import yaml
 from crisp_ik.collision.checker import CollisionChecker
 from crisp_ik.description.meshes import with_mesh_paths
 from crisp_ik.description.robot import Robot
+from crisp_ik.export.geometry import calibrated_geometry
 from crisp_ik.model import Model
 from crisp_ik.motion.limits import DEFAULT_ACCELERATION
 from crisp_ik.ros.relay.layout import ArmLayout, Link
@@ -26,11 +27,12 @@ _RESPONSE_ADAPTERS = ("AddTimeOptimalParameterization", "ValidateSolution")
 _HUMBLE_ADAPTERS = ("AddTimeOptimalParameterization", "FixWorkspaceBounds", "FixStartStateBounds")
 
 
-def limit_parameters(model: Model) -> dict[str, Any]:
+def limit_parameters(model: Model, is_calibrated: bool) -> dict[str, Any]:
     """The limits of `crisp-ik relay-limits`, by the names that MoveIt's nodes read."""
+    correction = model.correction_for(calibrated_geometry(model) if is_calibrated else model.robot)
     return {
         f"robot_description_planning.joint_limits.{joint}.{key}": value
-        for joint, limits in planner_limits(model)["joint_limits"].items()
+        for joint, limits in planner_limits(model, correction)["joint_limits"].items()
         for key, value in limits.items()
     }
 
@@ -40,7 +42,10 @@ def with_listed_controllers(layouts: list[ArmLayout], launch_file: Path) -> list
 
     MoveIt may use any of them, and one that is not relayed would be a way round.
     """
-    listed = _listed_controllers(launch_file.parent.parent / "config" / "moveit_controllers.yaml")
+    config = launch_file.parent.parent / "config"
+    # Universal Robots' package for Humble has the second name.
+    files = ("moveit_controllers.yaml", "controllers.yaml")
+    listed = next(filter(None, (_listed_controllers(config / name) for name in files)), {})
     named = [link.controller for arm in layouts for link in arm.trajectories]
     # A name that the package does not know is a slip, for the relay's check to report.
     if not listed.keys() >= set(named):
@@ -57,13 +62,14 @@ def with_listed_controllers(layouts: list[ArmLayout], launch_file: Path) -> list
 def _listed_controllers(path: Path) -> dict[str, set[str]]:
     """The joints of each trajectory controller. None if the file is missing or unusual."""
     try:
-        settings = yaml.safe_load(path.read_text())[_MANAGER]
+        settings = yaml.safe_load(path.read_text())
+        settings = settings.get(_MANAGER, settings)
         return {
             name: set(settings[name]["joints"])
             for name in settings["controller_names"]
             if settings[name]["type"] == "FollowJointTrajectory"
         }
-    except (OSError, yaml.YAMLError, KeyError, TypeError):
+    except (OSError, yaml.YAMLError, KeyError, TypeError, AttributeError):
         return {}
 
 

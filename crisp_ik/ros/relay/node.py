@@ -167,7 +167,7 @@ def _declared_priority(node: Node) -> int:
 def _compile_ahead(arms: Sequence[RelayedArm]) -> None:
     """So that neither the first command nor the first report waits for it."""
     for arm in arms:
-        arm.model.expected_error(arm.model.robot.middle)
+        arm.relay.corrector.miss(arm.model.robot.middle[None])
         arm.model.forward(arm.model.robot.middle)
 
 

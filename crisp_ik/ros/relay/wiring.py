@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from crisp_ik.description.comparison import geometry_difference, missing_joints
+from crisp_ik.description.comparison import as_described_by, has_same_geometry, missing_joints
 from crisp_ik.description.robot import Robot
-from crisp_ik.description.tree import listed
-from crisp_ik.errors import InputError
+from crisp_ik.description.tree import Tree, listed
+from crisp_ik.errors import InputError, MotionError
 from crisp_ik.ros.controller import ONLOOKERS
 from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.relay.arm import RelayedArm
@@ -51,6 +51,7 @@ class Wiring:
     Attributes:
         faults: Of each arm, as last found.
         tf_hears_real_joints: Whether robot_state_publisher goes round the relay.
+        tf_has_another_urdf: The arms that it places otherwise than their planner does.
     """
 
     def __init__(self, node: Node, arms: Sequence[RelayedArm], states: States, skip: str) -> None:
@@ -67,6 +68,7 @@ class Wiring:
         ).topic_name
         self.faults: dict[RelayedArm, list[Fault]] = {arm: [] for arm in arms}
         self.tf_hears_real_joints = False
+        self.tf_has_another_urdf: set[RelayedArm] = set()
         self._said: set[str] = set()
 
     def is_settled(self) -> bool:
@@ -87,6 +89,7 @@ class Wiring:
         planners |= set(hear_ours) - set(hear_real)
         routes = list(self._routes_of(planners))
         urdfs = self._urdfs_of(planners)
+        self.tf_has_another_urdf = set()
         for arm in self._arms:
             found = [
                 *self._twins(arm),
@@ -159,7 +162,15 @@ class Wiring:
     def _twins(self, arm: RelayedArm) -> Iterator[Fault]:
         own_states = self._states.own_topic
         publishers = self._publishers(own_states)
-        if len(publishers) > 1:
+        mergers = [name for name in publishers if "joint_state_publisher" in name]
+        sources = [self._parameters.get(name, "source_list") for name in mergers]
+        if len(publishers) > 1 and sources and isinstance(sources[0], list):
+            yield Fault(
+                "twin",
+                f"{mergers[0]} merges joint states into {own_states}, as in Franka's launch file. "
+                f"Put the relay before it, with joint_states:={sources[0][0]}",
+            )
+        elif len(publishers) > 1:
             yield Fault(
                 "twin",
                 f"{own_states} has a second publisher ({listed(publishers)}). Give each relay a "
@@ -172,20 +183,38 @@ class Wiring:
                 yield Fault("twin", f"a second relay commands {route.topic}; stop one of them")
 
     def _urdf_faults(self, arm: RelayedArm, urdfs: dict[str, str]) -> Iterator[Fault]:
+        """Unless there is one, the relay corrects from the description that the planners have."""
+        robot = arm.model.robot
         for holder, text in urdfs.items():
-            missing, difference = _compared(arm.model.robot, text)
-            if missing:
+            if missing := _missing_joints(robot, text):
                 yield Fault(
                     "joints",
                     f"the model's joints are not those of the URDF of {holder}: {missing}. Train "
                     "on the planner's URDF, with its prefix",
                 )
-            elif difference:
+                return
+        if not urdfs:
+            return
+        (holder, text), *others = sorted(urdfs.items())
+        for other, other_text in others:
+            if not _place_alike(robot, text, other_text):
                 yield Fault(
-                    "urdf",
-                    f"the planner has another URDF than the model, in {holder}: {difference}. "
-                    "Train on the planner's URDF",
+                    "urdf", f"{holder} and {other} have different geometries; give both one"
                 )
+                return
+        if self._published_urdf and not _place_alike(robot, text, self._published_urdf):
+            self.tf_has_another_urdf.add(arm)
+        try:
+            if "urdf" not in self._skipped:
+                arm.correct_from(text)
+        except MotionError:
+            yield Fault("urdf", f"{holder} has a new URDF, which is taken up once the arm rests")
+        except InputError as error:
+            yield Fault(
+                "urdf",
+                f"the planner has another URDF than the model, in {holder}: {error}. Train on the "
+                "planner's URDF",
+            )
 
     def _joint_faults(self, arm: RelayedArm) -> Iterator[Fault]:
         others = [name for each in self._arms if each is not arm for name in each.names]
@@ -247,11 +276,19 @@ class Wiring:
 
 
 @lru_cache(maxsize=16)
-def _compared(robot: Robot, urdf: str) -> tuple[str, str]:
+def _missing_joints(robot: Robot, urdf: str) -> str:
     try:
-        return missing_joints(robot, urdf), geometry_difference(robot, urdf)
+        return missing_joints(robot, urdf)
     except InputError as error:
-        return "", f"it cannot be read ({error})"
+        return f"it cannot be read ({error})"
+
+
+@lru_cache(maxsize=16)
+def _place_alike(robot: Robot, first: str, second: str) -> bool:
+    try:
+        return has_same_geometry(*(as_described_by(robot, Tree(each)) for each in (first, second)))
+    except (InputError, KeyError):
+        return False
 
 
 def _is_moveit(full_name: str) -> bool:

@@ -1,6 +1,7 @@
 """Writing what a hybrid model learned of the geometry back into the user's URDF."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.description.urdf_text import moved_between
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError
+from crisp_ik.export.changes import changes_for
 from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.fit import Fit
@@ -55,7 +57,8 @@ class Export:
 def export_urdf(model: Model) -> Export:
     """Write what a model learned of the geometry into its URDF. Only joint origins change.
 
-    The model's camera is added as a link, unless the rows leave its place open.
+    A camera that the URDF has is moved by its mounting joint, and another is added as a link. It
+    is left out if the rows leave its place open.
 
     Args:
         model: A `hybrid` model.
@@ -67,25 +70,35 @@ def export_urdf(model: Model) -> Export:
         InputError: If the model is of another method.
     """
     robot = model.robot
-    data = model.contents.data
-    if model.method != "hybrid" or data is None:
+    geometry = calibrated_geometry(model)
+    changes = changes_for(robot.urdf, robot, geometry, Mount.of(model))
+    fitted = robot.changed(urdf=changes.applied_to(robot.urdf))
+    joints = _training_joints(model)
+    tips = model.forward(joints, frame=robot.base, link=robot.tip)
+    error_before = rms(pose_errors(robot.forward(joints), tips)[0])
+    error_left = rms(pose_errors(fitted.forward(joints), tips)[0])
+    return Export(fitted, error_before, error_left)
+
+
+@lru_cache(maxsize=4)
+def calibrated_geometry(model: Model) -> Robot:
+    """The robot with the joint origins that come nearest to a hybrid model."""
+    robot = model.robot
+    if model.method != "hybrid" or model.contents.data is None:
         raise InputError(
             f"only a hybrid model has fitted geometry to export; this one is {model.method}"
         )
-    joints = np.concatenate([rows.joints for rows in model.contents.rows])
-    joints = joints[some_rows(len(joints), 2000)]
+    joints = _training_joints(model)
     marker = model.contents.end
     # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
     tips = model.forward(joints, frame=robot.base, link=robot.tip)
     chain = _nearest_chain(robot, joints, to_matrices(tips) @ marker, marker)
-    fitted = robot.with_chain(_sparing_branches(robot, chain.extended(np.linalg.inv(marker))))
-    mount = Mount.of(model)
-    if mount is not None and not mount.open_axes and mount.child not in robot.tree.links:
-        start, end, rest = fitted.urdf.rpartition("</robot")
-        fitted = fitted.changed(urdf=start + mount.urdf() + end + rest)
-    error_before = rms(pose_errors(robot.forward(joints), tips)[0])
-    error_left = rms(pose_errors(fitted.forward(joints), tips)[0])
-    return Export(fitted, error_before, error_left)
+    return robot.with_chain(_sparing_branches(robot, chain.extended(np.linalg.inv(marker))))
+
+
+def _training_joints(model: Model) -> Array:
+    joints = np.concatenate([rows.joints for rows in model.contents.rows])
+    return joints[some_rows(len(joints), 2000)]
 
 
 def _nearest_chain(robot: Robot, joints: Array, poses: Array, marker: Array) -> Chain:
