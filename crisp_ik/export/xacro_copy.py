@@ -56,12 +56,26 @@ def calibrated_copies(
     places = {path: folder / f"{number}_{path.name}" for number, path in enumerate(texts)}
     places[source.resolve()] = output.resolve()
     new_paths = {path: places[path] for path in texts if path in copied}
+    # An include in a macro is relative to the macro's caller, so the top file finds the folder.
+    folder_property = "crisp_ik_" + re.sub(r"\W", "_", folder.name)
+    new_names = {path: f"${{{folder_property}}}/{new.name}" for path, new in new_paths.items()}
     copies = {}
     for path, new_path in new_paths.items():
-        includes = {name: new_paths.get(target, target) for name, target in targets[path].items()}
-        text = _with_includes(edited[path], includes, set(new_paths.values()), path, new_path)
+        own = {name: new_names[to] for name, to in targets[path].items() if to in new_names}
+        text = _with_includes(edited[path], own, path, new_path)
         copies[new_path] = moved_between(text, source.resolve().parent, output.resolve().parent)
+    if len(copies) > 1:
+        place = quoteattr(f"${{xacro.abs_filename({folder.name!r})}}")
+        definition = f'<xacro:property name="{folder_property}" value={place} lazy_eval="false"/>'
+        copies[output.resolve()] = _starting_with(copies[output.resolve()], definition)
     return copies
+
+
+def _starting_with(text: str, element: str) -> str:
+    root, spans = parse_with_spans(text)
+    raw = text.encode()
+    first = spans[root[0]].start
+    return (raw[:first] + f"{element}\n  ".encode() + raw[first:]).decode()
 
 
 def _test_for(name: str, tree: Tree, own_names: Sequence[str]) -> str:
@@ -132,16 +146,14 @@ def _included_by(path: Path, text: str, expansion: Expansion) -> dict[str, Path]
     return targets
 
 
-def _with_includes(
-    text: str, targets: Mapping[str, Path], copies: set[Path], old: Path, new: Path
-) -> str:
+def _with_includes(text: str, of_copies: Mapping[str, str], old: Path, new: Path) -> str:
     """Includes of copies name those, and relative ones hold from the new place."""
     root, spans = parse_with_spans(text)
     raw = text.encode()
     for include in reversed(list(root.iter("xacro:include"))):
         written = include.get("filename", "")
-        if targets.get(written) in copies:
-            moved = os.path.relpath(targets[written], new.parent)
+        if written in of_copies:
+            moved = of_copies[written]
         elif not written.startswith(("$", "/")):
             moved = os.path.relpath(old.parent / written, new.parent)
         else:
