@@ -34,6 +34,7 @@ KINDS = {"commands": Float64MultiArray, "joint_trajectory": JointTrajectory}
 _DEPTH = 5000  # of each queue, so that a late message is not counted as a lost one
 _BLOCK = 1000  # commands: one second, and one sway of the arm
 _PERIOD = 1e-3  # s
+_COUNT = 1e-9  # rad of the last joint for each command: too little for the gate to mind
 _TICKS_A_STATE = 10
 _TICKS_AT_REST = 50  # before each block
 
@@ -108,14 +109,15 @@ class Route:
     def _hear(self, message: Any) -> None:
         self.heard_at.append(time.perf_counter())
         values = message.data if self.kind is Float64MultiArray else message.points[0].positions
-        self.numbers_heard.append(int(values[-1]))
+        self.numbers_heard.append(round(values[-1] / _COUNT))
 
     def send(self, names: list[str], joints: Array, velocity: float) -> None:
-        values = [*joints, float(len(self.sent_at))]
+        values = [*joints, _COUNT * len(self.sent_at)]
         if self.kind is Float64MultiArray:
             message = Float64MultiArray(data=values)
         else:
-            point = JointTrajectoryPoint(positions=values, velocities=[velocity] * len(values))
+            velocities = [velocity] * len(joints) + [0.0]
+            point = JointTrajectoryPoint(positions=values, velocities=velocities)
             point.time_from_start.nanosec = round(1e9 * _PERIOD)
             message = JointTrajectory(joint_names=names, points=[point])
         self.sent_at.append(time.perf_counter())
@@ -183,7 +185,7 @@ class Streamer:
             if tick % _TICKS_A_STATE == 0:
                 # The relay would refuse a stream that leaves the arm behind.
                 real = self._model.to_real(joints)
-                self._states.publish(JointState(name=self._names[:-1], position=real.tolist()))
+                self._states.publish(JointState(name=self._names, position=[*real, 0.0]))
             if tick >= 0:
                 phase = 2 * np.pi * tick / _BLOCK
                 joints = home + 0.05 * (1 - np.cos(phase))

@@ -4,12 +4,13 @@ So a plan, a short trajectory and a brake are one case. Each is judged from ever
 controller may be in.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.takeover import ROUNDING, SENSOR_NOISE, Breach, first_breach
+from crisp_ik.engine.takeover import ROUNDING, SENSOR_NOISE, Breach, earliest_join, first_breach
 from crisp_ik.errors import MotionError
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
 from crisp_ik.motion.control.joints import JointSet
@@ -54,6 +55,15 @@ def is_safe(command: Curve, states: Sequence[ArmState], joints: JointSet) -> boo
     return not _first_breach(command, states, joints)[0]
 
 
+def time_to_join(
+    command: Curve, states: Sequence[ArmState], joints: JointSet, earliest: float, latest: float
+) -> float | None:
+    """When the first point must be due, for the way to it to pass. None if later than `latest`."""
+    moments, rows = _as_arrays(states)
+    limits = joints.table
+    return earliest_join(command.times, command.values, moments, rows, limits, earliest, latest)
+
+
 def require_safe_from_rest(plan: Curve, start: Array, limits: MotionLimits) -> None:
     """Pass a whole plan of this package's, for an arm that stands at `start` at its time 0."""
     require_well_formed(plan)
@@ -79,12 +89,15 @@ def compile_ahead() -> None:
     curve.bounds()
     curve.state_at(0.0)
     curve.at(0.0)
-    first_breach(curve.times, curve.values, np.zeros(1), np.zeros((1, 2, 1)), np.ones((4, 1)))
+    moments, rows = _as_arrays([curve.state_at(0.0)])
+    limits = np.ones((4, 1))
+    first_breach(curve.times, curve.values, moments, rows, limits)
+    earliest_join(curve.times, curve.values, moments, rows, limits, 1.0, 1.0)
 
 
 def require_well_formed(command: Curve) -> None:
     require_at_most(len(command.times), MAX_PATH_STEPS, "points in the trajectory")
-    if not np.isfinite(command.values.sum() + command.end):
+    if not math.isfinite(command.values.sum() + command.end):
         raise MotionError("the trajectory holds NaN or infinity")
     if len(command.times) > 1 and not (np.diff(command.times) > 0).all():
         raise MotionError("the trajectory's times do not increase")
@@ -111,6 +124,10 @@ def require_within(
 def _first_breach(
     command: Curve, states: Sequence[ArmState], joints: JointSet
 ) -> tuple[Breach, Array]:
-    moments = np.array([state.time for state in states])
-    rows = np.array([state[1:] for state in states])
+    moments, rows = _as_arrays(states)
     return first_breach(command.times, command.values, moments, rows, joints.table)
+
+
+def _as_arrays(states: Sequence[ArmState]) -> tuple[Array, Array]:
+    moments = np.array([state.time for state in states], dtype=float)
+    return moments, np.array([state[1:] for state in states])

@@ -16,10 +16,6 @@ LATENCY = 0.1
 # The time for the controller to reach a command's first point is sought between these two.
 _SHORTEST_JOIN = 0.002
 _LONGEST_JOIN = 2.0
-_JOIN_GROWTH = 1.1  # from one try to the next
-# A hold's cubic peaks well above its mean speed, from a state that is only predicted. So it must
-# also pass with this share less time. Without that, `make safety` finds peaks of 102% of a limit.
-_HOLD_MARGIN = 0.2
 
 
 class Joined(NamedTuple):
@@ -67,16 +63,8 @@ def joined(
 
 def _can_begin(command: Curve, states: list[ArmState], joints: JointSet) -> bool:
     """Whether the join, or the step, to the command's first future point passes the gate."""
-    latest = max(state.time for state in states)
-    if len(command.times) > 1:
-        count = int(np.searchsorted(command.times, latest, "right")) + 1
-        return gate.is_safe(command.points(slice(count)), states, joints)
-    is_hold = len(command.values) > 1 and not np.count_nonzero(command.values[1])
-    if is_hold and command.end > latest:
-        hurried = command.delayed(-_HOLD_MARGIN * (command.end - latest))
-        if not gate.is_safe(hurried, states, joints):
-            return False
-    return gate.is_safe(command, states, joints)
+    due = float(command.times[0])
+    return gate.time_to_join(command, states, joints, due, due) is not None
 
 
 def _given_time_to_join(command: Curve, states: list[ArmState], joints: JointSet) -> Curve:
@@ -91,10 +79,8 @@ def _given_time_to_join(command: Curve, states: list[ArmState], joints: JointSet
     join = max(command.times[0], _SHORTEST_JOIN, 1.001 * (gaps / joints.velocity).max())
     if is_plan and not is_moving:
         join = max(join, np.sqrt(6 * gaps.max() / DEFAULT_ACCELERATION))
-    while join < _LONGEST_JOIN:
-        later = command.delayed(round(join, 9) - command.times[0])
-        if _can_begin(later, states, joints):
-            return later
-        join *= _JOIN_GROWTH
+    due = gate.time_to_join(command, states, joints, round(float(join), 9), _LONGEST_JOIN)
+    if due is not None and due < _LONGEST_JOIN:
+        return command.delayed(due - command.times[0])
     gate.judge(command.delayed(LATENCY), states, joints)
     raise MotionError("the arm cannot join the trajectory within its limits")
