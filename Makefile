@@ -62,6 +62,7 @@ bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.collisions
 	$(BIN)/python -m benchmarks.relay
+	$(BIN)/python -m benchmarks.ladder
 	$(BIN)/python -m benchmarks.relay_delay
 
 paper: .venv/ros.installed .venv/test.installed
@@ -70,10 +71,12 @@ paper: .venv/ros.installed .venv/test.installed
 paper-quick: .venv/ros.installed .venv/test.installed
 	$(BIN)/python -m benchmarks.paper --quick --pictures build/paper
 
-safety: .venv/ros.installed
+safety: .venv/vision.installed
 	$(BIN)/python -m benchmarks.answers
 	$(BIN)/python -m benchmarks.following
 	$(BIN)/python -m benchmarks.relay_safety
+	$(BIN)/python -m benchmarks.stopping
+	$(BIN)/python -m benchmarks.cells
 
 soak: .venv/ros.installed
 	$(BIN)/python -m benchmarks.soak

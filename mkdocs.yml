@@ -32,6 +32,7 @@ nav:
       - touches.md
       - camera.md
       - instruments.md
+      - calibrated-description.md
       - relay.md
       - controllers.md
       - descriptions.md

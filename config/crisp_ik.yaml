@@ -27,6 +27,7 @@
     controller: panda_arm_controller
     controller_joints: ""
     controller_interface: auto
+    max_points: 0
     tracking_tolerance: 0.1
     goal_tolerance: 0.001
     goal_timeout: 2.0
