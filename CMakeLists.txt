@@ -40,7 +40,8 @@ set(package_folder "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 install(DIRECTORY crisp_ik/ DESTINATION "${package_folder}" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY models resource DESTINATION "${package_folder}/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
-install(PROGRAMS scripts/crisp-ik scripts/ik_node scripts/relay_node scripts/sim_node
+install(PROGRAMS scripts/crisp-ik scripts/handle_node scripts/ik_node scripts/relay_node
+  scripts/sim_node
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/crisp-ik DESTINATION bin)
 

@@ -155,3 +155,65 @@ def random_arm(seed: int, dof: int) -> Robot:
         stretch = rng.uniform(0.3 if is_short else 0.7, 1.3, 3)
         rows.append((stretch * xyz, roll, -2.8, 2.8))
     return serial_arm("random", rows, (0, 0, 0.1))
+
+
+def _turning(name: str, parent: str, child: str, origin: str, axis: str, limits: str) -> str:
+    xyz, rpy = origin.split(",")
+    lower, upper, velocity = limits.split()
+    return (
+        f'<link name="{child}"/><joint name="{name}" type="revolute"><parent link="{parent}"/>'
+        f'<child link="{child}"/><origin xyz="{xyz}" rpy="{rpy}"/><axis xyz="{axis}"/>'
+        f'<limit lower="{lower}" upper="{upper}" velocity="{velocity}" effort="10"/></joint>'
+    )
+
+
+def _tool(name: str, parent: str, xyz: str, rpy: str = "0 0 0") -> str:
+    return (
+        f'<link name="{name}"/><joint name="{name}_mount" type="fixed"><parent link="{parent}"/>'
+        f'<child link="{name}"/><origin xyz="{xyz}" rpy="{rpy}"/></joint>'
+    )
+
+
+def so101() -> Robot:
+    """With the dimensions of The Robot Studio's SO-101. Its tool is 8 mm off its last axis."""
+    rows = [
+        ("shoulder_pan", "0.0388 0 0.0624,3.14159 0 -3.14159", "-1.92 1.92"),
+        ("shoulder_lift", "-0.0304 -0.0183 -0.0542,-1.5708 -1.5708 0", "-1.745 1.745"),
+        ("elbow_flex", "-0.1126 -0.028 0,0 0 1.5708", "-1.69 1.69"),
+        ("wrist_flex", "-0.1349 0.0052 0,0 0 -1.5708", "-1.658 1.658"),
+        ("wrist_roll", "0 -0.0611 0.0181,1.5708 0.0487 3.14159", "-2.744 2.841"),
+    ]
+    joints = [
+        _turning(name, f"link{number}", f"link{number + 1}", origin, "0 0 1", f"{limits} 4")
+        for number, (name, origin, limits) in enumerate(rows)
+    ]
+    tool = _tool("tool", "link5", "-0.0079 -0.0002 -0.0981", "0 3.14159 0")
+    return Robot(f'<robot name="so101"><link name="link0"/>{"".join(joints)}{tool}</robot>', "tool")
+
+
+def humanoid() -> tuple[Robot, Robot]:
+    """The two hands of a made-up torso: a waist of three joints, and seven in each arm."""
+    parts = [
+        _turning("waist_yaw", "pelvis", "waist1", "0 0 0.05,0 0 0", "0 0 1", "-2.6 2.6 3"),
+        _turning("waist_roll", "waist1", "waist2", "0 0 0.04,0 0 0", "1 0 0", "-0.5 0.5 3"),
+        _turning("waist_pitch", "waist2", "torso", "0 0 0.02,0 0 0", "0 1 0", "-0.5 0.5 3"),
+    ]
+    for side, sign in (("left", 1), ("right", -1)):
+        rows = [
+            ("shoulder_pitch", f"0 {0.11 * sign} 0.26", "0 1 0", "-3 2.6"),
+            ("shoulder_roll", f"0 {0.05 * sign} 0", "1 0 0", "-2 2"),
+            ("shoulder_yaw", "0 0 -0.11", "0 0 1", "-2.6 2.6"),
+            ("elbow", "0.015 0 -0.11", "0 1 0", "-1 2.1"),
+            ("wrist_roll", "0.12 0 -0.01", "1 0 0", "-2 2"),
+            ("wrist_pitch", "0.06 0 0", "0 1 0", "-1.6 1.6"),
+            ("wrist_yaw", "0.045 0 0", "0 0 1", "-1.6 1.6"),
+        ]
+        parent = "torso"
+        for name, xyz, axis, limits in rows:
+            link = f"{side}_{name}_link"
+            origin = f"{xyz},0 0 0"
+            parts.append(_turning(f"{side}_{name}", parent, link, origin, axis, f"{limits} 5"))
+            parent = link
+        parts.append(_tool(f"{side}_hand", parent, "0.08 0 0"))
+    urdf = f'<robot name="humanoid"><link name="pelvis"/>{"".join(parts)}</robot>'
+    return Robot(urdf, "left_hand"), Robot(urdf, "right_hand")

@@ -23,6 +23,11 @@
     velocity_scale: 0.5
     acceleration_limits: [4.0]
 
+    # Following a topic of poses
+    follow_target: false
+    target_goal: pose
+    target_timeout: 0.25
+
     # Commanding and watching the arm
     controller: panda_arm_controller
     controller_joints: ""

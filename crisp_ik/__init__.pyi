@@ -20,6 +20,13 @@ from crisp_ik.data.table import (
 )
 from crisp_ik.data.table_format import TableFormat as TableFormat
 from crisp_ik.description.robot import Robot as Robot
+from crisp_ik.differential.ik import DifferentialIK as DifferentialIK
+from crisp_ik.differential.step import Step as Step
+from crisp_ik.differential.together import (
+    JointSolution as JointSolution,
+    solve_together as solve_together,
+)
+from crisp_ik.engine.differential.layout import Limit as Limit
 from crisp_ik.engine.inverse.status import Status as Status
 from crisp_ik.errors import (
     CollisionShapeError as CollisionShapeError,

@@ -5,6 +5,7 @@ import psutil
 from crisp_ik.errors import LimitError
 
 MAX_JOINTS = 32
+MAX_TIPS = 8
 MAX_TREE_JOINTS = 512
 MAX_URDF_JOINTS = 5_000
 MAX_MESH_BYTES = 200_000_000

@@ -42,7 +42,8 @@ def nodes(context: LaunchContext) -> list[Action]:
     shared = {name: ParameterValue(text, value_type=str) for name, text in texts.items()}
     errors = {name: float(given[name]) for name in ("joint_bias", "link_bias")}
     urdf = {"urdf": ParameterValue(given["urdf"], value_type=str)} if given["urdf"] else {}
-    solver = [given["params_file"], clock, shared]
+    has_a_handle = is_set("rviz") and is_set("drag")
+    solver = [given["params_file"], clock, shared, *[{"follow_target": True}] * has_a_handle]
     simulator = [clock, shared | urdf | errors | {"gui": is_set("gui")}]
     actions = [
         Node(
@@ -63,6 +64,8 @@ def nodes(context: LaunchContext) -> list[Action]:
         layout = get_package_share_path("crisp_ik") / "config" / "panda_sim.rviz"
         arguments = ["-d", str(layout), "-f", robot.base]
         actions.append(if_installed("rviz2", arguments=arguments, parameters=[clock]))
+    if has_a_handle:
+        actions.append(Node(package="crisp_ik", executable="handle_node", output="screen"))
     return actions
 
 
@@ -76,6 +79,7 @@ def generate_launch_description() -> LaunchDescription:
         ("link_bias", "0", "A made-up error of each simulated link, in metres."),
         ("gui", "false", "Open PyBullet's window."),
         ("rviz", "true", "Start RViz."),
+        ("drag", "true", "With RViz: the arm follows a marker that you drag."),
         ("use_sim_time", "false", "Run on the simulator's clock."),
         ("params_file", str(parameters), "The IK node's parameters."),
     )

@@ -18,7 +18,7 @@ LAYERS = [
     {"calibration"},
     {"plots", "export"},
     {"trainer"},
-    {"data", "vision", "sim"},
+    {"data", "vision", "sim", "differential"},
     {"model"},
     {"learning"},
     {"motion"},

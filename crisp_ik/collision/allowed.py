@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from itertools import combinations
 
+import numpy as np
+
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.pairs import Pair, Pairs
 from crisp_ik.collision.skeleton import Skeleton
-from crisp_ik.description.robot import Robot
+from crisp_ik.description.robot import Robot, finite_span
 from crisp_ik.description.tree import Tree
 
 Links = tuple[str, str]
@@ -37,8 +39,9 @@ def own_pairs(
         else:
             suspects.add((first, second))
 
-    at_home = _touching_in_all(skeleton, bodies, suspects, robot.home[None], margin)
-    always = _touching_in_all(skeleton, bodies, at_home, robot.random_joints(_POSTURES), margin)
+    home, postures = _home_and_postures(skeleton)
+    at_home = _touching_in_all(skeleton, bodies, suspects, home[None], margin)
+    always = _touching_in_all(skeleton, bodies, at_home, postures, margin)
     allowed |= dict.fromkeys(sorted(always), ALWAYS)
     if robot.semantics is None:
         linkage = _closed_linkage(robot)
@@ -46,6 +49,18 @@ def own_pairs(
             if linkage.intersection(links) or _telescope(robot, *links):
                 allowed[links] = BY_DESIGN
     return _body_pairs(bodies, suspects - allowed.keys(), margin), allowed
+
+
+def _home_and_postures(skeleton: Skeleton) -> tuple[Array, Array]:
+    """Of the skeleton's moving joints, which may be more than its robot's."""
+    robot = skeleton.robot
+    if skeleton.names == robot.joint_names:
+        return robot.home, robot.random_joints(_POSTURES)
+    at_rest = robot.tree.complete(dict(zip(robot.joint_names, robot.home, strict=True)))
+    joints = [robot.tree.joints[name] for name in skeleton.names]
+    span = finite_span(*np.array([(joint.lower, joint.upper) for joint in joints]).T)
+    postures = np.random.default_rng(0).uniform(*span, size=(_POSTURES, skeleton.dof))
+    return np.array([at_rest[name] for name in skeleton.names]), postures
 
 
 def _body_pairs(bodies: Sequence[Obstacle], links: set[Links], margin: float) -> list[Pair]:

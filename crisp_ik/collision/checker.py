@@ -21,6 +21,11 @@ from crisp_ik.errors import CollisionShapeError, InputError, JointError
 from crisp_ik.limits import MAX_OBSTACLES, require_at_most
 
 _FLOOR_SIZE = (100.0, 100.0, 10.0)
+_Addition = tuple[Sequence[Obstacle], float, Callable[[str, str], bool]]
+
+
+def _never(_first: str, _second: str) -> bool:
+    return False
 
 
 class CollisionChecker:
@@ -74,13 +79,14 @@ class CollisionChecker:
         if floor is not None:
             ground = Obstacle("the floor", Box(_FLOOR_SIZE), (0, 0, floor - _FLOOR_SIZE[2] / 2))
             obstacles = [ground, *obstacles]
-        self._add(obstacles, margin, lambda *_: False)
+        self._additions: list[_Addition] = []
+        self._add(obstacles, margin, _never)
 
     def with_obstacles(
         self,
         obstacles: Sequence[Obstacle],
         margin: float = 0.0,
-        may_touch: Callable[[str, str], bool] = lambda *_: False,
+        may_touch: Callable[[str, str], bool] = _never,
     ) -> "CollisionChecker":
         """Return a checker with further obstacles, without reading the arm's meshes again.
 
@@ -194,6 +200,16 @@ class CollisionChecker:
         ]
         return f"These links are allowed to touch: {listed(pairs)}" if pairs else ""
 
+    def __getstate__(self) -> dict[str, object]:
+        """A caller's `may_touch` may not pickle. Without it, `pairs_for` only checks more."""
+        additions = [(obstacles, margin, _never) for obstacles, margin, _ in self._additions]
+        return vars(self) | {"_additions": additions}
+
+    def __copy__(self) -> "CollisionChecker":
+        view = object.__new__(type(self))
+        vars(view).update(vars(self))
+        return view
+
     def _one(self, joints: ArrayLike) -> Array:
         rows = self._robot.as_joints(joints)
         if len(rows) > 1:
@@ -206,6 +222,7 @@ class CollisionChecker:
     def _add(
         self, obstacles: Sequence[Obstacle], margin: float, may_touch: Callable[[str, str], bool]
     ) -> None:
+        self._additions = [*self._additions, (list(obstacles), margin, may_touch)]
         known = len(self._bodies)
         bodies = [*self._bodies, *obstacles]
         require_at_most(len(bodies) - self._link_count, MAX_OBSTACLES, "obstacles")
@@ -225,3 +242,22 @@ class CollisionChecker:
         kept = [pair for pair in pairs if not may_touch(bodies[pair[0]].name, bodies[pair[1]].name)]
         self._bodies = bodies
         self._pairs = Pairs(self._skeleton, bodies, kept)
+
+
+def pairs_for(checker: CollisionChecker, moving: Sequence[str]) -> tuple[Pairs, Array]:
+    """What a checker would test if these joints of its tree moved; and where the rest are."""
+    robot = checker._robot
+    if tuple(moving) == robot.joint_names:
+        return checker._pairs, checker._others
+    for name in moving:
+        if name not in robot.tree.complete({}):
+            raise JointError(f"the checker's robot has no joint {name}", joint=name)
+    view = copy.copy(checker)
+    view._skeleton = Skeleton(robot, moving)
+    view._bodies = checker._bodies[: checker._link_count]
+    own, _ = own_pairs(view._skeleton, view._bodies, checker._margin)
+    view._pairs = Pairs(view._skeleton, view._bodies, own)
+    for addition in checker._additions:
+        view._add(*addition)
+    placed = dict(zip(checker._skeleton.other_names, checker._others, strict=True))
+    return view._pairs, view._skeleton.others(placed)

@@ -40,11 +40,12 @@ class Pairs:
             corners_in_frame = body.shape.corners @ pose[:3, :3].T + pose[:3, 3]
             hulls.append((frame, corners_in_frame, body.shape.padding))
         self._radii = [np.linalg.norm(hull, axis=1).max() + padding for _, hull, padding in hulls]
-        counts = skeleton.robot.dof, len(skeleton.other_names)
+        counts = skeleton.dof, len(skeleton.other_names)
         self._scene = Scene(
             *counts, skeleton.drives, skeleton.origins, hulls, np.reshape(pairs, (-1, 3))
         )
         self.first_doubt = self._scene.first_doubt
+        self.walls = self._scene.walls
         self._fcl = library()
         self._objects: dict[int, Any] = {}
         self._lock = threading.Lock()
@@ -96,7 +97,7 @@ class Pairs:
             return self._skeleton.reach(self._frames[body], self._radii[body], self._frames[other])
 
         rows = [one_way(a, b) + one_way(b, a) for a, b, _ in self.pairs]
-        return np.reshape(rows, (len(rows), self._skeleton.robot.dof))
+        return np.reshape(rows, (len(rows), self._skeleton.dof))
 
     def _distance(self, pair: int, frames: Array, exact: bool) -> float:
         """Zero if the bodies touch. Otherwise their distance if `exact`, or else infinity."""

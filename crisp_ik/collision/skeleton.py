@@ -1,6 +1,6 @@
 """A robot's whole tree as moving frames, for placing bodies and bounding how fast they move."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,15 +16,18 @@ _LONGEST_TRAVEL = 100.0  # m; stands in where a sliding joint has no limits
 class Skeleton:
     """Frame 0 is the URDF's root.
 
-    `drives` and `origins` are as `engine.proximity.Scene` takes them.
+    `drives` and `origins` are as `engine.proximity.Scene` takes them. The joints that move are
+    the robot's own, unless `moving` names others of its tree.
     """
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, moving: Sequence[str] | None = None) -> None:
         self.robot = robot
+        self.names = tuple(robot.joint_names if moving is None else moving)
+        self.dof = len(self.names)
         tree = robot.tree
-        self._rest = {n: q for n, q in tree.complete({}).items() if n not in robot.joint_names}
+        self._rest = {n: q for n, q in tree.complete({}).items() if n not in self.names}
         self.other_names = tuple(self._rest)
-        joints = (*robot.joint_names, *self.other_names)
+        joints = (*self.names, *self.other_names)
         self._places = {robot.root: (0, np.eye(4))}
         self._above: list[list[int]] = [[]]  # for each frame, the frames from the root down to it
         drives = []
@@ -70,14 +73,14 @@ class Skeleton:
     def between(self, first: int, second: int) -> list[int]:
         """The frames that the chain's joints move, and that carry one of two frames only."""
         apart = set(self._above[first]) ^ set(self._above[second])
-        return [frame for frame in apart if self.drives[frame - 1, 2] < self.robot.dof]
+        return [frame for frame in apart if self.drives[frame - 1, 2] < self.dof]
 
     def reach(self, frame: int, radius: float, other: int) -> Array:
         """For each joint, how far a unit of it can move a body against the frame `other`.
 
         The body is fixed to `frame`, within `radius` of its origin.
         """
-        speeds = np.zeros(self.robot.dof)
+        speeds = np.zeros(self.dof)
         moving = self.between(frame, other)
         for above in reversed(self._above[frame]):
             _, sliding, joint, multiplier, _ = self.drives[above - 1]

@@ -71,6 +71,11 @@ class Robot:
         group: str | None = None,
         joint_limits: Overrides | None = None,
     ) -> None:
+        if not isinstance(tip, str | None):
+            raise UrdfError(
+                f"a Robot has one tip, not {tip!r}; make a model for each, and give a list of "
+                "those to DifferentialIK or solve_together"
+            )
         self.urdf = urdf
         self.folder = folder
         self.package_paths = tuple(package_paths)

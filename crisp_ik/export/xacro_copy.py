@@ -65,10 +65,22 @@ def calibrated_copies(
         text = _with_includes(edited[path], own, path, new_path)
         copies[new_path] = moved_between(text, source.resolve().parent, output.resolve().parent)
     if len(copies) > 1:
-        place = quoteattr(f"${{xacro.abs_filename({folder.name!r})}}")
-        definition = f'<xacro:property name="{folder_property}" value={place} lazy_eval="false"/>'
+        definition = _folder_definition(folder_property, folder.name)
         copies[output.resolve()] = _starting_with(copies[output.resolve()], definition)
     return copies
+
+
+def _folder_definition(name: str, folder: str) -> str:
+    """xacro's `abs_filename` is only as absolute as the path by which the top file was named."""
+    values = {
+        "crisp_ik_cwd": "$(cwd)",
+        "crisp_ik_beside": f"${{xacro.abs_filename({folder!r})}}",
+        name: "${('' if crisp_ik_beside[0] == '/' else crisp_ik_cwd + '/') + crisp_ik_beside}",
+    }
+    return "\n  ".join(
+        f'<xacro:property name="{each}" value={quoteattr(value)} lazy_eval="false"/>'
+        for each, value in values.items()
+    )
 
 
 def _starting_with(text: str, element: str) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crisp_ik.arrays import Array
+from crisp_ik.arrays import Array, rms
 from crisp_ik.description.comparison import (
     as_described_by,
     far_joints,
@@ -14,6 +14,7 @@ from crisp_ik.description.comparison import (
     missing_joints,
 )
 from crisp_ik.description.robot import Robot
+from crisp_ik.engine.checks import Packed
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import Predictor, predict
 from crisp_ik.errors import InputError, JointError, UrdfError
@@ -21,7 +22,7 @@ from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.measurements.point import Points
 from crisp_ik.model.file import Contents
 from crisp_ik.model.queries import Queries
-from crisp_ik.poses import to_poses
+from crisp_ik.poses import pose_difference, pose_errors, to_poses
 from crisp_ik.solving.correction import Correction
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solution import Uncertainty
@@ -29,6 +30,8 @@ from crisp_ik.solving.solution import Uncertainty
 # Looking these two up would be a tenth of one `forward`.
 _ARRAY = np.ndarray
 _empty = np.empty
+_POSTURES = 50
+_NUDGE = 1e-5  # rad or m, for central differences: they are then exact to about 1e-10
 
 
 class Kinematics:
@@ -99,6 +102,35 @@ class Kinematics:
             approach = approach_of(rows) if time_ordered else unknown_approach(rows)
             matrices = predict(solver.packed, rows, approach)
         return to_poses(matrices if np.ndim(joints) == 2 else matrices[0])
+
+    def jacobian(
+        self, joints: ArrayLike, *, frame: str | None = None, link: str | None = None
+    ) -> Array:
+        """Compute how the real arm moves with each joint, with its sag and encoder error.
+
+        A `crisp` model learns poses and not joints, so it gives the URDF's Jacobian.
+
+        Args:
+            joints: In radians or metres, (dof,) or (n, dof).
+            frame: One of `frames`, to give the velocities in.
+            link: One of `links`, to give the velocities of.
+
+        Returns:
+            The link's linear, then angular, velocity for a unit velocity of each joint: (6, dof)
+            or (n, 6, dof).
+
+        Raises:
+            InputError: If the joints are malformed, or the frame or link is unknown.
+        """
+        rows = self.robot.as_joints(joints)
+        dof = self.robot.dof
+        packed = self._queries.solver(frame, link).packed
+        nudges = _NUDGE * np.eye(dof)
+        around = np.array([rows[:, None] - nudges, rows[:, None] + nudges]).reshape(-1, dof)
+        behind, ahead = np.split(predict(packed, around, unknown_approach(around)), 2)
+        columns = pose_difference(behind, ahead).reshape(-1, dof, 6) / (2 * _NUDGE)
+        jacobians = columns.transpose(0, 2, 1)
+        return jacobians if np.ndim(joints) == 2 else jacobians[0]
 
     def expected_error(
         self,
@@ -192,9 +224,18 @@ class Kinematics:
         described = as_described_by(self.robot, planner_robot.tree)
         if has_same_geometry(described, self.robot):
             return self.correction
-        for words in far_joints(described, [self.robot, self.geometry]).values():
-            raise UrdfError(f"{planner_robot.tree.name} is not the model's arm: {words}")
+        # A calibration may put a joint's error in its neighbours, so the tip has the last word.
+        if self._miss_of(described) > self._miss_of(self.robot):
+            for words in far_joints(described, [self.robot, self.geometry]).values():
+                raise UrdfError(f"{planner_robot.tree.name} is not the model's arm: {words}")
         return self._correction_from(described)
+
+    def _miss_of(self, described: Robot) -> float:
+        """The RMS distance of a description's tip from the model's."""
+        robot = self.robot
+        joints = robot.random_joints(_POSTURES)
+        tips = self.forward(joints, frame=robot.base, link=robot.tip)
+        return rms(pose_errors(described.forward(joints), tips)[0])
 
     def _correction_from(self, planners: Robot) -> Correction:
         if self.method != "hybrid":
@@ -277,6 +318,11 @@ class Kinematics:
         if frame is None and link is None:
             return self._uncertainty
         return self._queries.doubt(frame, link)
+
+
+def compiled_form(model: Kinematics, frame: str | None, link: str | None) -> tuple[Packed, bool]:
+    """For this package's other solvers: the packed model, and whether its backlash counts."""
+    return model._queries.solver(frame, link).packed, model._queries.directed
 
 
 def _decline(_joints: Array, _pose: Array) -> bool:

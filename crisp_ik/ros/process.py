@@ -22,7 +22,12 @@ import importlib, sys
 sys.path[0] = {os.path.dirname(os.path.dirname(os.path.dirname(__file__)))!r}
 sys.exit(getattr(importlib.import_module(sys.argv[1]), sys.argv[2])(sys.argv[3:]))
 """
-_NODE_MODULES = {"ik_node": "server.node", "sim_node": "simulator.node", "relay_node": "relay.node"}
+_NODE_MODULES = {
+    "ik_node": "server.node",
+    "sim_node": "simulator.node",
+    "relay_node": "relay.node",
+    "handle_node": "clients.handle",
+}
 _NEEDED = ("rclpy", "diagnostic_msgs.msg", "nav_msgs.msg", "visualization_msgs.msg", "crisp_ik.srv")
 
 
@@ -112,7 +117,7 @@ def _ensure_log_folder() -> None:
 
 
 def run_node(name: str, arguments: Sequence[str]) -> int:
-    """Run "ik_node", "sim_node" or "relay_node" until it is told to stop."""
+    """Run the node of a script, such as "ik_node", until it is told to stop."""
     # Until the node is up there is nothing to wind down, and compiling can take a while.
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))

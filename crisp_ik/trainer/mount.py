@@ -8,6 +8,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.camera_frames import CameraFrames
+from crisp_ik.description.urdf_text import roll_pitch_yaw
 from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
@@ -65,7 +66,7 @@ class Mount:
         """A link and its joint."""
         xyz, rpy = (
             " ".join(f"{value:.7f}" for value in values)
-            for values in (self.pose[:3, 3], rotation_of(self.pose).as_euler("xyz"))
+            for values in (self.pose[:3, 3], roll_pitch_yaw(self.pose))
         )
         return (
             f"  <link name={quoteattr(self.child)}/>\n"

@@ -63,7 +63,7 @@ def test_a_goal_near_a_limit_lands_and_few_postures_are_left_off():
 
 
 def test_the_narrowed_limits_hold_every_corrected_plan(hybrid):
-    limits = planner_limits(hybrid)["joint_limits"].values()
+    limits = planner_limits(hybrid, hybrid.correction)["joint_limits"].values()
     lower, upper = (
         np.array([each[key] for each in limits]) for key in ("min_position", "max_position")
     )

@@ -155,7 +155,7 @@ def _to_real(urdf: Array, real: Array, settings: Array, q: Array, out: Array) ->
     mobility = stack(MAX_JOINTS)
     step = stack(MAX_JOINTS)
     wanted = place(urdf, q, placed)
-    goal = Goal(FULL_POSE, 0.0, 0.0, settings[_RADIUS], False, False)
+    goal = Goal(FULL_POSE, 0.0, 0.0, settings[_RADIUS], False, False, False)
     fill_jacobian(urdf, goal, placed, wanted, columns)
     _correct_freely(dof, real, settings, wanted, columns, q, out)
 

@@ -46,6 +46,7 @@ class Goal(NamedTuple):
     metres_per_radian: float
     nearest: bool
     directed: bool
+    holds_roll: bool  # Joints that only roll the link about its free axis stay where they are.
 
 
 @inlined
@@ -60,6 +61,7 @@ def make_goal(packed: Array, mode: int, position_tolerance: float, angle_toleran
         weight,
         mode & NEAREST > 0,
         mode >= DIRECTED,
+        False,
     )
 
 
@@ -67,7 +69,14 @@ def make_goal(packed: Array, mode: int, position_tolerance: float, angle_toleran
 def exact_goal(packed: Array, goal: Goal, leaning: float) -> Goal:
     """The goal with an exact orientation. A radian counts `leaning` times as much as usual."""
     weight = _RADIAN_IN_LENGTHS * section(packed, LENGTH)[0] * leaning
-    return Goal(goal.mode, goal.position_tolerance, goal.position_tolerance, weight, False, False)
+    tolerance = goal.position_tolerance
+    return Goal(goal.mode, tolerance, tolerance, weight, False, False, goal.holds_roll)
+
+
+@inlined
+def with_roll_held(goal: Goal) -> Goal:
+    mode, distance, angle, weight, nearest, directed, _ = goal
+    return Goal(mode, distance, angle, weight, nearest, directed, True)
 
 
 @inlined

@@ -17,6 +17,7 @@ from crisp_ik.engine.inverse.descent import (
     WRAP,
     descend,
 )
+from crisp_ik.engine.inverse.freedom import keep_near_the_seed
 from crisp_ik.engine.inverse.gate import judge
 from crisp_ik.engine.inverse.goal import (
     FIRST_JOINT,
@@ -183,6 +184,8 @@ def search(
         if not met:
             met, failure = _restart(packed, goal, target, approach, deadline, home, result)
     solved = judge(packed, goal, target, approach, met, failure, result)
+    if solved and seeded and goal.mode != FULL_POSE:
+        goal = keep_near_the_seed(packed, goal, target, approach, home, result)
     if solved and seeded and goal.directed:
         allow_for_backlash(packed, goal, target, home, result)
 

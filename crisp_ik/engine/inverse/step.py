@@ -11,6 +11,7 @@ from crisp_ik.engine.inverse.goal import FREE_AXIS, POSITION_ONLY, Goal
 from crisp_ik.engine.jit import address, clear, compiled, copy, inlined, stack
 from crisp_ik.engine.packed import (
     COUPLING,
+    LENGTH,
     LOWER,
     PERIODIC,
     PRISMATIC,
@@ -19,10 +20,26 @@ from crisp_ik.engine.packed import (
     section,
     size,
 )
-from crisp_ik.engine.rigid import Transform, add_scaled, dot, scale, write_vector
+from crisp_ik.engine.rigid import (
+    ZERO,
+    Transform,
+    Vector,
+    add_scaled,
+    dot,
+    norm,
+    scale,
+    write_vector,
+)
 from crisp_ik.limits import MAX_JOINTS
 
 TURN = 2 * math.pi
+_FEEBLE = 0.1  # radians or arm lengths of the link's motion, for a radian of a joint's
+
+
+@inlined
+def _only_rolls(packed: Array, linear: Vector, tilt: Vector) -> bool:
+    """Whether a joint's axis is nearly the link's free one, as in a wrist's last joint."""
+    return norm(tilt) < _FEEBLE and norm(linear) < _FEEBLE * section(packed, LENGTH)[0]
 
 
 @inlined
@@ -35,6 +52,8 @@ def fill_jacobian(
         linear, angular = joint_twist(placed, axis, section(packed, PRISMATIC)[axis], pose[3])
         if goal.mode == FREE_AXIS:
             angular = add_scaled(angular, pose[2], -dot(angular, pose[2]))
+            if goal.holds_roll and _only_rolls(packed, linear, angular):
+                linear = angular = ZERO
         write_vector(columns, 6 * axis, linear)
         write_vector(columns, 6 * axis + 3, scale(angular, weight))
     if size(packed, COUPLING):

@@ -9,7 +9,19 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.engine.checks import shaped
 from crisp_ik.engine.elementary import sincos
-from crisp_ik.engine.jit import IN_1D, INT, OUT_1D, address, compiled, entry_point, inlined, stack
+from crisp_ik.engine.jit import (
+    FLOAT,
+    IN_1D,
+    INT,
+    OUT_1D,
+    OUT_2D,
+    address,
+    compiled,
+    copy,
+    entry_point,
+    inlined,
+    stack,
+)
 from crisp_ik.engine.proximity.hulls import hull_gap
 from crisp_ik.engine.rigid import (
     IDENTITY,
@@ -42,6 +54,9 @@ NONE = -1  # no pair is in doubt
 BAD_JOINTS = -2
 # A sweep hands a pair over for exact tests once its hulls are this near (m), beyond the margin.
 _NEAR = 1e-3
+_WALL_RANGE = 0.1  # m; a pair that is further apart is no wall
+_SMALL_MOVE = 0.02  # rad or m
+_NUDGE = 1e-3  # rad or m, by which a joint is moved to see how a gap changes
 
 
 class Scene:
@@ -122,6 +137,13 @@ class Scene:
         reached[:] = shares
         return pair
 
+    def walls(self, joints: Array, others: Array, berth: float, walls: Array) -> int:
+        """Fill rows for the pairs whose hulls are nearest, and return how many there are.
+
+        A row is the gap beyond `berth`, and then how each joint widens it.
+        """
+        return _fill_walls(self._array, *self._checked(joints, others), berth, walls)
+
     def _checked(self, joints: Array, others: Array) -> tuple[Array, Array]:
         return shaped(joints, self._counts[:1], "joints"), shaped(
             others, self._counts[1:2], "others"
@@ -155,7 +177,10 @@ def _body(scene: Array, placed: Array, number: float) -> tuple[Array, Transform]
 
 @inlined
 def _gap(scene: Array, placed: Array, index: int, least: float, enough: float) -> float:
-    """At most the distance between a pair's bodies, less their margin. See `hull_gap`."""
+    """At most the distance between a pair's bodies, less their margin. See `hull_gap`.
+
+    With a `least` of infinity, it is the hulls' exact gap up to `enough`.
+    """
     pair = address(scene, int(scene[_PAIRS_AT]) + _PAIR_SIZE * index)
     a, a_pose = _body(scene, placed, pair[0])
     b, b_pose = _body(scene, placed, pair[1])
@@ -165,7 +190,7 @@ def _gap(scene: Array, placed: Array, index: int, least: float, enough: float) -
     )
     by_spheres = norm(apart) - a[4] - b[4] - pair[2]
     padding = a[3] + b[3] + pair[2]
-    if by_spheres > min(enough, 0.1):
+    if by_spheres > (enough if least == math.inf else min(enough, 0.1)):
         return by_spheres
     first, second = address(scene, int(a[1])), address(scene, int(b[1]))
     limits = least + padding, enough + padding
@@ -217,3 +242,45 @@ def _sweep(
             else:
                 return pair
     return NONE
+
+
+@entry_point(IN_1D, IN_1D, IN_1D, FLOAT, OUT_2D)
+def _fill_walls(array: Array, joints: Array, others: Array, berth: float, walls: Array) -> int:
+    scene = address(array, 0)
+    placed = stack(_PLACED_TREE)
+    q = stack(MAX_JOINTS)
+    pairs = stack(MAX_JOINTS)
+    most = min(len(walls), MAX_JOINTS)
+    if walls.shape[1] <= len(joints) or most == 0:
+        return 0
+    copy(address(joints, 0), q, len(joints))
+    _place(scene, q, address(others, 0), placed)
+    count = 0
+    for pair in range(int(scene[_PAIRS])):
+        gap = _gap(scene, placed, pair, math.inf, _WALL_RANGE)
+        if not 0.0 < gap < _WALL_RANGE:  # Hulls that overlap show no way apart.
+            continue
+        row = count
+        if count == most:
+            row = 0
+            for other in range(count):
+                row = other if walls[other, 0] > walls[row, 0] else row
+            if walls[row, 0] <= gap:
+                continue
+        count = max(count, row + 1)
+        pairs[row] = pair
+        walls[row, 0] = gap
+    for joint in range(len(joints) if count else 0):
+        q[joint] += _NUDGE
+        _place(scene, q, address(others, 0), placed)
+        q[joint] = joints[joint]
+        for row in range(count):
+            gap = _gap(scene, placed, int(pairs[row]), math.inf, 2 * _WALL_RANGE)
+            walls[row, 1 + joint] = (gap - walls[row, 0]) / _NUDGE
+    for row in range(count):
+        steepest = 0.0
+        for joint in range(len(joints)):
+            steepest = max(steepest, abs(walls[row, 1 + joint]))
+        # Some links are always near, and no small move changes that.
+        walls[row, 0] -= min(berth, walls[row, 0] + _SMALL_MOVE * steepest)
+    return count

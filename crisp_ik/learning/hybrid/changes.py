@@ -4,7 +4,7 @@ A score test proposes the row and the cause. The rows after it are then made a s
 and the change counts only if that mends the fit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -105,7 +105,26 @@ def small_change_in(fit: Fit, survey: Fit, index: int) -> list[Change]:
         if is_large and split.log_evidence > best_evidence:
             best_evidence = split.log_evidence
             found = [Change(row, cause, size)]
-    return found
+    return [_at_its_best_row(fit, index, change, best_evidence, owners) for change in found]
+
+
+def _at_its_best_row(
+    fit: Fit, index: int, change: Change, evidence: float, owners: Mapping[str, str | None]
+) -> Change:
+    """A score can be a row or two off, since the fit that it comes from has bent to the change."""
+    end = owners.get(change.cause) or change.cause
+    allowed = range(_FEWEST_ON_A_SIDE, len(fit.data[index]) - _FEWEST_ON_A_SIDE + 1)
+    best = change.row
+    for direction in (-1, 1):
+        while best + direction in allowed:
+            split, _ = _split(fit, index, [best + direction], (end,), "physical")
+            if split.log_evidence <= evidence:
+                break
+            evidence = split.log_evidence
+            best += direction
+        if best != change.row:
+            break
+    return change._replace(row=best)
 
 
 def ways_to_move(linear: Linearised) -> Iterator[tuple[str, Array]]:

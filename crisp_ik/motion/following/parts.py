@@ -36,10 +36,11 @@ def parts_for(
     parts = [whole]
     if most < len(whole.times):
         parts = pieces(thinned(whole, most, _THINNING_TOLERANCE, limits), most, limits)
-    return [_with_others(part, limits.robot, names, standing) for part in parts]
+    return [with_others(part, limits.robot, names, standing) for part in parts]
 
 
-def _with_others(part: Curve, robot: Robot, names: Sequence[str], standing: Array) -> Curve:
+def with_others(part: Curve, robot: Robot, names: Sequence[str], standing: Array) -> Curve:
+    """With a column for each of the controller's joints."""
     gearing = np.eye(robot.dof, len(names))
     offsets = np.zeros(len(names))
     for column in range(robot.dof, len(names)):

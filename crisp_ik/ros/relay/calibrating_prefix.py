@@ -41,9 +41,10 @@ def _calibrated_copy(models: Sequence[str], path: Path) -> str:
     class Loader(yaml.SafeLoader):
         """launch_ros writes lists as Python's tuples."""
 
-    Loader.add_constructor(
-        "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
-    )
+    def as_list(loader: Any, node: Any) -> Any:
+        return loader.construct_sequence(node)
+
+    Loader.add_constructor("tag:yaml.org,2002:python/tuple", as_list)
     parameters = _with_calibration(yaml.load(path.read_text(), Loader), models)
     with tempfile.NamedTemporaryFile("w", prefix="launch_params_", delete=False) as copy:
         yaml.safe_dump(parameters, copy)

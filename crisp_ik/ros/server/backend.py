@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geometry_msgs.msg import Pose, PoseStamped
@@ -29,6 +29,9 @@ from crisp_ik.ros.server.statistics import Statistics
 from crisp_ik.ros.sources import model_from
 from crisp_ik.solving.clearance import IsClear
 from crisp_ik.solving.solution import Solution
+
+if TYPE_CHECKING:
+    from crisp_ik.collision.checker import CollisionChecker
 
 
 class Backend:
@@ -121,6 +124,10 @@ class Backend:
         given = {} if state is None else named_positions(state, model.robot, "the seed")
         others = self.arm.positions | given
         return self._collisions.checker(model, parameters, others, robot_state).is_clear
+
+    def checker(self, model: Model) -> "CollisionChecker":
+        """Of the cell as it is now."""
+        return self._collisions.checker(model, self.parameters, self.arm.positions)
 
     def solve(
         self,

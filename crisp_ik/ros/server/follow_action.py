@@ -25,6 +25,7 @@ from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.ros.codes import Code, Refusal, code_of_status, outcome_of
 from crisp_ik.ros.messages import stamp_at, trajectory_message
 from crisp_ik.ros.server.backend import Backend
+from crisp_ik.ros.server.follow_target import Turns
 from crisp_ik.ros.server.markers import Markers
 from crisp_ik.ros.server.path_request import PathRequest
 from crisp_ik.ros.ticker import Ticker
@@ -39,7 +40,8 @@ _STANDING_STILL = 5e-3  # rad; the arm must stay this near to where its motion w
 
 
 class FollowAction:
-    def __init__(self, node: Node, backend: Backend) -> None:
+    def __init__(self, node: Node, backend: Backend, turns: Turns) -> None:
+        self._turns = turns
         self._backend = backend
         self._arm = backend.arm
         self._tick = Ticker(node).tick
@@ -102,7 +104,16 @@ class FollowAction:
             result.trajectory = await self._work(build, pause)
             return
         self._newest = max(self._newest, number)
-        while self._driving:
+        self._turns.paths += 1
+        try:
+            await self._take_turn(goal, request, result, pause)
+        finally:
+            self._turns.paths -= 1
+
+    async def _take_turn(
+        self, goal: ServerGoalHandle, request: PathRequest, result: FollowPath.Result, pause: Pause
+    ) -> None:
+        while self._driving or self._turns.is_streaming:
             await pause()
         self._driving = True
         try:
@@ -117,7 +128,7 @@ class FollowAction:
         limits = request.limits
         robot = limits.robot
         parameters = request.parameters
-        joints = parameters.controller_joints.replace(",", " ").split()
+        joints = parameters.named_controller_joints
 
         def ready() -> tuple[Commander, Array]:
             commander = arm.connect(robot, parameters.controller_interface, joints)

@@ -9,10 +9,12 @@ from importlib.util import find_spec
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
+from crisp_ik.motion.control import gate
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.server import services
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.ros.server.follow_action import FollowAction
+from crisp_ik.ros.server.follow_target import FollowTarget, Turns
 from crisp_ik.ros.server.status import StatusPublisher
 from crisp_ik.ros.spinning import Spinner, destroy, lane_of
 from crisp_ik.srv import LoadModel, SolveIK, SolveIKBatch
@@ -26,8 +28,12 @@ def run() -> None:
     node = Node("crisp_ik")
     queries, bulk, scene = (lane_of(node, name) for name in ("queries", "bulk", "scene"))
     backend = Backend(node, scene)
-    import_module("toppra")  # Now, so that the first path does not wait for it.
-    action = FollowAction(node, backend)
+    # Now, so that the first motion does not wait for them.
+    import_module("toppra")
+    gate.compile_ahead()
+    turns = Turns()
+    action = FollowAction(node, backend, turns)
+    target = FollowTarget(node, backend, turns)
 
     offered = [
         (queries, SolveIK, "~/solve", services.callback(services.solve, backend)),
@@ -55,6 +61,7 @@ def run() -> None:
         node.get_logger().info(f"serving {backend.model_path}: {backend.model}")
         spinner.until(stop.is_set)
         action.stop()
+        target.stop()
         deadline = time.monotonic() + _SHUTDOWN_TIME
         spinner.until(lambda: not action.running or time.monotonic() > deadline)
         deadline = time.monotonic() + 0.1  # For the last results to be sent.

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.limits import MAX_REQUEST_SECONDS
 from crisp_ik.motion.following.tolerances import Tolerances
-from crisp_ik.motion.limits import DEFAULT_ACCELERATION
+from crisp_ik.motion.limits import DEFAULT_ACCELERATION, MotionLimits
 from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.names import SIMULATED_CONTROLLER, require_controller_name, require_ros_name
 from crisp_ik.solving.options import DEFAULT_LINE_TOLERANCE, DEFAULT_TOLERANCE
@@ -20,6 +22,7 @@ from crisp_ik.solving.options import DEFAULT_LINE_TOLERANCE, DEFAULT_TOLERANCE
 _CHOICES = {
     "seed_source": ("joint_states", "previous"),
     "controller_interface": ("auto", "action", "topic"),
+    "target_goal": ("pose", "position_only", "free_axis"),
 }
 _READ_ONLY = ("model", "controller", "obstacles", "planning_scene")
 
@@ -127,6 +130,23 @@ class Parameters:
         default=Tolerances.pause_timeout,
         metadata=_about("How long the arm may be paused on a path, in s.", high=1e6),
     )
+    follow_target: bool = field(
+        default=False, metadata=_about("Whether the arm follows the poses on ~/target.")
+    )
+    target_goal: str = field(
+        default="pose", metadata=_about("What of those counts: pose, position_only or free_axis.")
+    )
+    target_timeout: float = field(
+        default=0.25, metadata=_about("The arm brakes after this long without one, in s.", 0.02)
+    )
+
+    @property
+    def named_controller_joints(self) -> list[str]:
+        return self.controller_joints.replace(",", " ").split()
+
+    def motion_limits(self, robot: Robot) -> MotionLimits:
+        acceleration = np.minimum(self.acceleration_limits, robot.acceleration)
+        return MotionLimits.of(robot, robot.velocity * self.velocity_scale, acceleration)
 
     @property
     def tolerances(self) -> Tolerances:

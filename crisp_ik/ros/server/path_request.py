@@ -9,7 +9,6 @@ from crisp_ik import limits
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array, require_positive
 from crisp_ik.errors import InputError
-from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.motion.planning.planner import Motion
 from crisp_ik.poses import as_poses
 from crisp_ik.ros.server.backend import Backend
@@ -38,11 +37,7 @@ class PathRequest:
             parts.append(backend.targets(model, header, poses, goal.options))
         self.targets = as_poses(np.concatenate(parts))
         self.start = backend.seed(model, goal.start, "start") if len(goal.start.position) else None
-        self.limits = MotionLimits.of(
-            model.robot,
-            model.robot.velocity * parameters.velocity_scale,
-            np.minimum(parameters.acceleration_limits, model.robot.acceleration),
-        )
+        self.limits = parameters.motion_limits(model.robot)
         self._options = backend.options(model, goal.options, limits.MAX_REQUEST_SECONDS)
         self.link = self._options["link"]
         # Both are called only for their checks: of the tolerances, and of the link.

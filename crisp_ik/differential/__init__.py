@@ -1,0 +1,1 @@
+"""IK for targets that move, and for several tips that share joints."""

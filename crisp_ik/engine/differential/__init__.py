@@ -1,0 +1,1 @@
+"""IK for moving targets: `aim` finds where the joints should be, and `pace` takes them there."""
