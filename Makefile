@@ -1,11 +1,11 @@
 # Everything here runs in .venv/, with ROS 2 from PyPI. With a system ROS, use colcon instead.
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py \
+SOURCES := CMakeLists.txt package.xml pyproject.toml setup.py interfaces/pyproject.toml interfaces/setup.py \
 	$(shell find action crisp_ik models msg resource srv -type f ! -name '*.pyc')
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 
-.PHONY: demo demo-camera docs camera test test-quick test-oldest compile lint models accuracy bench paper paper-quick safety soak
+.PHONY: demo demo-camera docs camera test test-quick test-oldest compile lint models accuracy bench wheel paper paper-quick safety soak
 
 demo: .venv/ros.installed
 	$(BIN)/crisp-ik demo
@@ -37,6 +37,11 @@ lint: .venv/ros.installed .venv/test.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# The library alone, in dist/.
+wheel: | $(BIN)/python
+	rm -rf build/lib*
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
 docs: .venv/docs.installed
 	$(BIN)/mkdocs build --strict
 
@@ -44,6 +49,7 @@ camera: .venv/vision.installed
 	$(BIN)/python -m benchmarks.photographs
 	$(BIN)/python -m benchmarks.camera
 	$(BIN)/python -m benchmarks.alarms
+	$(BIN)/python -m benchmarks.drivers
 
 models: .venv/ros.installed
 	$(BIN)/python models/make_models.py
@@ -58,6 +64,7 @@ bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.service
 	$(BIN)/python -m benchmarks.paths
+	$(BIN)/python -m benchmarks.moving
 	$(BIN)/python -m benchmarks.branches
 	$(BIN)/python -m benchmarks.options
 	$(BIN)/python -m benchmarks.collisions
@@ -74,6 +81,7 @@ paper-quick: .venv/ros.installed .venv/test.installed
 safety: .venv/vision.installed
 	$(BIN)/python -m benchmarks.answers
 	$(BIN)/python -m benchmarks.following
+	$(BIN)/python -m benchmarks.wild_targets
 	$(BIN)/python -m benchmarks.relay_safety
 	$(BIN)/python -m benchmarks.stopping
 	$(BIN)/python -m benchmarks.cells
@@ -84,15 +92,17 @@ soak: .venv/ros.installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# An older crisp_ik goes first, since it may own the files of the interfaces.
 # Compiling the packages' bytecode apart takes every core, and leaves out their own tests.
 .venv/ros.installed: $(SOURCES) | $(BIN)/python
-	rm -rf build/lib.*
+	rm -rf build/lib* interfaces/build
+	-$(BIN)/python -m pip uninstall --quiet --yes crisp_ik 2> /dev/null
 	$(BIN)/python -m pip install --quiet --no-compile ".[ros]"
 	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib
 	touch $@
 
 # The other extras only add packages, so the project is not built again for them.
-.venv/%.installed: pyproject.toml | .venv/ros.installed
+.venv/%.installed: setup.py | .venv/ros.installed
 	$(BIN)/python -c "from importlib.metadata import requires; \
 	print(*(r.split(';')[0] for r in requires('crisp_ik') if r.endswith('\"$*\"')), sep='\n')" > $@.txt
 	$(BIN)/python -m pip install --quiet -r $@.txt

@@ -25,6 +25,7 @@ from crisp_ik.poses import pose_errors
 from crisp_ik.sim.worn_cell import WornCell
 
 _TUNING_SEED = 1000
+_LEVER = 0.1  # m
 _STILL_TICKS = 500
 
 
@@ -66,12 +67,16 @@ def misses(rig: Rig, joints: Array, targets: Array) -> tuple[Array, Array]:
 
 
 def best_gains(kind: Any, rig: Rig) -> Gains:
-    """By the mean miss on the reachable ticks of a path that is not scored."""
+    """By the mean miss on the reachable ticks of a path that is not scored.
+
+    The angle counts too, or the best gains would let the tool wobble to chase the noise.
+    """
     path = hand_path(rig, _TUNING_SEED, 16.0)
 
     def miss(gains: Gains) -> float:
         joints = theirs(kind, gains, rig, path.targets).joints
-        return misses(rig, joints, path.targets)[0][~path.is_pushed].mean()
+        distances, angles = misses(rig, joints, path.targets)
+        return (distances + _LEVER * angles)[~path.is_pushed].mean()
 
     return min(GRID, key=miss)
 

@@ -1,4 +1,6 @@
 # The public names. `__init__.py` reads this list, and type checkers do too.
+from crisp_ik.calibration.station import Operator as Operator
+from crisp_ik.calibration.workflow import Care as Care, calibrate as calibrate, check as check
 from crisp_ik.collision.bodies import Obstacle as Obstacle
 from crisp_ik.collision.checker import CollisionChecker as CollisionChecker
 from crisp_ik.collision.obstacle_file import read_obstacles as read_obstacles
@@ -26,12 +28,18 @@ from crisp_ik.differential.together import (
     JointSolution as JointSolution,
     solve_together as solve_together,
 )
+from crisp_ik.differential.transferring import Transfer as Transfer, transfer as transfer
+from crisp_ik.drivers.lerobot import LeRobotArm as LeRobotArm
+from crisp_ik.drivers.protocols import ArmDriver as ArmDriver, CameraDriver as CameraDriver
+from crisp_ik.drivers.simulated import SimulatedCell as SimulatedCell
+from crisp_ik.drivers.webcam import Webcam as Webcam
 from crisp_ik.engine.differential.layout import Limit as Limit
 from crisp_ik.engine.inverse.status import Status as Status
 from crisp_ik.errors import (
     CollisionShapeError as CollisionShapeError,
     CrispError as CrispError,
     DataError as DataError,
+    DriverError as DriverError,
     FrameError as FrameError,
     InputError as InputError,
     JointError as JointError,
@@ -61,7 +69,7 @@ from crisp_ik.motion.planning.planner import Motion as Motion
 from crisp_ik.motion.trajectory import Trajectory as Trajectory
 from crisp_ik.solving.correction import Correction as Correction
 from crisp_ik.solving.solution import Solution as Solution, Solutions as Solutions
-from crisp_ik.trainer.drift import Verdict as Verdict, check as check
+from crisp_ik.trainer.drift import Verdict as Verdict
 from crisp_ik.trainer.evaluation import (
     Evaluation as Evaluation,
     evaluate as evaluate,

@@ -218,5 +218,9 @@ class StaleStateError(MotionError):
     """The arm's joint states are missing, old, or stamped by another clock."""
 
 
+class DriverError(MotionError):
+    """An arm's or a camera's driver raised, hung, or gave something that cannot be right."""
+
+
 class RosError(CrispError):
     """ROS is not installed, or another node does not answer."""

@@ -51,3 +51,16 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         if draft is not None:
             with suppress(OSError):
                 draft.unlink()
+
+
+def require_output(path: PathLike, *inputs: str | None) -> None:
+    """Find out before the work, not after it, that its result cannot be saved."""
+    target = Path(path)
+    if target.is_dir():
+        raise WriteError(f"cannot write {path}: it is a folder", path=path)
+    existing = [name for name in inputs if name and os.path.exists(name)]
+    if target.is_file() and any(map(target.samefile, existing)):
+        raise WriteError(f"will not write {path}: it is also an input", path=path)
+    is_a_device = target.exists() and not target.is_file()
+    if not is_a_device and not os.access(target.resolve().parent, os.W_OK):
+        raise WriteError(f"cannot write {path}: its folder is missing or read-only", path=path)

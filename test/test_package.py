@@ -16,7 +16,7 @@ LAYERS = [
     {"cli"},
     {"ros"},
     {"calibration"},
-    {"plots", "export"},
+    {"plots", "export", "drivers"},
     {"trainer"},
     {"data", "vision", "sim", "differential"},
     {"model"},

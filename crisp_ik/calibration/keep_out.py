@@ -58,10 +58,10 @@ class Table:
         top = self.pose @ rigid([0, 0, self.rise + _sized(_CLEARANCE, robot)])
         tilt = np.arctan(np.sqrt(2) * self.slope)
         turns = tilt * np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
-        level_links = _level_links(robot, self.pose[:3, 2])
+        standing = level_links(robot, self.pose[:3, 2])
         below = rigid([0, 0, -depth / 2])
         return [
-            Obstacle(TABLE, slab, top @ rigid([0, 0, 0], turn) @ below, may_touch=level_links)
+            Obstacle(TABLE, slab, top @ rigid([0, 0, 0], turn) @ below, may_touch=standing)
             for turn in Rotation.from_rotvec(turns)
         ]
 
@@ -110,7 +110,7 @@ def _fittings(survey: Survey) -> list[Obstacle]:
     ]
 
 
-def _level_links(robot: Robot, normal: Array) -> tuple[str, ...]:
+def level_links(robot: Robot, normal: Array) -> tuple[str, ...]:
     """Those that no joint can move toward the surface. They may well stand on it."""
     twists = robot.chain.jacobian(robot.home[None])[0]
     links: list[str] = []

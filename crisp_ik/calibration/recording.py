@@ -24,6 +24,7 @@ from crisp_ik.model import load
 from crisp_ik.motion.control.joints import JointSet
 from crisp_ik.plots.plan import Scene, draw_plan
 
+_SURVEY = ".mount.npz"
 _QUESTION = "The whole arm will move. Is the space clear, and the cable free?"
 
 
@@ -57,7 +58,6 @@ class Recording:
         self._eye = eye
         self._operator = operator
         self._plan_file = path.with_suffix(".plan.csv")
-        self._survey_file = path.with_suffix(".mount.npz")
         self.logbook = Logbook(path, robot, [IMAGE], eye.source)
         lens = lens or eye.lens()
         self._photographer = Photographer(robot, arm, eye, operator, wishes.board, lens)
@@ -90,10 +90,10 @@ class Recording:
 
     def _continued(self) -> tuple[Cell, Array] | None:
         """A plan that was begun. One that was only shown is made anew, in case of changes."""
-        if not (self._plan_file.is_file() and self._survey_file.is_file() and len(self.logbook)):
+        if not (self._plan_file.is_file() and len(self.logbook)):
             return None
-        survey = Survey.of(load(self._survey_file))
-        if survey is None:  # An earlier release made it, and kept no uncertainty.
+        survey = survey_beside(self._path)
+        if survey is None:
             return None
         views = read_joints(self._plan_file, self._robot)
         self._robot.require_inside_limits(views, str(self._plan_file))
@@ -106,7 +106,7 @@ class Recording:
         views = cell.views()
         if self._wishes.bounds:
             self._operator.say(cell.cost_of_the_bounds(views))
-        cell.survey.model.save(self._survey_file)
+        cell.survey.model.save(self._path.with_suffix(_SURVEY))
         write_table(self._plan_file, self._robot.joint_names, views)
         return cell, views
 
@@ -120,6 +120,12 @@ class Recording:
             lens_beside(self._path).unlink(missing_ok=True)
         else:
             write_lens(lens_beside(self._path), lens)
+
+
+def survey_beside(table: Path) -> Survey | None:
+    """None if there is none, or an earlier release made it and kept no uncertainty."""
+    path = table.with_suffix(_SURVEY)
+    return Survey.of(load(path)) if path.is_file() else None
 
 
 def _on_any_turn(cell: Cell) -> Callable[[Array, Array], bool]:

@@ -12,7 +12,7 @@ from crisp_ik.measurements.lens import Lens
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.file import Contents
-from crisp_ik.poses import rigid
+from crisp_ik.poses import rigid, to_matrices
 from crisp_ik.trainer.suggestion import most_informative
 
 _MOST_TILT = np.radians(50)
@@ -62,7 +62,13 @@ def choose_views(
         targets = cameras if on_wrist else np.linalg.inv(cameras)
         seeds = rng.uniform(arm.lower, arm.upper, (len(targets), robot.dof))
         answers = arm.solve_many(targets, seeds, free_axis=robot.dof < 6)
-        clear = [joints for joints in answers.joints[answers.ok] if can_move(joints, joints)]
+        found = answers.joints[answers.ok]
+        if robot.dof < 6 and len(found):  # Such an arm only comes near to the view that was asked.
+            reached = to_matrices(arm.forward(found))
+            found = found[
+                _see(reached if on_wrist else np.linalg.inv(reached), corners, lens, least_seen)
+            ]
+        clear = [joints for joints in found if can_move(joints, joints)]
         candidates = np.vstack([candidates, *clear])
         if len(candidates) >= _CHOICES_A_VIEW * count:
             break
@@ -96,10 +102,14 @@ def _cameras(
     turns = Rotation.from_euler("ZYZ", np.column_stack([heading, tilt, roll]))
     aims = corners.mean(axis=0) + 0.3 * width * rng.uniform(-1, 1, (count, 3)) * [1, 1, 0]
     cameras = rigid(aims - ranges[:, None] * turns.apply([0, 0, 1]), turns)
+    return cameras[_see(cameras, corners, lens, least_seen)]
+
+
+def _see(cameras: Array, corners: Array, lens: Lens, least_seen: float) -> Array:
     in_camera = (corners - cameras[:, None, :3, 3]) @ cameras[:, :3, :3]
     # A pattern that must be seen whole needs its white border in the picture too.
     margin = 20 if least_seen < 1 else lens.height / 8
-    return cameras[lens.sees(in_camera, margin).mean(axis=1) >= least_seen]
+    return lens.sees(in_camera, margin).mean(axis=1) >= least_seen
 
 
 def _tour(views: Array, start: Array, velocity: Array, can_move: CanMove) -> Array:

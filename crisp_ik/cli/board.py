@@ -2,8 +2,9 @@
 
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import board_options, options
+from crisp_ik.cli import board_options
 from crisp_ik.errors import InputError
+from crisp_ik.files import require_output
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from crisp_ik.vision.sheet import largest_square, write_sheet
 
-    options.require_output(arguments.output)
+    require_output(arguments.output)
     if not arguments.output.lower().endswith(".pdf"):
         raise InputError(
             f"the board is a PDF, so {arguments.output} must end in .pdf", argument="--output"

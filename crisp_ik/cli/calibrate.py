@@ -1,16 +1,16 @@
-"""Calibrate an arm with its wrist camera: record, touch, train, and write everything out."""
+"""Calibrate an arm with a camera: record, touch, train, and write everything out."""
 
 import shlex
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from crisp_ik.cli import (
     arm_options,
     board_options,
     check,
-    export_urdf,
-    options,
+    driver_options,
     record,
     steps,
     touch,
@@ -19,6 +19,10 @@ from crisp_ik.cli import (
 from crisp_ik.cli.asking import answer_to, say
 from crisp_ik.cli.reprinting import command_line
 from crisp_ik.errors import InputError
+from crisp_ik.files import require_output
+
+if TYPE_CHECKING:
+    from crisp_ik.calibration.results import Files
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -41,34 +45,35 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    if not arguments.image_topic and not arguments.data:
-        raise InputError("give --image-topic to take pictures, or the files that you have")
-    options.require_output(arguments.output, arguments.urdf, *arguments.data)
+    from crisp_ik.calibration.results import Files
+    from crisp_ik.model import load
+
+    if not driver_options.wants_pictures(arguments) and not arguments.data:
+        raise InputError(
+            "give --image-topic or --driver to take pictures, or the files that you have"
+        )
+    require_output(arguments.output, arguments.urdf, *arguments.data)
     tables = list(arguments.data)
-    if arguments.image_topic:
-        views = _beside(arguments, "_views.csv")
+    files = Files(Path(arguments.output))
+    if driver_options.wants_pictures(arguments):
+        views = str(files.views)
         if not _take_pictures(arguments, views):
             return 1
         tables.insert(0, views)
-    tables += _touches(arguments)
+    tables += _touches(arguments, files, tables)
 
     say("Step 3 of 4: training")
-    # To `train`, --frame and --marker would be the pictures'.
-    train.run(steps.arguments_for(train, arguments, data=tables, frame=None, marker=None))
+    _train(arguments, tables)
 
     say("Step 4 of 4: the URDF and the report")
-    urdf = _beside(arguments, ".calibrated.urdf")
-    export_urdf.run(
-        steps.arguments_for(export_urdf, Namespace(ros=[]), model=arguments.output, output=urdf)
-    )
-    _write_report(arguments)
+    print(*files.write_descriptions(load(arguments.output)), sep="\n")
     _say_what_comes_next(arguments)
     return 0
 
 
-def _beside(arguments: Namespace, ending: str) -> str:
-    output = Path(arguments.output)
-    return str(output.with_name(output.stem + ending))
+def _train(arguments: Namespace, tables: list[str]) -> None:
+    # To `train`, --frame and --marker would be the pictures'.
+    train.run(steps.arguments_for(train, arguments, data=tables, frame=None, marker=None))
 
 
 def _take_pictures(arguments: Namespace, table: str) -> bool:
@@ -82,41 +87,57 @@ def _take_pictures(arguments: Namespace, table: str) -> bool:
     return record.record(steps.arguments_for(record, arguments, output=table), robot) == 0
 
 
-def _touches(arguments: Namespace) -> list[str]:
+def _touches(arguments: Namespace, files: "Files", tables: list[str]) -> list[str]:
     """Offer the touches, and return every table of them that there is."""
-    sheet = _beside(arguments, "_touches.csv")
-    cell = _beside(arguments, "_points.csv")
     if arguments.yes or not sys.stdin.isatty():
         say("Step 2 of 4: nobody is here to make touches, so only saved ones are used")
     elif answer_to("Step 2 of 4: touches place the tool. Make them now? [Y/n]") in ("", "y", "yes"):
-        of_the_sheet = {"points": None, "unknown_point": False, "frame": None}
-        touch.run(steps.arguments_for(touch, arguments, output=sheet, **of_the_sheet))
-        if arguments.points or arguments.unknown_point:
-            touch.run(steps.arguments_for(touch, arguments, output=cell))
+        in_the_cell = arguments.points or arguments.unknown_point
+        if not _has_a_fixed_camera(files):
+            _touch_the_sheet(arguments, files, tables)
+        elif not in_the_cell:
+            say("The tool cannot touch the board that it holds; give --points or --unknown-point")
+        if in_the_cell:
+            output = str(files.cell_touches)
+            touch.run(steps.arguments_for(touch, arguments, output=output, assisted=False))
     given = {Path(name).resolve() for name in arguments.data}
-    return [
-        name for name in (sheet, cell) if Path(name).is_file() and Path(name).resolve() not in given
-    ]
+    return [str(path) for path in files.saved_touches() if path.resolve() not in given]
 
 
-def _write_report(arguments: Namespace) -> None:
-    from crisp_ik.model import load
-    from crisp_ik.plots.page import write_page
+def _touch_the_sheet(arguments: Namespace, files: "Files", tables: list[str]) -> None:
+    own: dict[str, object] = {"points": None, "unknown_point": False, "frame": None}
+    if arguments.assisted:
+        say("First the pictures are learned, so that the arm can find the marks")
+        _train(arguments, tables)
+        own |= {"model": arguments.output, "urdf": None, "tip": None, "base": None}
+    touch.run(steps.arguments_for(touch, arguments, output=str(files.sheet_touches), **own))
 
-    path = _beside(arguments, ".report.html")
-    write_page(path, load(arguments.output))
-    print(f"Saved {path}")
+
+def _has_a_fixed_camera(files: "Files") -> bool:
+    from crisp_ik.calibration.recording import survey_beside
+
+    survey = survey_beside(files.views)
+    return survey is not None and not survey.rows.on_wrist
 
 
 def _say_what_comes_next(arguments: Namespace) -> None:
     model = str(Path(arguments.output).resolve())
     into = f"crisp-ik export-urdf {shlex.quote(model)} --into FILE -o COPY"
     print(f"Give your planner the calibrated URDF. For your own URDF or xacro, that is: {into}")
+    if not arguments.driver:
+        _say_how_to_relay(arguments, model)
+    _say_how_to_check(arguments, model)
+
+
+def _say_how_to_relay(arguments: Namespace, model: str) -> None:
     relay = ["ros2", "launch", "crisp_ik", "relay.launch.py", f"model:={model}"]
     relay += [f"controller:={arguments.controller}", "calibrated:=true"]
     print("For the rest, start the relay, with moveit_launch:= and your move_group's launch file:")
     print(f"  {shlex.join(relay)}")
-    if arguments.image_topic:
+
+
+def _say_how_to_check(arguments: Namespace, model: str) -> None:
+    if driver_options.wants_pictures(arguments):
         # The model has the arm, and a check has fewer views and asks its own question.
         of_this_run = ("tip", "base", "xacro_arg", "group", "views", "yes", "camera_info")
         line = command_line(check, [model], arguments, of_this_run)

@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from crisp_ik.cli import arm_options, measurement_options, record, register, steps
+from crisp_ik.cli import arm_options, driver_options, measurement_options, record, register, steps
 from crisp_ik.cli.reprinting import command_line
 from crisp_ik.errors import InputError
 
@@ -56,8 +56,10 @@ def run(arguments: Namespace) -> int:
 
 def _fresh_views(arguments: Namespace, model: "Model") -> str | None:
     """The table that they were recorded to. None if the user said no."""
-    if not arguments.image_topic:
-        raise InputError("give a table of fresh measurements, or --image-topic to take pictures")
+    if not driver_options.wants_pictures(arguments):
+        raise InputError(
+            "give a table of fresh measurements, or --image-topic or --driver to take pictures"
+        )
     path = Path(arguments.model)
     table = str(path.with_name(f"{path.stem}_check_{time.strftime('%Y%m%d_%H%M%S')}.csv"))
     recording = steps.arguments_for(record, arguments, output=table, seed=int(time.time()))

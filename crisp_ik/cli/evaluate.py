@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from crisp_ik.cli import arm_options, measurement_options, options, printing
+from crisp_ik.files import require_output
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> None:
 
     is_page = (arguments.report or "").lower().endswith((".html", ".htm"))
     if is_page:
-        options.require_output(arguments.report, arguments.model, arguments.data)
+        require_output(arguments.report, arguments.model, arguments.data)
     elif arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
     model = arm_options.model_of(arguments)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from crisp_ik.cli import options
 from crisp_ik.errors import InputError
+from crisp_ik.files import require_output
 
 if TYPE_CHECKING:
     from crisp_ik.export.geometry import Export
@@ -49,7 +50,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.export.geometry import export_urdf
     from crisp_ik.model import load
 
-    options.require_output(arguments.output, arguments.model, arguments.into)
+    require_output(arguments.output, arguments.model, arguments.into)
     model = load(arguments.model)
     export = export_urdf(model)
     if arguments.maker or not arguments.into:

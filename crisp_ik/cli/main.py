@@ -31,7 +31,9 @@ _COMMANDS = (
     "evaluate",
     "register",
     "solve",
+    "transfer",
     "info",
+    "urdf-from-dh",
     "export-urdf",
     "camera-info",
     "compile",
@@ -83,6 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         split = words.index("--ros-args")
     arguments = make_parser().parse_args(words[:split])
     arguments.ros = words[split:]
+    arguments.made_drivers = {}
     # SIGTERM unwinds like Ctrl-C, so that children are stopped and drafts removed.
     stop_signals = (signal.SIGINT, signal.SIGTERM)
     previous = {each: signal.signal(each, signal.default_int_handler) for each in stop_signals}

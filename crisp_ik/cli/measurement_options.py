@@ -176,6 +176,7 @@ def _views(
     """None unless the file has pictures, or their corners."""
     from crisp_ik.data.bag import is_bag
     from crisp_ik.data.corner_table import is_corner_table
+    from crisp_ik.data.hand_eye import is_samples_file
     from crisp_ik.data.pictures import album_of, bag_has_pictures, pictures_in, table_has_pictures
     from crisp_ik.data.reader import Reader
     from crisp_ik.trainer.pictures import views_of
@@ -186,7 +187,7 @@ def _views(
     asked = bool(flags) or given.lens is not None
     if pictures_in(path):
         has_pictures = True
-    elif joints or arguments.pose_topic:
+    elif joints or arguments.pose_topic or is_samples_file(path):
         has_pictures = False
     elif is_bag(path):
         has_pictures = bag_has_pictures(path, asked)

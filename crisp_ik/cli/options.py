@@ -1,14 +1,13 @@
 """Options that several commands share."""
 
-import os
 import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
-from crisp_ik.errors import InputError, WriteError
+from crisp_ik.errors import InputError
+from crisp_ik.files import require_output
 
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
@@ -65,6 +64,11 @@ def add_table_format(parser: ArgumentParser) -> None:
     group.add_argument(
         "--scale", type=float, default=1.0, metavar="FACTOR", help="for every measured length"
     )
+    group.add_argument(
+        "--flange-frame",
+        metavar="LINK",
+        help="of flange poses in place of joints (default: the base, or the controller's)",
+    )
     group.add_argument("--position-only", action="store_true", help="ignore the orientation")
 
 
@@ -88,19 +92,6 @@ def targets_of(arguments: Namespace, path: str) -> "Array":
     if layout:
         print(f"Reading {path} as {layout}", file=sys.stderr)
     return poses
-
-
-def require_output(path: str, *inputs: str | None) -> None:
-    """Find out before the work, not after it, that its result cannot be saved."""
-    target = Path(path)
-    if target.is_dir():
-        raise WriteError(f"cannot write {path}: it is a folder", path=path)
-    existing = [name for name in inputs if name and os.path.exists(name)]
-    if target.is_file() and any(map(target.samefile, existing)):
-        raise WriteError(f"will not write {path}: it is also an input", path=path)
-    is_a_device = target.exists() and not target.is_file()
-    if not is_a_device and not os.access(target.resolve().parent, os.W_OK):
-        raise WriteError(f"cannot write {path}: its folder is missing or read-only", path=path)
 
 
 def require_picture(path: str, *inputs: str | None) -> None:

@@ -78,16 +78,11 @@ def describe(model: "Model", row_labels: Sequence[str] | None = None) -> str:
     return "\n".join(text)
 
 
-def save_lens(model: "Model", model_path: str) -> None:
-    """Beside the model, if it was learned from pictures."""
-    from crisp_ik.data.lens_file import write_lens
-    from crisp_ik.trainer.mount import lens_of
+def saved(model: "Model", path: str) -> str:
+    """Save it, with its lens if it has one. Returns the lines that say so."""
+    from crisp_ik.calibration.results import Files
 
-    lens = lens_of(model)
-    if lens is not None:
-        path = Path(model_path).with_suffix(".lens.yaml")
-        write_lens(path, lens)
-        print(f"Saved {path}")
+    return "\n".join(Files(Path(path)).write_model(model))
 
 
 def setup_lines(model: "Model", setup: "Setup") -> tuple[str, str]:

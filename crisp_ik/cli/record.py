@@ -1,12 +1,15 @@
-"""Move the arm through configurations over ROS, and write down what an instrument measures."""
+"""Move the arm through configurations, and write down what an instrument measures."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from crisp_ik.cli import arm_options, board_options, options
+from crisp_ik.cli import arm_options, board_options, driver_options, options
 from crisp_ik.cli.asking import Terminal
 from crisp_ik.errors import CollisionShapeError, InputError
+from crisp_ik.files import require_output
 from crisp_ik.ros.names import (
     SIMULATED_CONTROLLER,
     require_controller_name,
@@ -19,9 +22,11 @@ if TYPE_CHECKING:
     from crisp_ik.arrays import Array
     from crisp_ik.calibration.bounds import Bounds
     from crisp_ik.calibration.plan import Wishes
+    from crisp_ik.calibration.station import Eye
     from crisp_ik.data.logbook import Logbook
     from crisp_ik.description.robot import Robot
     from crisp_ik.model import Model
+    from crisp_ik.motion.limits import MotionLimits
     from crisp_ik.ros.clients.recorder import Recorder
 
 _BOUNDS = ("--tool-box", "--joint-range", "--table-radius")
@@ -57,8 +62,9 @@ def configure(parser: ArgumentParser) -> None:
     )
 
 
-def add_motion(parser: ArgumentParser, views: int) -> None:
-    """The options of every command that moves the arm through views."""
+def add_connection(parser: ArgumentParser, with_camera: bool = True) -> None:
+    """The options of every command that moves the arm."""
+    driver_options.add_drivers(parser, with_camera)
     command = parser.add_mutually_exclusive_group()
     command.add_argument(
         "--controller",
@@ -85,12 +91,6 @@ def add_motion(parser: ArgumentParser, views: int) -> None:
         help="of standing still before a measurement (default: 0.5)",
     )
     parser.add_argument(
-        "--views",
-        type=options.whole_number,
-        default=views,
-        help=f"how many a wrist camera should take (default: {views})",
-    )
-    parser.add_argument(
         "--max-points",
         type=options.whole_number,
         default=0,
@@ -100,6 +100,17 @@ def add_motion(parser: ArgumentParser, views: int) -> None:
     asking = parser.add_mutually_exclusive_group()
     asking.add_argument("--yes", action="store_true", help="start the large moves without asking")
     asking.add_argument("--ask-each-move", action="store_true", help="ask before every large move")
+
+
+def add_motion(parser: ArgumentParser, views: int) -> None:
+    """The options of those that move it through views."""
+    add_connection(parser)
+    parser.add_argument(
+        "--views",
+        type=options.whole_number,
+        default=views,
+        help=f"how many a camera should take (default: {views})",
+    )
     group = parser.add_argument_group("where a camera's views may take the arm")
     group.add_argument(
         "--tool-box",
@@ -124,49 +135,65 @@ def add_motion(parser: ArgumentParser, views: int) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    require_ros()
+    if not arguments.driver:
+        require_ros()
     return record(arguments, arm_options.robot_of(arguments))
 
 
 def record(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -> int:
     """`known` is a model that has the camera's mount already."""
-    require_ros()
     from crisp_ik.data.table import read_joints
-    from crisp_ik.ros.clients.recorder import Recorder
 
     require_controller_name(arguments.controller, "--controller")
     for option in ("--pose-topic", "--image-topic", "--trajectory-topic"):
         name = options.value_of(arguments, option)
         if name is not None:
             require_ros_name(name, option)
-    options.require_output(arguments.output, arguments.configurations, arguments.urdf)
+    require_output(arguments.output, arguments.configurations, arguments.urdf)
     configurations = None
     if arguments.configurations:
         options.warn_unused(arguments, "given configurations", *_BOUNDS)
         configurations = read_joints(arguments.configurations, robot)
         robot.require_inside_limits(configurations, arguments.configurations)
-    elif not arguments.image_topic:
+    elif not driver_options.wants_pictures(arguments):
         raise InputError("give a table of configurations, or --image-topic to have them chosen")
     wishes = wishes_of(arguments, robot, known)
 
-    remap = []
-    if arguments.trajectory_topic:
-        rule = f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}"
-        remap = ["--ros-args", "-r", rule]
-    with ros_running([*remap, *arguments.ros]):
-        recorder = Recorder(wishes.limits, arguments.controller, arguments.settle)
-        recorder.controller.max_points = arguments.max_points
-        record_with = _record_pictures if arguments.image_topic else _record_poses
-        logbook, skipped = record_with(arguments, wishes, recorder, configurations)
+    with mover_of(arguments, wishes.limits) as mover:
+        record_with = (
+            _record_pictures if driver_options.wants_pictures(arguments) else _record_poses
+        )
+        logbook, skipped = record_with(arguments, wishes, mover, configurations)
     if skipped is None:
         return 1
     print(f"{arguments.output} has {len(logbook)} rows; {skipped} configurations were skipped")
     return 0 if len(logbook) else 1
 
 
-def wishes_of(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -> "Wishes":
+@contextmanager
+def mover_of(arguments: Namespace, limits: "MotionLimits") -> "Iterator[Any]":
+    """The arm, by its Python driver or over ROS."""
+    if arguments.driver:
+        from crisp_ik.calibration.driven import driving
+
+        with driving(driver_options.arm_of(arguments), limits, arguments.settle) as driven:
+            yield driven
+        return
+    require_ros()
+    from crisp_ik.ros.clients.recorder import Recorder
+
+    remap = []
+    if arguments.trajectory_topic:
+        rule = f"{trajectory_topic(arguments.controller)}:={arguments.trajectory_topic}"
+        remap = ["--ros-args", "-r", rule]
+    with ros_running([*remap, *arguments.ros]):
+        recorder = Recorder(limits, arguments.controller, arguments.settle)
+        recorder.controller.max_points = arguments.max_points
+        yield recorder
+
+
+def limits_of(arguments: Namespace, robot: "Robot") -> "MotionLimits":
     from crisp_ik.arrays import require_positive
-    from crisp_ik.calibration.plan import Wishes
     from crisp_ik.motion.limits import MotionLimits
 
     require_positive(arguments.settle, "--settle")
@@ -176,11 +203,17 @@ def wishes_of(arguments: Namespace, robot: "Robot", known: "Model | None" = None
         )
     if arguments.max_points in (1, 2):
         raise InputError("--max-points is at least 3", argument="--max-points")
-    limits = MotionLimits(
+    return MotionLimits(
         robot,
         arguments.velocity_scale * robot.velocity,
         robot.per_joint(arguments.acceleration, "--acceleration"),
     )
+
+
+def wishes_of(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -> "Wishes":
+    from crisp_ik.calibration.plan import Wishes
+
+    limits = limits_of(arguments, robot)
     try:
         checker = arm_options.checker_of(arguments, robot)
     except CollisionShapeError as error:
@@ -215,17 +248,26 @@ def _bounds_of(arguments: Namespace) -> "Bounds":
     return Bounds((tuple(map(min, first, second)), tuple(map(max, first, second))), ranges)
 
 
-def _record_pictures(
-    arguments: Namespace, wishes: "Wishes", recorder: "Recorder", configurations: "Array | None"
-) -> "tuple[Logbook, int | None]":
-    from crisp_ik.calibration.recording import Recording
+def _eye_of(arguments: Namespace, mover: Any) -> "Eye":
+    if arguments.driver:
+        from crisp_ik.calibration.driven import DrivenEye
+
+        return DrivenEye(driver_options.camera_of(arguments), mover)
     from crisp_ik.ros.clients.eye import TopicEye
 
+    return TopicEye(mover, arguments.image_topic)
+
+
+def _record_pictures(
+    arguments: Namespace, wishes: "Wishes", mover: Any, configurations: "Array | None"
+) -> "tuple[Logbook, int | None]":
+    from crisp_ik.calibration.recording import Recording
+
     lens = board_options.lens_of(arguments)
-    eye = TopicEye(recorder, arguments.image_topic)
-    operator = Terminal(arguments.yes, recorder.client)
+    eye = _eye_of(arguments, mover)
+    operator = Terminal(arguments.yes, getattr(mover, "client", None))
     path = Path(arguments.output)
-    recording = Recording(path, wishes, recorder, eye, operator, lens, arguments.ask_each_move)
+    recording = Recording(path, wishes, mover, eye, operator, lens, arguments.ask_each_move)
     skipped = recording.run() if configurations is None else recording.run_through(configurations)
     return recording.logbook, skipped
 

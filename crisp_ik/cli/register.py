@@ -2,7 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import measurement_options, options, printing
+from crisp_ik.cli import measurement_options, printing
+from crisp_ik.files import require_output
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.trainer.mount import lens_of
     from crisp_ik.trainer.registration import refitted, register
 
-    options.require_output(arguments.output, *measurement_options.files_of(arguments))
+    require_output(arguments.output, *measurement_options.files_of(arguments))
     model = load(arguments.model)
     setups = measurement_options.setups_of(arguments, model.robot, lens_of(model))
     data = [rows for rows, _ in setups]
@@ -49,7 +50,7 @@ def run(arguments: Namespace) -> None:
             refit=arguments.refit,
             keep_marker=arguments.keep_marker,
         )
-    moved.save(arguments.output)
+    saved = printing.saved(moved, arguments.output)
     if is_touches or arguments.refit:
         print(printing.describe(moved))
     else:
@@ -60,5 +61,4 @@ def run(arguments: Namespace) -> None:
             print("The marker stays where it was, since these rows do not place it elsewhere")
         figures = score(moved, moved.contents.rows[-1], moved.contents.default_index).figures()
         print(printing.error_table(figures, "Error on the rows that placed it"))
-    print(f"Saved {arguments.output}")
-    printing.save_lens(moved, arguments.output)
+    print(saved)

@@ -2,8 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.cli import options
-from crisp_ik.files import atomic_write
+from crisp_ik.files import atomic_write, require_output
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -21,7 +20,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.model import load
     from crisp_ik.trainer.planner_limits import link_padding, planner_limits
 
-    options.require_output(arguments.output, arguments.model)
+    require_output(arguments.output, arguments.model)
     model = load(arguments.model)
     planners = calibrated_geometry(model) if arguments.calibrated else model.robot
     correction = model.correction_for(planners)

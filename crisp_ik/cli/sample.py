@@ -4,6 +4,7 @@ import math
 from argparse import ArgumentParser, Namespace
 
 from crisp_ik.cli import arm_options, options
+from crisp_ik.files import require_output
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.data.table import write_table
     from crisp_ik.poses import POSE_FIELDS
 
-    options.require_output(arguments.output, arguments.urdf)
+    require_output(arguments.output, arguments.urdf)
     robot = arm_options.robot_of(arguments)
     rng = np.random.default_rng(arguments.seed)
     around = None

@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from crisp_ik.cli import arm_options, options
-from crisp_ik.files import STANDARD_OUTPUT
+from crisp_ik.files import STANDARD_OUTPUT, require_output
 
 _QUERY = ("frame", "link", "position_tolerance", "orientation_tolerance", "free_axis", "time_limit")
 
@@ -46,7 +46,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from crisp_ik.data.table import write_table
 
-    options.require_output(arguments.output, arguments.model, arguments.poses)
+    require_output(arguments.output, arguments.model, arguments.poses)
     model = arm_options.model_of(arguments)
     poses = options.targets_of(arguments, arguments.poses)
     query = {

@@ -10,4 +10,5 @@ def arguments_for(command: ModuleType, outer: Namespace, **given: object) -> Nam
     command.configure(parser)
     defaults = {action.dest: action.default for action in parser._actions}
     shared = {name: value for name, value in vars(outer).items() if name in defaults}
-    return Namespace(**(defaults | shared | {"ros": outer.ros} | given))
+    connections = {"ros": outer.ros, "made_drivers": getattr(outer, "made_drivers", {})}
+    return Namespace(**(defaults | shared | connections | given))

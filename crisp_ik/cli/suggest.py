@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from crisp_ik.cli import arm_options, options
 from crisp_ik.errors import CollisionShapeError, InputError
+from crisp_ik.files import require_output
 
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
@@ -53,7 +54,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.trainer.instruments import fixture_of
     from crisp_ik.trainer.suggestion import suggest
 
-    options.require_output(arguments.output, arguments.model, arguments.urdf, arguments.work)
+    require_output(arguments.output, arguments.model, arguments.urdf, arguments.work)
     if arguments.model and arguments.urdf:
         raise InputError("--urdf cannot go with a model, which has its own arm", argument="--urdf")
     model = None if arguments.model is None else arm_options.model_of(arguments)

@@ -1,18 +1,24 @@
-"""Write down the joints while you guide the tool to known points. It never moves the arm."""
+"""Save the joints while you guide the tool to known points. Only --assisted moves the arm."""
 
+import math
 import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from crisp_ik.cli import arm_options, board_options, options
-from crisp_ik.cli.asking import answer_to, say
+from crisp_ik.cli import arm_options, board_options, options, record
+from crisp_ik.cli.asking import Terminal, answer_to, say
 from crisp_ik.errors import InputError
+from crisp_ik.files import require_output
 from crisp_ik.ros.process import require_ros, ros_running
 
 if TYPE_CHECKING:
     from crisp_ik.arrays import Array
     from crisp_ik.description.robot import Robot
+    from crisp_ik.model import Model
     from crisp_ik.ros.clients.watcher import Watcher
     from crisp_ik.trainer.touches import Touch, TouchSession
 
@@ -31,6 +37,8 @@ def configure(parser: ArgumentParser) -> None:
     )
     add_touch_options(parser)
     board_options.add_board(parser)
+    arm_options.add_collisions(parser)
+    record.add_connection(parser, with_camera=False)
 
 
 def add_touch_options(parser: ArgumentParser) -> None:
@@ -41,6 +49,11 @@ def add_touch_options(parser: ArgumentParser) -> None:
     )
     where.add_argument(
         "--unknown-point", action="store_true", help="one fixed point, from several directions"
+    )
+    where.add_argument(
+        "--assisted",
+        action="store_true",
+        help="the arm goes above each mark, and you nudge it down with the keys",
     )
     group.add_argument("--frame", metavar="NAME", help="that --points are in (default: the base)")
     group.add_argument(
@@ -56,25 +69,54 @@ def add_touch_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    require_ros()
+    if not arguments.driver:
+        require_ros()
     from crisp_ik.model import Model, load
-    from crisp_ik.ros.clients.watcher import Watcher
     from crisp_ik.trainer.touches import TouchSession
 
-    options.require_output(arguments.output, arguments.urdf, arguments.points, arguments.model)
+    require_output(arguments.output, arguments.urdf, arguments.points, arguments.model)
     if arguments.model:
         options.warn_unused(arguments, "--model", "--urdf", "--tip", "--base")
         model = load(arguments.model)
     else:
         model = Model.nominal(arm_options.robot_of(arguments))
     session = TouchSession(Path(arguments.output), model, _plan(arguments, model.robot))
-    with ros_running(arguments.ros):
-        watcher = Watcher(model.robot)
-        watcher.still_joints()  # Find out now if the arm cannot be heard.
-        say(_KEYS)
-        _lead(session, watcher)
+    if arguments.assisted:
+        _assist(arguments, model, session)
+    else:
+        with _watcher_of(arguments, model.robot) as watcher:
+            watcher.still_joints()  # Find out now if the arm cannot be heard.
+            say(_KEYS)
+            _lead(session, watcher)
     print(f"{arguments.output} has {len(session.joints)} of {len(session.plan)} touches")
     return 0 if session.joints else 1
+
+
+@contextmanager
+def _watcher_of(arguments: Namespace, robot: "Robot") -> "Iterator[Any]":
+    if arguments.driver:
+        with record.mover_of(arguments, record.limits_of(arguments, robot)) as driven:
+            yield driven
+        return
+    from crisp_ik.ros.clients.watcher import Watcher
+
+    with ros_running(arguments.ros):
+        yield Watcher(robot)
+
+
+def _assist(arguments: Namespace, model: "Model", session: "TouchSession") -> None:
+    from crisp_ik.calibration.assisting import Assistant
+    from crisp_ik.cli import nudging
+
+    if not arguments.model:
+        raise InputError("--assisted needs the --model that was trained on the pictures")
+    checker = arm_options.checker_of(arguments, model.geometry)
+    with record.mover_of(arguments, record.limits_of(arguments, model.robot)) as mover:
+        client = getattr(mover, "client", None)
+        idle = partial(client.wait, timeout=math.inf, what="a key") if client else None
+        say(nudging.HELP)
+        operator = Terminal(arguments.yes, client)
+        Assistant(model, mover, checker, operator, nudging.Keyboard(idle)).run(session)
 
 
 def _plan(arguments: Namespace, robot: "Robot") -> "list[Touch]":
@@ -109,7 +151,7 @@ def _lead(session: "TouchSession", watcher: "Watcher") -> None:
         if not waiting:
             _show_agreement(session)
         question = _request(session, waiting[0]) if waiting else "Enter finishes; r N redoes one:"
-        answer = answer_to(question, watcher.client)
+        answer = answer_to(question, getattr(watcher, "client", None))
         redo = re.fullmatch(r"r\s*(\d*)", answer or "")
         if answer in (None, "q") or (not waiting and answer == ""):
             return

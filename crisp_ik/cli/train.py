@@ -3,8 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from crisp_ik.cli import arm_options, measurement_options, options, printing
-from crisp_ik.errors import DataError, InputError
+from crisp_ik.cli import arm_options, measurement_options, printing
+from crisp_ik.errors import DataError, InputError, UrdfError
+from crisp_ik.files import require_output
 
 if TYPE_CHECKING:
     from crisp_ik.data.table import Table
@@ -94,8 +95,8 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     inputs = measurement_options.files_of(arguments)
-    options.require_output(arguments.output, arguments.urdf, *inputs)
-    robot = arm_options.robot_of(arguments)
+    require_output(arguments.output, arguments.urdf, *inputs)
+    robot = _robot_of(arguments)
     if not arguments.fixed_point and (arguments.distance or arguments.spacing is not None):
         raise InputError("--distance and --spacing go with --fixed-point")
     setups, tables = map(list, zip(*measurement_options.setups_of(arguments, robot), strict=True))
@@ -104,10 +105,23 @@ def run(arguments: Namespace) -> None:
             raise InputError("--split-after takes one table; split the others into files")
         setups = measurement_options.split(setups[0], arguments.split_after)
     model = _trained(arguments, robot, setups, tables)
-    model.save(arguments.output)
-    print(printing.describe(model, _row_labels(tables)))
-    print(f"Saved {arguments.output}")
-    printing.save_lens(model, arguments.output)
+    saved = printing.saved(model, arguments.output)
+    print(printing.describe(model, _row_labels(tables)), saved, sep="\n")
+
+
+def _robot_of(arguments: Namespace) -> "Robot":
+    """A --base that is only fixed beside the chain, as a controller's is, is the poses' frame."""
+    try:
+        return arm_options.robot_of(arguments)
+    except UrdfError:
+        if not arguments.base:
+            raise
+        robot = arm_options.robot_of(Namespace(**vars(arguments) | {"base": None}))
+        if arguments.base not in robot.tree.fixed_to(robot.base):
+            raise
+    arguments.flange_frame = arguments.flange_frame or arguments.base
+    print(f"Note: {arguments.base} is beside the chain, so the model's base is {robot.base}")
+    return robot
 
 
 def _trained(
@@ -116,6 +130,7 @@ def _trained(
     setups: "list[Measurements]",
     tables: "list[Table | None]",
 ) -> "Model":
+    from crisp_ik.data.flange import UNKNOWN_JOINTS
     from crisp_ik.trainer.cameras import recognised
     from crisp_ik.trainer.procedure import settings_for, train_checked
 
@@ -128,6 +143,10 @@ def _trained(
             given["frame"] = given["frame"] or name
         elif name not in robot.tree.links:
             given["marker"] = given["marker"] or name
+    if any(table and UNKNOWN_JOINTS in table.notes for table in tables):
+        if given["terms"] not in (None, "frames") or arguments.method != "hybrid":
+            raise InputError("flange poses of this arm show only its frames; give --terms frames")
+        given["terms"] = "frames"
     settings = settings_for(arguments.method, **given)
     frames = next((table.camera_frames for table in tables if table and table.camera_frames), None)
     try:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
+from crisp_ik.data.flange import notes_on_flange, read_arm
 from crisp_ik.data.reader import Reader
 from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.robot import Robot
@@ -36,7 +36,7 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
     axes = ["board_x", "board_y"]
     if reader.header.has("board_z"):
         axes.append("board_z")
-    joints = read_arm(reader, robot, [*axes, "u", "v"])
+    joints = read_arm(reader, robot, [*axes, "u", "v"], optional=[["u", "v"]])
     on_board = np.zeros((len(joints), 3))
     on_board[:, : len(axes)] = reader.numbers(dict.fromkeys(axes, "length")).round(9)
     if np.ptp(on_board, axis=0).max() > 3:
@@ -66,5 +66,5 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
         joints[first_rows],
         pixels,
         points,
-        [ASSUMED_BRANCH] if has_only_flange_poses(reader) else [],
+        notes_on_flange(reader, robot),
     )

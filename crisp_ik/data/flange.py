@@ -7,41 +7,95 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.data.reader import Reader
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import DataError
+from crisp_ik.description.tree import listed
+from crisp_ik.errors import DataError, FrameError
 from crisp_ik.model import Model
+from crisp_ik.poses import as_poses, transform_poses
 
-ASSUMED_BRANCH = (
+_ASSUMED_BRANCH = (
     "the table has flange poses and no joints, so it was assumed that the arm stayed on one "
     "branch. The mount and the lens hold in any case, but the arm's own errors only if that is true"
 )
+UNKNOWN_JOINTS = (
+    "the table has flange poses and no joints, and those of an arm with over six do not follow "
+    "from them. So only the mount and the frames are learned"
+)
+# ROS-Industrial's name for the frame in which an arm's controller gives poses.
+_CONTROLLERS_FRAME = "base"
 
 
 def has_only_flange_poses(reader: Reader) -> bool:
     return reader.header.has("x") and not any(map(reader.header.has, reader.joint_quantities))
 
 
-def read_arm(reader: Reader, robot: Robot, also: Sequence[str] = ()) -> Array:
+def notes_on_flange(reader: Reader, robot: Robot) -> list[str]:
+    """What `read_arm` assumes."""
+    if not has_only_flange_poses(reader):
+        return []
+    notes = [assumption_on(robot)]
+    frame = _frame_of(reader, robot)
+    if frame != robot.base:
+        notes.append(f"the flange's poses were taken to be in the controller's frame, {frame}")
+    elif not reader.format.flange_frame and _has_a_controllers_frame(robot):
+        notes.append(
+            f"the flange's poses were taken to be in {robot.base}. If they come from the arm's "
+            f"controller, give --flange-frame {_CONTROLLERS_FRAME}"
+        )
+    return notes
+
+
+def assumption_on(robot: Robot) -> str:
+    return UNKNOWN_JOINTS if robot.dof > 6 else _ASSUMED_BRANCH
+
+
+def read_arm(
+    reader: Reader, robot: Robot, also: Sequence[str] = (), optional: Sequence[Sequence[str]] = ()
+) -> Array:
     """The joints of each row. The quantities in `also` are read too, for the caller to ask for."""
     if not has_only_flange_poses(reader):
-        reader.read([*reader.joint_quantities, *also])
+        reader.read([*reader.joint_quantities, *also], optional)
         return reader.joints(robot)
-    reader.read([*reader.pose_quantities(), *also])
+    reader.read([*reader.pose_quantities(), *also], optional)
     poses = reader.poses()
     path = reader.path
-    if poses.shape[1] == 3 or robot.dof > 6:
+    if poses.shape[1] == 3:
         raise DataError(
-            f"{path} has no joints, and they follow only from whole poses of an arm with at most "
-            "six; record the joints",
+            f"{path} has no joints, and they follow only from whole poses; record the joints",
             path=path,
         )
-    distinct, first_rows, numbers = np.unique(poses, axis=0, return_index=True, return_inverse=True)
-    joints = _along_one_branch(Model.nominal(robot), distinct)
-    unsolved = first_rows[np.isnan(joints[:, 0])]
-    reader.refuse_any(
-        reader.lines[unsolved],
-        f"{robot.tip} cannot reach this pose in {robot.base}; check --tip, --base and the units",
+    frame = _frame_of(reader, robot)
+    joints = joints_for(robot, poses, frame)
+    reader.refuse_any(reader.lines[np.isnan(joints[:, 0])], out_of_reach(robot, frame))
+    return joints
+
+
+def joints_for(robot: Robot, poses: Array, frame: str) -> Array:
+    """NaN for a pose that has no solution."""
+    frames = robot.tree.fixed_to(robot.base)
+    if frame not in frames:
+        raise FrameError(f"--flange-frame is one of {listed(frames)}, not {frame!r}", frame=frame)
+    in_base = transform_poses(frames[frame], as_poses(poses))
+    distinct, numbers = np.unique(in_base, axis=0, return_inverse=True)
+    return _along_one_branch(Model.nominal(robot), distinct)[numbers.ravel()]
+
+
+def out_of_reach(robot: Robot, frame: str) -> str:
+    return (
+        f"{robot.tip} cannot reach this pose in {frame}; check --tip, --flange-frame and the units"
     )
-    return joints[numbers.ravel()]
+
+
+def _frame_of(reader: Reader, robot: Robot) -> str:
+    """A maker's own columns come from its controller."""
+    if reader.format.flange_frame:
+        return reader.format.flange_frame
+    is_a_makers = reader.layout is not None and reader.layout.is_a_controllers
+    return _CONTROLLERS_FRAME if is_a_makers and _has_a_controllers_frame(robot) else robot.base
+
+
+def _has_a_controllers_frame(robot: Robot) -> bool:
+    pose = robot.tree.fixed_to(robot.base).get(_CONTROLLERS_FRAME)
+    return pose is not None and not np.allclose(pose, np.eye(4))
 
 
 def _along_one_branch(model: Model, poses: Array) -> Array:

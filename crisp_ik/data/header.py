@@ -71,6 +71,8 @@ class Header:
         for index, cell in enumerate(cells):
             key = "time" if time_unit_of(cell) else plain_key(cell)
             self._by_key[key].append(Column(index, cell, None))
+            if cell.endswith(".pos"):  # as LeRobot names a joint
+                self._by_key[plain_key(cell[:-4])].append(Column(index, cell, None))
             parts = _WITH_UNIT.fullmatch(cell) if len(cell) < 200 else None
             unit = unit_of(parts[2] or parts[3]) if parts else None
             if parts and unit:
@@ -162,7 +164,14 @@ class Header:
         prefix = "" if quantity == "time" else self._format.prefix
         names = [prefix + name for name in (quantity, *_ALIASES.get(quantity, ()))]
         found = ([c for c in self._named(name) if c.index not in self._of_joints] for name in names)
-        return [next(filter(None, found), [])]
+        return [next(filter(None, found), []) or self._of_the_only_marker(prefix, quantity)]
+
+    def _of_the_only_marker(self, prefix: str, quantity: str) -> list[Column]:
+        """A tracker numbers its markers' columns even if there is one."""
+        numbers = [number for number in range(3) if self._named(f"{prefix}x{number}")]
+        if quantity not in POSITION or len(numbers) != 1:
+            return []
+        return self._named(f"{prefix}{quantity}{numbers[0]}")
 
     def _terms(self, expression: str) -> list[list[Column]]:
         """The candidates for each term of a sum. A column's own name may hold a minus sign."""

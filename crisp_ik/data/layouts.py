@@ -19,6 +19,7 @@ class Layout:
     euler: str | None = None
     in_mm_and_degrees: bool = False
     length_unit: str | None = None  # where the file states one
+    is_a_controllers: bool = False
 
 
 def _renamed(keys: list[str], theirs: str, ours: str) -> dict[str, int]:
@@ -39,20 +40,35 @@ def _kuka(keys: list[str], _above: list[list[str]]) -> Layout | None:
     if not pose:
         return None
     return Layout(
-        "KUKA's X, Y, Z, A, B, C", pose | _joints(keys, "a"), "ZYX", in_mm_and_degrees=True
+        "KUKA's X, Y, Z, A, B, C",
+        pose | _joints(keys, "a"),
+        "ZYX",
+        in_mm_and_degrees=True,
+        is_a_controllers=True,
     )
 
 
 def _fanuc(keys: list[str], _above: list[list[str]]) -> Layout | None:
     pose = _renamed(keys, "x y z w p r", "x y z rx ry rz")
-    return Layout("Fanuc's X, Y, Z, W, P, R", pose, "xyz", in_mm_and_degrees=True) if pose else None
+    return (
+        Layout(
+            "Fanuc's X, Y, Z, W, P, R", pose, "xyz", in_mm_and_degrees=True, is_a_controllers=True
+        )
+        if pose
+        else None
+    )
 
 
 def _abb(keys: list[str], _above: list[list[str]]) -> Layout | None:
     pose = _renamed(keys, "x y z q1 q2 q3 q4", "x y z qw qx qy qz")
     if not pose or {"q0", "q5", "qw", "rx", "roll"} & set(keys):
         return None
-    return Layout("ABB's x, y, z, q1 to q4", pose | _joints(keys, "rax"), in_mm_and_degrees=True)
+    return Layout(
+        "ABB's x, y, z, q1 to q4",
+        pose | _joints(keys, "rax"),
+        in_mm_and_degrees=True,
+        is_a_controllers=True,
+    )
 
 
 def _rtde(keys: list[str], _above: list[list[str]]) -> Layout | None:
@@ -60,7 +76,9 @@ def _rtde(keys: list[str], _above: list[list[str]]) -> Layout | None:
     joints = _joints(keys, "actualq", 0)
     if not pose and not joints:
         return None
-    return Layout("Universal Robots' RTDE", pose | joints, "rotvec" if pose else None)
+    return Layout(
+        "Universal Robots' RTDE", pose | joints, "rotvec" if pose else None, is_a_controllers=True
+    )
 
 
 def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:

@@ -15,7 +15,7 @@ from crisp_ik.measurements.lens import Lens
 
 
 def read_lens(path: PathLike) -> Lens:
-    """Read a camera's calibration file, or a CameraInfo as `ros2 topic echo` prints it.
+    """Read a camera's calibration: ROS's, OpenCV's or Kalibr's file, or a printed CameraInfo.
 
     Args:
         path: The YAML file.
@@ -67,6 +67,8 @@ def _facts_in(text: bytes) -> dict[str, Any]:
 
 
 def _lens_of(facts: dict[str, Any]) -> Lens | None:
+    if "cam0" in facts:
+        return _lens_of_kalibr(facts)
     if "k" in facts and "width" in facts:
         size = facts["width"], facts["height"]
         matrix = facts["k"]
@@ -84,6 +86,21 @@ def _lens_of(facts: dict[str, Any]) -> Lens | None:
     region = [int(roi.get(key, 0)) for key in ("x_offset", "y_offset", "width", "height")]
     binning = [int(facts.get(key, 0)) for key in ("binning_x", "binning_y")]
     return lens.cropped_and_binned(region, binning)
+
+
+def _lens_of_kalibr(chain: dict[str, Any]) -> Lens | None:
+    if "cam1" in chain:
+        raise ValueError("it has several cameras; keep the one that is meant, as cam0")
+    camera = chain["cam0"]
+    models = {"radtan": "plumb_bob", "equidistant": "equidistant", "none": "plumb_bob"}
+    if camera["camera_model"] != "pinhole" or camera["distortion_model"] not in models:
+        kind = f"{camera['camera_model']}-{camera['distortion_model']}"
+        raise ValueError(f"its model is {kind}, and only pinhole-radtan and pinhole-equi are read")
+    fx, fy, cx, cy = map(float, camera["intrinsics"])
+    width, height = map(int, camera["resolution"])
+    distortion = [*map(float, camera["distortion_coeffs"])]
+    matrix = [fx, 0, cx, 0, fy, cy, 0, 0, 1]
+    return Lens.from_ros(width, height, matrix, models[camera["distortion_model"]], distortion)
 
 
 def write_lens(path: PathLike, lens: Lens, name: str = "camera") -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.bag import POSE_TYPES, is_bag, joint_stream, reading_bag
-from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
+from crisp_ik.data.flange import has_only_flange_poses, notes_on_flange, read_arm
 from crisp_ik.data.frames_file import frames_beside, transforms_in
 from crisp_ik.data.images import SUFFIXES, decoded, grey_of
 from crisp_ik.data.lens_file import read_lens
@@ -96,7 +96,7 @@ def lens_beside(table: PathLike) -> Path:
 def album_of_table(path: PathLike, robot: Robot, table_format: TableFormat) -> Album:
     reader = Reader(path, robot.joint_names, table_format)
     joints = read_arm(reader, robot)
-    album = _album(reader, joints, Path(path).parent, reader.texts(IMAGE))
+    album = _album(reader, robot, joints, Path(path).parent, reader.texts(IMAGE))
     album.lens = read_lens(lens_beside(path)) if lens_beside(path).is_file() else None
     album.camera_frames = frames_beside(path)
     album.time_ordered = was_recorded(path)
@@ -117,10 +117,10 @@ def _album_of_folder(
             "the table a column `image` with each picture's name",
             path=joints_path,
         )
-    return _album(reader, joints, Path(folder), names)
+    return _album(reader, robot, joints, Path(folder), names)
 
 
-def _album(reader: Reader, joints: Array, folder: Path, names: list[str]) -> Album:
+def _album(reader: Reader, robot: Robot, joints: Array, folder: Path, names: list[str]) -> Album:
     require_at_most(len(names), MAX_PICTURES, f"pictures in {reader.path}")
 
     def load(name: str) -> Array:
@@ -136,7 +136,7 @@ def _album(reader: Reader, joints: Array, folder: Path, names: list[str]) -> Alb
         Picture(name or f"line {line}", own_joints, partial(load, name), line)
         for name, own_joints, line in rows
     )
-    return Album(pictures, notes=[ASSUMED_BRANCH] if has_only_flange_poses(reader) else [])
+    return Album(pictures, notes=notes_on_flange(reader, robot))
 
 
 def album_of_bag(

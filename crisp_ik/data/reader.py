@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -50,7 +50,7 @@ class Reader:
         also: tuple[str, ...] = (),
     ) -> None:
         self.path = path
-        self._format = table_format
+        self.format = table_format
         self._text = Delimited(path, table_format.sheet)
         self.joint_quantities = [joint_quantity(name) for name in joint_names]
         valid = (
@@ -83,13 +83,15 @@ class Reader:
         cells = self._text.find_start(score)
         self._has_header = not _all_numbers(cells)
         is_just_the_joints = header_optional and sum(map(bool, cells)) == len(joint_names)
+        names = cells if self._has_header else list(joint_names)
         if not self._has_header and not is_just_the_joints:
+            names = _names_of_a_matrix(cells, joint_names)
+        if not names:
             advice = f", or exactly the {len(joint_names)} joints' columns"
             raise DataError(
                 f"{path} needs a header that names its columns{advice if header_optional else ''}",
                 path=path,
             )
-        names = cells if self._has_header else list(joint_names)
         plain = Header(names, joint_names, table_format)
         self.layout = self._layout_of(cells, self._text.above())
         if self.layout is not None:
@@ -98,7 +100,7 @@ class Reader:
                 self.layout = None  # q1 to q4 are this arm's joints.
         self.header = Header(names, joint_names, table_format, self.layout)
         if self.layout and not table_format.euler:
-            self._format = replace(table_format, euler=self.layout.euler)
+            self.format = replace(table_format, euler=self.layout.euler)
         self._columns: dict[str, list[Column]] = {}
         self._values: dict[int | None, Array] = {}
         self._defaults: dict[str, str | None] = {}
@@ -107,21 +109,21 @@ class Reader:
 
     def _layout_of(self, cells: list[str], above: list[list[str]]) -> Layout | None:
         """A user who has named the pose's columns has said how to read it."""
-        said = self._format.prefix or any(
+        said = self.format.prefix or any(
             name in POSE_COLUMNS and not value.startswith("-")
-            for name, value in self._format.columns.items()
+            for name, value in self.format.columns.items()
         )
         return None if said else layout_of(cells, above)
 
     def pose_quantities(self) -> list[str]:
-        if self._format.position_only:
+        if self.format.position_only:
             return list(POSITION)
         kinds: list[tuple[str, ...]] = [QUATERNION, ROLL_PITCH_YAW, ANGLES, MATRIX]
-        if self._format.euler:
+        if self.format.euler:
             kinds = [ANGLES, ROLL_PITCH_YAW]
-        mapped = [kind for kind in kinds if any(name in self._format.columns for name in kind)]
+        mapped = [kind for kind in kinds if any(name in self.format.columns for name in kind)]
         present = mapped or [kind for kind in kinds if self._seems_to_have(kind)]
-        if present[:1] == [ANGLES] and not self._format.euler:
+        if present[:1] == [ANGLES] and not self.format.euler:
             raise DataError(
                 f"{self.path}: say what rx, ry and rz are with --euler: XYZ (intrinsic), xyz "
                 "(extrinsic), another order, or rotvec; or leave them out with --position-only",
@@ -138,7 +140,7 @@ class Reader:
                 path=self.path,
                 column=unread[0],
             )
-        return [*POSITION, *ANGLES] if self._format.euler else list(POSITION)
+        return [*POSITION, *ANGLES] if self.format.euler else list(POSITION)
 
     def _seems_to_have(self, orientation: tuple[str, ...]) -> bool:
         """One column is enough, so that a missing one is named. But r11 may be something else."""
@@ -228,7 +230,7 @@ class Reader:
 
     def _take_layout_units(self) -> None:
         layout = self.layout
-        given = self._format
+        given = self.format
         if layout is None:
             return
         self._defaults["length"] = layout.length_unit
@@ -272,13 +274,13 @@ class Reader:
     def joints(self, robot: Robot) -> Array:
         pairs = zip(self.joint_quantities, robot.prismatic, strict=True)
         return np.column_stack(
-            [self._in_si(name, "length" if sliding else "joint") for name, sliding in pairs]
+            [self.in_si(name, "length" if sliding else "joint") for name, sliding in pairs]
         )
 
     def numbers(self, kinds: Mapping[str, str | None]) -> Array:
         """Columns side by side. Each is a measured "length", or with None has no unit."""
         columns = [
-            self._in_si(name, kind) * (self._format.scale if kind else 1)
+            self.in_si(name, kind) * (self.format.scale if kind else 1)
             for name, kind in kinds.items()
         ]
         return np.column_stack(columns)
@@ -304,8 +306,8 @@ class Reader:
         return positions
 
     def _rotations(self, kind: tuple[str, ...], rows: Array | slice) -> Rotation:
-        angles = np.column_stack([self._in_si(name, "angle") for name in kind])[rows]
-        order = self._format.euler or "xyz"
+        angles = np.column_stack([self.in_si(name, "angle") for name in kind])[rows]
+        order = self.format.euler or "xyz"
         over_a_turn = np.argwhere(np.abs(angles) > 2 * math.pi + 0.1)
         if len(over_a_turn):
             row, axis = over_a_turn[0]
@@ -321,30 +323,39 @@ class Reader:
         by_axis = ["xyz".index(axis) for axis in order.lower()]
         return Rotation.from_euler(order, angles[:, by_axis] if len(set(order)) == 3 else angles)
 
-    def _in_si(self, quantity: str, kind: str | None) -> Array:
-        units = LENGTH_UNITS if kind == "length" else ANGLE_UNITS
-        given = kind and getattr(self._format, f"{kind}_unit")
+    def in_si(self, quantity: str, kind: str | None) -> Array:
+        """`kind` is "length", "joint" or "angle"; or None for a number with no unit."""
         total = np.zeros(len(self.lines))
         for column in self._columns[quantity]:
-            stated = kind and (column.unit or self._units.get(column.index))
-            if stated and stated not in units:
-                raise DataError(
-                    f"{self.path}: the column {column.name!r} is in {stated}, which does not "
-                    f"measure {quantity}",
-                    path=self.path,
-                    column=column.name,
-                )
-            if stated and column.index is not None and given not in (None, stated):
-                raise DataError(
-                    f"{self.path}: the column {column.name!r} is in {stated}, but --{kind}-unit "
-                    f"says {given}",
-                    path=self.path,
-                    column=column.name,
-                )
-            unit = stated or given or self._defaults.get(kind or "")
             values = self._values.get(column.index, 1.0)  # A constant has no column.
-            total += values * column.factor * units.get(unit or "", 1.0)
+            total += values * self.factor_of(quantity, column, kind)
         return total
+
+    def all_rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each line's number and cells, from the header on."""
+        return self._text.rows(skip_first=False)
+
+    def factor_of(self, quantity: str, column: Column, kind: str | None) -> float:
+        """What a column's numbers are multiplied by, for metres or radians."""
+        units = LENGTH_UNITS if kind == "length" else ANGLE_UNITS
+        given = kind and getattr(self.format, f"{kind}_unit")
+        stated = kind and (column.unit or self._units.get(column.index))
+        if stated and stated not in units:
+            raise DataError(
+                f"{self.path}: the column {column.name!r} is in {stated}, which does not "
+                f"measure {quantity}",
+                path=self.path,
+                column=column.name,
+            )
+        if stated and column.index is not None and given not in (None, stated):
+            raise DataError(
+                f"{self.path}: the column {column.name!r} is in {stated}, but --{kind}-unit "
+                f"says {given}",
+                path=self.path,
+                column=column.name,
+            )
+        unit = stated or given or self._defaults.get(kind or "")
+        return column.factor * units.get(unit or "", 1.0)
 
     @staticmethod
     def _is_unit_row(cells: list[str], used: Iterable[int]) -> bool:
@@ -352,6 +363,19 @@ class Reader:
         has_a_unit = any(unit_of(text) or text.strip(" []()") == "-" for text in texts)
         has_nothing_else = all(unit_of(text) or not text.strip(" -[]()1") for text in texts)
         return has_a_unit and has_nothing_else
+
+
+def _names_of_a_matrix(cells: list[str], joint_names: tuple[str, ...]) -> list[str]:
+    """For a row that ends in a 4x4 matrix, by rows or by columns, perhaps after the joints."""
+    values = [parse_number(cell)[0] for cell in cells if cell]
+    if len(values) not in (16, 16 + len(joint_names)):
+        return []
+    names = np.array([[*MATRIX[3 * row :][:3], POSITION[row]] for row in range(3)] + [[""] * 4])
+    matrix = np.reshape(values[-16:], (4, 4))
+    for own_names, last_row in ((names, matrix[3]), (names.T, matrix[:, 3])):
+        if np.array_equal(last_row, [0, 0, 0, 1]):
+            return [*joint_names[: len(values) - 16], *own_names.ravel().tolist()]
+    return []
 
 
 def _has_numbers(rows: list[list[str]], column: int) -> bool:

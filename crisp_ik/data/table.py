@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.data.flange import ASSUMED_BRANCH, has_only_flange_poses, read_arm
+from crisp_ik.data.flange import (
+    assumption_on,
+    has_only_flange_poses,
+    joints_for,
+    notes_on_flange,
+    out_of_reach,
+    read_arm,
+)
+from crisp_ik.data.hand_eye import is_samples_file, read_samples
 from crisp_ik.data.joining import joined_by_time
 from crisp_ik.data.kind_columns import kind_columns
 from crisp_ik.data.reader import Reader
@@ -146,6 +154,9 @@ def read_setups(
         DataError: If the file cannot be read, or a column is missing or ambiguous.
         LimitError: If it is too large.
     """
+    if is_samples_file(path):
+        table = _table_of_samples(path, robot, table_format)
+        return [(poses_or_points(robot, table.joints, table.poses, time_ordered), table)]
     reader = _reader_of(path, robot, table_format, joints_path)
     kind = kind_columns(reader.header.has)
     columns = {} if kind is None else kind.units
@@ -163,6 +174,15 @@ def read_setups(
         part = replace(table, joints=table.joints[own], poses=table.poses[own], lines=lines)
         setups.append((replace(rows.take(own), frame=frame, marker=marker), part))
     return setups
+
+
+def _table_of_samples(path: PathLike, robot: Robot, table_format: TableFormat) -> Table:
+    flanges, boards = read_samples(path)
+    frame = table_format.flange_frame or robot.base
+    joints = joints_for(robot, flanges, frame)
+    for sample in np.flatnonzero(np.isnan(joints[:, 0])):
+        raise DataError(f"{path}, sample {sample + 1}: {out_of_reach(robot, frame)}", path=path)
+    return Table(joints, boards, notes=[assumption_on(robot)])
 
 
 def was_recorded(table: PathLike) -> bool:
@@ -224,6 +244,8 @@ def read_targets(path: PathLike, table_format: TableFormat) -> tuple[Array, str 
 def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN) -> Array:
     """Read joint positions from a table. Without a header, its columns are the joints in order.
 
+    A table with only the flange's poses gives the joints of one branch.
+
     Args:
         path: The file.
         robot: The arm.
@@ -236,8 +258,7 @@ def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN
         DataError: If the file cannot be read, or a column is missing.
     """
     reader = Reader(path, robot.joint_names, table_format, header_optional=True)
-    reader.read(reader.joint_quantities)
-    return reader.joints(robot)
+    return read_arm(reader, robot)
 
 
 def _reader_of(
@@ -262,6 +283,9 @@ def _read(
     of_joints = reader
     if joints_path is not None:
         of_joints = Reader(joints_path, robot.joint_names, table_format, header_optional=True)
+    elif table_format.prefix:  # The columns without it may be the flange's.
+        plain = Reader(reader.path, robot.joint_names, replace(table_format, prefix=""))
+        of_joints = plain if has_only_flange_poses(plain) else reader
     both_have_times = reader.header.has("time") and of_joints.header.has("time")
     are_two_streams = joints_path is not None or "__time" in reader.header.cells
     by_time = join == "time" or (join is None and both_have_times and are_two_streams)
@@ -292,8 +316,10 @@ def _read(
         "other_positions": reader.other_positions(),
         "notes": reader.notes_on_unread(),
     }
-    if has_only_flange_poses(of_joints):
-        facts["notes"].append(ASSUMED_BRANCH)
+    if of_joints is not reader:
+        facts["notes"] = facts["notes"] * (joints_path is not None) + notes_on_flange(
+            of_joints, robot
+        )
     if by_time:
         known = np.isfinite(joints).all(axis=1)
         joint_times, times = (each.numbers({"time": None})[:, 0] for each in (of_joints, reader))
@@ -327,6 +353,14 @@ def format_rows(rows: Iterable[Sequence[object]]) -> bytes:
 def _as_cell(value: object) -> object:
     is_formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r#%"))
     return f"'{value}" if is_formula else value
+
+
+def write_cells(path: PathLike, rows: Iterable[Sequence[object]]) -> None:
+    """Cells that came from a table, as they were."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    with atomic_write(path) as stream:
+        stream.write(text.getvalue().encode())
 
 
 def write_table(

@@ -33,6 +33,8 @@ class TableFormat:
         position_only: Ignore the orientation.
         scale: A factor for every measured length, to mend an instrument's scale.
         sheet: Of a workbook. By default, the first that has rows.
+        flange_frame: The link in which flange poses are given, where they stand in for the joints.
+            By default the base; or for a maker's own columns, the URDF's link "base".
 
     Raises:
         InputError: If a unit or the order is unknown.
@@ -47,6 +49,7 @@ class TableFormat:
     position_only: bool = False
     scale: float = 1.0
     sheet: str | None = None
+    flange_frame: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.scale < math.inf:

@@ -46,7 +46,7 @@ _POSTURE_TIME = 6.0  # s in which that fades under still targets, so that the ar
 # An arm that is stretched out keeps a trace of its habit, so that it bends back the same way.
 _HABIT_TIME = 1.0  # s
 _HABIT_TURN = 0.05  # rad; with more of the orientation missed, a posture is no habit
-_HABIT_PULL = 0.004  # rad or m
+_HABIT_PULL = 0.03  # rad or m
 # Under still targets the arm rests once its aim is this near (rad or m). Out of reach, a long move
 # may gain next to nothing, so there the bound grows with the seconds that have passed.
 _RESTING_GAP = 1e-9

@@ -18,12 +18,14 @@ from crisp_ik.engine.differential.layout import (
     POSITION,
     ROUGHNESS,
     STRIDE,
+    TIPS,
     WALL,
     Limit,
 )
 from crisp_ik.engine.differential.quadratic import SQUARE, least_behind_walls, room_after
 from crisp_ik.engine.differential.tips import fill_metric
 from crisp_ik.engine.jit import address, compiled, copy, inlined, keep_scalar, stack
+from crisp_ik.engine.rigid import ZERO, add_scaled, dot, norm, read_vector
 from crisp_ik.limits import MAX_JOINTS
 
 _VELOCITY = Limit.VELOCITY.value
@@ -40,8 +42,8 @@ _ROUGHNESS_TIME = 0.15  # s
 _MOST_ROUGHNESS = 3.0
 # Where limits bind, a stride is judged by the tips' motion. A radian of a tip's turn, and one of a
 # joint's own, count as these shares of the arm's length.
-_TURN_WEIGHT = 0.03
-_JOINT_WEIGHT = 0.03
+_TURN_WEIGHT = 0.1
+_JOINT_WEIGHT = 0.1
 
 
 @inlined
@@ -102,8 +104,13 @@ def _watch_the_aim(rig: Array, memory: Array, aim: Array, longest_stride: float)
 
 
 @inlined
-def _fill_wanted(rig: Array, memory: Array, aim: Array, trust: float, wanted: Array) -> int:
-    """The aim's own stride, and as much of the gap as can be closed without overshooting."""
+def _fill_wanted(
+    rig: Array, memory: Array, aim: Array, trust: float, wanted: Array
+) -> tuple[float, int]:
+    """The aim's own stride, and as much of the gap as can be closed without overshooting.
+
+    Returns that share of the gap, and what limited it.
+    """
     count = int(rig[JOINTS])
     share = trust
     limited_by = _ACCELERATION if trust < 1.0 else 0
@@ -118,7 +125,7 @@ def _fill_wanted(rig: Array, memory: Array, aim: Array, trust: float, wanted: Ar
             limited_by = _ACCELERATION if by_braking < by_speed else _VELOCITY
     for joint in range(count):
         wanted[joint] = memory[AIMS_STRIDE + joint] + share * wanted[joint]
-    return limited_by
+    return share, limited_by
 
 
 @inlined
@@ -150,6 +157,25 @@ def _binding_limits(rig: Array, memory: Array, wanted: Array, low: Array, high: 
     return limited_by
 
 
+@inlined
+def _add_position_first(
+    rig: Array, memory: Array, columns: Array, aim: Array, wanted: Array, pull: Array
+) -> None:
+    """Have each tip close more of its distance than `wanted` does, if it can still brake."""
+    count = int(rig[JOINTS])
+    for tip in range(int(rig[TIPS])):
+        of_tip = address(columns, 6 * count * tip)
+        left = ZERO
+        most_change = 0.0
+        for joint in range(count):
+            lever = read_vector(of_tip, 6 * joint)
+            left = add_scaled(left, lever, aim[joint] - memory[POSITION + joint] - wanted[joint])
+            most_change = max(most_change, norm(lever) * rig[MOST_CHANGE + joint])
+        share = min(most_change / (norm(left) + 1e-300), 1.0) ** 2
+        for joint in range(count):
+            pull[joint] += share * dot(read_vector(of_tip, 6 * joint), left)
+
+
 @compiled
 def fill_stride(
     rig: Array,
@@ -168,14 +194,14 @@ def fill_stride(
     high = stack(MAX_JOINTS)
     speed_walls = stack(WALLS)
     trust = _watch_the_aim(rig, memory, aim, aims_longest_stride)
-    limited_by = _fill_wanted(rig, memory, aim, trust, stride)
+    share, limited_by = _fill_wanted(rig, memory, aim, trust, stride)
     _fill_box(rig, memory, low, high)
     _fill_speed_walls(rig, walls, wall_count, speed_walls)
     binding = _binding_limits(rig, memory, stride, low, high)
     for index in range(wall_count):
         if room_after(count, address(speed_walls, WALL * index), stride) < 0.0:
             binding |= _OBSTACLE
-    if not binding:
+    if not binding and share == 1.0:
         return limited_by
 
     # The joints that can still move make up for those that cannot.
@@ -190,6 +216,7 @@ def fill_stride(
         for j in range(i):
             pull[i] += matrix[count * i + j] * stride[j]
             pull[j] += matrix[count * i + j] * stride[i]
+    _add_position_first(rig, memory, columns, aim, stride, pull)
     least_behind_walls(count, matrix, pull, low, high, speed_walls, wall_count, stride)
     return limited_by | binding
 

@@ -161,8 +161,10 @@ class Estimate:
             _, joints, velocity = self._readings.state(now)
             later = ArmState(arrival, joints + _DELIVERY * velocity, velocity)
             states = [ArmState(0.0, joints, velocity), later]
-        if self.may_run_on and self.is_blind(now):
-            states += self._states_unseen(now)
+        if self.may_run_on:
+            unseen_for = self._unseen_for(now)
+            if unseen_for > self._readings.overdue_after:
+                states += self._states_unseen(now, unseen_for)
         return states
 
     def course(self, now: float) -> Course | None:
@@ -205,11 +207,16 @@ class Estimate:
             return [commanded, later]
         return [commanded, later, _state_if_late(motion, place)]
 
-    def _states_unseen(self, now: float) -> list[ArmState]:
+    def _unseen_for(self, now: float) -> float:
+        """Readings that froze before a plan had got under way look like an arm that waits."""
+        silence = self._readings.silence(now)
+        return silence if self.is_streaming(now) else max(silence, now - self._readings.changed_at)
+
+    def _states_unseen(self, now: float, unseen_for: float) -> list[ArmState]:
         running = self.running
         assert running is not None
         by_the_clock = now - running.sent_at
-        seen_at = max(by_the_clock - self._readings.silence(now), 0.0)
+        seen_at = max(by_the_clock - unseen_for, 0.0)
         on_the_way = running.motion.at(np.linspace(seen_at, by_the_clock, 5))
         return [self.last_seen(), *(ArmState.at_rest(0.0, joints) for joints in on_the_way)]
 

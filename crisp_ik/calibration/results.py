@@ -1,0 +1,56 @@
+"""The files of a calibration, which are all named after its model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from crisp_ik.data.lens_file import write_lens
+from crisp_ik.model import Model
+from crisp_ik.trainer.mount import lens_of
+
+
+@dataclass(frozen=True)
+class Files:
+    model: Path
+
+    @property
+    def views(self) -> Path:
+        return self.beside("_views.csv")
+
+    @property
+    def sheet_touches(self) -> Path:
+        return self.beside("_touches.csv")
+
+    @property
+    def cell_touches(self) -> Path:
+        return self.beside("_points.csv")
+
+    def saved_touches(self) -> list[Path]:
+        return [path for path in (self.sheet_touches, self.cell_touches) if path.is_file()]
+
+    def beside(self, ending: str) -> Path:
+        return self.model.with_name(self.model.stem + ending)
+
+    def write_model(self, model: Model) -> Iterator[str]:
+        """With its lens, if it was learned from pictures. Gives a line for each file."""
+        model.save(self.model)
+        yield f"Saved {self.model}"
+        lens = lens_of(model)
+        if lens is not None:
+            path = self.model.with_suffix(".lens.yaml")
+            write_lens(path, lens)
+            yield f"Saved {path}"
+
+    def write_descriptions(self, model: Model) -> Iterator[str]:
+        """The calibrated URDF and the report. Gives a line for each."""
+        # Plotting is slow to import, and training alone does not need it.
+        from crisp_ik.export.geometry import export_urdf
+        from crisp_ik.plots.page import write_page
+
+        urdf = self.beside(".calibrated.urdf")
+        export = export_urdf(model)
+        export.save(urdf)
+        yield f"Saved {urdf}. It leaves {1e3 * export.error_left:.3g} mm that a URDF cannot carry"
+        report = self.beside(".report.html")
+        write_page(report, model)
+        yield f"Saved {report}"

@@ -1,0 +1,1 @@
+"""Arms and cameras that are driven from Python, with no ROS."""
