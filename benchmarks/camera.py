@@ -20,6 +20,7 @@ from crisp_ik.measurements.lens import project
 from crisp_ik.measurements.paper import MEASURED_TOLERANCE
 from crisp_ik.measurements.registration import frame_given_marker, marker_given_frame
 from crisp_ik.measurements.setup import Setup
+from crisp_ik.model.file import Contents
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.trainer.pictures import Given, views_of
@@ -42,8 +43,9 @@ def planned_views(count: int, seed: int) -> Array:
         return room.holds(start, end) and checker.collision_between(start, end) is None
 
     ranges = room.lower, room.upper
+    model = crisp_ik.Model(Contents(PANDA, rough))
     return choose_views(
-        PANDA, rough, BOARD.corners, WEBCAM, LOOKING_DOWN, count, can_move, ranges, seed
+        model, rough, BOARD.corners, WEBCAM, LOOKING_DOWN, count, can_move, ranges, seed
     )
 
 

@@ -97,7 +97,7 @@ class Cell:
         """The start is the first, and the last too, which shows repeatability and drift."""
         board = self.wishes.board
         views = choose_views(
-            self.robot,
+            self.survey.model,
             self.survey.setup,
             board.corners,
             self.survey.lens,

@@ -1,6 +1,7 @@
 """Choosing the configurations at which a camera should see a board."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,7 +12,6 @@ from crisp_ik.errors import InputError
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
-from crisp_ik.model.file import Contents
 from crisp_ik.poses import rigid, to_matrices
 from crisp_ik.trainer.suggestion import most_informative
 
@@ -21,6 +21,8 @@ _COVERAGE = np.array([0.7, 0.38])
 _SMALL_TURN = 0.15  # rad
 _SMALL_TRAVEL = 0.03  # m, of the tip or of any joint
 _MOST_DRAWS = 4
+_POSTURES = 50_000
+_AHEAD = np.cos(np.radians(40))
 _CHOICES_A_VIEW = 5
 CanMove = Callable[[Array, Array], bool]
 
@@ -36,7 +38,7 @@ def small_moves(robot: Robot, start: Array, size: float = 1.0) -> Array:
 
 
 def choose_views(
-    robot: Robot,
+    model: Model,
     setup: Setup,
     corners: Array,
     lens: Lens,
@@ -50,24 +52,29 @@ def choose_views(
 ) -> Array:
     """Views that see the board and tell most about the arm, in an order that keeps moves short.
 
-    `setup` has the part that stands and the one that the arm carries, roughly. Each move in the
-    result, from `start` on, has passed `can_move`; `start` recurs where that takes a detour.
+    `model` may be rough. Its `setup` names the part that stands and the carried one. Each move
+    in the result, from `start` on, has passed `can_move`; `start` recurs where that takes a detour.
     Each view is inside the joints' `ranges`, and shows at least `least_seen` of the corners.
     """
     rng = np.random.default_rng(seed)
-    arm = Model(Contents(robot, setup)).within(*ranges)
+    robot = model.robot
+    arm = model.within(*ranges)
+    ends: dict[str, Any] = {"frame": setup.frame, "link": setup.marker}
     candidates = np.empty((0, robot.dof))
     for _ in range(_MOST_DRAWS):
-        cameras = _cameras(corners, lens, max(3000, 10 * count), rng, least_seen)
-        targets = cameras if on_wrist else np.linalg.inv(cameras)
-        seeds = rng.uniform(arm.lower, arm.upper, (len(targets), robot.dof))
-        answers = arm.solve_many(targets, seeds, free_axis=robot.dof < 6)
-        found = answers.joints[answers.ok]
-        if robot.dof < 6 and len(found):  # Such an arm only comes near to the view that was asked.
-            reached = to_matrices(arm.forward(found))
-            found = found[
-                _see(reached if on_wrist else np.linalg.inv(reached), corners, lens, least_seen)
-            ]
+        if robot.dof < 6:
+            # Such an arm reaches hardly any given pose, so its own postures are tried.
+            joints = rng.uniform(*ranges, (_POSTURES, robot.dof))
+            reached = to_matrices(arm.forward(joints, **ends))
+            cameras = reached if on_wrist else np.linalg.inv(reached)
+            found = joints[_good_views(cameras, corners, lens, least_seen)]
+        else:
+            cameras = _cameras(corners, lens, max(3000, 10 * count), rng, least_seen)
+            targets = cameras if on_wrist else np.linalg.inv(cameras)
+            answers = arm.solve_many(
+                targets, rng.uniform(*ranges, (len(targets), robot.dof)), **ends
+            )
+            found = answers.joints[answers.ok]
         clear = [joints for joints in found if can_move(joints, joints)]
         candidates = np.vstack([candidates, *clear])
         if len(candidates) >= _CHOICES_A_VIEW * count:
@@ -89,13 +96,31 @@ def choose_views(
     return _tour(candidates[chosen], start, robot.velocity, can_move)
 
 
+def _good_views(cameras: Array, corners: Array, lens: Lens, least_seen: float) -> Array:
+    """The numbers of those 4x4 poses in the board's frame that `_cameras` might have drawn."""
+    to_the_board = corners.mean(axis=0) - cameras[:, :3, 3]
+    distances = np.linalg.norm(to_the_board, axis=1)
+    faces_it = to_the_board[:, 2] > np.cos(_MOST_TILT) * distances
+    is_ahead = np.sum(to_the_board * cameras[:, :3, 2], axis=1) > _AHEAD * distances
+    likely = np.flatnonzero(faces_it & is_ahead & (distances < _ranges(corners, lens)[1]))
+    return likely[_see(cameras[likely], corners, lens, least_seen)]
+
+
+def _ranges(corners: Array, lens: Lens) -> Array:
+    """The nearest and the farthest that a camera should be."""
+    return _width(corners) * lens.values[0] / (lens.width * _COVERAGE)
+
+
+def _width(corners: Array) -> float:
+    return float(np.ptp(corners[:, 0]) * (1 + 2 / np.sqrt(len(corners))))
+
+
 def _cameras(
     corners: Array, lens: Lens, count: int, rng: np.random.Generator, least_seen: float
 ) -> Array:
     """4x4 poses in the board's frame that see most of it."""
-    width = np.ptp(corners[:, 0]) * (1 + 2 / np.sqrt(len(corners)))
-    nearest, farthest = width * lens.values[0] / (lens.width * _COVERAGE)
-    ranges = rng.uniform(nearest, farthest, count)
+    width = _width(corners)
+    ranges = rng.uniform(*_ranges(corners, lens), count)
     heading = rng.uniform(-np.pi, np.pi, count)
     tilt = _MOST_TILT * np.sqrt(rng.random(count))
     roll = rng.uniform(-np.pi, np.pi, count)

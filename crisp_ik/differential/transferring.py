@@ -62,9 +62,8 @@ class Transfer:
             robot = model.robot
             rig = Limbs(model, False, False, frame or robot.base, robot.tip).rig(period=1.0)
             self._arrays += [rig, make_memory(rig, robot.middle)]
-        self._bounds = np.nan_to_num(
-            [self._robot.lower, self._robot.upper], False, 0, _MOST_TURNS, -_MOST_TURNS
-        )
+        limits = np.array([self._robot.lower, self._robot.upper])
+        self._bounds = np.where(np.isinf(limits), np.sign(limits) * _MOST_TURNS, limits)
         self.position_errors = np.empty(0)
         self.orientation_errors = np.empty(0)
 

@@ -27,7 +27,7 @@ from crisp_ik.engine.differential.tips import (
 from crisp_ik.engine.forward.predict import real_pose
 from crisp_ik.engine.inverse.backlash import advance_approach
 from crisp_ik.engine.inverse.goal import in_base
-from crisp_ik.engine.jit import OUT_1D, OUT_2D, address, clear, copy, entry_point, inlined, stack
+from crisp_ik.engine.jit import OUT_1D, OUT_2D, address, copy, entry_point, inlined, stack
 from crisp_ik.engine.packed import BASE_IN_FRAME, section
 from crisp_ik.engine.rigid import (
     Transform,
@@ -39,6 +39,9 @@ from crisp_ik.engine.rigid import (
 from crisp_ik.limits import MAX_JOINTS
 
 _STEPS = 20
+# In rad or m. A row that is further than this from the last begins a new motion.
+_LEAP = 0.5
+_MOST_PULL = 0.05  # toward the source's posture in one row, of freedom that is left
 
 
 @inlined
@@ -77,14 +80,18 @@ def carry(
     columns = stack(COLUMNS)
     wish = stack(MAX_JOINTS)
     target[TARGET - 1] = 0.0
-    clear(wish, count)
     for row in range(len(rows)):
         joints = address(rows, count * row)
         is_first = not source_memory[STEPS_TAKEN]
+        for joint in range(count):
+            is_first |= abs(joints[joint] - source_memory[POSITION + joint]) > _LEAP
         pose = _follow_source(address(source_rig, 0), address(source_memory, 0), joints)
         write_transform(target, 0, in_base(tip_model(rig, 0), pose))
         for joint in range(count):
-            joints[joint] = min(max(joints[joint], rig[LOWEST + joint]), rig[HIGHEST + joint])
+            # Going on from the last answer keeps its branch where the source's is singular.
+            own = min(max(joints[joint], rig[LOWEST + joint]), rig[HIGHEST + joint])
+            joints[joint] = own if is_first else memory[POSITION + joint]
+            wish[joint] = min(max(own - joints[joint], -_MOST_PULL), _MOST_PULL)
         for radian in (BOTH_ALIKE, POSITION_FIRST):
             if is_first:  # It is not known where the arm comes from.
                 copy(joints, address(memory, POSITION), count)
