@@ -29,6 +29,7 @@ nav:
       - your-own-arm.md
       - examples.md
   - Guides:
+      - without-ros.md
       - touches.md
       - camera.md
       - instruments.md
@@ -38,6 +39,7 @@ nav:
       - descriptions.md
       - collisions.md
       - python.md
+      - moving-targets.md
       - troubleshooting.md
   - Explanation:
       - method.md

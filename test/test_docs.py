@@ -45,9 +45,18 @@ def test_python_examples_run(tmp_path, monkeypatch):
     ids=lambda path: path.stem,
 )
 def test_example_programs_run(path, tmp_path, monkeypatch, capsys):
+    if "calibrate" in path.name:
+        pytest.importorskip("cv2")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path))
     assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/moving-targets.md"])
+def test_short_python_examples_run(page):
+    names = {}
+    exec("".join(code_blocks(ROOT / page, "python")), names)
+    assert names["ik"].joint_names[0] == "panda_joint1"
 
 
 def test_a_program_written_for_an_earlier_release_runs(tmp_path, monkeypatch):

@@ -216,7 +216,7 @@ def find_aim(
         found = descend(rig, memory, targets, search, wish, misses, detours_columns, aim)
         copy(aim, detour, count)
         has_arrived = _gap(count, aim, arm) < _ARRIVED
-        is_over = has_arrived or found.shift > _TELLING * rig[ARM_LENGTH]
+        is_over = has_arrived or found.is_at_a_wall or found.shift > _TELLING * rig[ARM_LENGTH]
         memory[DETOUR_LEFT] = 0.0 if is_over else memory[DETOUR_LEFT] - period
     else:
         copy(arm, aim, count)
@@ -230,6 +230,6 @@ def find_aim(
         share = min(period / _HABIT_TIME, 1.0)
         for joint in range(count):
             memory[HABIT + joint] += share * (aim[joint] - memory[HABIT + joint])
-    if not memory[DETOUR_LEFT] > 0.0:
+    if not (memory[DETOUR_LEFT] > 0.0 or found.is_at_a_wall):
         _look_around(rig, memory, targets, search, found)
     return found

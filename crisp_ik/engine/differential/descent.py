@@ -191,7 +191,8 @@ def descend(
             joints[joint] = min(max(moved, rig[LOWEST + joint]), rig[HIGHEST + joint])
             longest = max(longest, abs(move[joint]))
             wish[joint] = 0.0
-        if longest < _LAST_MOVE:
+        # A wall is known only to first order, and a second step would exploit that.
+        if longest < _LAST_MOVE or is_at_a_wall:
             break
     shift_before, turn_before = worst_misses(rig, misses)
     has_stalled = shift > _LITTLE_GAIN * shift_before or turn > _LITTLE_GAIN * turn_before
