@@ -120,7 +120,8 @@ def _cameras(
 ) -> Array:
     """4x4 poses in the board's frame that see most of it."""
     width = _width(corners)
-    ranges = rng.uniform(*_ranges(corners, lens), count)
+    nearest, farthest = _ranges(corners, lens)
+    ranges = rng.uniform(nearest, farthest, count)
     heading = rng.uniform(-np.pi, np.pi, count)
     tilt = _MOST_TILT * np.sqrt(rng.random(count))
     roll = rng.uniform(-np.pi, np.pi, count)

@@ -97,6 +97,7 @@ def calibrate(
     touches: Sequence[Measurements | PathLike] = (),
     care: Care | None = None,
     operator: Operator | None = None,
+    trust_data: bool = False,
 ) -> Model:
     """Move an arm through views of a printed board, learn it, and write every file.
 
@@ -118,6 +119,7 @@ def calibrate(
         care: Obstacles, bounds and speeds.
         operator: Gets the progress, and is asked before the large moves. By default the progress
             is printed, and nothing is asked.
+        trust_data: Do not look for mistakes, such as a board that was bumped.
 
     Returns:
         The model, which has been saved.
@@ -146,7 +148,7 @@ def calibrate(
     seen = read_pictures(files.views, robot, board, size_tolerance=tolerance)
     for name, reason in seen.skipped:
         operator.say(f"Skipped {name}: {reason}")
-    model = train_setups(robot, [seen.corners, *further])
+    model = train_setups(robot, [seen.corners, *further], trust_data=trust_data)
     for line in (*model.summary.notes, *files.write_model(model), *files.write_descriptions(model)):
         operator.say(line)
     return model

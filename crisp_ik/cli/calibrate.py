@@ -42,6 +42,7 @@ def configure(parser: ArgumentParser) -> None:
     group = board_options.add_camera(parser, "Image or CompressedImage: take the pictures")
     board_options.add_training(group)
     touch.add_touch_options(parser)
+    train.add_overrides(parser)
 
 
 def run(arguments: Namespace) -> int:

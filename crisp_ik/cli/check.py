@@ -86,6 +86,12 @@ def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
     # Pictures that this command took are in a table now, and not on a topic.
     leave_out = () if not files[-1].endswith(".csv") else ["image_topic"]
     mending = command_line(register, [*files, "-o", "new.npz"], arguments, leave_out)
+    knows_the_base = any(each.frame in robot.tree.links for each in model.contents.setups)
+    if verdict.cause == "board" and knows_the_base:
+        lines.append(
+            "Pictures cannot tell that from a move of the arm's base, which would not be harmless "
+            "for targets in the base frame. Touch a known point to see which moved."
+        )
     if verdict.cause in ("board", "instrument"):
         lines.append(f"If you give targets in its frame: {mending} --keep-marker")
     elif verdict.cause in ("mount", "marker", "base", "lens"):

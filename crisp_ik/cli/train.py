@@ -1,6 +1,7 @@
 """Learn a model of the real arm from measurements."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from crisp_ik.cli import arm_options, measurement_options, printing
@@ -35,11 +36,7 @@ def configure(parser: ArgumentParser) -> None:
         "--method", choices=("hybrid", "crisp"), default="hybrid", help="default: hybrid"
     )
     parser.add_argument("--quiet", action="store_true", help="no progress bar")
-    parser.add_argument(
-        "--trust-data",
-        action="store_true",
-        help="do not look for mistakes, such as a reversed joint",
-    )
+    add_overrides(parser)
     hybrid = parser.add_argument_group("hybrid")
     hybrid.add_argument(
         "--frame", metavar="NAME", help="the measurements' frame: a link of the URDF, or a new name"
@@ -49,14 +46,6 @@ def configure(parser: ArgumentParser) -> None:
     )
     hybrid.add_argument(
         "--terms", choices=("frames", "geometry", "physical", "all"), help="stop after this stage"
-    )
-    hybrid.add_argument(
-        "--split-after",
-        type=int,
-        action="append",
-        default=[],
-        metavar="ROW",
-        help="the instrument was moved after this data row; repeatable",
     )
     hybrid.add_argument(
         "--distance",
@@ -93,6 +82,23 @@ def configure(parser: ArgumentParser) -> None:
     )
 
 
+def add_overrides(parser: ArgumentParser) -> None:
+    """The options that training's refusals advise."""
+    parser.add_argument(
+        "--trust-data",
+        action="store_true",
+        help="do not look for mistakes, such as a reversed joint",
+    )
+    parser.add_argument(
+        "--split-after",
+        type=int,
+        action="append",
+        default=[],
+        metavar="ROW",
+        help="something moved after this data row of the first table; repeatable",
+    )
+
+
 def run(arguments: Namespace) -> None:
     inputs = measurement_options.files_of(arguments)
     require_output(arguments.output, arguments.urdf, *inputs)
@@ -101,12 +107,28 @@ def run(arguments: Namespace) -> None:
         raise InputError("--distance and --spacing go with --fixed-point")
     setups, tables = map(list, zip(*measurement_options.setups_of(arguments, robot), strict=True))
     if arguments.split_after:
-        if len(setups) > 1:
-            raise InputError("--split-after takes one table; split the others into files")
-        setups = measurement_options.split(setups[0], arguments.split_after)
+        setups = _with_the_first_split(setups, arguments.split_after)
     model = _trained(arguments, robot, setups, tables)
     saved = printing.saved(model, arguments.output)
-    print(printing.describe(model, _row_labels(tables)), saved, sep="\n")
+    is_reordered = arguments.split_after and len(tables) > 1
+    labels = None if is_reordered else _row_labels(tables)
+    print(printing.describe(model, labels), saved, sep="\n")
+
+
+def _with_the_first_split(setups: "list[Measurements]", after: list[int]) -> "list[Measurements]":
+    """Other tables, such as touches, were made later. So they go with the last part."""
+    *earlier, last = measurement_options.split(setups[0], after)
+    if len(setups) > 1:
+        earlier = [
+            replace(
+                rows,
+                frame=f"frame_before_{n}" if rows.has_frame else None,
+                marker=f"marker_before_{n}",
+            )
+            for n, rows in enumerate(earlier, 2)
+        ]
+        return [last, *setups[1:], *earlier]
+    return [*earlier, last]
 
 
 def _robot_of(arguments: Namespace) -> "Robot":

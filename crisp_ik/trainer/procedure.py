@@ -42,6 +42,11 @@ _CLEARLY_BETTER = 0.9  # of the held-out error
 _ROWS_TO_CHOOSE_AGAIN = 1500
 # Fitting this share more rows would lower the error by under 3%, even if all of it were from noise.
 _NEGLIGIBLE_SHARE = 0.05
+_UNEXPLAINED = 0.03  # of the arm's length; no error of an arm itself leaves so much
+_SOMETHING_ELSE_MOVES = (
+    "do not use this model: it misses its own rows by far more than any arm errs. Does a joint "
+    "outside the chain, such as a head's, move the instrument or the marker? That is not supported"
+)
 
 
 @dataclass(frozen=True)
@@ -94,7 +99,7 @@ def train_checked(
     with bar, one_blas_pool():
         if isinstance(settings, CrispSettings):
             return train_crisp(robot, data, settings, advance_to)
-        data = [recognised(robot, rows) for rows in _named(data, settings)]
+        data = [recognised(robot, _as_spelled(robot, rows)) for rows in _named(data, settings)]
         data, drawn = with_free_brackets(robot, data)
         # How many offers a fit will take is not known ahead, so each closes a share of the gap.
         model = _train_hybrid(
@@ -118,6 +123,17 @@ def _named(data: list[Measurements], settings: HybridSettings) -> list[Measureme
     frame = settings.frame or first.frame
     marker = settings.marker or first.marker
     return [replace(first, frame=frame, marker=marker), *data[1:]]
+
+
+def _as_spelled(robot: Robot, rows: Measurements) -> Measurements:
+    """A name that is a link's but for its letter case means that link, and not a new point."""
+    links = robot.tree.links
+    by_plain_name = {link.casefold(): link for link in links}
+
+    def spelled(name: str | None) -> str | None:
+        return name if name is None or name in links else by_plain_name.get(name.casefold(), name)
+
+    return replace(rows, frame=spelled(rows.frame), marker=spelled(rows.marker))
 
 
 def _train_hybrid(
@@ -144,6 +160,9 @@ def _train_hybrid(
     if validation.is_worse_than_its_urdf(fit):
         fit = Learner("frames").fresh(robot, data, guesses, 0)
         warnings.append(validation.WORSE_THAN_ITS_URDF)
+
+    if score.figures and score.figures["model_mean_mm"] > _UNEXPLAINED * 1e3 * robot.chain.length:
+        warnings.append(_SOMETHING_ELSE_MOVES)
 
     learned = learned_by(fit).widened(max(score.surprise, validation.surprise_elsewhere(fit)))
     model = validation.model_of(learned, robot, data)

@@ -16,7 +16,7 @@ from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.measurements.registration import is_roughly_aligned
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
-from crisp_ik.trainer.cameras import WRIST_CAMERA, recognised, with_known_lens
+from crisp_ik.trainer.cameras import WRIST_CAMERA, is_a_cameras, recognised, with_known_lens
 
 
 def register(
@@ -70,7 +70,12 @@ def register(
     rows = with_known_lens(model, rows)
     setup = placed(model, rows, keep_marker)
     frame = frame or rows.frame or ("measurement" if model.frame in links else model.frame)
-    marker = marker or rows.marker or ("marker" if model.link in links else model.link)
+    # A camera's place is only ever moved by that camera's rows.
+    is_another_thing = is_a_cameras(contents.rows[contents.default_index]) and not is_a_cameras(
+        rows
+    )
+    needs_a_name = model.link in links or is_another_thing
+    marker = marker or rows.marker or ("marker" if needs_a_name else model.link)
     setup = replace(setup, frame=frame if rows.has_frame else model.robot.base, marker=marker)
     others = (*contents.others, (setup, rows))
     moved = Model(replace(contents, others=others, default_index=len(others)))
