@@ -46,6 +46,14 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(driven, "_READING_PERIOD", 0.0)
 
 
+@pytest.fixture(autouse=True)
+def _with_ctrl_c():
+    """A job in the background starts with that signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def unplugged(_arm):
     raise OSError("the port is gone")
 

@@ -6,10 +6,16 @@ rclpy = pytest.importorskip("rclpy")
 from rig import TRAJECTORY_TOPIC, Rig  # noqa: E402
 from trajectory_msgs.msg import JointTrajectory  # noqa: E402
 
+from crisp_ik.engine.inverse.entry import compile_rows  # noqa: E402
+from crisp_ik.motion.control import gate  # noqa: E402
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _ros(nominal):
-    """`nominal` compiles the solver once, so that every node finds it in the cache."""
+    """What a node needs to start is compiled once, so that it finds that in the cache."""
+    nominal.solve(nominal.forward(nominal.robot.home))
+    compile_rows()
+    gate.compile_ahead()
     rclpy.init()
     yield
     rclpy.shutdown()
