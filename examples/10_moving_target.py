@@ -15,5 +15,5 @@ for tick in range(1201):
     step = ik.step(start + [forward, 0, 0, 0, 0, 0, 0])
     # Here you would send step.joints to the arm, and wait for the next period.
     if tick % 150 == 0:
-        why = step.limited_by.name if step.limited_by else "on target"
+        why = step.limited_by or "on target"
         print(f"{tick * period:4.1f} s: {1e3 * step.position_error:7.3f} mm off ({why})")

@@ -50,7 +50,7 @@ def add_touch_options(parser: ArgumentParser) -> None:
     where.add_argument(
         "--unknown-point", action="store_true", help="one fixed point, from several directions"
     )
-    where.add_argument(
+    group.add_argument(
         "--assisted",
         action="store_true",
         help="the arm goes above each mark, and you nudge it down with the keys",
@@ -108,6 +108,8 @@ def _assist(arguments: Namespace, model: "Model", session: "TouchSession") -> No
     from crisp_ik.calibration.assisting import Assistant
     from crisp_ik.cli import nudging
 
+    if arguments.points or arguments.unknown_point:
+        raise InputError("--assisted touches the sheet's marks; guide the tool to other points")
     if not arguments.model:
         raise InputError("--assisted needs the --model that was trained on the pictures")
     checker = arm_options.checker_of(arguments, model.geometry)

@@ -180,7 +180,9 @@ def _table_of_samples(path: PathLike, robot: Robot, table_format: TableFormat) -
     flanges, boards = read_samples(path)
     frame = table_format.flange_frame or robot.base
     joints = joints_for(robot, flanges, frame)
-    for sample in np.flatnonzero(np.isnan(joints[:, 0])):
+    is_unsolved = np.isnan(joints[:, 0])
+    if is_unsolved.any():
+        sample = is_unsolved.argmax()
         raise DataError(f"{path}, sample {sample + 1}: {out_of_reach(robot, frame)}", path=path)
     return Table(joints, boards, notes=[assumption_on(robot)])
 

@@ -32,7 +32,8 @@ class Guard:
         self.require_clear(start)
 
     def require_clear(self, joints: Array) -> None:
-        for pair in self._pairs.touching(joints, self._others):
+        pair = next(self._pairs.touching(joints, self._others), None)
+        if pair is not None:
             first, second = self._pairs.names(pair)
             raise InputError(f"at the start, {first} touches {second}; move the arm clear first")
 

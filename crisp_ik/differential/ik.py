@@ -171,7 +171,9 @@ class DifferentialIK:
         joints = self._limbs.joints(start, "start")
         lower, upper = self._limbs.limits[:2]
         inside = np.clip(joints, lower, upper)
-        for joint in np.flatnonzero(np.abs(inside - joints) > _PAST_A_LIMIT):
+        past = np.abs(inside - joints)
+        if past.max() > _PAST_A_LIMIT:
+            joint = past.argmax()
             name = self.joint_names[joint]
             raise JointError(
                 f"start: {name} is {joints[joint]:g}, outside its limits {lower[joint]:g} to "

@@ -225,9 +225,10 @@ class Kinematics:
         if has_same_geometry(described, self.robot):
             return self.correction
         # A calibration may put a joint's error in its neighbours, so the tip has the last word.
-        if self._miss_of(described) > self._miss_of(self.robot):
-            for words in far_joints(described, [self.robot, self.geometry]).values():
-                raise UrdfError(f"{planner_robot.tree.name} is not the model's arm: {words}")
+        far = far_joints(described, [self.robot, self.geometry])
+        if far and self._miss_of(described) > self._miss_of(self.robot):
+            words = next(iter(far.values()))
+            raise UrdfError(f"{planner_robot.tree.name} is not the model's arm: {words}")
         return self._correction_from(described)
 
     def _miss_of(self, described: Robot) -> float:

@@ -43,6 +43,10 @@ def test_random_faults_under_all_three_users(first):
     } == {}
 
 
+def test_a_retry_is_not_sent_on_readings_that_froze_as_the_plan_began():
+    assert faults_of(random_story(1395)) == []
+
+
 @pytest.mark.parametrize("states", ["silent", "frozen", "stuck"])
 @pytest.mark.parametrize("halts", [True, False])
 @pytest.mark.parametrize("then", ["stop", "retry", "plan from the last reading"])
