@@ -13,10 +13,11 @@ demo: .venv/ros.installed
 demo-camera: .venv/vision.installed
 	$(BIN)/crisp-ik demo-camera
 
-# Each test process would otherwise compile the solver for itself.
+# Each test process would otherwise compile the solver for itself. The tests of ROS mostly wait, so
+# a third process pays on two cores. Sorted by size, the files with a few long tests would run last.
 test: .venv/vision.installed
 	$(MAKE) --jobs 2 lint compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # Without ROS, and without the tests that fit many models.
 test-quick: .venv/test.installed

@@ -32,7 +32,7 @@ EXTRAS = {
         "hypothesis",
         "mypy~=2.5.0",
         "pytest",
-        "pytest-xdist",
+        "pytest-xdist>=3.8",
         "ruff~=0.17.8",
         "scikit-learn",
         "types-PyYAML",

@@ -17,6 +17,8 @@ from crisp_ik.poses import rigid
 
 _TEXELS_A_SQUARE = 100
 _MARGIN = 60  # texels
+Optics = tuple[int, int, float]
+_HD = 1280, 720, 900.0
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Desk:
         board: Board,
         carried: Array,
         standing: Array,
-        optics: tuple[int, int, float],
+        optics: Optics,
         on_wrist: bool,
         seed: int,
     ) -> None:
@@ -139,22 +141,22 @@ def _lying(board: Board, middle: list[float], heading: float = -np.pi / 2) -> Ar
     return rigid(middle, face_up) @ rigid([*(-board.size / 2), 0])
 
 
-def panda_with_a_wrist_camera(seed: int) -> Desk:
+def panda_with_a_wrist_camera(seed: int, optics: Optics = _HD) -> Desk:
     board = Board()
     mount = rigid([0.06, 0.0, -0.05], Rotation.from_rotvec([0.02, -0.03, np.pi / 2]))
     start = [0, -0.4, 0, -2.3, 0, 1.9, 0.785]
     lying = _lying(board, [0.46, 0, 0])
-    return Desk(Robot.panda(), WORN, start, board, mount, lying, (1280, 720, 900), True, seed)
+    return Desk(Robot.panda(), WORN, start, board, mount, lying, optics, True, seed)
 
 
-def panda_with_a_fixed_camera(seed: int) -> Desk:
+def panda_with_a_fixed_camera(seed: int, optics: Optics = _HD) -> Desk:
     """It holds a small board out, and the camera looks at that from in front."""
     robot = Robot.panda()
     board = Board(square=0.015, tag=0.0108)
     start = [0, -0.3, 0, -2.2, 0, 2.6, 0.785]
     held = rigid([0, 0, 0.03], Rotation.from_rotvec([np.pi, 0, 0])) @ rigid([*(-board.size / 2), 0])
     facing = robot.chain.forward(np.array([start]))[0] @ held @ rigid([*(board.size / 2), -0.38])
-    return Desk(robot, WORN, start, board, held, facing, (1280, 720, 900), False, seed)
+    return Desk(robot, WORN, start, board, held, facing, optics, False, seed)
 
 
 def so101(seed: int) -> Desk:

@@ -166,7 +166,7 @@ def surveyed(wishes: Wishes, arm: Mover, photographer: Photographer, operator: O
     for size in _SIZES_OF_FURTHER_MOVES:
         if cell.uncertainty > _GOOD_UNCERTAINTY:
             cell = Cell(wishes, photographer.survey(start, size, cell.can_move, move_to), start)
-    if cell.uncertainty > _MOST_UNCERTAINTY:
+    if cell.checker is not None and cell.uncertainty > _MOST_UNCERTAINTY:
         millimetres = 1e3 * cell.uncertainty * robot.chain.length
         raise DataError(
             f"the small moves place the table only to {millimetres:.0f} mm, which is too rough to "

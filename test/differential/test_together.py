@@ -43,6 +43,8 @@ def test_an_answer_is_near_its_seed_and_targets_may_be_mixed():
 def test_the_second_hand_avoids_obstacles_too():
     ball = '<collision><geometry><sphere radius="0.04"/></geometry></collision></link>'
     urdf = TORSO.robots[0].urdf.replace('_hand"/><joint', f'_hand">{ball}<joint')
+    # With no shape between them, the hands would count as neighbours, which may touch.
+    urdf = urdf.replace('<link name="torso"/>', f'<link name="torso">{ball}')
     robots = [Robot(urdf, tip) for tip in ("left_hand", "right_hand")]
     checker = crisp_ik.CollisionChecker(robots[0], floor=0.05)
     ik = DifferentialIK([Model.nominal(r) for r in robots], TORSO.start, PERIOD, checker=checker)

@@ -130,7 +130,7 @@ def test_after_a_no_only_small_moves_were_made():
 def test_a_fixed_camera_is_found_from_the_command_line(cli):
     Path("my_arm.py").write_text(
         "from benchmarks.desk_cells import panda_with_a_fixed_camera\n"
-        "def make(): return panda_with_a_fixed_camera(0)\n"
+        "def make(): return panda_with_a_fixed_camera(0, (800, 600, 800))\n"
     )
     options = ["--driver", "my_arm:make", "--square", "0.015", "--settle", "0.001", "--yes"]
     printed = cli("calibrate", *options, "--views", "16", "-o", "arm.npz")
@@ -144,7 +144,7 @@ def test_a_fixed_camera_is_found_from_the_command_line(cli):
 
 
 def test_assisted_touches_place_the_tool_and_only_nudges_go_down(tmp_path):
-    desk = desk_cells.panda_with_a_wrist_camera(0)
+    desk = desk_cells.panda_with_a_wrist_camera(0, (640, 480, 560))
     unaided = drivers.calibrated(desk, tmp_path, 20, [])
     heights, move_to = [], desk.move_to
 
