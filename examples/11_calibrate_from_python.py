@@ -11,7 +11,7 @@ camera = cell  # anything with take_picture, such as crisp_ik.Webcam(0)
 care = crisp_ik.Care(floor=-0.02, settle=0.01)  # A real arm needs the default time to settle.
 
 model = crisp_ik.calibrate(
-    robot, arm, camera, "arm.npz", views=20, square=cell.square, touches=[cell.touches()], care=care
+    robot, arm, camera, "arm.npz", views=30, square=cell.square, touches=[cell.touches()], care=care
 )
 
 # Send the tool to a point 5 cm above the sheet, and see where it really is.
