@@ -127,7 +127,8 @@ class Photographer:
         """A wrong prior can trap a fit, so the given lens is first held against one without it."""
         rows = np.array(self._joints), np.array(self._corners), self._board.corners, self._size
         unaided = survey_of(self._robot, *rows, None)
-        if self.lens is not None and (fault := lens_fault(self.lens, unaided)):
+        fault = "" if self.lens is None else lens_fault(self.lens, unaided)
+        if fault:
             self._drop_lens(fault)
         return unaided if self.lens is None else survey_of(self._robot, *rows, self.lens)
 

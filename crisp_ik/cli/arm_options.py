@@ -1,7 +1,7 @@
 """The options that say which arm is meant, and what it must not hit."""
 
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ArgumentGroup
 from typing import TYPE_CHECKING
 
 from crisp_ik.cli.options import given
@@ -16,6 +16,20 @@ if TYPE_CHECKING:
 MODEL_HELP = "a model file; or for the URDF alone, a URDF, a xacro or /robot_description"
 
 
+def add_xacro(group: _ArgumentGroup) -> None:
+    """The options for reading a description that is a xacro."""
+    group.add_argument(
+        "--xacro-arg", action="append", default=[], metavar="NAME:=VALUE", help="repeatable"
+    )
+    group.add_argument(
+        "--package-path",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="holds ROS packages that it names; repeatable",
+    )
+
+
 def add_robot(parser: ArgumentParser, with_urdf: bool = True) -> None:
     group = parser.add_argument_group(
         "the arm (by default, the Panda)" if with_urdf else "for a URDF"
@@ -28,16 +42,7 @@ def add_robot(parser: ArgumentParser, with_urdf: bool = True) -> None:
     group.add_argument(
         "--base", metavar="LINK", help="where the chain starts (default: the root link)"
     )
-    group.add_argument(
-        "--xacro-arg", action="append", default=[], metavar="NAME:=VALUE", help="repeatable"
-    )
-    group.add_argument(
-        "--package-path",
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="holds ROS packages that it names; repeatable",
-    )
+    add_xacro(group)
     group.add_argument("--srdf", metavar="FILE", help="MoveIt's groups and allowed collisions")
     group.add_argument("--group", metavar="NAME", help="of the SRDF; it gives the base and the tip")
     group.add_argument("--joint-limits", metavar="FILE", help="MoveIt's joint_limits.yaml")

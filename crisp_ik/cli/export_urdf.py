@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from crisp_ik.cli import options
+from crisp_ik.cli import arm_options, options
 from crisp_ik.errors import InputError
 from crisp_ik.files import require_output
 
@@ -34,16 +34,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--joint-prefix", metavar="PREFIX", help="which arm of --into is meant, if it has several"
     )
-    parser.add_argument(
-        "--xacro-arg", action="append", default=[], metavar="NAME:=VALUE", help="repeatable"
-    )
-    parser.add_argument(
-        "--package-path",
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="holds ROS packages that --into names; repeatable",
-    )
+    arm_options.add_xacro(parser.add_argument_group("for the xacro of --into"))
 
 
 def run(arguments: Namespace) -> None:

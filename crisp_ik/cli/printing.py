@@ -137,9 +137,11 @@ def _camera_lines(model: "Model") -> list[str]:
     mount = Mount.of(model)
     if mount is None:
         return []
+    if not mount.open_axes:
+        mount = mount.of_the_root()
     if mount.open_axes:
         lines = [f"The camera's mount, in {mount.parent}: {mount.known_part()}"]
-    elif (mount := mount.of_the_root()).child in model.robot.tree.links:
+    elif mount.child in model.robot.tree.links:
         drawn = model.robot.tree.fixed_to(mount.parent).get(mount.child, mount.pose)
         lines = [
             f"The camera's {mount.child} is {1e3 * math.dist(drawn[:3, 3], mount.pose[:3, 3]):.2f} "

@@ -347,8 +347,12 @@ def _read(
 
 def format_rows(rows: Iterable[Sequence[object]]) -> bytes:
     """CSV lines. A name that a spreadsheet would run as a formula is marked as text."""
+    return _csv_lines(map(_as_cell, row) for row in rows)
+
+
+def _csv_lines(rows: Iterable[Iterable[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_as_cell, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
 
 
@@ -359,10 +363,8 @@ def _as_cell(value: object) -> object:
 
 def write_cells(path: PathLike, rows: Iterable[Sequence[object]]) -> None:
     """Cells that came from a table, as they were."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
     with atomic_write(path) as stream:
-        stream.write(text.getvalue().encode())
+        stream.write(_csv_lines(rows))
 
 
 def write_table(
