@@ -20,7 +20,7 @@ from crisp_ik.measurements.lens import project
 from crisp_ik.measurements.paper import MEASURED_TOLERANCE
 from crisp_ik.measurements.registration import frame_given_marker, marker_given_frame
 from crisp_ik.measurements.setup import Setup
-from crisp_ik.model.file import Contents
+from crisp_ik.model.contents import Contents
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.trainer.pictures import Given, views_of

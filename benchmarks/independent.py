@@ -67,6 +67,9 @@ def model_forward(model: Model, joints: Array) -> Array:
             -np.sum((fit.phases(positions_of_joints) * fit.scale - centre) ** 2, axis=1)
         )
         twist[:, : len(weights)] += np.outer(closeness, weights)
+    setup = model.contents.setup
     turn = Rotation.from_quat(np.column_stack([twist[:, 3:], np.full(len(joints), 2.0)]))
     real = rigid(origins[-1] + twist[:, :3], turn * Rotation.from_matrix(frames[-1][:, :3, :3]))
-    return to_poses(model.contents.setup.base_in_frame @ real)
+    return to_poses(
+        setup.base_in_frame @ real @ np.linalg.solve(model.contents.end, setup.marker_in_tip)
+    )

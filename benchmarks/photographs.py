@@ -17,9 +17,9 @@ from benchmarks.output import print_table
 from crisp_ik.arrays import Array, rms
 from crisp_ik.data.corner_table import read_corner_table
 from crisp_ik.measurements.paper import MEASURED_TOLERANCE
-from crisp_ik.trainer.cameras import recognised
 from crisp_ik.trainer.mount import lens_of
 from crisp_ik.trainer.pictures import Given, views_of_sightings
+from crisp_ik.trainer.recognition import recognised
 
 _FOLDS = 3
 _NACHI_SIZE = (2064, 1544)

@@ -18,7 +18,7 @@ from benchmarks.imperfect_arm import UNDESCRIBED, ImperfectArm
 from benchmarks.output import print_table
 from crisp_ik.arrays import Array, rms
 from crisp_ik.poses import rigid, to_matrices, to_poses
-from crisp_ik.trainer.evaluation import score
+from crisp_ik.trainer.scoring import score
 
 KINDS = ("pose", "point", "markers", "distance", "plane", "fixed point")
 _FRESH_ROWS = 200

@@ -11,7 +11,7 @@ import numpy as np
 import crisp_ik
 from crisp_ik.data.table import Table, read_joints, read_table
 from crisp_ik.data.table_format import TableFormat
-from crisp_ik.trainer.evaluation import Evaluation
+from crisp_ik.trainer.scoring import Evaluation
 
 NO_DATA = "set CRISP_IK_DATA to the folder of real measurements (see docs/benchmarks.md)"
 SOCKET_SPACING = 0.05

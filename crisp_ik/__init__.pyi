@@ -21,6 +21,7 @@ from crisp_ik.data.table import (
     read_table as read_table,
 )
 from crisp_ik.data.table_format import TableFormat as TableFormat
+from crisp_ik.description.payload import Payload as Payload
 from crisp_ik.description.robot import Robot as Robot
 from crisp_ik.differential.ik import DifferentialIK as DifferentialIK
 from crisp_ik.differential.step import Step as Step
@@ -64,19 +65,20 @@ from crisp_ik.measurements.plane import Planes as Planes
 from crisp_ik.measurements.point import Points as Points
 from crisp_ik.measurements.pose import Poses as Poses
 from crisp_ik.model import Model as Model, load as load
-from crisp_ik.model.file import Summary as Summary
+from crisp_ik.model.cameras import Camera as Camera
+from crisp_ik.model.contents import Summary as Summary
 from crisp_ik.motion.planning.planner import Motion as Motion
 from crisp_ik.motion.trajectory import Trajectory as Trajectory
 from crisp_ik.solving.correction import Correction as Correction
 from crisp_ik.solving.solution import Solution as Solution, Solutions as Solutions
 from crisp_ik.trainer.drift import Verdict as Verdict
 from crisp_ik.trainer.evaluation import (
-    Evaluation as Evaluation,
     evaluate as evaluate,
     evaluate_fixed_points as evaluate_fixed_points,
 )
 from crisp_ik.trainer.pictures import Views as Views, read_pictures as read_pictures
 from crisp_ik.trainer.registration import register as register
+from crisp_ik.trainer.scoring import Evaluation as Evaluation
 from crisp_ik.trainer.suggestion import suggest as suggest
 from crisp_ik.trainer.training import (
     train as train,

@@ -12,6 +12,8 @@ POSE_FIELDS = ("x", "y", "z", "qx", "qy", "qz", "qw")
 LARGEST_VALUE = 1e9
 SHORTEST_QUATERNION = 1e-6
 
+_CROSS_PRODUCT = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
+
 
 def as_poses(poses: ArrayLike, what: str = "pose") -> Array:
     """Checked rows with unit quaternions, (n, 7); or (n, 3) where only positions were given."""
@@ -76,6 +78,43 @@ def rigid(translation: ArrayLike, rotation: Rotation | None = None) -> Array:
     return matrices
 
 
+def cross_matrices(vectors: Array) -> Array:
+    """For vectors (..., 3), the 3x3 matrices that take the cross product with each."""
+    return (vectors @ _CROSS_PRODUCT).reshape(*vectors.shape, 3)
+
+
+def rotation_matrices(rotation_vectors: Array) -> Array:
+    """By Rodrigues' formula. On a few vectors it is ten times as quick as SciPy."""
+    angles = np.sqrt(np.sum(rotation_vectors**2, axis=-1))[..., None, None] + 1e-30
+    across = cross_matrices(rotation_vectors) / angles
+    return np.eye(3) + np.sin(angles) * across + 2 * np.sin(angles / 2) ** 2 * across @ across
+
+
+def rotation_vectors(turns: Array) -> Array:
+    """Of 3x3 rotations."""
+    sines = (turns[..., [2, 0, 1], [1, 2, 0]] - turns[..., [1, 2, 0], [2, 0, 1]]) / 2
+    cosines = (turns[..., 0, 0] + turns[..., 1, 1] + turns[..., 2, 2] - 1) / 2
+    if not np.all(cosines > -0.9):  # Near a half turn, the sines no longer give the axis.
+        return Rotation.from_matrix(np.array(turns)).as_rotvec()
+    sizes = np.sqrt(np.sum(sines**2, axis=-1)) + 1e-30
+    return sines * (np.arctan2(sizes, cosines) / sizes)[..., None]
+
+
+def motions(twists: Array) -> Array:
+    """4x4 matrices of shifts and rotation vectors, (..., 6)."""
+    matrices = rigid(twists[..., :3])
+    matrices[..., :3, :3] = rotation_matrices(twists[..., 3:])
+    return matrices
+
+
+def inverted(matrices: Array) -> Array:
+    """The inverse of each rigid 4x4 matrix."""
+    turns = np.swapaxes(matrices[..., :3, :3], -1, -2)
+    inverses = rigid(-(turns @ matrices[..., :3, 3:])[..., 0])
+    inverses[..., :3, :3] = turns
+    return inverses
+
+
 def rotation_of(matrices: Array) -> Rotation:
     """The rotations of 4x4 matrices."""
     return Rotation.from_matrix(np.array(matrices[..., :3, :3]))
@@ -117,7 +156,7 @@ def pose_difference(start: Array, end: Array) -> Array:
     """Translation and rotation vector from 4x4 `start` to `end`, in their common frame."""
     turn = end[..., :3, :3] @ np.swapaxes(start[..., :3, :3], -1, -2)
     shift = end[..., :3, 3] - start[..., :3, 3]
-    return np.concatenate([shift, rotation_of(turn).as_rotvec()], axis=-1)
+    return np.concatenate([shift, rotation_vectors(turn)], axis=-1)
 
 
 def pose_errors(actual: Array, wanted: Array) -> tuple[Array, Array]:
@@ -138,21 +177,28 @@ def twist_per_local_change(matrices: Array) -> Array:
 
 def twist_per_frame_change(matrices: Array) -> Array:
     """(n, 6, 6): each pose's shift and turn, per shift and turn of the frame that they are in."""
-    twists = np.tile(np.eye(6), (len(matrices), 1, 1))
-    twists[:, :3, 3:] = np.cross(matrices[:, None, :3, 3], np.eye(3))
+    return twist_at(matrices[:, :3, 3])
+
+
+def twist_at(levers: Array) -> Array:
+    """(n, 6, 6): a point's shift and turn, per those of a point that it is `levers` from."""
+    twists = np.zeros((len(levers), 6, 6))
+    twists[:] = np.eye(6)
+    twists[:, :3, 3:] = -cross_matrices(levers)
     return twists
 
 
 def adjoint(pose: Array) -> Array:
     """(6, 6): from a shift and turn in a 4x4 pose's frame to the same motion in its parent's."""
-    matrix = np.kron(np.eye(2), pose[:3, :3])
-    matrix[:3, 3:] = np.cross(pose[:3, 3], pose[:3, :3].T).T
+    matrix = np.zeros((6, 6))
+    matrix[:3, :3] = matrix[3:, 3:] = pose[:3, :3]
+    matrix[:3, 3:] = cross_matrices(pose[:3, 3]) @ pose[:3, :3]
     return matrix
 
 
 def moved_by(matrices: Array, twist: Array) -> Array:
     """4x4 poses, each shifted and then turned about its own origin, along their frame's axes."""
     moved = matrices.copy()
-    moved[:, :3, :3] = Rotation.from_rotvec(twist[3:]).as_matrix() @ matrices[:, :3, :3]
+    moved[:, :3, :3] = rotation_matrices(twist[3:]) @ matrices[:, :3, :3]
     moved[:, :3, 3] += twist[:3]
     return moved

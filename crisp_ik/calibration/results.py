@@ -1,12 +1,12 @@
 """The files of a calibration, which are all named after its model."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from crisp_ik.data.lens_file import write_lens
 from crisp_ik.model import Model
-from crisp_ik.trainer.mount import lens_of
 
 
 @dataclass(frozen=True)
@@ -32,12 +32,14 @@ class Files:
         return self.model.with_name(self.model.stem + ending)
 
     def write_model(self, model: Model) -> Iterator[str]:
-        """With its lens, if it was learned from pictures. Gives a line for each file."""
+        """With the lens of each camera that took pictures. Gives a line for each file."""
         model.save(self.model)
         yield f"Saved {self.model}"
-        lens = lens_of(model)
-        if lens is not None:
-            path = self.model.with_suffix(".lens.yaml")
+        lenses = {name: camera.lens for name, camera in model.cameras.items() if camera.lens}
+        for number, (name, lens) in enumerate(lenses.items()):
+            # The default camera comes first, and its file has no name of its own.
+            infix = "." + re.sub(r"\W", "_", name) if number else ""
+            path = self.model.with_suffix(f"{infix}.lens.yaml")
             write_lens(path, lens)
             yield f"Saved {path}"
 

@@ -18,8 +18,8 @@ from crisp_ik.measurements.lens import LENS_VALUES, Lens
 from crisp_ik.measurements.registration import median_miss, register
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
+from crisp_ik.model.contents import Contents
 from crisp_ik.poses import to_matrices
-from crisp_ik.trainer.validation import model_of
 
 # An obstacle is made larger by this many standard deviations of its place.
 SIGMAS = 4.0
@@ -69,7 +69,9 @@ class Survey:
         index = model.contents.camera_index
         has_pictures = model.contents.rows and isinstance(model.contents.rows[index], Corners)
         knows_its_errors = model.contents.setups[index].frame_errors is not None
-        return cls(model) if has_pictures and knows_its_errors else None
+        robot = model.robot
+        is_of_the_arm = model.contents.setups[index].carriers(robot) == (robot.base, robot.tip)
+        return cls(model) if has_pictures and knows_its_errors and is_of_the_arm else None
 
     @cached_property
     def mount_uncertainty(self) -> float:
@@ -134,7 +136,7 @@ def survey_of(
         )
     with one_blas_pool():
         fit = Learner("geometry").fresh(robot, [rows], [setup], len(rows))
-        return Survey(model_of(learned_by(fit), robot, [rows]))
+        return Survey(Model(Contents.of_fit(robot, learned_by(fit), [rows])))
 
 
 def lens_fault(given: Lens, survey: Survey) -> str:
@@ -170,5 +172,5 @@ def _guess(robot: Robot, rows: Corners) -> tuple[float, Corners, Setup]:
     return (
         np.inf if is_far_from_the_tip else miss,
         rows,
-        Setup(*rows.names, base_in_frame, marker_in_tip),
+        Setup(*rows.names, base_in_frame, marker_in_tip, camera="camera"),
     )

@@ -10,6 +10,7 @@ from crisp_ik.errors import InputError
 if TYPE_CHECKING:
     from crisp_ik.collision.checker import CollisionChecker
     from crisp_ik.description.options import RobotOptions
+    from crisp_ik.description.payload import Payload
     from crisp_ik.description.robot import Robot
     from crisp_ik.model import Model
 
@@ -40,7 +41,14 @@ def add_robot(parser: ArgumentParser, with_urdf: bool = True) -> None:
         "--tip", metavar="LINK", help="the link that IK places (default: the obvious one)"
     )
     group.add_argument(
-        "--base", metavar="LINK", help="where the chain starts (default: the root link)"
+        "--base", metavar="LINK", help="any link, where the chain starts (default: the root link)"
+    )
+    group.add_argument(
+        "--gravity",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="its direction in the base frame, for an arm on a wall or a ceiling",
     )
     add_xacro(group)
     group.add_argument("--srdf", metavar="FILE", help="MoveIt's groups and allowed collisions")
@@ -53,7 +61,7 @@ def robot_options_of(arguments: Namespace, model: str | None = None) -> "RobotOp
     from crisp_ik.description.options import RobotOptions, xacro_args_of
     from crisp_ik.ros.sources import is_description
 
-    flags = given(arguments, "--tip", "--base", "--xacro-arg", "--group")
+    flags = given(arguments, "--tip", "--base", "--xacro-arg", "--group", "--gravity")
     if model and flags and not is_description(model):
         raise InputError(
             f"{flags[0]} cannot go with a model, which has its own arm", argument=flags[0]
@@ -66,6 +74,7 @@ def robot_options_of(arguments: Namespace, model: str | None = None) -> "RobotOp
         arguments.srdf,
         arguments.group,
         arguments.joint_limits,
+        arguments.gravity,
     )
 
 
@@ -92,6 +101,33 @@ def _say_what_was_chosen(arguments: Namespace, robot: "Robot") -> None:
         print(
             f"The chain runs from {robot.base} to {robot.tip}; --tip changes that", file=sys.stderr
         )
+
+
+def add_load(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--payload",
+        type=float,
+        nargs="+",
+        metavar="KG",
+        help="what the tool holds; then, if known, its centre X Y Z in the tip, in metres",
+    )
+
+
+def payload_of(arguments: Namespace) -> "Payload | None":
+    from crisp_ik.description.payload import payload_from
+
+    return None if arguments.payload is None else payload_from(arguments.payload, "--payload")
+
+
+def loaded(model: "Model", arguments: Namespace) -> "Model":
+    """With --payload, if that was given."""
+    payload = payload_of(arguments)
+    if payload is None:
+        return model
+    model = model.given(payload)
+    for words in model.load_warnings:
+        print(f"Warning: {words}", file=sys.stderr)
+    return model
 
 
 def add_collisions(parser: ArgumentParser) -> None:

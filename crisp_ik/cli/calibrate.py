@@ -140,7 +140,17 @@ def _say_how_to_relay(arguments: Namespace, model: str) -> None:
 def _say_how_to_check(arguments: Namespace, model: str) -> None:
     if driver_options.wants_pictures(arguments):
         # The model has the arm, and a check has fewer views and asks its own question.
-        of_this_run = ("tip", "base", "xacro_arg", "group", "views", "yes", "camera_info")
+        of_this_run = (
+            "tip",
+            "base",
+            "xacro_arg",
+            "group",
+            "gravity",
+            "payload",
+            "views",
+            "yes",
+            "camera_info",
+        )
         line = command_line(check, [model], arguments, of_this_run)
         line = " ".join([line, *map(shlex.quote, arguments.ros)])
         print(f"Later, see whether it still holds:\n  {line}")

@@ -28,6 +28,11 @@ _FINDINGS = {
     "lens": "The lens has changed, as by refocusing.",
     "unknown": "No single cause explains it.",
 }
+_EITHER_MOVED = (
+    "The {thing} has moved against the arm by about {mm}. These rows cannot tell whether it or the "
+    "arm's base has moved. If it was the base, targets in the cell are off by as much: touch a "
+    "known point to see."
+)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -35,6 +40,7 @@ def configure(parser: ArgumentParser) -> None:
     arm_options.add_robot(parser, with_urdf=False)
     measurement_options.add_measurements(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    arm_options.add_load(parser)
     record.add_motion(parser, views=8)
     arm_options.add_collisions(parser)
 
@@ -43,7 +49,7 @@ def run(arguments: Namespace) -> int:
     from crisp_ik.trainer.drift import check
     from crisp_ik.trainer.mount import lens_of
 
-    model = arm_options.model_of(arguments)
+    model = arm_options.loaded(arm_options.model_of(arguments), arguments)
     if not arguments.data and not arguments.fixed_point:
         arguments.data = _fresh_views(arguments, model)
         if arguments.data is None:
@@ -68,6 +74,18 @@ def _fresh_views(arguments: Namespace, model: "Model") -> str | None:
     return table if exit_code == 0 else None
 
 
+def _on_the_load(model: "Model", mass: float) -> str:
+    from crisp_ik.trainer.stiffness import Stiffness
+
+    finding = f"The arm seems to carry about {abs(mass):.2g} kg {'more' if mass > 0 else 'less'}."
+    if Stiffness.of(model) is not None:
+        return f"{finding} If so, give the model its payload, as with --payload."
+    return (
+        f"{finding} That is a rough figure, from a usual arm's stiffness. To correct for it, "
+        "calibrate with --payload."
+    )
+
+
 def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
     robot = model.robot
     if verdict.cause in robot.joint_names:
@@ -75,8 +93,16 @@ def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
         finding = (
             f"The zero of {verdict.cause} has changed by about {1e3 * verdict.size:.1f} {unit}."
         )
+    elif verdict.cause == "payload":
+        finding = _on_the_load(model, verdict.size)
     else:
         finding = _FINDINGS[verdict.cause].format(mm=f"{1e3 * verdict.size:.1f} mm")
+    pairs = zip(model.contents.setups, model.contents.rows, strict=True)
+    knows_the_base = any(
+        rows.has_frame and setup.end(robot, "frame").is_link for setup, rows in pairs
+    )
+    if verdict.cause in ("board", "instrument") and knows_the_base:
+        finding = _EITHER_MOVED.format(thing=verdict.cause, mm=f"{1e3 * verdict.size:.1f} mm")
     lines = [
         f"The model {'still holds' if verdict.holds else 'no longer holds'}. {finding}",
         f"The rows are missed by {1e3 * verdict.miss:.2g} mm RMS, where "
@@ -86,16 +112,10 @@ def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
     # Pictures that this command took are in a table now, and not on a topic.
     leave_out = () if not files[-1].endswith(".csv") else ["image_topic"]
     mending = command_line(register, [*files, "-o", "new.npz"], arguments, leave_out)
-    knows_the_base = any(each.frame in robot.tree.links for each in model.contents.setups)
-    if verdict.cause == "board" and knows_the_base:
-        lines.append(
-            "Pictures cannot tell that from a move of the arm's base, which would not be harmless "
-            "for targets in the base frame. Touch a known point to see which moved."
-        )
     if verdict.cause in ("board", "instrument"):
         lines.append(f"If you give targets in its frame: {mending} --keep-marker")
     elif verdict.cause in ("mount", "marker", "base", "lens"):
         lines.append(f"This mends it: {mending}")
-    elif not verdict.holds:
+    elif not verdict.holds and verdict.cause != "payload":
         lines.append("To mend it, calibrate anew: crisp-ik calibrate, with another -o")
     return "\n".join(lines)

@@ -11,6 +11,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("model", help=arm_options.MODEL_HELP)
     arm_options.add_robot(parser, with_urdf=False)
     measurement_options.add_measurements(parser)
+    arm_options.add_load(parser)
     parser.add_argument(
         "--register",
         action="store_true",
@@ -27,16 +28,16 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from crisp_ik.trainer.evaluation import evaluate, matching_setup
+    from crisp_ik.trainer.evaluation import evaluate
+    from crisp_ik.trainer.matching import matching_setup, rows_of
     from crisp_ik.trainer.mount import lens_of
-    from crisp_ik.trainer.registration import rows_of
 
     is_page = (arguments.report or "").lower().endswith((".html", ".htm"))
     if is_page:
         require_output(arguments.report, arguments.model, arguments.data)
     elif arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
-    model = arm_options.model_of(arguments)
+    model = arm_options.loaded(arm_options.model_of(arguments), arguments)
     rows, _ = measurement_options.one_setup_of(arguments, model.robot, lens_of(model))
     evaluation = evaluate(model, rows, register=arguments.register)
     if arguments.report:

@@ -34,6 +34,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--joint-prefix", metavar="PREFIX", help="which arm of --into is meant, if it has several"
     )
+    arm_options.add_load(parser)
     arm_options.add_xacro(parser.add_argument_group("for the xacro of --into"))
 
 
@@ -42,7 +43,7 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.model import load
 
     require_output(arguments.output, arguments.model, arguments.into)
-    model = load(arguments.model)
+    model = arm_options.loaded(load(arguments.model), arguments)
     export = export_urdf(model)
     if arguments.maker or not arguments.into:
         context = "--maker" if arguments.maker else "the model's own URDF"

@@ -192,7 +192,7 @@ def _views(
     elif is_bag(path):
         has_pictures = bag_has_pictures(path, asked)
     else:
-        reader = Reader(path, robot.joint_names, table_format)
+        reader = Reader.of_robot(path, robot, table_format)
         if is_corner_table(reader):
             return _views_of_corners(arguments, robot, path, given, lens)
         has_pictures = table_has_pictures(reader, asked)

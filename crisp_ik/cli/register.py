@@ -29,16 +29,15 @@ def run(arguments: Namespace) -> None:
     import numpy as np
 
     from crisp_ik.model import load
-    from crisp_ik.trainer.evaluation import score
     from crisp_ik.trainer.mount import lens_of
-    from crisp_ik.trainer.registration import refitted, register
+    from crisp_ik.trainer.registration import places_a_link, refitted, register
+    from crisp_ik.trainer.scoring import score
 
     require_output(arguments.output, *measurement_options.files_of(arguments))
     model = load(arguments.model)
     setups = measurement_options.setups_of(arguments, model.robot, lens_of(model))
     data = [rows for rows, _ in setups]
-    links = model.robot.tree.links
-    is_touches = len(data) > 1 or data[0].frame in links or data[0].marker in links
+    is_touches = len(data) > 1 or places_a_link(model, data[0])
     if is_touches:
         moved = refitted(model, data, arguments.keep_marker)
     else:
@@ -52,7 +51,7 @@ def run(arguments: Namespace) -> None:
         )
     saved = printing.saved(moved, arguments.output)
     if is_touches or arguments.refit:
-        print(printing.describe(moved))
+        print(printing.summed_up(moved))
     else:
         setup = moved.contents.default
         print(*printing.setup_lines(moved, setup), sep="\n")

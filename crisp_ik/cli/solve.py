@@ -39,6 +39,7 @@ def configure(parser: ArgumentParser) -> None:
         action="store_true",
         help="of the arm with itself; --floor, --obstacles and --margin imply it",
     )
+    arm_options.add_load(parser)
     arm_options.add_collisions(parser)
     options.add_table_format(parser)
 
@@ -47,7 +48,7 @@ def run(arguments: Namespace) -> int:
     from crisp_ik.data.table import write_table
 
     require_output(arguments.output, arguments.model, arguments.poses)
-    model = arm_options.model_of(arguments)
+    model = arm_options.loaded(arm_options.model_of(arguments), arguments)
     poses = options.targets_of(arguments, arguments.poses)
     query = {
         name: getattr(arguments, name) for name in _QUERY if getattr(arguments, name) is not None

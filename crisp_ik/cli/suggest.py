@@ -48,7 +48,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    import numpy as np
 
     from crisp_ik.data.table import read_joints, write_table
     from crisp_ik.trainer.instruments import fixture_of
@@ -85,7 +84,7 @@ def run(arguments: Namespace) -> None:
     at = arguments.at
     measured = None
     if model is not None and data is not None:
-        measured = np.concatenate([rows.joints for rows in model.contents.rows])
+        measured = model.contents.measured_joints
         if not (kind or arguments.position_only):
             kind = data.name
         if at is None and kind == data.name:

@@ -1,14 +1,16 @@
 """Learn a model of the real arm from measurements."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from crisp_ik.cli import arm_options, measurement_options, printing
-from crisp_ik.errors import DataError, InputError, UrdfError
+from crisp_ik.cli import arm_options, conventions, measurement_options, printing
+from crisp_ik.errors import InputError
 from crisp_ik.files import require_output
 
 if TYPE_CHECKING:
+    from crisp_ik.arrays import Array
     from crisp_ik.data.table import Table
     from crisp_ik.description.robot import Robot
     from crisp_ik.measurements.kind import Measurements
@@ -36,14 +38,15 @@ def configure(parser: ArgumentParser) -> None:
         "--method", choices=("hybrid", "crisp"), default="hybrid", help="default: hybrid"
     )
     parser.add_argument("--quiet", action="store_true", help="no progress bar")
+    parser.add_argument("--verbose", action="store_true", help="print all that `info` does")
     add_overrides(parser)
     hybrid = parser.add_argument_group("hybrid")
     hybrid.add_argument(
-        "--frame", metavar="NAME", help="the measurements' frame: a link of the URDF, or a new name"
+        "--frame",
+        metavar="NAME",
+        help="the measurements' frame: any link, a new name, or NAME@LINK",
     )
-    hybrid.add_argument(
-        "--marker", metavar="NAME", help="the measured point: a link of the URDF, or a new name"
-    )
+    hybrid.add_argument("--marker", metavar="NAME", help="the measured point, likewise")
     hybrid.add_argument(
         "--terms", choices=("frames", "geometry", "physical", "all"), help="stop after this stage"
     )
@@ -95,7 +98,7 @@ def add_overrides(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="ROW",
-        help="something moved after this data row of the first table; repeatable",
+        help="something moved after this data row of the first table (default: found); repeatable",
     )
 
 
@@ -105,14 +108,23 @@ def run(arguments: Namespace) -> None:
     robot = _robot_of(arguments)
     if not arguments.fixed_point and (arguments.distance or arguments.spacing is not None):
         raise InputError("--distance and --spacing go with --fixed-point")
-    setups, tables = map(list, zip(*measurement_options.setups_of(arguments, robot), strict=True))
-    if arguments.split_after:
-        setups = _with_the_first_split(setups, arguments.split_after)
-    model = _trained(arguments, robot, setups, tables)
+    with conventions.suspected(arguments, robot):
+        setups, tables = map(
+            list, zip(*measurement_options.setups_of(arguments, robot), strict=True)
+        )
+        if arguments.split_after:
+            setups = _with_the_first_split(setups, arguments.split_after)
+        model = _trained(arguments, robot, setups, tables)
+        conventions.require_a_fit(arguments, model)
     saved = printing.saved(model, arguments.output)
     is_reordered = arguments.split_after and len(tables) > 1
     labels = None if is_reordered else _row_labels(tables)
-    print(printing.describe(model, labels), saved, sep="\n")
+    words = (
+        printing.describe(model, labels) if arguments.verbose else printing.summed_up(model, labels)
+    )
+    print(words, saved, sep="\n")
+    if not arguments.verbose:
+        print(f"For the details: crisp-ik info {shlex.quote(arguments.output)}")
 
 
 def _with_the_first_split(setups: "list[Measurements]", after: list[int]) -> "list[Measurements]":
@@ -133,17 +145,22 @@ def _with_the_first_split(setups: "list[Measurements]", after: list[int]) -> "li
 
 def _robot_of(arguments: Namespace) -> "Robot":
     """A --base that is only fixed beside the chain, as a controller's is, is the poses' frame."""
-    try:
-        return arm_options.robot_of(arguments)
-    except UrdfError:
-        if not arguments.base:
-            raise
-        robot = arm_options.robot_of(Namespace(**vars(arguments) | {"base": None}))
-        if arguments.base not in robot.tree.fixed_to(robot.base):
-            raise
+    robot = arm_options.robot_of(arguments)
+    above_the_tip = {joint.parent for joint in robot.tree.path(robot.tip)}
+    if robot.base in above_the_tip or robot.upward_axes:
+        return robot
+    robot = robot.changed(base=None, gravity=None)
+    robot = robot.changed(gravity=_gravity_in(robot, arguments))
     arguments.flange_frame = arguments.flange_frame or arguments.base
     print(f"Note: {arguments.base} is beside the chain, so the model's base is {robot.base}")
     return robot
+
+
+def _gravity_in(robot: "Robot", arguments: Namespace) -> "Array | None":
+    """In the robot's base, from --gravity in the frame of --base."""
+    if arguments.gravity is None:
+        return None
+    return robot.tree.fixed_to(robot.base)[arguments.base][:3, :3] @ arguments.gravity
 
 
 def _trained(
@@ -153,32 +170,24 @@ def _trained(
     tables: "list[Table | None]",
 ) -> "Model":
     from crisp_ik.data.flange import UNKNOWN_JOINTS
-    from crisp_ik.trainer.cameras import recognised
     from crisp_ik.trainer.procedure import settings_for, train_checked
+    from crisp_ik.trainer.recognition import recognised
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
     if tables[0] and tables[0].frame and arguments.method == "hybrid":
-        # A wrist camera's frame moves with the arm. The URDF's link of that name is only nominal.
-        name = tables[0].frame.lstrip("/")
+        # The file names the frame that its numbers are in. For a camera, that is the camera's.
         setups[0] = recognised(robot, setups[0])
-        if not getattr(setups[0], "on_wrist", False):
-            given["frame"] = given["frame"] or name
-        elif name not in robot.tree.links:
-            given["marker"] = given["marker"] or name
+        role = setups[0].camera_role or "frame"
+        found_link = (getattr(setups[0], role) or "").partition("@")[2]
+        name = tables[0].frame.lstrip("/")
+        is_unplaced = found_link and name not in robot.tree.links
+        given[role] = given[role] or (f"{name}@{found_link}" if is_unplaced else name)
     if any(table and UNKNOWN_JOINTS in table.notes for table in tables):
         if given["terms"] not in (None, "frames") or arguments.method != "hybrid":
             raise InputError("flange poses of this arm show only its frames; give --terms frames")
         given["terms"] = "frames"
     settings = settings_for(arguments.method, **given)
-    frames = next((table.camera_frames for table in tables if table and table.camera_frames), None)
-    try:
-        shows_progress = not arguments.quiet
-        return train_checked(robot, setups, settings, shows_progress, arguments.trust_data, frames)
-    except DataError as error:
-        table = dict(enumerate(tables)).get(error.setup or 0)
-        if error.row is not None and table and table.names and not arguments.split_after:
-            error.args = (f"from {table.names[error.row]} on, {error}",)
-        raise
+    return train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
 
 
 def _row_labels(tables: "list[Table | None]") -> list[str] | None:

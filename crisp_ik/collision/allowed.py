@@ -8,8 +8,8 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.pairs import Pair, Pairs
-from crisp_ik.collision.skeleton import Skeleton
 from crisp_ik.description.robot import Robot, finite_span
+from crisp_ik.description.skeleton import Skeleton
 from crisp_ik.description.tree import Tree
 
 Links = tuple[str, str]

@@ -13,8 +13,8 @@ from crisp_ik.collision.allowed import ALWAYS, BY_DESIGN, own_pairs
 from crisp_ik.collision.bodies import Obstacle, link_bodies
 from crisp_ik.collision.pairs import Pairs
 from crisp_ik.collision.shapes import Box
-from crisp_ik.collision.skeleton import Skeleton
 from crisp_ik.description.robot import Robot
+from crisp_ik.description.skeleton import Skeleton
 from crisp_ik.description.tree import listed
 from crisp_ik.engine.proximity.scene import BAD_JOINTS, NONE
 from crisp_ik.errors import CollisionShapeError, InputError, JointError

@@ -10,7 +10,7 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.library import library
-from crisp_ik.collision.skeleton import Skeleton
+from crisp_ik.description.skeleton import Skeleton
 from crisp_ik.engine.proximity.boxes import has_piece_in_box
 from crisp_ik.engine.proximity.scene import NONE, Scene
 

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.data.flange import notes_on_flange, read_arm
+from crisp_ik.data.flange import notes_on_flange, read_states
 from crisp_ik.data.reader import Reader
+from crisp_ik.data.states import StateColumns
 from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
 from crisp_ik.limits import MAX_BOARD_CORNERS, MAX_PICTURES, require_at_most
+from crisp_ik.measurements.conditions import Conditions
 
 _SAME_JOINTS = 1e-4  # rad
 
@@ -25,6 +27,7 @@ class Sightings(NamedTuple):
     pixels: Array  # (pictures, corners, 2), NaN where one is not seen
     points: Array  # on the board, (corners, 3)
     notes: list[str]
+    conditions: Conditions | None = None
 
 
 def is_corner_table(reader: Reader) -> bool:
@@ -32,12 +35,13 @@ def is_corner_table(reader: Reader) -> bool:
 
 
 def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -> Sightings:
-    reader = Reader(path, robot.joint_names, table_format)
+    reader = Reader.of_robot(path, robot, table_format)
+    columns = StateColumns(reader, robot)
     axes = ["board_x", "board_y"]
     if reader.header.has("board_z"):
         axes.append("board_z")
-    joints = read_arm(reader, robot, [*axes, "u", "v"], optional=[["u", "v"]])
-    on_board = np.zeros((len(joints), 3))
+    states = read_states(reader, columns, robot, [*axes, "u", "v"], optional=[["u", "v"]])
+    on_board = np.zeros((len(states), 3))
     on_board[:, : len(axes)] = reader.numbers(dict.fromkeys(axes, "length")).round(9)
     if np.ptp(on_board, axis=0).max() > 3:
         raise DataError(f"{path}: its board is over 3 m wide; give --length-unit", path=path)
@@ -50,7 +54,7 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
     require_at_most(len(view_numbers), MAX_PICTURES, f"views in {path}")
     require_at_most(len(points), MAX_BOARD_CORNERS, f"different corners in {path}")
 
-    has_moved = np.abs(joints - joints[first_rows][views]).max(axis=1) > _SAME_JOINTS
+    has_moved = (np.abs(states - states[first_rows][views]) > _SAME_JOINTS).any(axis=1)
     reader.refuse_any(
         reader.lines[has_moved], "its joints are not those of the other rows of its view"
     )
@@ -63,8 +67,9 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
     return Sightings(
         [f"view {label}" for label in view_numbers],
         reader.lines[first_rows].tolist(),
-        joints[first_rows],
+        states[first_rows, : robot.dof],
         pixels,
         points,
         notes_on_flange(reader, robot),
+        columns.conditions(states[first_rows]),
     )

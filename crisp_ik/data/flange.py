@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.data.header import joint_quantity
 from crisp_ik.data.reader import Reader
+from crisp_ik.data.states import StateColumns, payload_columns, payloads_in
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError, FrameError
@@ -25,7 +27,8 @@ _CONTROLLERS_FRAME = "base"
 
 
 def has_only_flange_poses(reader: Reader) -> bool:
-    return reader.header.has("x") and not any(map(reader.header.has, reader.joint_quantities))
+    joints = [*reader.joint_quantities, *map(joint_quantity, reader.other_joints)]
+    return reader.header.has("x") and not any(map(reader.header.has, joints))
 
 
 def notes_on_flange(reader: Reader, robot: Robot) -> list[str]:
@@ -48,14 +51,32 @@ def assumption_on(robot: Robot) -> str:
     return UNKNOWN_JOINTS if robot.dof > 6 else _ASSUMED_BRANCH
 
 
-def read_arm(
-    reader: Reader, robot: Robot, also: Sequence[str] = (), optional: Sequence[Sequence[str]] = ()
+def read_arm(reader: Reader, robot: Robot) -> Array:
+    """The joints of each row."""
+    if has_only_flange_poses(reader):
+        reader.read(reader.pose_quantities())
+        return _joints_of_flanges(reader, robot)
+    reader.read(reader.joint_quantities)
+    return reader.joints(robot)
+
+
+def read_states(
+    reader: Reader,
+    columns: StateColumns,
+    robot: Robot,
+    also: Sequence[str] = (),
+    optional: Sequence[Sequence[str]] = (),
 ) -> Array:
-    """The joints of each row. The quantities in `also` are read too, for the caller to ask for."""
+    """The state of each row. The quantities in `also` are read too, for the caller to ask for."""
+    optional = [*optional, *columns.optional]
     if not has_only_flange_poses(reader):
-        reader.read([*reader.joint_quantities, *also], optional)
-        return reader.joints(robot)
-    reader.read([*reader.pose_quantities(), *also], optional)
+        reader.read([*columns.quantities, *also], optional)
+        return columns.read()
+    reader.read([*reader.pose_quantities(), *payload_columns(reader), *also], optional)
+    return np.column_stack([_joints_of_flanges(reader, robot), payloads_in(reader)])
+
+
+def _joints_of_flanges(reader: Reader, robot: Robot) -> Array:
     poses = reader.poses()
     path = reader.path
     if poses.shape[1] == 3:

@@ -15,6 +15,7 @@ QUATERNION = ("qx", "qy", "qz", "qw")
 ROLL_PITCH_YAW = ("roll", "pitch", "yaw")
 ANGLES = ("rx", "ry", "rz")
 POSE_COLUMNS = (*POSITION, *QUATERNION, *ROLL_PITCH_YAW, *ANGLES, *MATRIX)
+PAYLOAD_COLUMNS = ("payload_mass", "payload_x", "payload_y", "payload_z")
 
 _SPELLINGS = {"\xb0": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
 _SPELLINGS |= {"\u03bcm": "um", "inch": "in", "metres": "m", "meters": "m"}
@@ -23,6 +24,7 @@ _ALIASES: dict[str, tuple[str, ...]] = {
     axis: (f"p{axis}", f"pos{axis}", f"position{axis}") for axis in POSITION
 }
 _ALIASES |= {q: (f"quat{q[1]}", f"quaternion{q[1]}", f"orientation{q[1]}") for q in QUATERNION}
+_ALIASES["payload_mass"] = ("payload_mass_kg", "payload_kg")
 _ALIASES["time"] = ("t", "timestamp", "stamp", "timeseconds", "times", "timesec", "seconds")
 _CONSTANT = re.compile(r"(\d+\.?\d*|\.\d+)\s*(\w*)")
 # Names that parts of an orientation go by, when the plain table's do not fit.
@@ -63,6 +65,7 @@ class Header:
         joint_names: tuple[str, ...],
         table_format: TableFormat,
         layout: Layout | None = None,
+        other_joints: tuple[str, ...] = (),
     ) -> None:
         self.cells = cells
         self._format = table_format
@@ -83,6 +86,10 @@ class Header:
                 plain_key(name): self._column_at(index) for name, index in layout.columns.items()
             }
         self._numbered = self._numbered_joints()
+        # A mobile base's joint "x" must not take the column of a position.
+        taken = {plain_key(name) for name in (*self._numbered.values(), *joint_names)}
+        quantities = [joint_quantity(name) for name in other_joints if plain_key(name) not in taken]
+        self._joint_names |= {quantity: quantity for quantity in quantities}
         # No column serves twice.
         self._of_joints = {
             c.index for name in self._joint_names for found in self._candidates(name) for c in found
@@ -161,7 +168,7 @@ class Header:
             return self._terms(mapped)
         if quantity in self._joint_names:
             return [self._named(self._numbered.get(quantity, self._joint_names[quantity]))]
-        prefix = "" if quantity == "time" else self._format.prefix
+        prefix = "" if quantity in ("time", *PAYLOAD_COLUMNS) else self._format.prefix
         names = [prefix + name for name in (quantity, *_ALIASES.get(quantity, ()))]
         found = ([c for c in self._named(name) if c.index not in self._of_joints] for name in names)
         return [next(filter(None, found), []) or self._of_the_only_marker(prefix, quantity)]

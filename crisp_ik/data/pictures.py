@@ -11,11 +11,12 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.bag import POSE_TYPES, is_bag, joint_stream, reading_bag
-from crisp_ik.data.flange import has_only_flange_poses, notes_on_flange, read_arm
+from crisp_ik.data.flange import has_only_flange_poses, notes_on_flange, read_states
 from crisp_ik.data.frames_file import frames_beside, transforms_in
 from crisp_ik.data.images import SUFFIXES, decoded, grey_of
 from crisp_ik.data.lens_file import read_lens
 from crisp_ik.data.reader import IMAGE, Reader
+from crisp_ik.data.states import StateColumns
 from crisp_ik.data.stillness import still_spans
 from crisp_ik.data.table import was_recorded
 from crisp_ik.data.table_format import TableFormat
@@ -24,6 +25,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
 from crisp_ik.limits import MAX_PICTURES, require_at_most
+from crisp_ik.measurements.conditions import Conditions
 from crisp_ik.measurements.lens import Lens
 
 IMAGE_TYPES = ("Image", "CompressedImage")
@@ -46,6 +48,7 @@ class Album:
     time_ordered: bool = False
     notes: list[str] = field(default_factory=list)
     camera_frames: CameraFrames | None = None
+    conditions: Conditions | None = None  # of all the pictures
 
 
 def bag_has_pictures(path: PathLike, asked: bool) -> bool:
@@ -94,9 +97,9 @@ def lens_beside(table: PathLike) -> Path:
 
 
 def album_of_table(path: PathLike, robot: Robot, table_format: TableFormat) -> Album:
-    reader = Reader(path, robot.joint_names, table_format)
-    joints = read_arm(reader, robot)
-    album = _album(reader, robot, joints, Path(path).parent, reader.texts(IMAGE))
+    reader = Reader.of_robot(path, robot, table_format)
+    states = read_states(reader, StateColumns(reader, robot), robot)
+    album = _album(reader, robot, states, Path(path).parent, reader.texts(IMAGE))
     album.lens = read_lens(lens_beside(path)) if lens_beside(path).is_file() else None
     album.camera_frames = frames_beside(path)
     album.time_ordered = was_recorded(path)
@@ -106,21 +109,21 @@ def album_of_table(path: PathLike, robot: Robot, table_format: TableFormat) -> A
 def _album_of_folder(
     folder: PathLike, joints_path: PathLike, robot: Robot, table_format: TableFormat
 ) -> Album:
-    reader = Reader(joints_path, robot.joint_names, table_format, header_optional=True)
-    joints = read_arm(reader, robot)
+    reader = Reader.of_robot(joints_path, robot, table_format, header_optional=True)
+    states = read_states(reader, StateColumns(reader, robot), robot)
     names = [file.name for file in pictures_in(folder)]
     if reader.header.has(IMAGE):
         names = [re.split(r"[\\/]", name)[-1] for name in reader.texts(IMAGE)]
-    if len(names) != len(joints):
+    if len(names) != len(states):
         raise DataError(
-            f"{folder} has {len(names)} pictures, but {joints_path} has {len(joints)} rows. Give "
+            f"{folder} has {len(names)} pictures, but {joints_path} has {len(states)} rows. Give "
             "the table a column `image` with each picture's name",
             path=joints_path,
         )
-    return _album(reader, robot, joints, Path(folder), names)
+    return _album(reader, robot, states, Path(folder), names)
 
 
-def _album(reader: Reader, robot: Robot, joints: Array, folder: Path, names: list[str]) -> Album:
+def _album(reader: Reader, robot: Robot, states: Array, folder: Path, names: list[str]) -> Album:
     require_at_most(len(names), MAX_PICTURES, f"pictures in {reader.path}")
 
     def load(name: str) -> Array:
@@ -131,12 +134,13 @@ def _album(reader: Reader, robot: Robot, joints: Array, folder: Path, names: lis
             raise DataError("there is no such file")
         return decoded(file)
 
-    rows = zip(names, joints, reader.lines.tolist(), strict=True)
+    rows = zip(names, states[:, : robot.dof], reader.lines.tolist(), strict=True)
     pictures = (
         Picture(name or f"line {line}", own_joints, partial(load, name), line)
         for name, own_joints, line in rows
     )
-    return Album(pictures, notes=notes_on_flange(reader, robot))
+    conditions = StateColumns(reader, robot).conditions(states)
+    return Album(pictures, notes=notes_on_flange(reader, robot), conditions=conditions)
 
 
 def album_of_bag(

@@ -13,6 +13,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.data.delimited import Delimited, parse_number
 from crisp_ik.data.header import (
     ANGLES,
+    PAYLOAD_COLUMNS,
     POSE_COLUMNS,
     POSITION,
     QUATERNION,
@@ -27,7 +28,7 @@ from crisp_ik.data.layouts import MATRIX, Layout, layout_of
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
 from crisp_ik.data.times import seconds_in, time_unit_of
 from crisp_ik.description.robot import Robot
-from crisp_ik.description.tree import listed
+from crisp_ik.description.tree import SINGLE_AXIS, listed
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
 
@@ -38,7 +39,8 @@ _MOST_HEADER_CELLS = 2000  # that are looked at, while the header is being sough
 class Reader:
     """Call `read` with the quantities that are wanted, then ask for them.
 
-    `also` names joints that the format may map, though they are in another file.
+    `also` names joints that the format may map, though they are in another file. `other_joints` are
+    outside the chain, and may have columns too.
     """
 
     def __init__(
@@ -48,14 +50,17 @@ class Reader:
         table_format: TableFormat,
         header_optional: bool = False,
         also: tuple[str, ...] = (),
+        other_joints: tuple[str, ...] = (),
     ) -> None:
+        self.other_joints = other_joints
         self.path = path
         self.format = table_format
         self._text = Delimited(path, table_format.sheet)
         self.joint_quantities = [joint_quantity(name) for name in joint_names]
         valid = (
             *self.joint_quantities,
-            *map(joint_quantity, also),
+            *map(joint_quantity, (*also, *other_joints)),
+            *PAYLOAD_COLUMNS,
             *POSE_COLUMNS,
             "time",
             IMAGE,
@@ -70,7 +75,9 @@ class Reader:
             filled = sum(map(bool, cells))
             first_cells = cells[:_MOST_HEADER_CELLS]
             layout = self._layout_of(first_cells, above)
-            known = Header(first_cells, joint_names, table_format, layout).count_known()
+            known = Header(
+                first_cells, joint_names, table_format, layout, other_joints
+            ).count_known()
             if known:
                 return known
             if header_optional and filled == len(joint_names):
@@ -98,7 +105,7 @@ class Reader:
             of_the_quaternion = {self.layout.columns.get(name) for name in QUATERNION}
             if plain.columns_taken() & of_the_quaternion:
                 self.layout = None  # q1 to q4 are this arm's joints.
-        self.header = Header(names, joint_names, table_format, self.layout)
+        self.header = Header(names, joint_names, table_format, self.layout, other_joints)
         if self.layout and not table_format.euler:
             self.format = replace(table_format, euler=self.layout.euler)
         self._columns: dict[str, list[Column]] = {}
@@ -106,6 +113,24 @@ class Reader:
         self._defaults: dict[str, str | None] = {}
         self._units: dict[int | None, str | None] = {}
         self.lines: Array = np.empty(0, dtype=int)
+
+    @classmethod
+    def of_robot(
+        cls, path: PathLike, robot: Robot, table_format: TableFormat, header_optional: bool = False
+    ) -> "Reader":
+        """For a table that has a robot's joints."""
+        others = joints_beside(robot)
+        return cls(path, robot.joint_names, table_format, header_optional, other_joints=others)
+
+    def has_numbers(self, quantity: str) -> bool:
+        """Whether it has a column, and that does not hold words."""
+        if not self.header.has(quantity):
+            return False
+        indices = [index for index in self._indices([quantity]) if index is not None]
+        return all(_has_numbers(self._first_rows(), index) for index in indices)
+
+    def _first_rows(self) -> list[list[str]]:
+        return [cells for _, cells in islice(self._text.rows(self._has_header), 5)]
 
     def _layout_of(self, cells: list[str], above: list[list[str]]) -> Layout | None:
         """A user who has named the pose's columns has said how to read it."""
@@ -220,7 +245,7 @@ class Reader:
     def notes_on_unread(self) -> list[str]:
         """A sentence that names the columns of numbers that `read` left out, if there are any."""
         names = self.header.cells
-        first_rows = [cells for _, cells in islice(self._text.rows(self._has_header), 5)]
+        first_rows = self._first_rows()
         unread = [
             name
             for index, name in enumerate(names)
@@ -363,6 +388,16 @@ class Reader:
         has_a_unit = any(unit_of(text) or text.strip(" []()") == "-" for text in texts)
         has_nothing_else = all(unit_of(text) or not text.strip(" -[]()1") for text in texts)
         return has_a_unit and has_nothing_else
+
+
+def joints_beside(robot: Robot) -> tuple[str, ...]:
+    """The free joints of the robot's other branches. A gripper's are none of them."""
+    tree = robot.tree
+    last = tree.joints[robot.axis_names[-1]]
+    moving = [joint for joint in tree.joints.values() if joint.kind in SINGLE_AXIS]
+    leaders = dict.fromkeys(tree.leader_of(joint)[0] for joint in moving)
+    names = [joint.name for joint in leaders if last not in tree.path(joint.child)]
+    return tuple(name for name in names if name not in (*robot.joint_names, *KIND_COLUMNS))
 
 
 def _names_of_a_matrix(cells: list[str], joint_names: tuple[str, ...]) -> list[str]:

@@ -19,16 +19,19 @@ from crisp_ik.data.flange import (
     notes_on_flange,
     out_of_reach,
     read_arm,
+    read_states,
 )
 from crisp_ik.data.hand_eye import is_samples_file, read_samples
 from crisp_ik.data.joining import joined_by_time
 from crisp_ik.data.kind_columns import kind_columns
-from crisp_ik.data.reader import Reader
+from crisp_ik.data.reader import Reader, joints_beside
+from crisp_ik.data.states import StateColumns, payload_columns, under
 from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.files import PathLike, atomic_write
+from crisp_ik.measurements.conditions import Conditions
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.pose import poses_or_points
 
@@ -61,6 +64,7 @@ class Table:
     names: Sequence[str] = ()
     notes: Sequence[str] = ()
     camera_frames: CameraFrames | None = None
+    conditions: Conditions | None = None
 
 
 def read_table(
@@ -88,7 +92,11 @@ def read_table(
         LimitError: If it is too large.
     """
     reader = _reader_of(path, robot, table_format, joints_path)
-    return _read(reader, robot, table_format, {}, joints_path, join)
+    table = _read(reader, robot, table_format, {}, joints_path, join, needs_the_chain=True)
+    if table.conditions is not None and table.conditions.payloads is not None:
+        words = f"{path} has a payload, which only read_measurements passes on to training"
+        return replace(table, notes=[*table.notes, words])
+    return table
 
 
 def read_measurements(
@@ -162,10 +170,11 @@ def read_setups(
     columns = {} if kind is None else kind.units
     table = _read(reader, robot, table_format, columns, joints_path, join)
     rows_of = poses_or_points if kind is None else kind.rows_of
-    rows = rows_of(robot, table.joints, table.poses, time_ordered or was_recorded(path))
+    time_ordered = time_ordered or was_recorded(path)
+    rows = under(
+        rows_of(robot, table.joints, table.poses, time_ordered), table.conditions, time_ordered
+    )
     names = [_names_in(reader, column, table) for column in ("frame", "marker")]
-    if not rows.has_frame:
-        names[0] = [None] * len(rows)
     pairs = list(zip(*names, strict=True))
     setups = []
     for frame, marker in dict.fromkeys(pairs):
@@ -266,8 +275,9 @@ def read_joints(path: PathLike, robot: Robot, table_format: TableFormat = _PLAIN
 def _reader_of(
     path: PathLike, robot: Robot, table_format: TableFormat, joints_path: PathLike | None
 ) -> Reader:
-    own_joints = () if joints_path else robot.joint_names
-    return Reader(path, own_joints, table_format, also=robot.joint_names)
+    if joints_path is None:
+        return Reader.of_robot(path, robot, table_format)
+    return Reader(path, (), table_format, also=(*robot.joint_names, *joints_beside(robot)))
 
 
 def _read(
@@ -277,6 +287,7 @@ def _read(
     columns: dict[str, str | None],
     joints_path: PathLike | None,
     join: str | None,
+    needs_the_chain: bool = False,
 ) -> Table:
     """`columns` are those of a kind of measurement; empty for poses."""
     if join not in (None, "row", "time"):
@@ -284,9 +295,9 @@ def _read(
     measured = list(columns) or reader.pose_quantities()
     of_joints = reader
     if joints_path is not None:
-        of_joints = Reader(joints_path, robot.joint_names, table_format, header_optional=True)
+        of_joints = Reader.of_robot(joints_path, robot, table_format, header_optional=True)
     elif table_format.prefix:  # The columns without it may be the flange's.
-        plain = Reader(reader.path, robot.joint_names, replace(table_format, prefix=""))
+        plain = Reader.of_robot(reader.path, robot, replace(table_format, prefix=""))
         of_joints = plain if has_only_flange_poses(plain) else reader
     both_have_times = reader.header.has("time") and of_joints.header.has("time")
     are_two_streams = joints_path is not None or "__time" in reader.header.cells
@@ -294,19 +305,26 @@ def _read(
 
     time = ["time"] if by_time else []
     may_be_blank = [[name] for name in columns] or [measured]
+    state_columns = StateColumns(of_joints, robot, needs_the_chain)
     if of_joints is reader:
-        names = reader.joint_quantities
+        names = state_columns.quantities
         if by_time:  # The two streams take turns in the rows.
-            may_be_blank.append(names)
-        reader.read([*names, *measured, *time], may_be_blank)
-        joints = reader.joints(robot)
+            may_be_blank += [[name] for name in names]
+        reader.read([*names, *measured, *time], [*may_be_blank, *state_columns.optional])
+        states = state_columns.read()
     else:
+        if joints_path is not None and payload_columns(reader):
+            raise DataError(
+                f"{reader.path}: the payload's columns go in {joints_path}", path=reader.path
+            )
         reader.read([*measured, *time], may_be_blank)
-        joints = read_arm(of_joints, robot, time)
+        states = read_states(of_joints, state_columns, robot, time)
 
     raw = reader.numbers(dict.fromkeys(measured))
     seen = np.asarray(np.isfinite(raw).any(axis=1))
-    if len(measured) >= 3:  # Some trackers write zeros for a marker that they have lost.
+    # Some trackers write zeros for a marker that they have lost. But a tool that touches another
+    # frame's origin is at zero in every row.
+    if len(measured) >= 3 and (np.nan_to_num(raw).any() or not reader.header.has("frame")):
         seen &= raw.any(axis=1)
     if not seen.any():
         raise DataError(
@@ -323,26 +341,32 @@ def _read(
             of_joints, robot
         )
     if by_time:
-        known = np.isfinite(joints).all(axis=1)
+        known = np.isfinite(states[:, : robot.dof]).all(axis=1)
         joint_times, times = (each.numbers({"time": None})[:, 0] for each in (of_joints, reader))
-        joints, values = joined_by_time(
-            joint_times[known], joints[known], times[seen], values, not columns
+        is_given = np.asarray(np.isfinite(states[known]).all(axis=0))
+        joined, values = joined_by_time(
+            joint_times[known], states[known][:, is_given], times[seen], values, not columns
         )
-        if not len(joints):
+        states = np.full((len(joined), len(is_given)), np.nan)
+        states[:, is_given] = joined
+        if not len(states):
             raise DataError(
                 f"nothing in {reader.path} was measured at the time of any joints: its times run "
                 f"from {times.min():g} to {times.max():g}, and theirs from {joint_times.min():g} "
                 f"to {joint_times.max():g}. If the rows correspond, use --join row",
                 path=reader.path,
             )
-        return Table(joints, values, **facts)
-    if len(joints) != len(seen):
+        return Table(
+            states[:, : robot.dof], values, conditions=state_columns.conditions(states), **facts
+        )
+    if len(states) != len(seen):
         raise DataError(
-            f"{joints_path} has {len(joints)} rows but {reader.path} has {len(seen)}. To pair them "
+            f"{joints_path} has {len(states)} rows but {reader.path} has {len(seen)}. To pair them "
             "by time, give each a column named time",
             path=reader.path,
         )
-    return Table(joints[seen], values, reader.lines[seen], skipped=int((~seen).sum()), **facts)
+    facts |= {"skipped": int((~seen).sum()), "conditions": state_columns.conditions(states[seen])}
+    return Table(states[seen, : robot.dof], values, reader.lines[seen], **facts)
 
 
 def format_rows(rows: Iterable[Sequence[object]]) -> bytes:

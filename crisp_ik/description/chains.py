@@ -36,6 +36,29 @@ def chain_of(path: list[Joint], coupling: Sequence[Sequence[float]]) -> Chain:
     return Chain(np.array(frames), np.array(prismatic), np.reshape(coupling, (-1, 3)))
 
 
+def origins_for(path: list[Joint], drawn: Chain, fitted: Chain) -> dict[str, Array]:
+    """The URDF's joint origins that turn the chain of `path` into a `fitted` one.
+
+    Each frame of a chain is a product of origins, and the last of them takes its change. A frame
+    that has none, as when the tip is its joint's own link, is left out.
+    """
+    origins = {}
+    stretches: list[list[Joint]] = [[]]
+    for step in path:
+        has_an_origin = step.kind == "fixed" or not step.is_reversed
+        stretches[-1] += [step] * has_an_origin
+        if step.kind != "fixed":
+            stretches.append([])
+    entries = [z_to(step.axis) for step in path if step.kind != "fixed"] + [np.eye(4)]
+    changes = np.linalg.inv(drawn.frames) @ fitted.frames
+    for stretch, entry, change in zip(stretches, entries, changes, strict=True):
+        if stretch:
+            last = stretch[-1]
+            origin = last.origin @ entry @ change @ entry.T
+            origins[last.name] = np.linalg.inv(origin) if last.is_reversed else origin
+    return origins
+
+
 def limits_of(joint: Joint, axes: list[Joint], tree: Tree, overrides: Overrides) -> JointLimits:
     """Of a free joint, inside those of the `axes` that mimic it."""
     _require_usable(joint)
@@ -47,7 +70,7 @@ def limits_of(joint: Joint, axes: list[Joint], tree: Tree, overrides: Overrides)
     own = JointLimits.of(joint, overrides)
     for axis in axes:
         leader, multiplier, offset = tree.leader_of(axis)
-        if leader is joint and axis is not joint:
+        if leader is joint and axis.name != joint.name:
             _require_usable(axis)
             own = own.narrowed_by(JointLimits.of(axis, overrides), multiplier, offset)
     if own.lower > own.upper:

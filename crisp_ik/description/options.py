@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from numpy.typing import ArrayLike
+
 from crisp_ik.description.urdf_text import read_description
 from crisp_ik.errors import UrdfError
 from crisp_ik.files import PathLike
@@ -20,6 +22,7 @@ class RobotOptions:
     srdf: PathLike | None = None
     group: str | None = None
     joint_limits: PathLike | None = None
+    gravity: ArrayLike | None = None
 
     @property
     def folders(self) -> list[str]:

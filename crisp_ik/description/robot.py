@@ -1,6 +1,7 @@
 """A serial arm as its URDF describes it."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from crisp_ik import limits
 from crisp_ik.arrays import Array, as_floats
-from crisp_ik.description.chains import chain_of, limits_of, z_to
+from crisp_ik.description.chains import chain_of, limits_of, origins_for
 from crisp_ik.description.joint_limits import Overrides, read_joint_limits
 from crisp_ik.description.options import RobotOptions
 from crisp_ik.description.srdf import Srdf
@@ -38,13 +39,16 @@ class Robot:
     Args:
         urdf: The text of a plain URDF.
         tip: The link that IK places. By default, the SRDF group's, or the obvious one.
-        base: Where the chain starts. By default, the SRDF group's base, or the root link.
+        base: Where the chain starts: any link, such as a turntable's. By default, the SRDF group's
+            base, or the root link.
         folder: Where relative mesh paths start, and where packages are looked for.
         package_paths: Further folders that are, or hold, ROS packages.
         srdf: The text of MoveIt's SRDF for this robot.
         group: A group of the SRDF, which gives `base` and `tip`.
         joint_limits: By joint name, any of `min_position`, `max_position`, `max_velocity` and
             `max_acceleration`.
+        gravity: Its direction in the base frame, for an arm on a wall or a ceiling. By default it
+            is down the z axis of the URDF's root.
 
     Attributes:
         dof (int): The number of free joints.
@@ -70,11 +74,12 @@ class Robot:
         srdf: str | None = None,
         group: str | None = None,
         joint_limits: Overrides | None = None,
+        gravity: ArrayLike | None = None,
     ) -> None:
         if not isinstance(tip, str | None):
             raise UrdfError(
-                f"a Robot has one tip, not {tip!r}; make a model for each, and give a list of "
-                "those to DifferentialIK or solve_together"
+                f"a Robot has one tip, not {tip!r}; make a model for each, as with `for_tip`, "
+                "and give a list of those to DifferentialIK or solve_together"
             )
         self.urdf = urdf
         self.folder = folder
@@ -92,9 +97,13 @@ class Robot:
         elif not tip:
             groups_base, tip = obvious_ends(self.tree, self.semantics)
             base = base or groups_base
-        base = base or usual_base(self.tree, tip)
+        self._others: dict[tuple[str, str], Robot] = {}
+        self._take_chain(base or usual_base(self.tree, tip), tip)
+        self.gravity = None if gravity is None else _checked_gravity(gravity)
+
+    def _take_chain(self, base: str | None, tip: str) -> None:
         self.tip: str = tip
-        self._path = self.tree.path(tip, base)
+        self._path = self.tree.path(tip) if base is None else self.tree.route(base, tip)
         self.axes = [joint for joint in self._path if joint.kind != "fixed"]
         if not self.axes:
             raise UrdfError(f"no joint moves between {base or 'the root'} and the tip {tip!r}")
@@ -115,7 +124,7 @@ class Robot:
         self.continuous = is_unbounded & ~self.prismatic
         self.velocity = np.where(np.isfinite(velocity), velocity, FALLBACK_VELOCITY)
         coupling = [(self.joints.index(leader), *rest) for leader, *rest in drives]
-        self.chain = chain_of(self._path, coupling if self.joints != self.axes else [])
+        self.chain = chain_of(self._path, coupling if self.joint_names != self.axis_names else [])
 
     @classmethod
     def from_urdf(
@@ -129,19 +138,21 @@ class Robot:
         srdf: PathLike | None = None,
         group: str | None = None,
         joint_limits: PathLike | None = None,
+        gravity: ArrayLike | None = None,
     ) -> "Robot":
         """Read a robot from a URDF or xacro file.
 
         Args:
             path: The file.
             tip: The link that IK places. By default, the SRDF group's, or the obvious one.
-            base: Where the chain starts. By default, the SRDF group's base, or the root link.
+            base: Where the chain starts: any link. By default, the SRDF group's base, or the root.
             xacro_args: Values for the xacro's arguments, by name.
             package_paths: Folders that are, or hold, the ROS packages that it names. A sourced
                 workspace, and packages above and beside the file, are found without them.
             srdf: MoveIt's SRDF file, for its groups and the links that may touch.
             group: A group of the SRDF, which gives `base` and `tip`.
             joint_limits: MoveIt's joint_limits.yaml.
+            gravity: Its direction in the base frame, if the URDF's root does not have z up.
 
         Returns:
             The chain from the base to the tip.
@@ -151,7 +162,9 @@ class Robot:
                 not obvious. The message says what to give.
             LimitError: If a file is too large, or takes too long to expand.
         """
-        source = RobotOptions(tip, base, xacro_args or {}, package_paths, srdf, group, joint_limits)
+        source = RobotOptions(
+            tip, base, xacro_args or {}, package_paths, srdf, group, joint_limits, gravity
+        )
         return cls.from_options(source.read(path), source, str(Path(path).resolve().parent))
 
     @classmethod
@@ -174,6 +187,7 @@ class Robot:
             srdf=None if srdf is None else options.read(srdf, "SRDF"),
             group=options.group,
             joint_limits=read_joint_limits(limits_file, Tree(urdf).joints) if limits_file else None,
+            gravity=options.gravity,
         )
 
     @classmethod
@@ -185,7 +199,7 @@ class Robot:
     def arguments(self) -> dict[str, Any]:
         """What the constructor needs to make this robot again."""
         names = ("urdf", "tip", "base", "folder", "package_paths", "srdf", "joint_limits")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in (*names, "gravity")}
 
     def changed(self, **arguments: Any) -> "Robot":
         """Return a copy with another URDF, another tip or other limits.
@@ -195,13 +209,52 @@ class Robot:
         """
         return Robot(**self.arguments | arguments)
 
+    def between(self, base: str, tip: str) -> "Robot":
+        """Return another chain of the same robot. It is far quicker than `changed`.
+
+        Args:
+            base: Any link.
+            tip: Any link that moves against that.
+
+        Raises:
+            UrdfError: If no joint moves between them.
+        """
+        if (base, tip) == (self.base, self.tip):
+            return self
+        if (base, tip) not in self._others:
+            other = copy(self)
+            vars(other).pop("middle", None)
+            other._take_chain(base, tip)
+            if self.gravity is not None:
+                in_root = self.tree.link_in_root(base, {})[:3, :3]
+                other.gravity = tuple((self.gravity_in_root @ in_root).tolist())
+            self._others[base, tip] = other
+        return self._others[base, tip]
+
+    @property
+    def gravity_in_root(self) -> Array:
+        """The direction of gravity in the URDF's root."""
+        if self.gravity is None:
+            return np.array([0.0, 0.0, -1.0])
+        return self.tree.link_in_root(self.base, {})[:3, :3] @ self.gravity
+
+    @property
+    def links_on_chain(self) -> set[str]:
+        """The base, the tip, and every link between them."""
+        return {self.base, *(step.child for step in self._path)}
+
+    @property
+    def upward_axes(self) -> int:
+        """How many of the first axes lead up the URDF's tree, since the base is on a branch."""
+        return sum(axis.is_reversed for axis in self.axes)
+
     def __repr__(self) -> str:
         return f"<Robot {self.tree.name}: {self.dof} joints from {self.base} to {self.tip}>"
 
     @property
     def root(self) -> str:
         """The URDF's topmost link: `base`, or one above it."""
-        return self.tree.path(self.tip)[0].parent
+        return (self.tree.path(self.tip) or self.tree.path(self.base))[0].parent
 
     @property
     def span(self) -> tuple[Array, Array]:
@@ -363,12 +416,10 @@ class Robot:
         if not np.isfinite(link_bias):
             raise InputError(f"link_bias must be finite, not {link_bias}")
         shifts = link_bias * np.random.default_rng(seed).choice([-1.0, 1.0], (len(self.axes), 3))
-        return self._with_origins(
-            {
-                joint.name: rigid(shift) @ joint.transform(offset)
-                for joint, offset, shift in zip(self.axes, offsets, shifts, strict=True)
-            }
-        )
+        origins = {}
+        for axis, offset, shift in zip(self.axes, offsets, shifts, strict=True):
+            origins[axis.name] = rigid(shift) @ self.tree.joints[axis.name].transform(offset)
+        return self._with_origins(origins)
 
     def with_chain(self, chain: Chain) -> "Robot":
         """Return a copy whose URDF has another geometry. Only joint origins change.
@@ -379,18 +430,19 @@ class Robot:
         Args:
             chain: A chain of the same joints, with fitted frames.
         """
-        changes = np.linalg.inv(self.chain.frames) @ chain.frames
-        origins = {}
-        for joint, change in zip(self.axes, changes[:-1], strict=True):
-            z_to_axis = z_to(joint.axis)
-            origins[joint.name] = joint.origin @ z_to_axis @ change @ z_to_axis.T
-        last = self._path[-1]
-        if last.kind == "fixed":
-            origins[last.name] = last.origin @ changes[-1]
-        return self._with_origins(origins)
+        return self._with_origins(origins_for(self._path, self.chain, chain))
 
     def _with_origins(self, origins: dict[str, Array]) -> "Robot":
         return self.changed(urdf=with_origins(self.urdf, origins))
+
+
+def _checked_gravity(gravity: ArrayLike) -> tuple[float, ...]:
+    direction = as_floats(gravity, "gravity")
+    if direction.shape != (3,) or not np.isfinite(direction).all() or not direction.any():
+        raise InputError(
+            f"gravity is a direction, such as (0, 0, -1), not {gravity!r}", argument="gravity"
+        )
+    return tuple((direction / np.linalg.norm(direction)).tolist())
 
 
 def finite_span(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -36,6 +36,7 @@ class Joint:
     mimics: str | None
     multiplier: float
     offset: float
+    is_reversed: bool = False  # A chain passes it from its URDF's child to its parent.
 
     def transform(self, position: float) -> Array:
         """The child link in the parent link's frame."""
@@ -44,6 +45,14 @@ class Joint:
         if self.kind in SINGLE_AXIS:
             return self.origin @ rigid(np.zeros(3), Rotation.from_rotvec(self.axis * position))
         return self.origin
+
+    def reversed(self) -> list["Joint"]:
+        """The steps from its child to its parent: its motion undone, and then its origin."""
+        back = replace(self, parent=self.child, child=self.parent, is_reversed=True)
+        origin = replace(back, kind="fixed", origin=np.linalg.inv(self.origin))
+        if self.kind == "fixed":
+            return [origin]
+        return [replace(back, origin=np.eye(4), axis=-self.axis), origin]
 
 
 class Tree:
@@ -87,6 +96,16 @@ class Tree:
             raise UrdfError(f"the base {base!r} is not between the root and the tip {tip!r}")
         return joints[::-1]
 
+    def route(self, base: str, tip: str) -> list[Joint]:
+        """The steps from any link to any other: up the tree, and then down it."""
+        self._require_link(base, "the base is")
+        up = self.path(base)
+        down = self.path(tip)
+        if (up[0].parent if up else base) != (down[0].parent if down else tip):
+            raise UrdfError(f"no joints connect the base {base!r} with the tip {tip!r}")
+        steps_up = [step for joint in up[::-1] if joint not in down for step in joint.reversed()]
+        return steps_up + [joint for joint in down if joint not in up]
+
     def fixed_to(self, link: str) -> dict[str, Array]:
         """Every link that is rigidly attached to `link`, with its 4x4 pose in that link."""
         poses = {link: np.eye(4)}
@@ -114,7 +133,7 @@ class Tree:
 
     def leader_of(self, joint: Joint) -> tuple[Joint, float, float]:
         """The free joint that drives a joint, perhaps itself; the multiplier; and the offset."""
-        leader = joint
+        leader = self.joints[joint.name]
         multiplier = 1.0
         offset = 0.0
         for _ in self.joints:

@@ -10,7 +10,7 @@ from crisp_ik.engine.checks import shaped
 from crisp_ik.engine.forward.placing import AXIS, ORIGIN, PLACED, place_chain
 from crisp_ik.engine.jit import IN_1D, IN_2D, OUT_2D, OUT_3D, address, entry_point
 from crisp_ik.engine.rigid import write_transform
-from crisp_ik.poses import from_columns, to_columns
+from crisp_ik.poses import cross_matrices, from_columns, to_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Chain:
         """Of each axis, (n, axes), for configurations (n, dof)."""
         return joints @ self.gearing.T + self.coupling[:, 2] if len(self.coupling) else joints
 
-    @property
+    @cached_property
     def length(self) -> float:
         """Summed length of the moving links in metres, as a scale for this arm."""
         return max(float(np.linalg.norm(self.frames[1:, :3, 3], axis=1).sum()), 0.1)
@@ -66,8 +66,10 @@ class Chain:
         ends, placed = self._place(joints)
         axes = placed[..., AXIS : AXIS + 3]
         origins = placed[..., ORIGIN : ORIGIN + 3]
+        levers = ends[:, None, :3, 3] - origins
+        swings = (cross_matrices(axes) @ levers[..., None])[..., 0]
         sliding = self.prismatic[:, None]
-        linear = np.where(sliding, axes, np.cross(axes, ends[:, None, :3, 3] - origins))
+        linear = np.where(sliding, axes, swings)
         angular = np.where(sliding, 0.0, axes)
         by_axis = np.concatenate([linear, angular], axis=2).transpose(0, 2, 1)
         return by_axis @ self.gearing

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.engine.jit import address, inlined
 
-SECTION_COUNT = 28
+SECTION_COUNT = 33
 (
     # Every model
     FRAMES,  # the chain, from the base to the link being solved for
@@ -37,9 +37,14 @@ SECTION_COUNT = 28
     TERMS,  # (dof, terms)
     PHASE_RATE,
     MASS_SHARE,
+    LOADS,  # gravity, and what each link carries; see `forward.loads`
+    FIRST_LOADED,
+    COMPLIANCES,  # (kinds of load, axes, 3); absent if no load is known
+    KINDS_IN_USE,  # those after so many have no compliance
     # The uncertainty of hybrid
     DOUBTED,  # the numbers of the parameters that were fitted; the others have no error
     PLAUSIBLE_ERRORS,  # (draws, doubted parameters)
+    COMPLIANCE_DEVIATIONS,  # of each, beside those errors
     ERROR_FLOOR,
     KERNEL_SPREAD,
     ANCHORS,  # (features, anchors)
@@ -63,6 +68,14 @@ def section(packed: Array, key: int) -> Array:
 def size(packed: Array, key: int) -> int:
     """How many numbers a section holds."""
     return int(packed[2 * key + 1])
+
+
+@inlined
+def take_loads(packed: Array, loads: Array, row: int) -> None:
+    """Write one row's loads into a copy that `Packed.under` has made. There may be no rows."""
+    if len(loads):
+        for index in range(loads.shape[1]):
+            section(packed, LOADS)[index] = loads[row, index]
 
 
 @inlined

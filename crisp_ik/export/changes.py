@@ -1,6 +1,6 @@
 """What to change in a description of the arm, so that it has the calibration."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,22 +23,30 @@ class Changes:
 
     Attributes:
         origins: The new 4x4 origin of some of its joints.
-        camera: A mount that it lacks, to be added.
+        cameras: The mounts that it lacks, to be added.
         notes: Sentences on what it cannot carry.
     """
 
     origins: dict[str, Array]
-    camera: Mount | None = None
+    cameras: tuple[Mount, ...] = ()
     notes: list[str] = field(default_factory=list)
 
     def applied_to(self, urdf: str) -> str:
         """Every other byte stays as it was."""
         changed = with_origins(urdf, self.origins)
-        return changed if self.camera is None else with_elements(changed, self.camera.urdf())
+        return with_elements(changed, self.added_elements()) if self.cameras else changed
+
+    def added_elements(self) -> str:
+        return "".join(camera.urdf() for camera in self.cameras)
+
+    def joined(self, other: "Changes") -> "Changes":
+        """Where both change a joint, these count."""
+        cameras = self.cameras + other.cameras
+        return Changes(other.origins | self.origins, cameras, self.notes + other.notes)
 
 
 def changes_for(
-    urdf: str, published: Robot, calibrated: Robot, mount: Mount | None, prefix: str | None = None
+    urdf: str, published: Robot, calibrated: Robot, mounts: list[Mount], prefix: str | None = None
 ) -> Changes:
     """For any description of the arm, even one that was calibrated before.
 
@@ -46,7 +54,7 @@ def changes_for(
         urdf: Its text.
         published: The arm as the model's own URDF has it.
         calibrated: The same, with the fitted origins.
-        mount: Of the model's camera, if it has one.
+        mounts: Of the cameras on its base or its tip.
         prefix: Of the joints that are meant, if the description has several such arms.
 
     Raises:
@@ -54,6 +62,8 @@ def changes_for(
     """
     tree = Tree(urdf)
     rename = renaming_to(published, tree, prefix)
+    if published.upward_axes:
+        return _across_the_tree(tree, published, calibrated, mounts)
     try:
         far = far_joints(as_described_by(published, tree, rename), [published, calibrated])
     except UrdfError as error:
@@ -75,9 +85,28 @@ def changes_for(
     elif last.kind == "fixed":
         change = np.linalg.solve(last.origin, calibrated.tree.joints[last.name].origin)
         notes += left_out(f"{tree.name} does not have the model's {published.tip}", change)
-    if mount is None or mount.open_axes:
-        return Changes(origins, None, notes)
-    return _with_camera(Changes(origins, None, notes), urdf, rename, calibrated, mount)
+    changes = Changes(origins, (), notes)
+    for mount in mounts:
+        if not mount.open_axes:
+            changes = _with_camera(changes, urdf, rename, calibrated, mount)
+    return changes
+
+
+def _across_the_tree(
+    tree: Tree, published: Robot, calibrated: Robot, mounts: list[Mount]
+) -> Changes:
+    """For a chain whose base is on a branch. Its fitted origins hold only for its own URDF."""
+    own = published.tree.joints
+    names = dict.fromkeys(step.name for step in published.tree.route(published.base, published.tip))
+    if any(
+        n not in tree.joints or not np.allclose(tree.joints[n].origin, own[n].origin) for n in names
+    ):
+        raise UrdfError(
+            f"a chain from {published.base}, which is on a branch, can be written only into the "
+            "URDF that it was trained with; or train with the robot's own base, and --frame"
+        )
+    added = [m.of_the_root() for m in mounts if not m.open_axes and m.child not in tree.links]
+    return Changes({name: calibrated.tree.joints[name].origin for name in names}, tuple(added))
 
 
 def left_out(cause: str, change: Array) -> list[str]:
@@ -144,13 +173,13 @@ def _with_camera(
             continue
         if link not in places or not tree.path(link):
             note = f"its {link} is not fixed to {anchor}, so the camera's mount is left out"
-            return Changes(changes.origins, None, [*changes.notes, note])
+            return replace(changes, notes=[*changes.notes, note])
         tip = rename(calibrated.tip)
         bracket = mounting_joint(tree, link, tip if tip in tree.links else anchor)
         moved = _origin_that_puts(tree, link, parent_in_anchor @ own.pose, anchor, bracket.name)
-        return Changes(changes.origins | moved, None, changes.notes)
+        return replace(changes, origins=changes.origins | moved)
 
     root = mount.of_the_root()
     parent = rename(mount.parent) if rename(mount.parent) in places else anchor
     pose = np.linalg.solve(places[parent], parent_in_anchor @ root.pose)
-    return Changes(changes.origins, Mount(parent, root.child, pose), changes.notes)
+    return replace(changes, cameras=(*changes.cameras, Mount(parent, root.child, pose)))

@@ -9,14 +9,14 @@ from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
-from crisp_ik.description.urdf_text import moved_between
+from crisp_ik.description.urdf_text import moved_between, with_origins
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import InputError
-from crisp_ik.export.changes import changes_for
+from crisp_ik.export.changes import Changes, changes_for
 from crisp_ik.files import PathLike, atomic_write
-from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.fit import Fit
-from crisp_ik.learning.hybrid.unknowns import Unknowns
+from crisp_ik.learning.hybrid.limb import Limb
+from crisp_ik.learning.hybrid.problem import Problem
 from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
@@ -57,11 +57,11 @@ class Export:
 def export_urdf(model: Model) -> Export:
     """Write what a model learned of the geometry into its URDF. Only joint origins change.
 
-    A camera that the URDF has is moved by its mounting joint, and another is added as a link. It
-    is left out if the rows leave its place open.
+    Every chain that was calibrated is written. A camera that the URDF has is moved by its mounting
+    joint, and another is added as a link. It is left out if the rows leave its place open.
 
     Args:
-        model: A `hybrid` model.
+        model: A `hybrid` model. For an arm that will hold a payload, use `Model.given` first.
 
     Returns:
         The new URDF, and how much of the model it leaves out.
@@ -70,14 +70,28 @@ def export_urdf(model: Model) -> Export:
         InputError: If the model is of another method.
     """
     robot = model.robot
-    geometry = calibrated_geometry(model)
-    changes = changes_for(robot.urdf, robot, geometry, Mount.of(model))
-    fitted = robot.changed(urdf=changes.applied_to(robot.urdf))
+    fitted = robot.changed(urdf=changes_of(model, robot.urdf).applied_to(robot.urdf))
     joints = _training_joints(model)
     tips = model.forward(joints, frame=robot.base, link=robot.tip)
     error_before = rms(pose_errors(robot.forward(joints), tips)[0])
     error_left = rms(pose_errors(fitted.forward(joints), tips)[0])
     return Export(fitted, error_before, error_left)
+
+
+def changes_of(model: Model, urdf: str, prefix: str | None = None) -> Changes:
+    """As `changes_for`, with the fit of each of a model's limbs, and all its cameras."""
+    robot = model.robot
+    mounts = Mount.all_of(model)
+    changes = Changes({})
+    shared: dict[str, Array] = {}
+    for tip in model.tips:
+        of_limb = model if tip == robot.tip else model.for_tip(tip)
+        parents = (tip, robot.base) if tip == robot.tip else (tip,)
+        own_mounts = [mount for mount in mounts if mount.parent in parents]
+        geometry = _geometry_after(of_limb, shared) if shared else calibrated_geometry(of_limb)
+        shared = {axis.name: axis.origin for axis in geometry.axes} | shared
+        changes = changes.joined(changes_for(urdf, of_limb.robot, geometry, own_mounts, prefix))
+    return changes
 
 
 @lru_cache(maxsize=4)
@@ -88,32 +102,44 @@ def calibrated_geometry(model: Model) -> Robot:
         raise InputError(
             f"only a hybrid model has fitted geometry to export; this one is {model.method}"
         )
-    joints = _training_joints(model)
-    marker = model.contents.end
-    # Refitted, not copied: the model's own geometry leaves to other terms what it could carry.
-    tips = model.forward(joints, frame=robot.base, link=robot.tip)
-    chain = _nearest_chain(robot, joints, to_matrices(tips) @ marker, marker)
-    return robot.with_chain(_sparing_branches(robot, chain.extended(np.linalg.inv(marker))))
+    return robot.with_chain(_sparing_branches(robot, _nearest_chain(model, robot, 0)))
+
+
+def _geometry_after(model: Model, shared: dict[str, Array]) -> Robot:
+    """Of a limb whose first joints have the origins that `shared` gives them by name."""
+    robot = model.robot
+    held = {name: shared[name] for name in robot.axis_names if name in shared}
+    start = robot.changed(urdf=with_origins(robot.urdf, held))
+    return start.with_chain(_nearest_chain(model, start, len(held)))
 
 
 def _training_joints(model: Model) -> Array:
-    joints = np.concatenate([rows.joints for rows in model.contents.rows])
+    joints = model.contents.measured_joints
     return joints[some_rows(len(joints), 2000)]
 
 
-def _nearest_chain(robot: Robot, joints: Array, poses: Array, marker: Array) -> Chain:
-    """The geometry that best puts `marker`, a 4x4 pose in the tip, at 4x4 `poses`."""
-    data = [Poses.of(robot, joints, poses)]
-    start = Hybrid.of_chain(robot, robot.chain.extended(marker), 0)
-    unknowns = Unknowns(
-        robot, start, marker, data, [Setup(robot.base, robot.tip, np.eye(4), marker)], 0
-    )
-    groups = unknowns.end_groups() + unknowns.link_groups(robot.chain.length)
+def _nearest_chain(model: Model, robot: Robot, held_axes: int) -> Chain:
+    """The geometry of `robot` that comes nearest to a model, with its first axes as they are.
+
+    It is refitted, not copied: the model's own geometry leaves to other terms what it could carry.
+    """
+    joints = _training_joints(model)
+    marker = model.contents.end
+    tips = model.forward(joints, frame=robot.base, link=robot.tip)
+    data = [Poses.of(robot, joints, to_matrices(tips) @ marker)]
+    setup = Setup(robot.base, robot.tip, np.eye(4), marker)
+    problem = Problem(robot, {robot.tip: Limb.as_drawn(robot, marker)}, data, [setup])
+    groups = problem.end_groups() + problem.link_groups(robot.chain.length)
+    held = problem.layouts[robot.tip].frames[:held_axes]
+    groups = [replace(group, columns=np.setdiff1d(group.columns, held)) for group in groups]
+    groups = [group for group in groups if len(group)]
     if robot.tip == robot.axes[-1].child:
         # With no fixed joint to the tip, the last joint's origin has to carry the tool's error.
         groups = [group for group in groups if not group.name.startswith("tool")]
-    fit = Fit.start(unknowns, data, groups, with_scatter=False)
-    return fit.converged().estimate.model.chain
+    fitted = (
+        Fit.start(problem, data, groups, with_scatter=False).converged().estimate.limb(robot.tip)
+    )
+    return fitted.estimator.chain.extended(np.linalg.inv(fitted.end))
 
 
 def _sparing_branches(robot: Robot, chain: Chain) -> Chain:
@@ -137,6 +163,8 @@ def _sparing_branches(robot: Robot, chain: Chain) -> Chain:
 
 def _axes_up_to_the_last_branch(robot: Robot) -> int:
     """How many there are, down to the last whose link carries something beside the chain."""
+    if robot.upward_axes:
+        return 0
     tree = robot.tree
     on_chain = set(tree.path(robot.tip))
     carriers = set()

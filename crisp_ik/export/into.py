@@ -9,17 +9,10 @@ from crisp_ik.description.options import RobotOptions
 from crisp_ik.description.tree import Tree
 from crisp_ik.description.urdf_text import moved_between, read_text
 from crisp_ik.errors import UrdfError, WriteError
-from crisp_ik.export.changes import Changes, changes_for
-from crisp_ik.export.geometry import calibrated_geometry
+from crisp_ik.export.geometry import changes_of
 from crisp_ik.export.xacro_copy import calibrated_copies
 from crisp_ik.files import atomic_write
 from crisp_ik.model import Model
-from crisp_ik.trainer.mount import Mount
-
-
-def changes_of(model: Model, urdf: str, prefix: str | None = None) -> Changes:
-    """As `changes_for`, with the model's fit."""
-    return changes_for(urdf, model.robot, calibrated_geometry(model), Mount.of(model), prefix)
 
 
 def export_into(

@@ -111,17 +111,17 @@ def _may_make(joint: Element, name: str) -> bool:
 def _with_origins(text: str, changes: Changes, tests: Mapping[str, str], tree: Tree) -> str:
     root, spans = parse_with_spans(text)
     raw = text.encode()
-    camera = changes.camera
     for joint in reversed(list(root.iter("joint"))):
         names = [name for name in changes.origins if _may_make(joint, name)]
         if not names:
             continue
-        carrier = next((n for n in names if camera and tree.joints[n].child == camera.parent), None)
         child = joint.find("child")
-        if camera is not None and carrier is not None and child is not None:
-            mount = replace(camera, parent=child.get("link", camera.parent)).urdf()
-            end = spans[joint].stop
-            raw = raw[:end] + f"\n{_if(tests[carrier], mount)}".encode() + raw[end:]
+        for camera in changes.cameras:
+            carrier = next((n for n in names if tree.joints[n].child == camera.parent), None)
+            if carrier is not None and child is not None:
+                mount = replace(camera, parent=child.get("link", camera.parent)).urdf()
+                end = spans[joint].stop
+                raw = raw[:end] + f"\n{_if(tests[carrier], mount)}".encode() + raw[end:]
         old = next((each for each in joint if _is_an_origin(each)), None)
         span = spans[old] if old is not None else slice(*[spans[joint[0]].start] * 2)
         lines = [f'<xacro:property name="{_NAME}" value={quoteattr(joint.get("name", ""))}/>']

@@ -1,13 +1,16 @@
 """A board's pose in a camera, as detectors give it. The camera is on the wrist, or fixed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.measurements.kind import ORIENTATION, POSITION, Noise
+from crisp_ik.measurements.kind import LONGEST_SIGHT, ORIENTATION, POSITION, Measurements, Noise
 from crisp_ik.measurements.pose import Poses
+from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.poses import pose_difference, to_matrices, to_poses
+
+_NOT_RANDOM = "the errors are not random, so all directions were weighed alike; check the lens"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class CameraPoses(Poses):
 
     name = "camera pose"
     noun = "poses of a board in a camera"
+    stored = ("poses", "sights", "on_wrist", "weighs_alike")
     row_fields = ("poses", "sights")
 
     @classmethod
@@ -37,15 +41,30 @@ class CameraPoses(Poses):
         else:
             poses = rows.poses
             sights = -cameras[:, :3, 3]
-        return cls(
-            rows.joints,
-            rows.approach,
-            poses,
-            sights,
-            on_wrist,
-            frame=rows.frame,
-            marker=rows.marker,
-        )
+        return cls(rows.joints, rows.approach, poses, sights, on_wrist, **rows.common_fields)
+
+    @classmethod
+    def readings_from(cls, rows: Measurements) -> list[Measurements]:
+        if type(rows) is not Poses:
+            return []
+        mountings = [False, True] if _are_in_view(to_matrices(rows.poses)) else [True]
+        return [cls.seen(rows, on_wrist) for on_wrist in mountings]
+
+    def readings_of(self, others: Measurements) -> list[Measurements]:
+        """Other poses are of this board in this camera."""
+        return [self.seen(others, self.on_wrist) if type(others) is Poses else others]
+
+    @property
+    def camera_role(self) -> str:
+        return MARKER if self.on_wrist else FRAME
+
+    def alternative_weights(self) -> "CameraPoses | None":
+        # A wrong lens makes a detector's tilt err by the view and not at random, and that can be
+        # learned.
+        return None if self.weighs_alike else replace(self, weighs_alike=True)
+
+    def remarks(self, poses: Array, unknowns: Array) -> list[str]:
+        return [_NOT_RANDOM] if self.weighs_alike else []
 
     @property
     def names(self) -> tuple[str, str] | None:
@@ -81,7 +100,7 @@ class CameraPoses(Poses):
         return self._into_view(poses) @ at_board
 
     def as_points(self) -> Poses:
-        return Poses(self.joints, self.approach, self.poses)
+        return Poses(self.joints, self.approach, self.poses, conditions=self.conditions)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"poses": (len(self), 7), "sights": (len(self), 3)}
@@ -97,6 +116,14 @@ class CameraPoses(Poses):
         # The arm's own error does not grow with the range, so the powers are below the camera's.
         scales = (0.5 / ranges) ** np.array([0.5, 0.5, 1, 1, 1, 0.5])
         return np.kron(np.eye(2)[None], axes) * scales[..., None]
+
+
+def _are_in_view(boards: Array) -> bool:
+    """Whether every pose is one that a camera at the origin could see: ahead, and facing it."""
+    ranges = np.linalg.norm(boards[:, :3, 3], axis=1) + 1e-12
+    facing = np.sum(boards[:, :3, 2] * boards[:, :3, 3], axis=1) / ranges
+    ahead = (boards[:, 2, 3] > 0.6 * ranges) & (ranges < LONGEST_SIGHT)
+    return bool(ahead.all() and np.mean(facing * np.sign(np.median(facing)) > 0.2) > 0.8)
 
 
 def _looked_at(cameras: Array) -> Array:

@@ -11,15 +11,28 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements import paper
-from crisp_ik.measurements.kind import ORIENTATION, POSITION, Measurements, Noise, Part, joint_rows
+from crisp_ik.measurements.kind import (
+    ORIENTATION,
+    POSITION,
+    Measurements,
+    Noise,
+    Part,
+    joint_rows,
+    named_by,
+)
 from crisp_ik.measurements.lens import LENS_VALUES, Lens, project
 from crisp_ik.measurements.perspective import board_pose, lens_from_pictures, show_the_whole_lens
+from crisp_ik.measurements.picture_remarks import details_of_pictures, remarks_on_pictures
+from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
+from crisp_ik.measurements.setup import FRAME, MARKER
+from crisp_ik.measurements.sheet_points import SheetPoints
 from crisp_ik.measurements.turns import settle_turns, symmetries
 from crisp_ik.poses import to_matrices, to_poses
 
 SCALE = LENS_VALUES  # The unknowns are the lens, then the paper, which starts with its scale.
 FEWEST_CORNERS = 4
+_ANOTHER_BOARD = 0.03  # No printer is off by this share.
 _STEP = 1e-7  # of finite differences
 
 
@@ -32,7 +45,6 @@ class Corners(Measurements):
     the corners, so they get noise levels of their own. The rest teach the lens and the paper.
     """
 
-    # Model files hold these fields by name.
     pixels: Array  # (n, corners, 2); zeros where not seen
     seen: Array  # (n, corners)
     boards: Array  # (n, 7): the board's pose in the camera, from each picture alone
@@ -53,7 +65,12 @@ class Corners(Measurements):
     name = "corners"
     noun = "pictures"
     row_fields = ("pixels", "seen", "boards")
+    stored = (
+        *("pixels", "seen", "boards", "points", "lens", "picture_size", "lens_is_known"),
+        *("on_wrist", "scale_slack", "anchor", "strengths", "trusts_lens", "is_fisheye", "outline"),
+    )
     has_frame = oriented = True
+    scale_tolerance = np.inf  # `require_true_scale` has better words for it.
 
     @classmethod
     def of(
@@ -116,6 +133,7 @@ class Corners(Measurements):
             scale_slack=paper.checked_tolerance(size_tolerance),
             trusts_lens=trust_lens,
             is_fisheye=centre.is_fisheye,
+            conditions=named_by(robot),
         )
         return replace(corners, strengths=np.median(corners._basis[1], axis=0))
 
@@ -213,7 +231,53 @@ class Corners(Measurements):
     def as_points(self) -> Poses:
         boards = to_matrices(self.boards)
         moving_part = np.linalg.inv(boards) if self.on_wrist else boards
-        return Poses(self.joints, self.approach, to_poses(self.anchor @ moving_part))
+        poses = to_poses(self.anchor @ moving_part)
+        return Poses(self.joints, self.approach, poses, conditions=self.conditions)
+
+    @classmethod
+    def readings_from(cls, rows: Measurements) -> list[Measurements]:
+        return [replace(rows, on_wrist=not rows.on_wrist)] if isinstance(rows, Corners) else []
+
+    def among(self, others: list[Measurements]) -> list[Measurements]:
+        # Points in the frame of this board are marks on it, and as far off as its print.
+        board = (self.frame if self.on_wrist else self.marker) or "board"
+
+        def on_the_sheet(rows: Measurements) -> Measurements:
+            if type(rows) is not Points or rows.frame not in (board, board.partition("@")[0]):
+                return rows
+            return SheetPoints.on(rows, self.paper_outline, self.scale_slack)
+
+        return [on_the_sheet(rows) for rows in others]
+
+    @property
+    def camera_role(self) -> str:
+        return MARKER if self.on_wrist else FRAME
+
+    def lens_of(self, unknowns: Array) -> Lens:
+        return self.fitted_lens(unknowns)
+
+    def with_lens(self, lens: Lens) -> "Corners":
+        if self.trusts_lens or tuple(self.picture_size) != (lens.width, lens.height):
+            return self
+        return replace(self, lens=lens.values, is_fisheye=lens.is_fisheye, lens_is_known=True)
+
+    def scale_excess(self, unknowns: Array) -> float:
+        return float(unknowns[SCALE])
+
+    def require_true_scale(self, excess: float) -> None:
+        if abs(excess) > _ANOTHER_BOARD:
+            square = np.sort(np.linalg.norm(self.points - self.points[0], axis=1))[1]
+            raise DataError(
+                f"the square size is wrong: it was given as {square:g} m, but against the arm's "
+                f"own lengths the squares measure about {square * (1 + excess):.3g} m. Measure "
+                "them, and give --square and --tag in metres"
+            )
+
+    def remarks(self, poses: Array, unknowns: Array) -> list[str]:
+        return remarks_on_pictures(self, poses, unknowns)
+
+    def details(self, poses: Array, unknowns: Array) -> list[str]:
+        return details_of_pictures(self, poses, unknowns)
 
     def readings_of(self, others: Measurements) -> list[Measurements]:
         """Other pictures with this lens and sheet, and each way round that the board could lie."""

@@ -9,7 +9,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
 from crisp_ik.errors import DataError
-from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 
 # Distances that vary by less than this (m), as a ball bar's do, do not show the arm's size.
 _LEAST_RANGE = 0.05
@@ -24,6 +24,11 @@ class Distances(Measurements):
     name = "distance"
     noun = "distances"
     row_fields = ("lengths",)
+    stored = ("lengths",)
+    blind_spot = (
+        "distances do not show where the base stands or how the tool is turned, so those stay the "
+        "URDF's; the errors are along the gauge only"
+    )
 
     @classmethod
     def of(
@@ -51,7 +56,7 @@ class Distances(Measurements):
         if not np.isfinite(values).all():
             raise DataError("a distance is NaN or infinite")
         rows = joint_rows(robot, joints, len(values), cls.noun, time_ordered)
-        return cls(*rows, values, marker=marker)
+        return cls(*rows, values, marker=marker, conditions=named_by(robot))
 
     @property
     def noise(self) -> tuple[Noise, ...]:

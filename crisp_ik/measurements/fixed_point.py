@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from crisp_ik.arrays import Array, require_positive
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import DataError
-from crisp_ik.measurements.kind import POSITION, Measurements, Noise
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, named_by
 
 _DISTANCE_NOISE = 2e-5  # m
 
@@ -25,6 +26,7 @@ class FixedPoints(Measurements):
     name = "fixed point"
     noun = "fixed-point readings"
     row_fields = ("points",)
+    stored = ("points", "distances")
     is_sequence = False
 
     @classmethod
@@ -57,7 +59,8 @@ class FixedPoints(Measurements):
         joints = np.concatenate(groups)
         points = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
         known = np.array([(*pair, metres) for pair, metres in (distances or {}).items()])
-        return cls(joints, unknown_approach(joints), points, known.reshape(-1, 3))
+        approach = unknown_approach(joints)
+        return cls(joints, approach, points, known.reshape(-1, 3), conditions=named_by(robot))
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -73,7 +76,10 @@ class FixedPoints(Measurements):
     def by_twist(self, poses: Array, unknowns: Array) -> Array:
         return np.broadcast_to(np.eye(3, 6), (len(self), 3, 6))
 
-    @property
+    def visible(self, poses: Array, unknowns: Array, shifts: Array, errors: Array) -> Array:
+        return shifts - shifts.mean(axis=0)  # A shift of the whole arm moves every point alike.
+
+    @cached_property
     def alike(self) -> Array:
         """Whole points, since the rows of one point are much alike."""
         return self.points

@@ -1,5 +1,6 @@
 """The kinds of measurement, by which files and commands find the class of their rows."""
 
+from crisp_ik.measurements.camera_point import CameraPoints
 from crisp_ik.measurements.camera_pose import CameraPoses
 from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.distance import Distances
@@ -19,6 +20,7 @@ KINDS: tuple[type[Measurements], ...] = (
     Distances,
     Planes,
     CameraPoses,
+    CameraPoints,
     Corners,
     SheetPoints,
 )

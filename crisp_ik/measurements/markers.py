@@ -10,7 +10,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
 from crisp_ik.errors import DataError
-from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 from crisp_ik.measurements.point import Points
 
 
@@ -27,7 +27,9 @@ class Markers(Measurements):
     name = "markers"
     noun = "rows of markers"
     row_fields = ("positions", "seen")
+    stored = ("positions", "seen")
     has_frame = True
+    blind_spot = "markers do not show how the tool's own axes lie, so those stay the URDF's"
 
     @classmethod
     def of(
@@ -58,7 +60,8 @@ class Markers(Measurements):
         if not (seen.size and seen.any(axis=0).all() and seen.any(axis=1).all()):
             raise DataError("every marker must be seen in some row, and some marker in every row")
         rows = joint_rows(robot, joints, len(values), cls.noun, time_ordered)
-        return cls(*rows, np.where(seen[..., None], values, 0.0), seen, frame=frame, marker=marker)
+        filled = np.where(seen[..., None], values, 0.0)
+        return cls(*rows, filled, seen, frame=frame, marker=marker, conditions=named_by(robot))
 
     @property
     def noise(self) -> tuple[Noise, ...]:
@@ -88,8 +91,8 @@ class Markers(Measurements):
         return np.nanmean(np.linalg.norm(misses, axis=2), axis=1), np.full(len(self), np.nan)
 
     def as_points(self) -> Points:
-        rows = self.seen[:, 0]
-        return Points(self.joints[rows], self.approach[rows], self.positions[rows, 0])
+        rows = self.take(self.seen[:, 0])
+        return Points(rows.joints, rows.approach, rows.positions[:, 0], conditions=rows.conditions)
 
     def require_plausible(self, robot: Robot) -> None:
         self.as_points().require_plausible(robot)

@@ -9,7 +9,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
 from crisp_ik.errors import DataError
-from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 
 _FEWEST_TOUCHES = 6
 _TOUCHES_FOR_AN_OFFSET = 20  # twice the ten numbers that a probe's offset then takes
@@ -25,6 +25,11 @@ class Planes(Measurements):
     name = "plane"
     noun = "touches of a plane"
     row_fields = ("planes",)
+    stored = ("planes",)
+    blind_spot = (
+        "planes do not show where the base stands or how the tool is turned, so those stay the "
+        "URDF's; the errors are across the planes only"
+    )
 
     @classmethod
     def of(
@@ -58,7 +63,7 @@ class Planes(Measurements):
                 f"least {_FEWEST_TOUCHES}"
             )
         rows = joint_rows(robot, joints, len(labels), "planes", time_ordered)
-        return cls(*rows, numbers, marker=marker)
+        return cls(*rows, numbers, marker=marker, conditions=named_by(robot))
 
     @property
     def noise(self) -> tuple[Noise, ...]:

@@ -44,7 +44,7 @@ def require_plausible_spread(robot: Robot, joints: Array, positions: Array) -> N
         advice = (
             "If the positions are in millimetres, use --length-unit mm; also check --joint-unit"
         )
-    elif believed > 20 * measured and believed > 0.05 * robot.chain.length:
+    elif believed > max(20 * measured, 0.05 * robot.chain.length) and not robot.upward_axes:
         advice = "Check --length-unit and --joint-unit"
     else:
         return

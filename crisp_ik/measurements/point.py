@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
-from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows
+from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 from crisp_ik.measurements.plausibility import require_agreement, require_plausible_spread
 from crisp_ik.measurements.registration import is_roughly_aligned, register
 from crisp_ik.measurements.setup import Setup
@@ -25,6 +25,7 @@ class Points(Measurements):
     name = "point"
     noun = "positions"
     row_fields: ClassVar[tuple[str, ...]] = ("poses",)
+    stored: ClassVar[tuple[str | tuple[str, str], ...]] = ("poses",)
     has_frame = True
 
     @classmethod
@@ -54,7 +55,7 @@ class Points(Measurements):
         width = 7 if cls.oriented else 3
         measured = shaped(as_poses(poses)[:, :width], (None, width), cls.noun)
         rows = joint_rows(robot, joints, len(measured), "poses", time_ordered)
-        return cls(*rows, measured, frame=frame, marker=marker)
+        return cls(*rows, measured, frame=frame, marker=marker, conditions=named_by(robot))
 
     @property
     def noise(self) -> tuple[Noise, ...]:

@@ -6,10 +6,17 @@ from scipy.spatial.transform import Rotation
 from crisp_ik.arrays import Array, some_rows
 from crisp_ik.engine.chain import Chain
 from crisp_ik.errors import DataError
-from crisp_ik.poses import pose_difference, rigid, to_matrices
+from crisp_ik.poses import cross_matrices, pose_difference, rigid, rotation_matrices, to_matrices
 
 _FEWEST_POSES = 3
 _FEWEST_POSITIONS = 5
+_MOST_ROWS = 100
+_FEWEST_STEPS = 8  # Until then, the best start may not be ahead.
+_MOST_STEPS = 30
+_SETTLED = 1e-4  # m or rad
+_USUAL_MISS = 0.01  # m; larger ones count less
+_LEAST_TURN = 0.1  # rad, in the RMS; a shift of the marker shows by this share of itself
+_PULL = 1e-4  # of the marker toward the tip, beside the weight of a row
 
 
 def median_miss(predicted: Array, poses: Array) -> tuple[float, float]:
@@ -28,11 +35,9 @@ def is_roughly_aligned(chain: Chain, joints: Array, poses: Array) -> bool:
 def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
     """The base in the instrument's frame, and the marker in the chain's end: 4x4 each.
 
-    It is a robust least-squares fit, started from each of a tetrahedron's twelve rotations.
+    It is a robust least-squares fit, started from each of a tetrahedron's twelve rotations at once.
     """
-    from scipy.optimize import least_squares  # It is slow to load, and only training needs it.
-
-    rows = some_rows(len(joints), 300)
+    rows = some_rows(len(joints), _MOST_ROWS)
     oriented = poses.shape[1] == 7
     fewest = _FEWEST_POSES if oriented else _FEWEST_POSITIONS
     if len(rows) < fewest:
@@ -42,38 +47,58 @@ def register(chain: Chain, joints: Array, poses: Array) -> tuple[Array, Array]:
         )
     ends = chain.forward(joints[rows])
     measured = to_matrices(poses[rows])
-    points = measured[:, :3, 3]
-    inverse_end_turns = ends[:, :3, :3].transpose(0, 2, 1)
-
-    def marker_turns(base_turn: Array) -> Array:
-        return inverse_end_turns @ base_turn.T @ measured[:, :3, :3]
-
-    def misses(unknowns: Array) -> Array:
-        rotation_vector, base_shift, marker = unknowns.reshape(3, 3)
-        base_turn = Rotation.from_rotvec(rotation_vector).as_matrix()
-        in_base = ends[:, :3, 3] + ends[:, :3, :3] @ marker
-        shifts = in_base @ base_turn.T + base_shift - points
+    turn_weight = 0.05 * chain.length if oriented else 0.0
+    turns = Rotation.create_group("T").as_matrix()
+    markers = np.zeros((len(turns), 3))
+    shifts = np.median(measured[:, :3, 3] - ends[:, :3, 3] @ turns.transpose(0, 2, 1), axis=1)
+    for step in range(_MOST_STEPS):
+        misses, jacobians = _misses(ends, measured, turn_weight, turns, shifts, markers)
+        softened = np.sqrt(1 + (misses / _USUAL_MISS) ** 2)
+        costs = 2 * _USUAL_MISS**2 * softened.sum(axis=1) + _PULL * np.sum(markers**2, axis=1)
+        weighted = jacobians.transpose(0, 2, 1) / softened[:, None]
         # Where the tool never turned, the marker's place is open: prefer it at the tip.
-        parts = [shifts.ravel(), 1e-2 * marker]
-        if oriented:
-            turns = marker_turns(base_turn)
-            parts.append(0.05 * chain.length * (turns - np.median(turns, axis=0)).ravel())
-        return np.concatenate(parts)
-
-    fits = []
-    for turn in Rotation.create_group("T"):
-        shift = np.median(points - turn.apply(ends[:, :3, 3]), axis=0)
-        start = np.concatenate([turn.as_rotvec(), shift, np.zeros(3)])
-        fits.append(
-            least_squares(misses, start, loss="soft_l1", f_scale=0.01, max_nfev=40, ftol=1e-4)
-        )
-    best = min(fits, key=lambda fit: fit.cost).x
-    base_turn = Rotation.from_rotvec(best[:3])
+        normal = weighted @ jacobians + np.diag(np.repeat([1e-9, 1e-9, _PULL], 3))
+        gradients = weighted @ misses[..., None]
+        gradients[:, 6:, 0] += _PULL * markers
+        steps = -np.linalg.solve(normal, gradients)[..., 0]
+        steps /= np.maximum(np.linalg.norm(steps[:, :3], axis=1, keepdims=True), 1.0)
+        turns = rotation_matrices(steps[:, :3]) @ turns
+        shifts = shifts + steps[:, 3:6]
+        markers = markers + steps[:, 6:]
+        best = int(costs.argmin())
+        if step >= _FEWEST_STEPS and np.abs(steps[best]).max() < _SETTLED:
+            break
     marker_turn = None
     if oriented:
-        typical = np.median(marker_turns(base_turn.as_matrix()), axis=0)
-        marker_turn = _nearest_rotation(typical)
-    return rigid(best[3:6], base_turn), rigid(best[6:], marker_turn)
+        in_the_ends = ends[:, :3, :3].transpose(0, 2, 1) @ turns[best].T @ measured[:, :3, :3]
+        marker_turn = _nearest_rotation(np.median(in_the_ends, axis=0))
+    return rigid(shifts[best], _nearest_rotation(turns[best])), rigid(markers[best], marker_turn)
+
+
+def _misses(
+    ends: Array, measured: Array, turn_weight: float, turns: Array, shifts: Array, markers: Array
+) -> tuple[Array, Array]:
+    """For each start: the misses, and their Jacobian by the base's turn, shift and the marker."""
+    starts = len(turns)
+    end_turns = turns[:, None] @ ends[:, :3, :3]
+    levers = ends[:, :3, 3] @ turns.transpose(0, 2, 1)
+    levers += (end_turns @ markers[:, None, :, None])[..., 0]
+    misses = (levers + shifts[:, None] - measured[:, :3, 3]).reshape(starts, -1)
+    by_shift = np.broadcast_to(np.eye(3), end_turns.shape)
+    by_all = np.concatenate([-cross_matrices(levers), by_shift, end_turns], axis=3)
+    jacobians = by_all.reshape(starts, -1, 9)
+    if not turn_weight:
+        return misses, jacobians
+
+    # The marker's turn in the chain's end must be the same in every row.
+    into_the_ends = turn_weight * end_turns.transpose(0, 1, 3, 2)
+    marker_turns = into_the_ends @ measured[:, :3, :3]
+    turn_misses = marker_turns - np.median(marker_turns, axis=1, keepdims=True)
+    nudged = cross_matrices(np.eye(3))[:, None] @ measured[:, :3, :3]
+    by_turn = np.stack([-into_the_ends @ each for each in nudged], axis=-1)
+    by_turn = (by_turn - by_turn.mean(axis=1, keepdims=True)).reshape(starts, -1, 3)
+    by_all = np.concatenate([by_turn, np.zeros((*by_turn.shape[:2], 6))], axis=2)
+    return np.hstack([misses, turn_misses.reshape(starts, -1)]), np.hstack([jacobians, by_all])
 
 
 def frame_given_marker(markers: Array, poses: Array) -> Array:
@@ -103,6 +128,13 @@ def marker_given_frame(tips: Array, poses: Array) -> Array:
     typical = np.median(np.linalg.inv(tips) @ to_matrices(poses), axis=0)
     turn = _nearest_rotation(typical[:3, :3]) if poses.shape[1] == 7 else None
     return rigid(typical[:3, 3], turn)
+
+
+def shown_directions(tips: Array) -> Array:
+    """The directions in 4x4 `tips`, (3, k), along which a marker's shift is not its frame's."""
+    turns = tips[:, :3, :3] - tips[:, :3, :3].mean(axis=0)
+    variances, directions = np.linalg.eigh(np.mean(turns.transpose(0, 2, 1) @ turns, axis=0))
+    return directions[:, variances > _LEAST_TURN**2]
 
 
 def _nearest_rotation(matrix: Array) -> Rotation:

@@ -17,7 +17,9 @@ from crisp_ik.errors import ModelFileError
 from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.limits import MAX_SETUPS, require_memory
 
-_MOST_ARRAYS = 64 + 32 * MAX_SETUPS  # A set-up of pictures has the most arrays.
+_MOST_ARRAYS = (
+    64 + 80 * MAX_SETUPS
+)  # A set-up of pictures, with two limbs of its own, has the most.
 # Files are saved uncompressed. This much room lets a recompressed one through, but not a zip bomb.
 _MOST_EXPANSION = 20
 

@@ -247,8 +247,8 @@ class Inverse(Kinematics):
                     rows,
                 )
                 if code:
-                    doubt = self._uncertainty_of(frame, link)
-                    return Solutions(rows[: code // 2], doubt, None, code % 2 == 1)
+                    uncertainty = self._uncertainty_of(frame, link)
+                    return Solutions(rows[: code // 2], uncertainty, None, code % 2 == 1)
             except (TypeError, ValueError, IndexError):
                 pass
         asked = Options.among(locals())

@@ -20,7 +20,8 @@ from crisp_ik.engine.forward.predict import Predictor, predict
 from crisp_ik.errors import InputError, JointError, UrdfError
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.measurements.point import Points
-from crisp_ik.model.file import Contents
+from crisp_ik.model.contents import Contents
+from crisp_ik.model.places import poses_of
 from crisp_ik.model.queries import Queries
 from crisp_ik.poses import pose_difference, pose_errors, to_poses
 from crisp_ik.solving.correction import Correction
@@ -42,18 +43,24 @@ class Kinematics:
         self.method = contents.method
         self.robot = contents.robot
         self.summary = contents.summary
-        self.frame = contents.default.frame
-        self.link = contents.default.marker
         self.lower: Array = limits[0] if limits else self.robot.lower
         self.upper: Array = limits[1] if limits else self.robot.upper
-        self._queries = Queries(contents, self.lower, self.upper)
-        self.frames = self._queries.frames
-        self.links = self._queries.links
-        self._solver = self._queries.solver(None, None)
-        self._uncertainty = self._queries.doubt(None, None)
-        self._forward_one: Predictor = self._first_forward
+        queries = Queries(contents, self.lower, self.upper)
+        self.frame = queries.places.frame
+        self.link = queries.places.link
+        self.frames = poses_of(queries.places.frames)
+        self.links = poses_of(queries.places.links)
+        # Tuning one takes long, so the views of a model under other loads share these.
+        self._corrections: dict[str, Correction] = {}
+        self._answer_with(queries.as_usual())
         # The quick path of `solve` leaves `Options` out, so its defaults are looked up here.
         self._default_goal = self._queries.completed(Options()).goal
+
+    def _answer_with(self, queries: Queries) -> None:
+        self._queries = queries
+        self._solver = queries.solver(None, None)
+        self._uncertainty = queries.uncertainty(None, None)
+        self._forward_one: Predictor | None = None
 
     def forward(
         self,
@@ -80,7 +87,7 @@ class Kinematics:
         """
         if type(joints) is _ARRAY:
             is_usual = frame is None and link is None
-            predict_one = self._forward_one if is_usual else self._predictor(frame, link)
+            predict_one = (self._forward_one if is_usual else None) or self._predictor(frame, link)
             pose = _empty(7)
             try:
                 if predict_one(joints, pose):
@@ -249,7 +256,13 @@ class Kinematics:
                 f"correcting a planner's joints takes a hybrid model; this one is {self.method}, "
                 f"and {reason}"
             )
-        return Correction(planners, self._queries.solver(self.robot.base, self.robot.tip).packed)
+        real = self._queries.solver(self.robot.base, self.robot.tip).packed
+        if planners.urdf not in self._corrections:
+            usual = self._queries.as_usual()
+            unloaded = usual.solver(self.robot.base, self.robot.tip).packed
+            self._corrections[planners.urdf] = Correction(planners, unloaded)
+        tuned = self._corrections[planners.urdf]
+        return tuned._toward(real) if self._queries.bends else tuned
 
     def to_real(self, joints: ArrayLike) -> Array:
         """Correct a planner's joints: the result puts the real tip where the URDF puts it.
@@ -291,16 +304,14 @@ class Kinematics:
         in_root = [tree.link_in_root(link, dict(zip(names, row, strict=True))) for row in rows]
         return np.linalg.inv(frame_in_root) @ np.array(in_root)
 
-    def _first_forward(self, joints: Array, pose: Array) -> bool:
-        """Compiles, and takes its own place. A cached property would be slower to look up."""
-        self._forward_one = self._predictor(None, None)
-        return self._forward_one(joints, pose)
-
     def _predictor(self, frame: str | None, link: str | None) -> Predictor:
         """The compiled `forward` of one row. It declines what only Python can answer."""
-        if self.method == "crisp" or not (link is None or link in self.links):
-            return _decline
-        return self._queries.solver(frame, link).predict_one
+        predictor: Predictor = _decline
+        if self.method != "crisp" and (link is None or link in self.links):
+            predictor = self._queries.solver(frame, link).predict_one
+        if frame is None and link is None:
+            self._forward_one = predictor  # A cached property would be slower to look up.
+        return predictor
 
     def _seeds(
         self, seeds: ArrayLike | None, count: int, max_step: float = math.inf
@@ -318,7 +329,7 @@ class Kinematics:
     def _uncertainty_of(self, frame: str | None, link: str | None) -> Uncertainty:
         if frame is None and link is None:
             return self._uncertainty
-        return self._queries.doubt(frame, link)
+        return self._queries.uncertainty(frame, link)
 
 
 def compiled_form(model: Kinematics, frame: str | None, link: str | None) -> tuple[Packed, bool]:

@@ -22,18 +22,20 @@ from crisp_ik.errors import FrameError, InputError, JointError, LinkError
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.idealising import nearest_alike
+from crisp_ik.learning.hybrid.limb import Limb
 from crisp_ik.measurements.point import Points
-from crisp_ik.model.doubt import Doubt
-from crisp_ik.model.file import Contents
+from crisp_ik.model.contents import Contents
+from crisp_ik.model.expected_error import ErrorUnderLoad, ExpectedError
+from crisp_ik.model.loading import NO_PAYLOAD, Load, Loading
+from crisp_ik.model.places import Places
 from crisp_ik.poses import as_poses, to_matrices, to_poses
 from crisp_ik.solving.holding import Holding, LastJoint, joint_motion, without_joint
 from crisp_ik.solving.near_forms import straightened
 from crisp_ik.solving.options import DEFAULT_TOLERANCE, Options
+from crisp_ik.solving.solution import Uncertainty
 from crisp_ik.solving.solver import Solver
 
 _HOLDINGS_KEPT = 128
-_DEFAULT_FRAMES = ("board", "camera", "measurement")
-_DEFAULT_MARKERS = ("board", "camera", "marker")
 
 
 class Queries:
@@ -45,48 +47,57 @@ class Queries:
         self._upper = upper
         robot = contents.robot
         estimator = contents.estimator
-        # 4x4 poses: of each frame in the base, and of each link in the tip.
-        self.frames = robot.tree.fixed_to(robot.base)
-        if robot.semantics is not None and robot.root in self.frames:
-            in_the_srdf = dict.fromkeys(robot.semantics.fixed_frames, self.frames[robot.root])
-            self.frames = in_the_srdf | self.frames
-        self.links = robot.tree.fixed_to(robot.tip)
-        # The set-up that places each name. A later one replaces an earlier one.
-        self._setup_of_frame = {each.frame: each for each in contents.setups}
-        self._setup_of_link = {each.marker: each for each in contents.setups}
-        # A later set-up that was given no names of its own is also known by its number.
-        first = contents.setup
-        for number, each in enumerate(contents.setups[1:], 2):
-            if each.frame in _DEFAULT_FRAMES and each.frame != first.frame:
-                self._setup_of_frame.setdefault(f"measurement_{number}", each)
-            if each.marker in _DEFAULT_MARKERS and each.marker != first.marker:
-                self._setup_of_link.setdefault(f"marker_{number}", each)
-        # The camera's optical frame is where it was fitted, whatever the URDF draws.
-        if contents.camera_frames is not None and contents.rows:
-            is_on_the_wrist = getattr(contents.rows[contents.camera_index], "on_wrist", False)
-            places = self._setup_of_link if is_on_the_wrist else self._setup_of_frame
-            places[contents.camera_frames.optical] = contents.setups[contents.camera_index]
-        self.frames |= {n: np.linalg.inv(s.base_in_frame) for n, s in self._setup_of_frame.items()}
-        self.links |= {name: setup.marker_in_tip for name, setup in self._setup_of_link.items()}
-        self._doubts: dict[tuple[str | None, str | None], Doubt] = {}
+        self.places = Places(contents)
+        self.load: Load | None = None
+        self._plain = self  # the same queries with no load, whose work all loads share
+        self._expected_errors: dict[tuple[str | None, str | None], ExpectedError] = {}
         self.chain = estimator.chain if isinstance(estimator, Hybrid) else robot.chain
         # crisp's correction holds for a whole pose only.
         self.needs_orientation = isinstance(estimator, Crisp) and estimator.oriented
         self.directed = (
             isinstance(estimator, Hybrid) and estimator.directed and estimator.has_backlash
         )
+        self.bends = isinstance(estimator, Hybrid) and len(estimator.compliances) > 0
         self._solvers: dict[tuple[str | None, str | None], Solver] = {}
         self._others = lru_cache(_HOLDINGS_KEPT)(self._new_others)
         self._last_joints = lru_cache(_HOLDINGS_KEPT)(self._new_last_joint)
 
+    @cached_property
+    def loading(self) -> Loading:
+        if self._plain is not self:
+            return self._plain.loading
+        contents = self._contents
+        tip = contents.robot.tip
+        limb = contents.limbs.get(tip) or Limb.as_drawn(contents.robot)
+        return Loading(limb, [rows.for_robot(contents.robot) for rows in contents.rows_on(tip)])
+
+    def as_usual(self) -> "Queries":
+        """With no payload, and the other joints where they usually were."""
+        has_loads = any(rows.conditions.payloads is not None for rows in self._contents.rows)
+        return self.under(self.loading.load(NO_PAYLOAD, {})) if self.bends or has_loads else self
+
+    def under(self, load: Load) -> "Queries":
+        """The same queries under a load. It takes microseconds."""
+        loaded = Queries.__new__(Queries)
+        vars(loaded).update(vars(self), load=load)
+        if self.bends:
+            loaded._solvers = {}
+        return loaded
+
     def solver(self, frame: str | None, link: str | None) -> Solver:
         if (frame, link) not in self._solvers:
-            placement = self._placement(frame, link)
-            sections = _sections(self.chain, self._ideal, placement, self._lower, self._upper)
-            if self._contents.estimator is not None:
-                sections |= self._contents.estimator.sections()
-            self._solvers[frame, link] = Solver(sections)
+            self._solvers[frame, link] = self._new_solver(frame, link)
         return self._solvers[frame, link]
+
+    def _new_solver(self, frame: str | None, link: str | None) -> Solver:
+        if self.load is not None:
+            plain = self._plain.solver(frame, link)
+            return plain.under(self.load.loads, self.load.deviations) if self.bends else plain
+        placement = self._placement(frame, link)
+        sections = _sections(self.chain, self._ideal, placement, self._lower, self._upper)
+        if self._contents.estimator is not None:
+            sections |= self._contents.estimator.sections()
+        return Solver(sections)
 
     def holding(self, held: Mapping[str, float], options: Options) -> Holding:
         """For the branches with one joint held."""
@@ -153,18 +164,20 @@ class Queries:
         limits = np.delete([self._lower, self._upper], joint, axis=1)
         return Solver(_sections(chain, _near_form(chain), self._placement(frame, link), *limits))
 
-    def doubt(self, frame: str | None, link: str | None) -> Doubt:
+    def uncertainty(self, frame: str | None, link: str | None) -> Uncertainty:
         """The expected error of a link in a frame. Unknown names are refused at once."""
-        if (frame, link) not in self._doubts:
-            contents = self._contents
+        if (frame, link) not in self._expected_errors:
+            places = self.places
             _, end_in_link = self._placement(frame, link)
-            of_frame = self._setup_of_frame.get(frame or contents.default.frame)
-            of_link = self._setup_of_link.get(link or contents.default.marker)
-            backlash_share = float(self.directed)
-            self._doubts[frame, link] = Doubt(
-                contents, of_frame, of_link, end_in_link, backlash_share
+            self._expected_errors[frame, link] = ExpectedError(
+                self._contents,
+                places.frames[frame or places.frame],
+                places.links[link or places.link],
+                end_in_link,
+                backlash_share=float(self.directed),
             )
-        return self._doubts[frame, link]
+        plain = self._expected_errors[frame, link]
+        return plain if self.load is None else ErrorUnderLoad(plain, self.load)
 
     @cached_property
     def _ideal(self) -> tuple[Chain, float]:
@@ -216,20 +229,21 @@ class Queries:
 
     def _placement(self, frame: str | None, link: str | None) -> tuple[Array, Array]:
         """The base in `frame`, and the measured point in `link`."""
-        frame = frame or self._contents.default.frame
-        link = link or self._contents.default.marker
-        if frame not in self.frames:
+        frame = frame or self.places.frame
+        link = link or self.places.link
+        frames = self.places.frames
+        links = self.places.links
+        if frame not in frames:
             raise FrameError(
-                f"unknown frame {frame!r}; the frames fixed to the base are {listed(self.frames)}",
+                f"unknown frame {frame!r}; the frames fixed to the base are {listed(frames)}",
                 frame=frame,
             )
-        if link not in self.links:
+        if link not in links:
             raise LinkError(
-                f"link {link!r} is not fixed to the tip; those that are: {listed(self.links)}",
-                link=link,
+                f"link {link!r} is not fixed to the tip; those that are: {listed(links)}", link=link
             )
-        marker_in_link = np.linalg.inv(self.links[link]) @ self._contents.end
-        return np.linalg.inv(self.frames[frame]), marker_in_link
+        marker_in_link = np.linalg.inv(links[link].pose) @ self._contents.end
+        return np.linalg.inv(frames[frame].pose), marker_in_link
 
 
 def _near_form(chain: Chain) -> tuple[Chain, float]:

@@ -17,7 +17,7 @@ def error_maps(model: Model) -> list[Figure]:
     joints = robot.random_joints(_POSTURES)
     errors = 1e3 * model.expected_error(joints, robot.base, robot.tip)
     tips = robot.forward(joints)
-    measured = robot.forward(np.concatenate([rows.joints for rows in model.contents.rows])[:500])
+    measured = robot.forward(model.contents.measured_joints[:500])
     figures = []
     for vertical, view in ((1, "From above"), (2, "From the side")):
         figure = Figure(figsize=(4.6, 3.7), constrained_layout=True)
@@ -34,7 +34,7 @@ def joint_coverage(model: Model) -> Figure:
     """A bar for each joint's range, with a tick for each row."""
     robot = model.robot
     units = np.where(robot.prismatic, 1e3, 180 / np.pi)
-    joints = units * np.concatenate([rows.joints for rows in model.contents.rows])
+    joints = units * model.contents.measured_joints
     lower, upper = units * np.array(robot.span)
     figure = Figure(figsize=(6.5, 0.9 + 0.36 * robot.dof), constrained_layout=True)
     panel = figure.subplots()

@@ -16,11 +16,10 @@ from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.model import Model
-from crisp_ik.model.file import UNPROVEN
 from crisp_ik.plots import coverage
 from crisp_ik.poses import rotation_of
-from crisp_ik.trainer.evaluation import Evaluation
 from crisp_ik.trainer.outlook import Outlook
+from crisp_ik.trainer.scoring import Evaluation
 
 _MOST_PICTURES = 100
 _OPEN_WORDS = (
@@ -44,7 +43,7 @@ def write_page(
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = environment.from_string(Path(__file__).with_name("report.html.j2").read_text())
     open_notes = [note for note in notes if any(words in note for words in _OPEN_WORDS)]
-    warnings = [note for note in notes if note.startswith(UNPROVEN)]
+    warnings = model.summary.warnings
     other_notes = [note for note in notes if note not in open_notes + warnings]
     maps = [_embedded(each) for each in coverage.error_maps(model)]
     angles = _embedded(coverage.joint_coverage(model)) if model.contents.rows else None

@@ -14,8 +14,8 @@ from crisp_ik.measurements.kind import Measurements
 from crisp_ik.model import Model
 from crisp_ik.plots.figure import COLOURS, as_text
 from crisp_ik.poses import rotation_of
-from crisp_ik.trainer.evaluation import Evaluation
 from crisp_ik.trainer.mount import corner_misses
+from crisp_ik.trainer.scoring import Evaluation
 
 
 def report_figure(

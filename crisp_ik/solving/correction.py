@@ -101,8 +101,27 @@ class Correction:
             self._map = mapper(
                 self._urdf, self._real, self.offsets, robot.lower, robot.upper, tuning
             )
+            self._tuning = tuning
             if self._largest(self._folding, joints, 1.0) <= 1.0:
                 return
+
+    def _toward(self, real: Packed) -> "Correction":
+        """For the same arm under another load. The tuning is kept, so this takes microseconds."""
+        robot = self._robot
+        other = Correction.__new__(Correction)
+        cached = {
+            name for name, member in vars(Correction).items() if isinstance(member, cached_property)
+        }
+        vars(other).update(
+            {name: value for name, value in vars(self).items() if name not in cached}
+        )
+        other._real = real
+        unlimited = np.full(robot.dof, np.inf)
+        arms = self._urdf, real, self.offsets
+        without_last_step = self._tuning._replace(last_damping=_NO_LAST_STEP)
+        other._map = mapper(*arms, robot.lower, robot.upper, self._tuning)
+        other._map_without_limits = mapper(*arms, -unlimited, unlimited, without_last_step)
+        return other
 
     def switched_off(self) -> "Correction":
         """Return a correction that leaves the joints as they are."""

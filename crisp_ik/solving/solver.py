@@ -5,7 +5,6 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, product
@@ -69,13 +68,22 @@ class Solver:
 
     def narrowed(self, lower: Array, upper: Array) -> "Solver":
         """The same solver inside tighter limits."""
-        narrowed = copy(self)
-        for bound_to_the_array in ("predict_one", "solve_one", "solve_all"):
-            vars(narrowed).pop(bound_to_the_array, None)
-        narrowed.packed = self.packed.with_limits(lower, upper)
+        narrowed = self._with_packed(self.packed.with_limits(lower, upper))
         narrowed.starts = np.clip(self.starts, lower, upper)
         narrowed._take_limits(lower, upper)
         return narrowed
+
+    def under(self, loads: Array, deviations: Array) -> "Solver":
+        """The same solver under other loads."""
+        return self._with_packed(self.packed.with_loads(loads, deviations))
+
+    def _with_packed(self, packed: Packed) -> "Solver":
+        other = Solver.__new__(Solver)
+        fields = vars(other)
+        fields.update(vars(self), packed=packed)
+        for bound_to_the_array in ("predict_one", "solve_one", "solve_all"):
+            fields.pop(bound_to_the_array, None)
+        return other
 
     def _take_limits(self, lower: Array, upper: Array) -> None:
         self.lower = lower

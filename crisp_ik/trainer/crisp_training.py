@@ -11,9 +11,9 @@ from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.registration import is_roughly_aligned
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
-from crisp_ik.model.file import Contents, Summary
+from crisp_ik.model.contents import Contents, Summary
 from crisp_ik.trainer import validation
-from crisp_ik.trainer.evaluation import score
+from crisp_ik.trainer.scoring import score
 
 # With this many rows a second fit gains nothing, so the model is the one that was scored.
 _ROWS_FOR_ONE_FIT = 20_000
@@ -27,7 +27,7 @@ def train_crisp(
     robot: Robot, data: list[Measurements], settings: CrispSettings, report: Callable[[float], None]
 ) -> Model:
     """crisp is made for a URDF that is plainly wrong, so no mistake is looked for."""
-    rows = data[0]
+    rows = data[0].for_robot(robot)
     if len(data) > 1 or not isinstance(rows, Points):
         raise InputError(
             "several set-ups, --fixed-point and other kinds of measurement need the hybrid method"
@@ -48,7 +48,10 @@ def train_crisp(
     if not is_one_fit:
         del contents  # An exact fit is large.
         contents = fitted(rows, 0.5, 0.5)
-    notes = validation.verdict(figures)
+    warnings = validation.verdict(figures)
+    notes = list(warnings)
     if not is_roughly_aligned(robot.chain, rows.joints, rows.poses):
         notes.append(_FAR_FROM_THE_TIP)
-    return Model(replace(contents, summary=Summary(held_out=figures, notes=notes)))
+    return Model(
+        replace(contents, summary=Summary(held_out=figures, notes=notes, warnings=warnings))
+    )

@@ -10,10 +10,13 @@ import numpy as np
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, InputError
-from crisp_ik.learning.hybrid.naming import Survey
+from crisp_ik.learning.hybrid.first_fit import FirstFit
+from crisp_ik.learning.hybrid.naming import declared_setups
+from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.registration import median_miss, register
-from crisp_ik.poses import to_matrices
+from crisp_ik.poses import inverted, to_matrices, to_poses
 
 _FEWEST_ROWS = 12
 _MOST_ROWS = 300
@@ -32,6 +35,9 @@ _EXACT = 2e-5  # m
 _HIGH = 0.92  # the quantile of `high_miss`: under one joint's share of the rows, over the outliers'
 # An offset is sought round the whole turn, then ever nearer: the step, and how many to each side.
 _OFFSET_GRIDS = ((np.pi / 6, 6), (np.pi / 36, 3), (np.pi / 180, 2))
+_TIE = 1.5  # Mendings that leave under this many times the least miss explain the rows as well.
+_MOST_LAG = 5  # rows
+_LEAST_MOTION = 0.005  # m
 OVERRIDE = "If the table is right as it is, use --trust-data"
 
 
@@ -46,7 +52,7 @@ class _Fit(NamedTuple):
 class _Mending(NamedTuple):
     joint: str
     words: str  # on the mistake
-    option: str  # the --columns that mends it
+    advice: str
     joints: Array  # as mended
 
 
@@ -102,6 +108,19 @@ def _can_fit(robot: Robot, joints: Array) -> bool:
     return len(joints) >= _FEWEST_ROWS and travel > _LEAST_TRAVEL * robot.chain.length
 
 
+def _with(columns: str) -> str:
+    return f"Mend it with --columns {columns}"
+
+
+def _lags(joints: Array, rows: Array) -> Iterator[_Mending]:
+    """Of joints that stand some rows before or after their measurement. `rows` are those tried."""
+    for lag in (sign * size for size in range(1, _MOST_LAG + 1) for sign in (1, -1)):
+        side = "later" if lag > 0 else "earlier"
+        words = f"the rows seem to be out of step, with each one's joints {abs(lag)} row(s) {side}"
+        advice = "Shift the joints' columns, or give both a column of times and use --join time"
+        yield _Mending("", words, advice, joints[np.clip(rows + lag, 0, len(joints) - 1)])
+
+
 def _mendings(robot: Robot, joints: Array) -> Iterator[_Mending]:
     """Of a joint that is reversed, swapped with another, or coupled to the one before."""
     names = robot.joint_names
@@ -112,15 +131,15 @@ def _mendings(robot: Robot, joints: Array) -> Iterator[_Mending]:
 
     for name in names:
         words = f"{name} seems to be reversed"
-        yield _Mending(name, words, f"{name}=-{name}", mended({name: -logged[name]}))
+        yield _Mending(name, words, _with(f"{name}=-{name}"), mended({name: -logged[name]}))
     for a, b in combinations(names, 2):
         words = f"{a} and {b} seem to be swapped"
-        yield _Mending(a, words, f"{a}={b},{b}={a}", mended({a: logged[b], b: logged[a]}))
+        yield _Mending(a, words, _with(f"{a}={b},{b}={a}"), mended({a: logged[b], b: logged[a]}))
     for before, name in pairwise(names):
         for operator, sign, word in (("+", 1, "less"), ("-", -1, "plus")):
             words = f"{name} seems to be coupled: logged {word} {before}"
             changed = mended({name: logged[name] + sign * logged[before]})
-            yield _Mending(name, words, f"{name}={name}{operator}{before}", changed)
+            yield _Mending(name, words, _with(f"{name}={name}{operator}{before}"), changed)
 
 
 def _offsets(robot: Robot, joints: Array, measured: Array, oriented: bool) -> Iterator[_Mending]:
@@ -136,16 +155,17 @@ def _offsets(robot: Robot, joints: Array, measured: Array, oriented: bool) -> It
         if abs(best) > _LEAST_OFFSET:
             words = f"{name} seems to be offset by {-np.degrees(best):.0f} degrees"
             option = f"{name}={name}{np.degrees(best):+.0f}deg"
-            yield _Mending(name, words, option, joints + best * unit)
+            yield _Mending(name, words, _with(option), joints + best * unit)
 
 
 def _mends_the_fit(robot: Robot, data: Points, mended_joints: Array) -> bool:
     """Whether a full fit of the geometry agrees. `_fit` can err where the tool hardly turns."""
 
     def high_miss(joints: Array) -> float:
-        rows = replace(data, joints=joints, frame=None, marker=None)
+        kind = Poses if data.oriented else Points
+        rows = kind(joints, data.approach, data.poses).for_robot(robot)
         try:
-            fit = Survey(robot, [rows]).fit
+            fit = FirstFit(robot, [rows], declared_setups(robot, [rows])).fit
         except InputError:
             return np.inf
         distances, angles = rows.errors(fit.estimate.poses(0, rows), np.empty(0))
@@ -155,34 +175,70 @@ def _mends_the_fit(robot: Robot, data: Points, mended_joints: Array) -> bool:
     return high_miss(mended_joints) < 0.5 * high_miss(data.joints)
 
 
-def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> list[str]:
-    """Refuse rows that one of the usual mistakes explains. Returns notes on lesser doubts."""
+def require_moving_joints(rows: Measurements) -> None:
+    """A driver that has stopped publishing leaves the same joints beside every measurement."""
+    points = rows.as_points()
+    if points is None or len(points) < 3 or np.ptp(rows.joints, axis=0).max() > _EXACT:
+        return
+    if np.ptp(points.poses[:, :3], axis=0).max() > _LEAST_MOTION:
+        raise DataError(
+            "the joints never change, though the measurements do. Were the joint states frozen "
+            "while this was recorded, or are these the wrong columns?"
+        )
+
+
+def _require_right_joints(robot: Robot, data: Points, rows: Array, plain: _Fit, free: _Fit) -> None:
+    """`plain` and `free` are the fits of the `rows` as they are."""
+    joints = data.joints[rows]
+    measured = to_matrices(data.poses[rows])
+    trials = [*_mendings(robot, joints), *_lags(data.joints, rows)]
+    trials += _offsets(robot, joints, measured, data.oriented)
+    fits = [_fit(robot, trial.joints, measured, data.oriented) for trial in trials]
+    for size in ("miss", "high_miss"):
+        misses = np.array([getattr(fit, size) for fit in fits])
+        before = getattr(plain, size)
+        least = misses.min()
+        bound = min(_CONVINCING * before, 1.2 * getattr(free, size), _MENDED * robot.chain.length)
+        if least >= bound:
+            continue
+        tied = [trials[number] for number in np.flatnonzero(misses < min(_TIE * least, bound))]
+        confirmed = [each for each in tied if _mends_the_fit(robot, data.take(rows), each.joints)]
+        if confirmed:
+            first, *others = confirmed
+            ties = "".join(
+                f" The rows fit as well if {each.words}; only the arm itself shows which is true. "
+                f"{each.advice} in that case."
+                for each in others
+            )
+            raise DataError(
+                f"{first.words}: the URDF misses these rows by {1e3 * before:.3g} mm, and by "
+                f"{1e3 * least:.3g} mm once that is mended. {first.advice}.{ties} {OVERRIDE}",
+                joint=first.joint or None,
+            )
+
+
+def require_no_mistake(robot: Robot, data: Points, scale_tolerance: float = 0.0) -> list[str]:
+    """Refuse rows that one of the usual mistakes explains. Returns notes on lesser suspicions.
+
+    Lengths may be off by the share `scale_tolerance`.
+    """
     rows = some_rows(len(data), _MOST_ROWS)
     joints = data.joints[rows]
     measured = to_matrices(data.poses[rows])
     if len(np.unique(data.configurations)) < _FEWEST_ROWS or not _can_fit(robot, joints):
         return []
     plain = _fit(robot, joints, measured, data.oriented)
-    free = _fit(robot, joints, measured, data.oriented, free=True)
     if plain.high_miss < _USUAL_MISS * robot.chain.length:
         return []
+    free = _fit(robot, joints, measured, data.oriented, free=True)
     found = f"the URDF misses these rows by {1e3 * plain.miss:.3g} mm"
-    trials = [*_mendings(robot, joints), *_offsets(robot, joints, measured, data.oriented)]
-    fits = [_fit(robot, trial.joints, measured, data.oriented) for trial in trials]
     mended = _MENDED * robot.chain.length
-    for size in ("miss", "high_miss"):
-        misses = [getattr(fit, size) for fit in fits]
-        before = getattr(plain, size)
-        least = min(misses)
-        joint, words, option, changed = trials[int(np.argmin(misses))]
-        is_convincing = least < min(_CONVINCING * before, 1.2 * getattr(free, size), mended)
-        if is_convincing and _mends_the_fit(robot, data.take(rows), changed):
-            raise DataError(
-                f"{words}: the URDF misses these rows by {1e3 * before:.3g} mm, and by "
-                f"{1e3 * least:.3g} mm once that is mended. Mend it with --columns {option}. "
-                f"{OVERRIDE}",
-                joint=joint,
-            )
+    _require_right_joints(robot, data, rows, plain, free)
+    if data.oriented and free.miss > mended:
+        # With a mistake in them, a wrist camera's rows could not be told from a fixed one's.
+        of_the_wrist = replace(data, poses=to_poses(inverted(to_matrices(data.poses))))
+        fits = (_fit(robot, joints, inverted(measured), True, free) for free in (False, True))
+        _require_right_joints(robot, of_the_wrist, rows, *fits)
     if plain.miss < _USUAL_MISS * robot.chain.length:
         return []
     if free.mirrored and free.miss < min(_CONVINCING * plain.miss, mended):
@@ -190,7 +246,7 @@ def require_no_mistake(robot: Robot, data: Points, any_scale: bool = False) -> l
             f"the instrument's frame seems to be left-handed: {found}, and their mirror image by "
             f"{1e3 * free.miss:.3g} mm. Mend it with --columns y=-y. {OVERRIDE}"
         )
-    excess = 0.0 if any_scale else free.scale - 1
+    excess = free.scale - 1 if abs(free.scale - 1) > scale_tolerance else 0.0
     words = (
         f"the scale is suspect: the instrument reads {abs(excess):.1%} "
         f"{'long' if excess > 0 else 'short'} against the URDF"
@@ -214,15 +270,15 @@ def scale_against_urdf(robot: Robot, data: Points) -> float:
     return free.scale if is_clear else 1.0
 
 
-def urdf_miss(robot: Robot, data: Points) -> float:
-    """The median, in metres, with the instrument, the marker and the scale as they fit best."""
+def urdf_miss(robot: Robot, data: Points, any_scale: bool = True) -> float:
+    """The median, in metres, with the instrument, the marker and any scale as they fit best."""
     rows = some_rows(len(data), _MOST_ROWS)
     joints = data.joints[rows]
     poses = data.poses[rows]
     if _can_fit(robot, joints):
         return min(
             _fit(robot, joints, to_matrices(poses), data.oriented, free).miss
-            for free in (False, True)
+            for free in {False, any_scale}
         )
     base_in_frame, marker_in_tip = register(robot.chain, joints, poses)
     predicted = base_in_frame @ robot.chain.forward(joints) @ marker_in_tip

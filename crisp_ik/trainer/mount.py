@@ -12,19 +12,13 @@ from crisp_ik.description.urdf_text import roll_pitch_yaw
 from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
+from crisp_ik.model.cameras import camera_indices
 from crisp_ik.poses import rotation_of, to_poses
-from crisp_ik.trainer.cameras import FIXED_CAMERA, WRIST_CAMERA
-from crisp_ik.trainer.openness import open_directions
 
 
 def lens_of(model: Model) -> Lens | None:
-    """The fitted lens of a model that was learned from pictures."""
-    if not model.contents.rows:
-        return None
-    index = model.contents.camera_index
-    rows = model.contents.rows[index]
-    setup = model.contents.setups[index]
-    return rows.fitted_lens(setup.unknowns) if isinstance(rows, Corners) else None
+    """The fitted lens of a model's first camera that has one."""
+    return next(filter(None, (camera.lens for camera in model.cameras.values())), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +33,19 @@ class Mount:
 
     @classmethod
     def of(cls, model: Model) -> "Mount | None":
-        """None unless the model was learned with a camera."""
-        index = model.contents.camera_index
-        notes = model.summary.notes
-        setup = model.contents.setups[index]
-        frames = model.contents.camera_frames
-        if WRIST_CAMERA in notes:
-            open_axes = tuple(axes for axes, _ in open_directions(model, setup))
-            optical = frames.optical if frames else setup.marker
-            return cls(model.robot.tip, optical, setup.marker_in_tip, open_axes, frames)
-        if FIXED_CAMERA in notes:
-            open_axes = ("height",) if open_directions(model, setup) else ()
-            optical = frames.optical if frames else setup.frame
-            pose = np.linalg.inv(setup.base_in_frame)
-            return cls(model.robot.base, optical, pose, open_axes, frames)
-        return None
+        """Of the model's default camera. None unless it was learned with one."""
+        return next(iter(cls.all_of(model)), None)
+
+    @classmethod
+    def all_of(cls, model: Model) -> "list[Mount]":
+        """Of each camera, with the default one first."""
+        mounts = []
+        for name, index in camera_indices(model.contents).items():
+            camera = model.cameras[name]
+            frames = model.contents.rows[index].camera_frames
+            optical = frames.optical if frames else name
+            mounts.append(cls(camera.parent, optical, camera.pose, camera.open_axes, frames))
+        return mounts
 
     def of_the_root(self) -> "Mount":
         """Of the topmost frame that the camera's driver publishes, since that one has no parent."""
@@ -98,8 +90,8 @@ class Mount:
         )
 
 
-def corner_misses(model: Model, rows: Corners) -> Array:
+def corner_misses(model: Model, rows: Corners, index: int | None = None) -> Array:
     """Measured minus predicted pixels of each corner that was seen, (corners, 2)."""
-    setup = model.contents.setups[model.contents.camera_index]
+    setup = model.contents.setups[model.contents.camera_index if index is None else index]
     poses = model.contents.predicted(setup, rows)
     return rows.reprojection(poses, setup.unknowns)[rows.seen]

@@ -4,57 +4,110 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from crisp_ik.arrays import Array, some_rows
+from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.setup import Setup
+from crisp_ik.measurements.setup import MARKER, Setup
 from crisp_ik.model import Model
-from crisp_ik.trainer import cameras
-from crisp_ik.trainer.openness import open_directions
+from crisp_ik.model.cameras import open_directions
+from crisp_ik.model.contents import Contents
 
 # A real joint's error is rough over its angle, so it is not known across a wider gap than this.
 _WIDEST_GAP = np.radians(30)
 _WIDEST_SLIDE_GAP = 0.15  # of its travel
 _MANY_OUTLIERS = 4
-# What one kind cannot determine, another may. So these are said only if all rows are of the kind.
-_OF_KIND = {
-    "markers": "markers do not show how the tool's own axes lie, so those stay the URDF's",
-    "distance": (
-        "distances do not show where the base stands or how the tool is turned, so those stay the "
-        "URDF's; the errors are along the gauge only"
-    ),
-    "plane": (
-        "planes do not show where the base stands or how the tool is turned, so those stay the "
-        "URDF's; the errors are across the planes only"
-    ),
-}
+_UNEXPLAINED = 0.03  # of the arm's length; no error of an arm itself leaves so much
+_SOMETHING_ELSE_MOVES = (
+    "do not use this model: it misses its own rows by far more than any arm errs. Does a joint "
+    "outside the chain, such as a head's, move the instrument or the marker? Then give its column"
+)
+_BLIND = 4.0  # A model that errs this many times more in space than on its rows has seen little.
+_LEAST_NOTABLE = 0.2  # mm
+_POSTURES = 200
+_OPEN_MOUNT = (
+    "a camera shows where its marker goes, but not where the tool sits beside it: the last joint's "
+    "offset and the tool's own error are part of the mount"
+)
 _OPEN_SIZE = (
     "no distance was given or measured that shows the arm's overall size, so that stays the URDF's"
 )
 
 
-def notes_on(model: Model, outliers: Sequence[Array]) -> list[str]:
+def warnings_on(contents: Contents, held_out: dict[str, float]) -> list[str]:
+    """Of a hybrid model with those figures."""
+    if not held_out:
+        return []
+    on_the_rows = held_out["model_rms_mm"]
+    if held_out["model_mean_mm"] > _UNEXPLAINED * 1e3 * contents.robot.chain.length:
+        return [_SOMETHING_ELSE_MOVES]
+    if any(rows.has_frame for rows in contents.rows):
+        return []
+    in_space = 1e3 * error_in_space(Model(contents))
+    if in_space < max(_BLIND * on_the_rows, _LEAST_NOTABLE):
+        return []
+    return [
+        f"the rows are missed by {on_the_rows:.2g} mm, but {contents.rows[0].noun} show only a "
+        f"part of the arm's error. In space, expect about {in_space:.2g} mm"
+    ]
+
+
+def error_in_space(model: Model) -> float:
+    """The RMS expected error in metres of a model's own link and frame, over all postures."""
+    return rms(model.expected_error(model.robot.random_joints(_POSTURES)))
+
+
+def notes_on(contents: Contents, outliers: Sequence[Array]) -> list[str]:
     """`outliers` says, for each row of each set-up, whether it is one."""
-    robot = model.robot
-    data = model.contents.rows
-    joints = np.concatenate([rows.joints for rows in data])
+    robot = contents.robot
+    data = contents.rows
     notes = [
         note
         for rows, mask in zip(data, outliers, strict=True)
         for note in _in_common(robot, rows, mask)
     ]
-    notes += undetermined(robot, joints, any(rows.oriented for rows in data))
-    for setup in model.contents.setups:
-        notes += _open_in(model, setup)
-    notes += _never_measured(robot, joints)
-    notes += cameras.notes_on(model)
-    if len({rows.name for rows in data}) == 1 and data[0].name in _OF_KIND:
-        notes.append(_OF_KIND[data[0].name])
+    for tip, limb in contents.limbs.items():
+        on_it = contents.rows_on(tip)
+        joints = np.concatenate([rows.for_robot(limb.robot).joints for rows in on_it])
+        notes += undetermined(limb.robot, joints, any(rows.oriented for rows in on_it))
+    for setup, rows in zip(contents.setups, data, strict=True):
+        notes += _open_in(contents, setup)
+        notes += _on_the_camera(robot, setup, rows)
+        notes += rows.remarks(contents.predicted(setup, rows), setup.unknowns)
+    # What one kind cannot determine, another may.
+    if len({rows.name for rows in data}) == 1 and data[0].blind_spot:
+        notes.append(data[0].blind_spot)
     if max(rows.arm_size_spread for rows in data) < 1e-4:
         notes.append(_OPEN_SIZE)
     return list(dict.fromkeys(notes))
+
+
+def details_of(contents: Contents) -> list[str]:
+    """The notes that need no action."""
+    robot = contents.robot
+    details = []
+    for tip, limb in contents.limbs.items():
+        joints = [rows.for_robot(limb.robot).joints for rows in contents.rows_on(tip)]
+        details += _never_measured(limb.robot, np.concatenate(joints))
+    for setup, rows in zip(contents.setups, contents.rows, strict=True):
+        details += rows.details(contents.predicted(setup, rows), setup.unknowns)
+    has_a_camera = any(setup.camera for setup in contents.setups)
+    if has_a_camera and not any(setup.end(robot, MARKER).is_link for setup in contents.setups):
+        details.append(_OPEN_MOUNT)
+    return list(dict.fromkeys(details))
+
+
+def _on_the_camera(robot: Robot, setup: Setup, rows: Measurements) -> list[str]:
+    if not setup.camera:
+        return []
+    camera, target = sorted(setup.ends(robot), key=lambda end: end.name != setup.camera)
+    cameras = {robot.base: "a fixed camera", robot.tip: "a camera on the wrist"}
+    thing = "board" if rows.oriented else "target"
+    targets = {robot.base: f"a fixed {thing}", robot.tip: f"a {thing} on the tool"}
+    seer = cameras.get(camera.carrier, f"a camera on {camera.carrier}")
+    seen = targets.get(target.carrier, f"a {thing} on {target.carrier}")
+    return [f"found {seer}, looking at {seen}"]
 
 
 def unmeasured_ranges(robot: Robot, joints: Array) -> dict[str, list[tuple[float, float]]]:
@@ -87,14 +140,13 @@ def _never_measured(robot: Robot, joints: Array) -> list[str]:
     return [f"never measured, and so less exact: {'; '.join(words)}"] if words else []
 
 
-def _open_in(model: Model, setup: Setup) -> Iterator[str]:
-    if setup.marker in model.robot.tree.links:
-        return
-    for direction, size in open_directions(model, setup):
-        yield (
-            f"the {direction} of {setup.marker} in {model.robot.tip} is not determined: the rows "
-            f"leave it open by {1e3 * size:.0f} mm, since the tool hardly turns across it"
-        )
+def _open_in(contents: Contents, setup: Setup) -> Iterator[str]:
+    for end in setup.ends(contents.robot):
+        for direction, size in open_directions(contents, end):
+            yield (
+                f"the {direction} of {end.name} in {end.carrier} is not determined: the rows leave "
+                f"it open by {1e3 * size:.0f} mm, since the tool hardly turns across it"
+            )
 
 
 def _in_common(robot: Robot, rows: Measurements, is_outlier: Array) -> Iterator[str]:

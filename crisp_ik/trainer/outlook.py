@@ -7,8 +7,9 @@ import numpy as np
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.model import Model
-from crisp_ik.trainer.mount import Mount
+from crisp_ik.trainer.scoring import expected_errors
 
 # What a dozen touches by eye leave of the tool's place (m), as measured on the worn cell.
 _AFTER_TOUCHES = 2e-4
@@ -27,23 +28,27 @@ class Outlook(NamedTuple):
     @classmethod
     def of(cls, model: Model) -> "Outlook | None":
         """None unless the model was learned with a camera."""
-        if Mount.of(model) is None:
+        if not model.cameras:
             return None
         contents = model.contents
         robot = model.robot
-        links = robot.tree.links
-        camera = contents.setups[model.contents.camera_index]
-        pairs = list(zip(contents.setups, contents.rows, strict=True))
-        joints = np.concatenate([rows.joints for rows in contents.rows])
+        index = contents.camera_index
+        seen = contents.rows[index]
+        of_camera = rms(expected_errors(contents, seen.take(some_rows(len(seen), 200)), index))
+        joints = contents.measured_joints
         joints = joints[some_rows(len(joints), 200)]
-        of_camera = rms(model.expected_error(joints, camera.frame, camera.marker))
-        of_tip = rms(model.expected_error(joints, camera.frame, robot.tip))
+        ends = contents.setups[index].ends(robot)
+        standing = next((end.name for end in ends if end.carrier == robot.base), robot.base)
+        of_tip = rms(model.expected_error(joints, standing, robot.tip))
+        pairs = zip(contents.setups, contents.rows, strict=True)
+        of_frames = [setup.end(robot, FRAME).is_link for setup, rows in pairs if rows.has_frame]
+        of_markers = [setup.end(robot, MARKER).is_link for setup in contents.setups]
         return cls(
             float(np.hypot(of_camera, of_tip)),
             rms(model.expected_error(joints, robot.base, robot.tip)),
             of_camera,
-            any(setup.marker in links for setup, _ in pairs),
-            any(setup.frame in links and rows.has_frame for setup, rows in pairs),
+            any(of_markers),
+            any(of_frames),
             _expected_angle(model, joints),
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.data.corner_table import Sightings
 from crisp_ik.data.pictures import Album, Picture, album_of
+from crisp_ik.data.states import under
 from crisp_ik.data.table_format import TableFormat
 from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
@@ -142,8 +143,12 @@ def views_of(album: Album, robot: Robot, board: Pattern, given: Given | None = N
         if size != usual_size:
             reasons.setdefault(number, "its size is not that of the others")
     seen = Sightings(names, lines, np.array(joints), np.array(pixels), board.corners, album.notes)
+    seen = seen._replace(conditions=album.conditions)
     views = views_of_sightings(seen, robot, usual_size, given, reasons)
-    return replace(views, camera_frame=album.camera_frame, camera_frames=album.camera_frames)
+    corners = replace(views.corners, camera_frames=album.camera_frames)
+    return replace(
+        views, corners=corners, camera_frame=album.camera_frame, camera_frames=album.camera_frames
+    )
 
 
 def views_of_sightings(
@@ -171,9 +176,13 @@ def views_of_sightings(
     # The arm also stopped for the pictures that are left out, and came to the next one from there.
     _, approach = joint_rows(robot, seen.joints, len(seen.names), "pictures", given.time_ordered)
     corners = replace(corners, approach=approach[used])
+    conditions = None if seen.conditions is None else seen.conditions.take(used)
+    corners = under(corners, conditions, given.time_ordered)
 
-    tools = robot.chain.forward(corners.joints)[:, :3, :3]
-    is_stray = are_stray(tools, to_matrices(corners.boards)[:, :3, :3])
+    is_stray = np.zeros(len(corners), dtype=bool)
+    if not corners.conditions.has_moving_others():
+        tools = robot.chain.forward(corners.joints)[:, :3, :3]
+        is_stray = are_stray(tools, to_matrices(corners.boards)[:, :3, :3])
     reasons |= dict.fromkeys(used[is_stray].tolist(), "it does not match its joints")
     kept = used[~is_stray]
     notes = list(seen.notes)

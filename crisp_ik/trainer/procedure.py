@@ -1,37 +1,31 @@
 """The steps of training: check the rows, score a fit on some it has not seen, then fit on all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import InputError
 from crisp_ik.learning.crisp.fit import CrispSettings
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.learning import STAGES, Learner, configuration_count
+from crisp_ik.learning.hybrid.naming import label_of
 from crisp_ik.learning.hybrid.uncertainty import are_outliers, learned_by
 from crisp_ik.learning.threads import one_blas_pool
 from crisp_ik.limits import MAX_SETUPS, require_at_most
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.setup import Setup
+from crisp_ik.measurements.setup import FRAME, Setup
 from crisp_ik.model import Model
-from crisp_ik.model.file import Summary
+from crisp_ik.model.contents import Contents, Summary
 from crisp_ik.trainer import validation
-from crisp_ik.trainer.cameras import (
-    NOT_RANDOM,
-    alternative,
-    is_a_cameras,
-    on_their_sheets,
-    recognised,
-    with_free_brackets,
-)
-from crisp_ik.trainer.checking import checked_survey, require_no_small_change
+from crisp_ik.trainer.checking import checked
 from crisp_ik.trainer.crisp_training import train_crisp
-from crisp_ik.trainer.notes import notes_on
+from crisp_ik.trainer.notes import details_of, notes_on, warnings_on
+from crisp_ik.trainer.recognition import recognised, with_each_other
+from crisp_ik.trainer.splitting import Parts
 
 # What a fit leaves of a real arm is mostly not noise, and does not average out. So where no gain
 # is shown, this many rows count as one. It was chosen on the sockets of a Gen3 Lite.
@@ -42,11 +36,6 @@ _CLEARLY_BETTER = 0.9  # of the held-out error
 _ROWS_TO_CHOOSE_AGAIN = 1500
 # Fitting this share more rows would lower the error by under 3%, even if all of it were from noise.
 _NEGLIGIBLE_SHARE = 0.05
-_UNEXPLAINED = 0.03  # of the arm's length; no error of an arm itself leaves so much
-_SOMETHING_ELSE_MOVES = (
-    "do not use this model: it misses its own rows by far more than any arm errs. Does a joint "
-    "outside the chain, such as a head's, move the instrument or the marker? That is not supported"
-)
 
 
 @dataclass(frozen=True)
@@ -86,9 +75,9 @@ def train_checked(
     settings: Settings,
     progress: bool,
     trust_data: bool,
-    camera_frames: CameraFrames | None = None,
+    known_setups: int = 0,
 ) -> Model:
-    """What all ways of training end in. `camera_frames` are those that the camera has already."""
+    """What all ways of training end in. The first `known_setups` were checked in an earlier fit."""
     require_at_most(len(data), MAX_SETUPS, "set-ups")
     bar_format = "training {percentage:3.0f}%|{bar}| {elapsed}"
     bar = tqdm(total=1.0, disable=not progress, bar_format=bar_format, leave=False)
@@ -99,103 +88,92 @@ def train_checked(
     with bar, one_blas_pool():
         if isinstance(settings, CrispSettings):
             return train_crisp(robot, data, settings, advance_to)
-        data = [recognised(robot, _as_spelled(robot, rows)) for rows in _named(data, settings)]
-        data, drawn = with_free_brackets(robot, data)
+        data = [
+            rows.for_robot(robot) if index < known_setups else recognised(robot, rows)
+            for index, rows in enumerate(_named(robot, data, settings))
+        ]
         # How many offers a fit will take is not known ahead, so each closes a share of the gap.
-        model = _train_hybrid(
+        return _train_hybrid(
             robot,
-            on_their_sheets(data),
+            with_each_other(data),
             settings.terms,
-            trust_data,
+            len(data) if trust_data else known_setups,
             lambda: advance_to(bar.n + 0.15 * (1 - bar.n)),
         )
-    if not any(map(is_a_cameras, data)):
-        return model
-    return Model(replace(model.contents, camera_frames=drawn or camera_frames))
 
 
-def _named(data: list[Measurements], settings: HybridSettings) -> list[Measurements]:
+def _named(robot: Robot, data: list[Measurements], settings: HybridSettings) -> list[Measurements]:
     first = data[0]
-    if settings.frame and not first.has_frame:
+    first = replace(
+        first, frame=settings.frame or first.frame, marker=settings.marker or first.marker
+    )
+    is_on_a_limb = label_of(robot, first, FRAME).link not in ("", *robot.tree.fixed_to(robot.base))
+    if settings.frame and not first.has_frame and not is_on_a_limb:
         raise InputError(
-            f"{first.noun} have no measurement frame, so `frame` cannot be given", argument="frame"
+            f"{first.noun} have no measurement frame, so `frame` cannot be given, unless it is a "
+            "link that moves them",
+            argument="frame",
         )
-    frame = settings.frame or first.frame
-    marker = settings.marker or first.marker
-    return [replace(first, frame=frame, marker=marker), *data[1:]]
-
-
-def _as_spelled(robot: Robot, rows: Measurements) -> Measurements:
-    """A name that is a link's but for its letter case means that link, and not a new point."""
-    links = robot.tree.links
-    by_plain_name = {link.casefold(): link for link in links}
-
-    def spelled(name: str | None) -> str | None:
-        return name if name is None or name in links else by_plain_name.get(name.casefold(), name)
-
-    return replace(rows, frame=spelled(rows.frame), marker=spelled(rows.marker))
+    return [first, *data[1:]]
 
 
 def _train_hybrid(
-    robot: Robot, data: list[Measurements], stage: str, trust_data: bool, report: Callable[[], None]
+    robot: Robot, data: list[Measurements], stage: str, trusted: int, report: Callable[[], None]
 ) -> Model:
-    checked = checked_survey(robot, data, trust_data)
-    guesses = checked.setups
-    notes = checked.doubts
-    fit, score = _scored_fit(robot, checked.data, guesses, Learner(stage, report))
-    for rival in _rivals(checked.data, stage, report) if score.figures else ():
-        rival_fit, rival_score = _scored_fit(robot, rival.data, guesses, rival.learner)
-        to_beat = rival.share_to_beat * score.figures["model_mean_mm"]
-        if rival_score.figures["model_mean_mm"] < to_beat:
-            fit = rival_fit
-            score = rival_score
-            notes = [*notes, *rival.notes]
-    data = list(fit.data)
-    if not trust_data and stage in STAGES[2:]:
-        require_no_small_change(fit, checked.survey)
+    """No mistake or change is looked for in the first `trusted` set-ups."""
+    first, warnings = checked(robot, data, trusted)
+    parts = Parts(robot, data, first, trusted).split_at_changes()
+    learner = Learner(stage, report)
+    fit, score = _best_fit(parts, learner)
+    finer = parts.split_at_small_changes(fit) if stage in STAGES[2:] else parts
+    if finer is not parts:
+        parts = finer
+        fit, score = _best_fit(parts, learner)
 
-    warnings = validation.verdict(score.figures)
-    if warnings:
-        fit = _cautious(robot, data, guesses, stage)
-    if validation.is_worse_than_its_urdf(fit):
-        fit = Learner("frames").fresh(robot, data, guesses, 0)
-        warnings.append(validation.WORSE_THAN_ITS_URDF)
-
-    if score.figures and score.figures["model_mean_mm"] > _UNEXPLAINED * 1e3 * robot.chain.length:
-        warnings.append(_SOMETHING_ELSE_MOVES)
+    if validation.verdict(score.figures):
+        # The gain is unproven, so at most the geometry is fitted, and kept near the URDF.
+        cautious = Learner(min(stage, "geometry", key=STAGES.index), report, 1 / _ROWS_PER_VOTE)
+        fit, score = _scored_fit(robot, list(fit.data), parts.first.setups, cautious)
+    warnings = [*validation.verdict(score.figures), *parts.findings, *warnings]
 
     learned = learned_by(fit).widened(max(score.surprise, validation.surprise_elsewhere(fit)))
-    model = validation.model_of(learned, robot, data)
-    outliers = [are_outliers(fit, index) for index in range(len(data))]
-    of_the_arm = [g for g in fit.groups if g.columns[0] < fit.unknowns.start.parameter_count]
-    summary = Summary(
+    contents = Contents.of_fit(robot, learned, list(fit.data))
+    contents = replace(contents, default_index=parts.default_index, stage=stage)
+    return Model(replace(contents, summary=_summary(contents, fit, score, warnings)))
+
+
+def _summary(contents: Contents, fit: Fit, score: validation.Score, warnings: list[str]) -> Summary:
+    indices = range(len(fit.data))
+    outliers = [are_outliers(fit, index) for index in indices]
+    of_the_robot = [group for group in fit.groups if group.columns[0] < fit.problem.robot_count]
+    warnings = [*warnings, *warnings_on(contents, score.figures)]
+    details = details_of(contents)
+    return Summary(
         held_out=score.figures,
         outliers=np.flatnonzero(np.concatenate(outliers)).tolist(),
         noise=fit.noise.levels[0].tolist(),
-        terms=[group.name for group in of_the_arm if group.is_optional],
-        notes=[*warnings, *notes, *notes_on(model, outliers)],
+        terms=[g.name for g in of_the_robot if g.is_optional or g.basis is not None],
+        notes=[*warnings, *notes_on(contents, outliers), *details],
         joint_scatter=fit.noise.scatter,
-        held_out_by_setup=[score.by_setup.get(index, {}) for index in range(len(data))],
+        held_out_by_setup=[score.by_setup.get(index, {}) for index in indices],
+        warnings=warnings,
+        details=details,
     )
-    return Model(replace(model.contents, summary=summary))
 
 
-class _Rival(NamedTuple):
-    """Another way to weigh the rows. It wins if it leaves under a share of the held-out error."""
-
-    data: list[Measurements]
-    learner: Learner
-    share_to_beat: float
-    notes: list[str]
-
-
-def _rivals(data: list[Measurements], stage: str, report: Callable[[], None]) -> Iterator[_Rival]:
-    reweighed = [alternative(rows) for rows in data]
-    if any(new is not old for new, old in zip(reweighed, data, strict=True)):
-        yield _Rival(reweighed, Learner(stage, report), _CLEARLY_BETTER, [NOT_RANDOM])
-    if stage == "geometry":
-        # With no term for them, sag and encoder errors pass for scatter, and skew the weights.
-        yield _Rival(data, Learner(stage, report, with_scatter=False), 1.0, [])
+def _best_fit(parts: Parts, learner: Learner) -> tuple[Fit, validation.Score]:
+    """Where a kind has a second model of its noise, held-out rows choose between the two."""
+    fit, score = _scored_fit(parts.robot, parts.data, parts.first.setups, learner)
+    alternatives = [rows.alternative_weights() for rows in parts.data]
+    if not score.figures or all(rows is None for rows in alternatives):
+        return fit, score
+    pairs = zip(parts.data, alternatives, strict=True)
+    reweighed = [rows if other is None else other for rows, other in pairs]
+    other_fit, other_score = _scored_fit(parts.robot, reweighed, parts.first.setups, learner)
+    is_better = (
+        other_score.figures["model_mean_mm"] < _CLEARLY_BETTER * score.figures["model_mean_mm"]
+    )
+    return (other_fit, other_score) if is_better else (fit, score)
 
 
 def _scored_fit(
@@ -214,9 +192,3 @@ def _scored_fit(
         return replace(trial, data=data), score
     rounds = 1 if count <= _ROWS_TO_CHOOSE_AGAIN else 0
     return learner.grown(trial, data, rounds), score
-
-
-def _cautious(robot: Robot, data: list[Measurements], guesses: list[Setup], stage: str) -> Fit:
-    """For rows whose gain is unproven: at most the geometry, and that kept near the URDF."""
-    fit = Learner(min(stage, "geometry", key=STAGES.index)).fresh(robot, data, guesses, 0)
-    return replace(fit, vote=1 / _ROWS_PER_VOTE).converged(3, learn_noise=False)

@@ -7,16 +7,21 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import DataError, InputError
-from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.naming import DEFAULT_NAMES, declared_setups, label_of
 from crisp_ik.learning.hybrid.placing import Placer
+from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.limits import MAX_SETUPS, require_at_most
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
-from crisp_ik.measurements.pose import poses_or_points
-from crisp_ik.measurements.registration import is_roughly_aligned
-from crisp_ik.measurements.setup import Setup
+from crisp_ik.measurements.registration import median_miss
+from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 from crisp_ik.model import Model
-from crisp_ik.trainer.cameras import WRIST_CAMERA, is_a_cameras, recognised, with_known_lens
+from crisp_ik.model.contents import Contents
+from crisp_ik.trainer.matching import rows_of
+from crisp_ik.trainer.procedure import HybridSettings, train_checked
+from crisp_ik.trainer.recognition import along_its_path, recognised
+
+_UNMOVED = 0.02  # of the arm's length; rows that a set-up predicts so well are of it
 
 
 def register(
@@ -54,47 +59,48 @@ def register(
             not of this arm.
     """
     contents = model.contents
-    links = model.robot.tree.links
+    robot = model.robot
+    links = robot.tree.links
     if model.method != "hybrid":
         raise InputError(f"only a hybrid model can be registered; this one is {model.method}")
     rows = rows_of(model, joints, poses, time_ordered)
     require_at_most(len(contents.setups) + 1, MAX_SETUPS, "set-ups in a model")
-    taken = [name for name in (frame, marker) if name in links]
+    cameras = {setup.camera for setup in contents.setups}
+    taken = [name for name in (frame, marker) if name in links and name not in cameras]
     if taken:
         raise InputError(
             f"{taken[0]!r} is a link of the URDF, which cannot move; choose another name"
         )
-    if rows.frame in links or rows.marker in links:
+    if places_a_link(model, rows):
         return refitted(model, [rows], keep_marker)
 
-    rows = with_known_lens(model, rows)
-    setup = placed(model, rows, keep_marker)
-    frame = frame or rows.frame or ("measurement" if model.frame in links else model.frame)
-    # A camera's place is only ever moved by that camera's rows.
-    is_another_thing = is_a_cameras(contents.rows[contents.default_index]) and not is_a_cameras(
-        rows
+    rows = _in_the_models_terms(
+        contents, replace(rows, frame=frame or rows.frame, marker=marker or rows.marker)
     )
-    needs_a_name = model.link in links or is_another_thing
-    marker = marker or rows.marker or ("marker" if needs_a_name else model.link)
-    setup = replace(setup, frame=frame if rows.has_frame else model.robot.base, marker=marker)
-    others = (*contents.others, (setup, rows))
-    moved = Model(replace(contents, others=others, default_index=len(others)))
+    (declared,) = declared_setups(robot, [rows], list(contents.limbs))
+    path, own = along_its_path(robot, declared, rows)
+    own.require_plausible(path)
+    if not set(declared.carriers(robot)) <= {robot.base, *contents.limbs}:
+        return refitted(model, [rows], keep_marker=True)  # The model does not know that limb yet.
+
+    before = _predecessor(contents, declared, rows)
+    lens = (
+        None if before is None else contents.rows[before].lens_of(contents.setups[before].unknowns)
+    )
+    rows = rows if lens is None else rows.with_lens(lens)
+    _require_enough(rows, path.chain.forward(own.joints), keep_marker)
+    start = declared if before is None else contents.setups[before]
+    setup = Placer(robot, contents.limbs, rows, start).place(keep_marker)
+    others = (*contents.others, (_named(contents, setup, declared, rows, before), rows))
+    moved = Model(replace(contents, others=others, default_index=len(others), link=""))
     return refitted(moved, []) if refit else moved
 
 
-def placed(model: Model, rows: Measurements, keep_marker: bool) -> Setup:
-    """The set-up of some rows, with the arm as the model has it."""
-    contents = model.contents
-    arm = model.contents.estimator
-    assert isinstance(arm, Hybrid)
-    unknowns = 6 * rows.has_frame + (0 if keep_marker else 3 + 3 * rows.oriented)
-    unknowns += len(rows.first_guess(model.robot.chain.forward(rows.joints))[0])
-    if len(rows) * sum(noise.width for noise in rows.noise) < unknowns + 3:
-        raise DataError(f"{len(rows)} rows are too few to find {unknowns} unknowns of the set-up")
-    before = {setup.marker: setup for setup in contents.setups}.get(
-        rows.marker or "", contents.default
-    )
-    return Placer(model.robot, arm, contents.end, rows).place(before, keep_marker)
+def places_a_link(model: Model, rows: Measurements) -> bool:
+    """Whether rows name a link of the URDF that is not a camera's, as touches do."""
+    names = {label_of(model.robot, rows, role).name for role in (FRAME, MARKER)}
+    cameras = {setup.camera for setup in model.contents.setups}
+    return any(name in model.robot.tree.links for name in names - cameras)
 
 
 def refitted(model: Model, added: list[Measurements], keep_marker: bool = False) -> Model:
@@ -102,23 +108,102 @@ def refitted(model: Model, added: list[Measurements], keep_marker: bool = False)
 
     Unless `keep_marker`, a tool that those rows touch with is taken to be a new one.
     """
-    from crisp_ik.trainer.procedure import HybridSettings, train_checked  # It imports this module.
-
     contents = model.contents
     robot = model.robot
-    frames = _distinct([(s.frame, s.base_in_frame) for s in contents.setups])
-    markers = _distinct([(s.marker, s.marker_in_tip) for s in contents.setups], share=True)
-    is_new_tool = not keep_marker and any(rows.marker in robot.tree.links for rows in added)
-    if is_new_tool:
-        markers = [f"old_{name}" if name in robot.tree.links else name for name in markers]
+    frames, markers = zip(*(setup.ends(robot) for setup in contents.setups), strict=True)
+    frame_names = _distinct([(end.name, end.pose) for end in frames])
+    marker_names = _distinct([(end.name, end.pose) for end in markers], share=True)
+    touching = [label_of(robot, rows, MARKER).name for rows in added]
+    new_tools = {
+        end.name
+        for end in markers
+        if end.is_link and not keep_marker and robot.tree.fixed_to(end.name).keys() & touching
+    }
+    marker_names = [f"old_{name}" if name in new_tools else name for name in marker_names]
     data = [
-        replace(rows, frame=frame if rows.has_frame else None, marker=marker)
-        for rows, frame, marker in zip(contents.rows, frames, markers, strict=True)
+        replace(
+            rows,
+            frame=f"{frame_names[index]}@{frames[index].carrier}",
+            marker=f"{marker_names[index]}@{markers[index].carrier}",
+        )
+        for index, rows in enumerate(contents.rows)
     ]
-    trained = train_checked(
-        robot, [*data, *added], HybridSettings(), False, True, contents.camera_frames
-    )
-    return Model(replace(trained.contents, default_index=contents.default_index))
+    settings = HybridSettings(terms=contents.stage)
+    trained = train_checked(robot, [*data, *added], settings, False, False, len(data))
+    default_index = contents.default_index
+    return Model(replace(trained.contents, default_index=default_index, link=contents.link))
+
+
+def _in_the_models_terms(contents: Contents, rows: Measurements) -> Measurements:
+    """Rows that a set-up predicts are of its kind, and on its links. Others are recognised anew."""
+    robot = contents.robot
+    for setup, trained in reversed(list(zip(contents.setups, contents.rows, strict=True))):
+        for reading in trained.readings_of(rows) if isinstance(rows, Points) else ():
+            points = reading.as_points()
+            assert points is not None
+            miss, _ = median_miss(contents.predicted(setup, reading), points.poses)
+            if miss < _UNMOVED * robot.chain.length:
+                return _on_links(contents, reading, setup.carriers(robot))
+    return recognised(robot, rows)
+
+
+def _on_links(contents: Contents, rows: Measurements, links: tuple[str, str]) -> Measurements:
+    labels = [label_of(contents.robot, rows, role) for role in (FRAME, MARKER)]
+    frame, marker = (f"{n}@{given or link}" for (n, given), link in zip(labels, links, strict=True))
+    return replace(rows, frame=frame, marker=marker)
+
+
+def _predecessor(contents: Contents, declared: Setup, rows: Measurements) -> int | None:
+    """The index of the set-up that some rows take the place of, if any is on the same links."""
+    robot = contents.robot
+
+    def likeness(index: int) -> tuple[bool, ...]:
+        setup = contents.setups[index]
+        has_its_marker = label_of(robot, rows, MARKER).name == setup.marker
+        has_its_camera = label_of(robot, rows, FRAME).name == setup.camera
+        has_its_role = contents.rows[index].camera_role == rows.camera_role
+        return (
+            has_its_marker or (has_its_camera and bool(setup.camera)),
+            has_its_role,
+            index == contents.default_index,
+        )
+
+    alike = [
+        index
+        for index, setup in enumerate(contents.setups)
+        if setup.carriers(robot) == declared.carriers(robot)
+    ]
+    return max(reversed(alike), key=likeness, default=None)
+
+
+def _named(
+    contents: Contents, placed: Setup, declared: Setup, rows: Measurements, before: int | None
+) -> Setup:
+    """Each end has the name that was given, or else that of what it replaces."""
+    robot = contents.robot
+    # A camera's place is only ever moved by that camera's rows.
+    is_another_thing = before is None or contents.rows[before].camera_role != rows.camera_role
+    taken = {end.name for setup in contents.setups for end in setup.ends(robot)}
+    for role in (FRAME, MARKER):
+        end = placed.end(robot, role)
+        name = label_of(robot, rows, role).name
+        stays = end.carrier == robot.base and before is not None and not rows.camera_role
+        if not rows.has_frame and role == FRAME:
+            name = end.carrier
+        elif not name and end.is_link and not rows.camera_role:
+            name = DEFAULT_NAMES[role]
+        elif not name and is_another_thing and not (stays and end.name != placed.camera):
+            name = getattr(declared, role)
+            name = f"{name}_{len(contents.setups) + 1}" if name in taken else name
+        placed = placed.renamed(role, name or end.name)
+    return replace(placed, camera=getattr(placed, rows.camera_role) if rows.camera_role else "")
+
+
+def _require_enough(rows: Measurements, tips: Array, keep_marker: bool) -> None:
+    unknowns = 6 * rows.has_frame + (0 if keep_marker else 3 + 3 * rows.oriented)
+    unknowns += len(rows.first_guess(tips)[0])
+    if len(rows) * sum(noise.width for noise in rows.noise) < unknowns + 3:
+        raise DataError(f"{len(rows)} rows are too few to find {unknowns} unknowns of the set-up")
 
 
 def _distinct(placings: list[tuple[str, Array]], share: bool = False) -> list[str]:
@@ -136,31 +221,5 @@ def _distinct(placings: list[tuple[str, Array]], share: bool = False) -> list[st
         elif np.allclose(last_pose, pose, rtol=0, atol=1e-9):
             names.append(name)
         else:
-            names.append(f"{name}_before_{index + 2}")
+            names.append(f"{name}{EARLIER}{index + 2}")
     return names
-
-
-def rows_of(
-    model: Model,
-    joints: ArrayLike | Measurements,
-    poses: ArrayLike | None = None,
-    time_ordered: bool = False,
-) -> Measurements:
-    """Checked measurements, from either way of giving them."""
-    if isinstance(joints, Measurements):
-        rows = joints
-    elif poses is None:
-        raise InputError("give the poses that were measured at these joints", argument="poses")
-    else:
-        rows = poses_or_points(model.robot, joints, poses, time_ordered)
-    rows.require_plausible(model.robot)
-    by_camera = WRIST_CAMERA in model.summary.notes
-    known = not by_camera and any(_agrees(model, rows, each) for each in model.contents.setups)
-    return rows if known or model.method != "hybrid" else recognised(model.robot, rows)
-
-
-def _agrees(model: Model, rows: Measurements, setup: Setup) -> bool:
-    chain = model.robot.chain.extended(setup.marker_in_tip)
-    return isinstance(rows, Points) and is_roughly_aligned(
-        chain, rows.joints, rows.in_base(setup).poses
-    )

@@ -11,7 +11,7 @@ from crisp_ik.engine.checks import shaped
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import InputError
 from crisp_ik.learning.hybrid import priors
-from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.learning.hybrid.limb import Limb
 from crisp_ik.learning.hybrid.noise import assumed_levels, group_of_residuals
 from crisp_ik.learning.hybrid.priors import Group
 from crisp_ik.learning.hybrid.terms import TERMS, Situation
@@ -157,8 +157,9 @@ def expected_error_after(robot: Robot, measured: Array, kind: str) -> float:
 def _design_of(
     robot: Robot, candidates: Array, known: Array, kind: str, at: Array | None, work: Array | None
 ) -> "_Design":
-    model = Hybrid.of_chain(robot, robot.chain, _HARMONICS)
-    groups = _usual_priors(robot, model)
+    limb = Limb.as_drawn(robot, harmonics=_HARMONICS)
+    model = limb.estimator
+    groups = _usual_priors(limb)
     parameters = np.concatenate([group.columns for group in groups])
     spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
 
@@ -236,11 +237,12 @@ def _transposed(matrices: Array) -> Array:
     return matrices.transpose(0, 2, 1)
 
 
-def _usual_priors(robot: Robot, model: Hybrid) -> list[Group]:
+def _usual_priors(limb: Limb) -> list[Group]:
     """Of every term that a fit could have, for a maker's arm."""
-    frames = priors.frame_columns(robot.chain.axes)
+    layout = limb.estimator.layout(np.arange(limb.estimator.parameter_count))
+    frames = layout.frames
     groups = priors.end_groups("base", frames[0], is_measured=True)
     groups += priors.end_groups("tool", frames[-1], is_measured=True)
     groups += priors.link_groups(frames[1:-1])
-    arm = Situation(model, robot.axis_names, 0, _USUAL_ERROR, has_approach=False)
+    arm = Situation(limb, layout, 0, _USUAL_ERROR, has_approach=False)
     return groups + [group for term in TERMS for group in term.groups(arm)]

@@ -13,17 +13,12 @@ from scipy.cluster.vq import kmeans2
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.learning.hybrid.fit import Fit
-from crisp_ik.learning.hybrid.learning import configuration_count, searched
-from crisp_ik.learning.hybrid.uncertainty import Learned, are_outliers, learned_by
+from crisp_ik.learning.hybrid.learning import configuration_count
+from crisp_ik.learning.hybrid.uncertainty import are_outliers, learned_by
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.model import Model
-from crisp_ik.model.file import UNPROVEN, Contents
-from crisp_ik.trainer.evaluation import Evaluation, PlacedUrdf, score
+from crisp_ik.model.contents import UNPROVEN, Contents
+from crisp_ik.trainer.scoring import Evaluation, PlacedUrdf, expected_errors, hybrid_score
 
-WORSE_THAN_ITS_URDF = (
-    f"{UNPROVEN}: the fit missed its own rows by more than the URDF does, so only the frames were "
-    "fitted. Check the table"
-)
 _FEWEST_TO_HOLD_OUT = 10
 _MOST_HELD_OUT = 1000
 # With fewer configurations than this, a sixth is too few to score, so each is held out in turn.
@@ -44,20 +39,6 @@ class Score(NamedTuple):
     figures: dict[str, float]  # as `Evaluation.figures`; empty if no row could be held out
     surprise: float = 1.0  # how many times their expected error those rows were missed, if more
     by_setup: Mapping[int, dict[str, float]] = MappingProxyType({})
-
-
-def model_of(learned: Learned, robot: Robot, data: Sequence[Measurements]) -> Model:
-    first, *others = zip(learned.setups, data, strict=True)
-    return Model(
-        Contents(
-            robot,
-            first[0],
-            learned.model,
-            first[1],
-            others=tuple(others),
-            end_index=learned.end_index,
-        )
-    )
 
 
 def are_few(data: Sequence[Measurements]) -> bool:
@@ -87,15 +68,17 @@ def scored(trial: Fit, data: Sequence[Measurements], held: Sequence[Array]) -> S
 
 def cross_validated(fit: Fit) -> Score:
     """Each fold of the rows is held out in turn, and the unknowns are fitted again without it."""
-    folds_of_rows = [_folds(fit.unknowns.robot, rows) for rows in fit.data]
+    folds_of_rows = [_folds(fit.problem.robot, rows) for rows in fit.data]
     if configuration_count(fit.data) < _FEWEST_TO_HOLD_OUT:
         return Score({}, _UNCHECKED)
-    urdf = PlacedUrdf(fit.unknowns.robot, fit.data, fit.unknowns.guesses)
+    urdf = PlacedUrdf(fit.problem.robot, fit.data, fit.problem.guesses)
     parts = []
     for fold in range(_FOLDS):
         held = [np.flatnonzero(folds == fold) for folds in folds_of_rows]
         if any(map(len, held)):
-            trial = replace(fit, data=without(fit.data, held)).converged(2)
+            # A cautious fit counts its rows for less, which must not pass for less noise.
+            trial = replace(fit, data=without(fit.data, held))
+            trial = trial.converged(2, learn_noise=fit.row_weight == 1)
             parts += _evaluations(trial, fit.data, held, urdf.refitted(trial.data))
     score = _score_of(parts)
     if parts and not all(rows.is_sequence for rows in fit.data):
@@ -125,9 +108,8 @@ def surprise_elsewhere(fit: Fit) -> float:
         if len(tested) < 10:
             continue
         trial = replace(fit, data=[rows.take(regions != region)]).step(learn_noise=False)
-        model = model_of(learned_by(trial), fit.unknowns.robot, trial.data)
         left_out = rows.take(tested)
-        expected = model.expected_error(left_out.joints, time_ordered=bool(rows.approach.any()))
+        expected = expected_errors(_contents_of(trial), left_out, 0)
         worst = max(worst, rms(trial.estimate.distances(0, left_out) / expected))
     return min(worst, _MOST_SURPRISE)
 
@@ -144,15 +126,6 @@ def verdict(figures: dict[str, float]) -> list[str]:
         f"{UNPROVEN}: the held-out rows are missed by {after:.3g} mm, and by {before:.3g} mm with "
         "the URDF"
     ]
-
-
-def is_worse_than_its_urdf(fit: Fit) -> bool:
-    """On its own rows, outliers and all."""
-    some = searched(fit.data, 1000)
-    urdf = PlacedUrdf(fit.unknowns.robot, some, fit.unknowns.guesses)
-    own = np.concatenate([fit.estimate.distances(i, rows) for i, rows in enumerate(some)])
-    theirs = np.concatenate([urdf.errors(i, rows)[0] for i, rows in enumerate(some)])
-    return bool(own.mean() > 1.05 * theirs.mean() + 1e-6)
 
 
 def _folds(robot: Robot, rows: Measurements) -> Array:
@@ -173,11 +146,17 @@ def _evaluations(
     trial: Fit, data: Sequence[Measurements], held: Sequence[Array], urdf: PlacedUrdf | None
 ) -> list[tuple[int, Evaluation]]:
     """Each with the number of its set-up."""
-    robot = trial.unknowns.robot
-    model = model_of(learned_by(trial), robot, trial.data)
-    urdf = urdf or PlacedUrdf(robot, trial.data, trial.unknowns.guesses)
-    pairs = enumerate(zip(data, held, strict=True))
-    return [(i, score(model, rows.take(out), i, urdf)) for i, (rows, out) in pairs if len(out)]
+    contents = _contents_of(trial)
+    urdf = urdf or PlacedUrdf(contents.robot, trial.data, trial.problem.guesses)
+    tested = {index: data[index].take(out) for index, out in enumerate(held) if len(out)}
+    return [
+        (index, hybrid_score(contents, rows, index, urdf.errors(index, rows)))
+        for index, rows in tested.items()
+    ]
+
+
+def _contents_of(fit: Fit) -> Contents:
+    return Contents.of_fit(fit.problem.robot, learned_by(fit), list(fit.data))
 
 
 def _score_of(parts: list[tuple[int, Evaluation]]) -> Score:

@@ -113,10 +113,7 @@ def test_bad_descriptions_name_their_cause(panda, tmp_path):
     )
     for make, complaint in (
         (lambda: Robot(panda.urdf, "hand"), "links are panda_link0, panda_link1"),
-        (
-            lambda: Robot(panda.urdf, "panda_link2", "panda_link5"),
-            "not between the root and the tip",
-        ),
+        (lambda: Robot(panda.urdf, "panda_link8", "panda_hand"), "no joint moves between"),
         (lambda: Robot(panda.urdf[:500], panda.tip), "not valid XML"),
         (lambda: Robot("<sdf/>", "tip"), "root element is <sdf>"),
         (lambda: Robot(loop, "l2"), "form a loop"),

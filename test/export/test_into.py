@@ -182,7 +182,7 @@ def test_a_drivers_own_frames_get_no_second_parent(has_the_root):
         urdf = with_elements(urdf, Mount("tool", "camera_link", rigid([0.05, 0, 0])).urdf())
     frames = CameraFrames.among("camera_color_optical_frame", published, Robot(urdf, "tool").tree)
     mount = Mount("tool", frames.optical, rigid([0.06, 0.01, 0.02]), (), frames)
-    tree = Robot(changes_for(urdf, robot, robot, mount).applied_to(urdf), "tool").tree
+    tree = Robot(changes_for(urdf, robot, robot, [mount]).applied_to(urdf), "tool").tree
     assert set(tree.links) - set(robot.tree.links) == {"camera_link"}
     through_tf = tree.fixed_to("tool")["camera_link"] @ rigid([0.001, 0, 0]) @ step
     assert np.allclose(through_tf, mount.pose, atol=1e-6)

@@ -39,9 +39,3 @@ def test_touches_of_a_new_tool_leave_the_camera_where_it_is(cli):
     before, after = crisp_ik.load("m.npz"), crisp_ik.load("new.npz")
     assert after.links["camera"] == pytest.approx(before.links["camera"])
     assert after.links[after.link][:3, 3] == pytest.approx((0.012, -0.008, 0.143), abs=0.002)
-
-
-def test_a_camera_on_a_head_is_not_learned_in_silence(cli):
-    folder = CASES / "head_camera"
-    words = folder / "views.csv", "--urdf", folder / "robot.urdf", "--tip", "tool0", "-o", "m.npz"
-    assert "such as a head's" in cli("train", *words)

@@ -65,11 +65,11 @@ def test_random_problems_are_no_worse_than_their_urdf_and_know_their_error():
 
 
 def test_a_gauge_that_slips_is_named_and_never_wrecks_the_model(train):
-    options = re.findall(r"--split-after (\d+)", complaint := train("wire_slips.csv", code=1))
+    options = re.findall(r"after data row (\d+)", complaint := train("wire_slips.csv"))
     assert "the gauge seems to have slipped" in complaint
     assert len(options) == 2
     joints = crisp_ik.read_joints(TABLES / "wire_slips.csv", SIX)
-    for mending in (["--trust-data"], [f"--split-after={row}" for row in options]):
+    for mending in ([], ["--trust-data"], [f"--split-after={row}" for row in options]):
         train("wire_slips.csv", *mending)
         tips = crisp_ik.load("m.npz").forward(joints, link="tool")
         truth = TRUE_SIX.forward(joints)

@@ -61,7 +61,6 @@ def test_outliers_do_not_shrink_the_noise(train, score):
         ("reversed_j6.csv", "j6 seems to be reversed"),
         ("coupled.csv", "j3 seems to be coupled"),
         ("scaled.csv", "the scale is suspect"),
-        ("nudged.csv", "moved by about .* after data row 30"),
         ("controller_pose.csv", "the URDF's own kinematics"),
     ],
 )
@@ -69,7 +68,7 @@ def test_a_mistake_is_named_with_the_option_that_mends_it(train, tmp_path, name,
     complaint = train(name, code=1)
     assert re.search(cause, complaint)
     assert not (tmp_path / "m.npz").exists()
-    option, value = re.search(r"(--columns|--scale|--split-after) (\S+?)\.?\s", complaint).groups()
+    option, value = re.search(r"(--columns|--scale) (\S+?)\.?\s", complaint).groups()
     train(name, f"{option}={value}")
     assert crisp_ik.load("m.npz").summary.held_out["model_median_mm"] < 1
 
@@ -85,6 +84,11 @@ def test_swapped_and_offset_joints_are_named(arm, true_arm, change, cause):
     joints = 0.5 * arm.random_joints(40)
     with pytest.raises(crisp_ik.DataError, match=cause):
         crisp_ik.train(arm, change(joints), true_arm.forward(joints))
+
+
+def test_a_nudged_instrument_is_fitted_and_reported(train):
+    assert re.search("Warning: .*moved by about .* after data row 30", train("nudged.csv"))
+    assert crisp_ik.load("m.npz").summary.held_out["model_median_mm"] < 1
 
 
 def test_two_setups_train_one_arm(train, score):

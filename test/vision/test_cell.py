@@ -238,8 +238,11 @@ def test_a_change_part_way_is_named_with_its_picture(joints, cli, change, words)
     cell = WornCell()
     pixels = np.vstack([pixels_at(cell, joints[:22]), pixels_at(cell, joints[22:], **change)])
     write_corners("views.csv", joints, pixels)
-    printed = cli("train", "views.csv", "--picture-size", "1280x720", "-o", "arm.npz", code=1)
-    assert re.search(f"from view 23 on, .*{words}", printed)
+    printed = cli("train", "views.csv", "--picture-size", "1280x720", "-o", "arm.npz")
+    assert re.search(
+        f"Warning: .*{words}.* mm after data row 22 \\(view 22\\); that was fitted", printed
+    )
+    assert crisp_ik.load("arm.npz").summary.held_out["model_rms_mm"] < 0.3
 
 
 def test_autofocus_is_named(joints):

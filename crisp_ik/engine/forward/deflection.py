@@ -16,6 +16,7 @@ from crisp_ik.engine.forward.kernel_sum import (
     add_kernel_twist,
     add_rough_kernel_twist,
 )
+from crisp_ik.engine.forward.loads import add_load_twist, downward
 from crisp_ik.engine.forward.placing import (
     AXIS,
     COSINE,
@@ -28,6 +29,7 @@ from crisp_ik.engine.forward.placing import (
 from crisp_ik.engine.jit import address, compiled, inlined, keep_scalar, stack
 from crisp_ik.engine.packed import (
     CENTRES,
+    COMPLIANCES,
     COUPLING,
     FRAMES,
     MARKER_IN_LINK,
@@ -53,6 +55,7 @@ from crisp_ik.engine.rigid import (
     rotate,
     scale,
     subtract,
+    unrotate,
     write_transform,
     write_vector,
 )
@@ -103,16 +106,10 @@ def place_marker(packed: Array, link: Transform, placed: Array) -> Vector:
 
 
 @inlined
-def _torque_of_weight(axis: Vector, lever: Vector) -> float:
-    return axis[1] * lever[0] - axis[0] * lever[1]
-
-
-@inlined
-def offset_torques(placed: Array, joint: int, link: int) -> Vector:
+def offset_torques(placed: Array, joint: int, link: int, down: Vector) -> Vector:
     """Gravity's torque about a joint for a unit of mass times offset along each axis of a link."""
-    axis = read_vector(placed, PLACED * joint + AXIS)
-    x, y, z, _ = read_transform(placed, PLACED * (link + 1))
-    return _torque_of_weight(axis, x), _torque_of_weight(axis, y), _torque_of_weight(axis, z)
+    per_offset = cross(down, read_vector(placed, PLACED * joint + AXIS))
+    return unrotate(read_transform(placed, PLACED * (link + 1)), per_offset)
 
 
 @inlined
@@ -128,12 +125,9 @@ def fill_phases(packed: Array, q: Array, placed: Array, phases: Array) -> None:
 
 
 @inlined
-def _moment_of_weight(lever: Vector) -> Vector:
-    return -lever[1], lever[0], 0.0
-
-
-@inlined
-def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -> None:
+def fill_moments(
+    packed: Array, placed: Array, marker: Vector, down: Vector, moments: Array
+) -> None:
     """Gravity's moment at each joint: of the links beyond it, then of a unit load at the marker.
 
     Few URDFs have true masses, so each link is a rod whose mass goes with its length.
@@ -146,10 +140,8 @@ def fill_moments(packed: Array, placed: Array, marker: Vector, moments: Array) -
         share = section(packed, MASS_SHARE)[joint]
         mass += share
         mass_times_centre = add_scaled(mass_times_centre, add(origin, far_end), 0.5 * share)
-        write_vector(
-            moments, 6 * joint, _moment_of_weight(add_scaled(mass_times_centre, origin, -mass))
-        )
-        write_vector(moments, 6 * joint + 3, _moment_of_weight(subtract(marker, origin)))
+        write_vector(moments, 6 * joint, cross(add_scaled(mass_times_centre, origin, -mass), down))
+        write_vector(moments, 6 * joint + 3, cross(subtract(marker, origin), down))
         far_end = origin
 
 
@@ -185,7 +177,8 @@ def deflection(
     """The rigid motion, in the base frame, from the geometry's pose to the real one.
 
     To first order, it is the sum over the joints of each one's error times its twist, plus each
-    link's bending, plus the kernel's twist. `detail` is one of the levels in `kernel_sum`.
+    link's bending, plus the loads' and the kernel's twists. `detail` is one of the levels in
+    `kernel_sum`.
     """
     keep_scalar()
     dof = size(packed, PRISMATIC)
@@ -196,7 +189,8 @@ def deflection(
     moments = stack(PER_JOINT_TWISTS)
     twist = stack(6)
     fill_phases(packed, q, placed, phases)
-    fill_moments(packed, placed, marker, moments)
+    down = downward(packed, placed)
+    fill_moments(packed, placed, marker, down, moments)
     shift = ZERO
     turn = ZERO
     handed_on = 0.0
@@ -210,9 +204,8 @@ def deflection(
         error += dot(play, direction) + handed_on
         handed_on = play[1] * direction[1] - play[2] * direction[2]
         for beyond in range(joint, dof):
-            error += dot(
-                read_vector(terms, FIRST_OFFSET + 3 * beyond), offset_torques(placed, joint, beyond)
-            )
+            offsets = read_vector(terms, FIRST_OFFSET + 3 * beyond)
+            error += dot(offsets, offset_torques(placed, joint, beyond, down))
         error += _harmonic_sum(
             address(terms, harmonics),
             (width - harmonics) // 2,
@@ -226,6 +219,8 @@ def deflection(
         turn = add(add_scaled(turn, angular, error), bend)
     write_vector(twist, 0, shift)
     write_vector(twist, 3, turn)
+    if size(packed, COMPLIANCES):
+        add_load_twist(packed, placed, marker, twist)
     if detail == ROUGH:
         add_rough_kernel_twist(packed, phases, twist)
     elif detail == EXACT and size(packed, CENTRES):

@@ -49,12 +49,12 @@ def geometry_sections(chain: Chain, base_in_frame: Array, marker_in_link: Array)
     }
 
 
-def predict(model: Packed, joints: Array, approach: Array) -> Array:
-    """The link's poses in the target frame, (n, 4, 4)."""
+def predict(model: Packed, joints: Array, approach: Array, loads: Array | None = None) -> Array:
+    """The link's poses in the target frame, (n, 4, 4). Each row may have `loads` of its own."""
     joints = shaped(joints, (None, model.dof), "joints")
     approach = model.approach(approach, len(joints))
     columns = np.empty((len(joints), 12))
-    _predict_rows(model.array, joints, approach, columns)
+    _predict_rows(*model.under(loads, len(joints)), joints, approach, columns)
     return from_columns(columns)
 
 
@@ -76,11 +76,14 @@ def real_pose(model: Array, q: Array, approach: Array) -> Transform:
     return pose
 
 
-@entry_point(IN_1D, IN_2D, IN_2D, OUT_2D)
-def _predict_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
+@entry_point(IN_1D, IN_2D, IN_2D, IN_2D, OUT_2D)
+def _predict_rows(
+    packed: Array, loads: Array, joints: Array, approaches: Array, out: Array
+) -> None:
     model = address(packed, 0)
     base_in_frame = read_transform(section(model, keys.BASE_IN_FRAME), 0)
     for row in range(len(joints)):
+        keys.take_loads(model, loads, row)
         pose = real_pose(model, address(joints[row], 0), address(approaches[row], 0))
         write_transform(out[row], 0, compose(base_in_frame, pose))
 

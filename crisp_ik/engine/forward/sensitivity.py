@@ -1,7 +1,7 @@
 """How the marker moves with each parameter of the hybrid model.
 
 The parameters are six for each frame of the chain (shift, then turn, along its own axes), followed
-by each joint's row of `deflection` terms.
+by each joint's row of `deflection` terms, and then the compliances.
 """
 
 import numpy as np
@@ -27,6 +27,7 @@ from crisp_ik.engine.forward.deflection import (
     place_marker,
     split_moment,
 )
+from crisp_ik.engine.forward.loads import KINDS_OF_LOAD, downward, fill_compliance_columns
 from crisp_ik.engine.forward.placing import ORIGIN, PLACED, joint_twist
 from crisp_ik.engine.jit import (
     IN_1D,
@@ -51,16 +52,18 @@ from crisp_ik.engine.rigid import (
 )
 from crisp_ik.limits import MAX_JOINTS
 
-MOST_PARAMETERS = 6 + MAX_JOINTS * (6 + first_harmonic(MAX_JOINTS) + 2 * MAX_HARMONICS)
+_MOST_TERMS = first_harmonic(MAX_JOINTS) + 2 * MAX_HARMONICS
+MOST_PARAMETERS = 6 + MAX_JOINTS * (6 + _MOST_TERMS + 3 * KINDS_OF_LOAD)
 _SHARE_OF_THE_NEXT = (0.0, 1.0, -1.0)  # for each drive
 
 
-def sensitivity(model: Packed, joints: Array, approach: Array) -> Array:
+def sensitivity(model: Packed, joints: Array, approach: Array, loads: Array | None = None) -> Array:
     """The marker's twist per parameter for each row: (n, 6, parameters)."""
     joints = shaped(joints, (None, model.dof), "joints")
     approach = model.approach(approach, len(joints))
     columns = np.empty((len(joints), 6, model.parameter_count))
-    _sensitivity_rows(model.require(keys.TERMS), joints, approach, columns)
+    model.require(keys.TERMS)
+    _sensitivity_rows(*model.under(loads, len(joints)), joints, approach, columns)
     return columns
 
 
@@ -98,7 +101,8 @@ def fill_term_columns(
     prismatic = section(packed, keys.PRISMATIC)
     width = size(packed, keys.TERMS) // axes
     moments = stack(PER_JOINT_TWISTS)
-    fill_moments(packed, placed, marker, moments)
+    down = downward(packed, placed)
+    fill_moments(packed, placed, marker, down, moments)
     for joint in range(axes):
         terms = address(columns, 6 * (axes + 1) + joint * width)
         linear, angular = joint_twist(placed, joint, prismatic[joint], marker)
@@ -121,7 +125,7 @@ def fill_term_columns(
 
         # Sag from the centres of mass of the links beyond
         for link in range(axes):
-            torques = offset_torques(placed, joint, link) if link >= joint else ZERO
+            torques = offset_torques(placed, joint, link, down) if link >= joint else ZERO
             for axis in range(3):
                 column = FIRST_OFFSET + 3 * link + axis
                 torque = torques[axis]
@@ -140,13 +144,16 @@ def fill_term_columns(
             sine = next_sine
 
 
-@entry_point(IN_1D, IN_2D, IN_2D, OUT_3D)
-def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Array) -> None:
+@entry_point(IN_1D, IN_2D, IN_2D, IN_2D, OUT_3D)
+def _sensitivity_rows(
+    packed: Array, loads: Array, joints: Array, approaches: Array, out: Array
+) -> None:
     model = address(packed, 0)
     placed = stack(PLACED_CHAIN)
     phases = stack(PER_JOINT_PAIRS)
     count = out.shape[2]
     for row in range(len(joints)):
+        keys.take_loads(model, loads, row)
         q = address(joints[row], 0)
         columns = address(out, 6 * count * row)
         marker = place_marker(model, place(model, q, placed), placed)
@@ -154,3 +161,4 @@ def _sensitivity_rows(packed: Array, joints: Array, approaches: Array, out: Arra
         fill_frame_columns(placed, size(model, keys.PRISMATIC), marker, columns, count)
         approach = address(approaches[row], 0)
         fill_term_columns(model, placed, marker, phases, approach, columns, count)
+        fill_compliance_columns(model, placed, columns, count)

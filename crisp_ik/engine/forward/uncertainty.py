@@ -1,7 +1,8 @@
 """The expected error of a hybrid model at given joints.
 
-Its square is floor^2 + mean |J e|^2 + backlash^2 + (faded kernel)^2. J is the link's sensitivity to
-the parameters, and the mean is over the plausible errors e, which are draws from the posterior.
+Its square is floor^2 + mean |J e|^2 + backlash^2 + (faded kernel)^2 + (unknown sag)^2. J is the
+link's sensitivity to the parameters, and the mean is over the plausible errors e, which are draws
+from the posterior.
 """
 
 import math
@@ -23,6 +24,7 @@ from crisp_ik.engine.forward.deflection import (
     place_marker,
 )
 from crisp_ik.engine.forward.kernel_sum import squared_distances
+from crisp_ik.engine.forward.loads import fill_compliance_columns
 from crisp_ik.engine.forward.sensitivity import (
     MOST_PARAMETERS,
     fill_frame_columns,
@@ -127,6 +129,17 @@ def _backlash_variance(model: Array, twists: Array, count: int, lever: Vector) -
 
 
 @inlined
+def _unknown_sag_variance(model: Array, twists: Array, count: int, lever: Vector) -> float:
+    """Under loads that are unlike those that were measured."""
+    compliances = size(model, keys.COMPLIANCES)
+    variance = 0.0
+    for index in range(compliances):
+        shift = _shift_of(twists, count, count - compliances + index, lever)
+        variance += section(model, keys.COMPLIANCE_DEVIATIONS)[index] ** 2 * dot(shift, shift)
+    return variance
+
+
+@inlined
 def _remoteness(model: Array, phases: Array, near_enough: float) -> float:
     """To the nearest anchor, in anchor radii; or to any anchor that is within `near_enough`."""
     features = 2 * size(model, keys.PRISMATIC)
@@ -159,7 +172,7 @@ def _uncertainty_at(
     model: Array, q: Array, looseness: float, near_enough: float
 ) -> tuple[float, float]:
     axes = size(model, keys.PRISMATIC)
-    count = 6 * (axes + 1) + size(model, keys.TERMS)
+    count = 6 * (axes + 1) + size(model, keys.TERMS) + size(model, keys.COMPLIANCES)
     twists = stack(_ALL_TWISTS)
     phases = stack(PER_JOINT_PAIRS)
     placed = stack(PLACED_CHAIN)
@@ -174,6 +187,9 @@ def _uncertainty_at(
         fill_term_columns(model, placed, marker, phases, unknown_approach, twists, count)
 
     variance = section(model, keys.ERROR_FLOOR)[0] ** 2
+    if size(model, keys.COMPLIANCES):
+        fill_compliance_columns(model, placed, twists, count)
+        variance += _unknown_sag_variance(model, twists, count, lever)
     variance += _parameters_variance(model, twists, count, lever)
     if looseness:
         variance += looseness * _backlash_variance(model, twists, count, lever)

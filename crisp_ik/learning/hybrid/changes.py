@@ -4,7 +4,7 @@ A score test proposes the row and the cause. The rows after it are then made a s
 and the change counts only if that mends the fit.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,19 +17,23 @@ from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.learning import Learner, configuration_count
 from crisp_ik.learning.hybrid.linear import Linearised
 from crisp_ik.learning.hybrid.priors import FREE_SPREAD
+from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.setup import FRAME, MARKER
 
 _FEWEST_ROWS = 12
 _FEWEST_ON_A_SIDE = 4  # of a change
 _MOST_CHANGES = 3  # in one set-up
 _CHANCE_SCORE = 25.0  # about the best score of a few hundred rows in which nothing moved
-# A change of the survey is tried if its score is over this, which is clear of chance.
+# A change is tried if its score is over this, which is clear of chance.
 _LEAST_SCORE = 35.0
 # In a long table it must be over this for each row too.
 _LEAST_SCORE_A_ROW = 0.15
 _CLEAR_GAIN = 15.0  # nats
 _MENDED = 0.6  # share of the error that may be left once the changes are allowed for
-_LEAST_SIZE = 1e-4  # m; a change must also be larger than what is left
+_LEAST_SIZE = 2e-4  # m; a smaller change does not matter. It must also be larger than what is left.
+_BOTH = (FRAME, MARKER)
+_NO_WORSE = 3.0  # nats
 
 
 class Change(NamedTuple):
@@ -38,6 +42,7 @@ class Change(NamedTuple):
     row: int  # the first after it, from 0
     cause: str
     size: float  # in metres, at the marker
+    roles: tuple[str, ...] = _BOTH  # the ends of the set-up that are not as they were
 
 
 class _Proposal(NamedTuple):
@@ -80,44 +85,51 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
         for row, (before, after) in zip(sorted(causes), pairwise(parts), strict=True)
     ]
     least = max(_LEAST_SIZE, _typical_error(best, parts))
-    return [change for change in found if change.size > least]
+    found = [change for change in found if change.size > least]
+    roles = {_role_of(fit, index, change.cause) for change in found}
+    if len(roles) == 1 and rows.has_frame:
+        simpler, _ = _split(fit, index, sorted(causes), tuple(roles))
+        if simpler.log_evidence > best.log_evidence - _NO_WORSE:
+            return [change._replace(roles=tuple(roles)) for change in found]
+    return found
 
 
-def small_change_in(fit: Fit, survey: Fit, index: int) -> list[Change]:
+def _role_of(fit: Fit, index: int, cause: str) -> str:
+    """The end that a cause belongs to."""
+    parts = fit.data[index].parts(len(fit.estimate.own(index)))
+    return next((part.owner for part in parts if part.name == cause and part.owner), cause)
+
+
+def small_change_in(fit: Fit, first: Fit, index: int) -> list[Change]:
     """At most one, which the arm's own sag has hidden from `changes_in`.
 
     The full `fit` has bent to the change, so it often gives a high score to the wrong row. The
-    `survey` gives a low score to the right one. So if either suspects a change, both are tried.
+    `first` gives a low score to the right one. So if either suspects a change, both are tried.
     Both fits must have all of the set-up's rows.
     """
-    proposals = [max(_proposals(each, index), default=_NO_PROPOSAL) for each in (survey, fit)]
+    proposals = [max(_proposals(each, index), default=_NO_PROPOSAL) for each in (first, fit)]
     if max(proposals).score < _CHANCE_SCORE:
         return []
-    rows = fit.data[index]
-    owners = {part.name: part.owner for part in rows.parts(len(fit.estimate.own(index)))}
     best_evidence = fit.log_evidence + _CLEAR_GAIN
     found = []
     for row, cause in dict.fromkeys((each.row, each.cause) for each in proposals):
-        end = owners.get(cause) or cause
+        end = _role_of(fit, index, cause)
         split, (before, after) = _split(fit, index, [row], (end,), "physical")
         size = float(np.median(split.estimate.distances(before, split.data[after])))
         is_large = size > max(_LEAST_SIZE, 3 * _typical_error(split, [before, after]))
         if is_large and split.log_evidence > best_evidence:
             best_evidence = split.log_evidence
-            found = [Change(row, cause, size)]
-    return [_at_its_best_row(fit, index, change, best_evidence, owners) for change in found]
+            found = [Change(row, cause, size, (end,))]
+    return [_at_its_best_row(fit, index, change, best_evidence) for change in found]
 
 
-def _at_its_best_row(
-    fit: Fit, index: int, change: Change, evidence: float, owners: Mapping[str, str | None]
-) -> Change:
+def _at_its_best_row(fit: Fit, index: int, change: Change, evidence: float) -> Change:
     """A score can be a row or two off, since the fit that it comes from has bent to the change."""
-    end = owners.get(change.cause) or change.cause
     allowed = range(_FEWEST_ON_A_SIDE, len(fit.data[index]) - _FEWEST_ON_A_SIDE + 1)
     best = change.row
     for direction in (-1, 1):
         while best + direction in allowed:
-            split, _ = _split(fit, index, [best + direction], (end,), "physical")
+            split, _ = _split(fit, index, [best + direction], change.roles, "physical")
             if split.log_evidence <= evidence:
                 break
             evidence = split.log_evidence
@@ -131,8 +143,8 @@ def ways_to_move(linear: Linearised) -> Iterator[tuple[str, Array]]:
     """Each cause, with the Jacobian by its unknowns in units of their priors."""
     rows = linear.piece.rows
     if rows.has_frame:
-        yield "frame", FREE_SPREAD * linear.by_frame
-        yield "marker", FREE_SPREAD * linear.by_marker
+        yield FRAME, FREE_SPREAD * linear.by_frame
+        yield MARKER, FREE_SPREAD * linear.by_marker
     for part in rows.parts(linear.by_own.shape[2]):
         if part.may_change and linear.by_own[..., part.place].size:
             yield part.name, linear.by_own[..., part.place]
@@ -179,7 +191,7 @@ def _split(
     fit: Fit,
     index: int,
     cuts: list[int],
-    ends: tuple[str, ...] = ("frame", "marker"),
+    ends: tuple[str, ...] = _BOTH,
     stage: str = "geometry",
 ) -> tuple[Fit, list[int]]:
     """A fit in which the rows after each cut are a set-up of their own; and the parts' numbers.
@@ -188,16 +200,16 @@ def _split(
     """
     data = list(fit.data)
     rows = fit.data[index]
-    guesses = list(fit.unknowns.guesses)
+    guesses = list(fit.problem.guesses)
     first, *later = (rows.take(slice(*span)) for span in pairwise([0, *cuts, len(rows)]))
     data[index] = first
     for cut, part in zip(cuts, later, strict=True):
         guess = guesses[index]
-        if rows.has_frame:
-            guess = replace(guess, **{end: f"{end} from {cut}" for end in ends})  # type: ignore[arg-type]
+        for end in ends if rows.has_frame else ():
+            guess = guess.renamed(end, f"{getattr(guess, end)}{EARLIER}{index}_{cut}")
         data.append(part)
         guesses.append(guess)
-    split = Learner(stage).fresh(fit.unknowns.robot, data, guesses, configuration_count(data))
+    split = Learner(stage).fresh(fit.problem.robot, data, guesses, configuration_count(data))
     return split, [index, *range(len(fit.data), len(data))]
 
 

@@ -7,16 +7,19 @@ falls. Between steps, the priors' spreads and the noise are moved toward a highe
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from crisp_ik.arrays import Array, blocks
+from crisp_ik.learning.hybrid.estimate import Estimate
 from crisp_ik.learning.hybrid.evidence import Equations, KernelBlock, Posterior, maximise_evidence
 from crisp_ik.learning.hybrid.kernel import KernelTerm
 from crisp_ik.learning.hybrid.linear import Linearised, NormalEquations, Piece, Weighed
-from crisp_ik.learning.hybrid.noise import Noise, Sample, relearned_noise, rough_levels
+from crisp_ik.learning.hybrid.noise import NoiseLevels, Sample, relearned_noise, rough_levels
 from crisp_ik.learning.hybrid.priors import Group
-from crisp_ik.learning.hybrid.unknowns import Estimate, Unknowns
+from crisp_ik.learning.hybrid.problem import Problem
 from crisp_ik.measurements.kind import Measurements
 
 # Rows are linearised in pieces of at most this size, which bounds the memory.
@@ -27,6 +30,7 @@ _SETTLED_GAIN = 0.5  # nats; the fit has settled when a step gains less
 _SETTLED_NOISE = 0.04  # and changes the noise by less than this share
 # This many draws give the share of the residuals that the fit uses up to a few hundredths.
 _LEVERAGE_DRAWS = 16
+_PARTS: WeakKeyDictionary[Measurements, list[Measurements]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +38,26 @@ class Fit:
     """The state of a fit. Each method returns a new one.
 
     Attributes:
-        unknowns: What is being fitted.
+        problem: What is being fitted.
         data: The rows of each set-up.
         groups: The unknowns that may move. The others are zero.
         values: Of each group, by its name.
-        vote: How much a row counts, where 1 is in full.
+        kernel: The one that is being fitted.
+        held_kernels: Those of the other limbs, which stay as they are meanwhile.
+        row_weight: How much a row counts, where 1 is in full.
         log_evidence: As of the last step. It can be compared between fits of the same rows.
         leverages: For each set-up, the share of its residuals that the fit has used up.
         gain: How far the last step lowered the objective, in nats.
     """
 
-    unknowns: Unknowns
+    problem: Problem
     data: Sequence[Measurements]
     groups: list[Group]
-    noise: Noise
+    noise: NoiseLevels
     values: dict[str, Array] = field(default_factory=dict)
     kernel: KernelTerm | None = None
-    vote: float = 1.0
+    held_kernels: tuple[KernelTerm, ...] = ()
+    row_weight: float = 1.0
     log_evidence: float = -np.inf
     leverages: Array = field(default_factory=lambda: np.zeros(0))
     gain: float = np.inf
@@ -58,25 +65,42 @@ class Fit:
     @classmethod
     def start(
         cls,
-        unknowns: Unknowns,
+        problem: Problem,
         data: Sequence[Measurements],
         groups: list[Group],
         with_scatter: bool = True,
     ) -> "Fit":
         """At the first guess. Rows that were computed, and not measured, have no scatter."""
-        estimate = Estimate(unknowns, np.zeros(unknowns.count), {})
+        estimate = Estimate(problem, np.zeros(problem.count))
         levels = [rough_levels(rows, estimate.residuals(i, rows)) for i, rows in enumerate(data)]
         scatter = min(each[0] for each in levels) / 2 if with_scatter else 0.0
-        return cls(unknowns, data, groups, Noise(levels, scatter))
+        return cls(problem, data, groups, NoiseLevels(levels, scatter))
 
     @cached_property
     def estimate(self) -> Estimate:
-        kernel = {} if self.kernel is None else self.kernel.fields()
-        return Estimate(self.unknowns, self.parameters_of(self.values), kernel)
+        return Estimate(self.problem, self.parameters_of(self.values), self.kernels)
+
+    @property
+    def kernels(self) -> dict[str, KernelTerm]:
+        """By their limbs' tips."""
+        return {each.tip: each for each in (*self.held_kernels, self.kernel) if each is not None}
+
+    def with_kernel_of(self, tip: str) -> "Fit":
+        """With that limb's kernel as the one that is fitted, if it has one, and the others held."""
+        held = tuple(kernel for kernel in self.kernels.values() if kernel.tip != tip)
+        if held == self.held_kernels:
+            return self
+        return replace(self, kernel=self.kernels.get(tip), held_kernels=held).step()
+
+    def _with(self, **changes: Any) -> "Fit":
+        """For changes that leave the estimate as it is, which is then not made again."""
+        changed = replace(self, **changes)
+        vars(changed)["estimate"] = self.estimate
+        return changed
 
     def parameters_of(self, values: dict[str, Array], *shape: int) -> Array:
         """From values of the groups' unknowns to those of all parameters."""
-        parameters = np.zeros((self.unknowns.count, *shape))
+        parameters = np.zeros((self.problem.count, *shape))
         for group in self.groups:
             if group.name in values:
                 own = values[group.name]
@@ -88,18 +112,19 @@ class Fit:
         names = {group.name for group in self.groups}
         return replace(self, groups=self.groups + [g for g in groups if g.name not in names])
 
-    def weighed(self) -> list[Weighed]:
-        """The rows, linearised at the present estimate."""
-        pieces = []
+    def weighed(self, first: str | None = None) -> list[Weighed]:
+        """The rows, linearised at the present estimate. `first` is as in `Linearised.of`."""
+        if self.kernel is not None:
+            first = first or self.kernel.tip
+        weighed = []
         for index, rows in enumerate(self.data):
-            width = sum(group.width for group in rows.noise)
-            size = min(max(_MOST_RESIDUALS_A_PIECE // width, 1), _MOST_ROWS_A_PIECE)
-            shares = self.vote * rows.shares if len(rows) else np.empty(0)
-            for block in blocks(len(rows), size):
-                pieces.append(
-                    Piece(index, rows if len(rows) <= size else rows.take(block), shares[block])
-                )
-        return [Weighed.of(Linearised.of(piece, self.estimate), self.noise) for piece in pieces]
+            start = 0
+            for part in _parts_of(rows):
+                shares = self.row_weight * rows.shares[start : start + len(part)]
+                linear = Linearised.of(Piece(index, part, shares), self.estimate, first)
+                weighed.append(Weighed.of(linear, self.noise))
+                start += len(part)
+        return weighed
 
     def equations(
         self, weighed: list[Weighed], also: Array | None = None, with_kernel: bool = True
@@ -112,7 +137,7 @@ class Fit:
         )
         for each in weighed:
             sums.add_rows(each)
-        sums.add_facts(self._facts())
+        sums.add_constraints(self._constraints())
         return sums.about(self.estimate.values)
 
     def kernel_block(self, equations: Equations) -> KernelBlock:
@@ -127,9 +152,11 @@ class Fit:
         equations = self.equations(weighed)
         block = self.kernel_block(equations)
         posterior = maximise_evidence(equations, block, self.groups, prune)
-        fit, objective = replace(self, groups=posterior.groups)._moved_toward(
-            posterior, block, equations, weighed
-        )
+        if len(posterior.groups) == len(self.groups):
+            pruned = self._with(groups=posterior.groups)
+        else:
+            pruned = replace(self, groups=posterior.groups)
+        fit, objective = pruned._moved_toward(posterior, block, equations, weighed)
         log_noise = sum(
             each.linear.piece.shares
             @ each.covariance.log_determinants(np.isfinite(each.linear.residuals))
@@ -142,7 +169,7 @@ class Fit:
             changes["noise"], changes["leverages"] = relearned_noise(samples, self.noise)
         if fit.kernel is not None:
             changes["kernel"] = fit.kernel.relearned(block.determined())
-        return replace(fit, **changes)
+        return fit._with(**changes)
 
     def converged(self, most_steps: int = 30, learn_noise: bool = True) -> "Fit":
         fit = self
@@ -159,7 +186,7 @@ class Fit:
         for each in weighed:
             index, rows, _ = each.linear.piece
             cost += each.cost(self.estimate.residuals(index, rows))
-        squares = [np.sum(residuals**2) for residuals, _ in self._facts()]
+        squares = [np.sum(residuals**2) for residuals, _ in self._constraints()]
         squares += [np.sum((self.values.get(g.name, 0.0) / g.spread) ** 2) for g in self.groups]
         if self.kernel is not None:
             squares.append(
@@ -182,8 +209,8 @@ class Fit:
             moved = replace(self, values=values, kernel=kernel)
             after = moved._objective(weighed)
             if after <= before:
-                return replace(moved, gain=before - after), after
-        return replace(self, gain=0.0), before
+                return moved._with(gain=before - after), after
+        return self._with(gain=0.0), before
 
     def _part_way_to(self, target: dict[str, Array], share: float) -> dict[str, Array]:
         """The groups' values after a `share` of the step to the linearised problem's `target`."""
@@ -193,7 +220,7 @@ class Fit:
         }
         now = self.estimate.values
         added = self.parameters_of(values)
-        composed = self.unknowns.after_step(now, added - now)
+        composed = self.problem.after_step(now, added - now)
         for group in self.groups:
             if group.basis is None:
                 values[group.name] += (composed - added)[group.columns]
@@ -209,27 +236,43 @@ class Fit:
         for each in weighed:
             index, rows, shares = each.linear.piece
             twists = None
-            if self.kernel is not None:
-                twists = self.kernel.twists(each.linear.features_of(self.kernel), kernel_draws)
+            features = each.linear.features_of(self.kernel)
+            if self.kernel is not None and features is not None:
+                twists = self.kernel.twists(features, kernel_draws)
             residuals = self.estimate.residuals(index, rows)
             doubts = each.linear.changes(draws, twists)
             samples.append(Sample(index, rows, shares, residuals, each.linear.by_joints, doubts))
         return samples
 
-    def _facts(self) -> list[tuple[Array, Array]]:
+    def _constraints(self) -> list[tuple[Array, Array]]:
         """What is known beside the rows: residuals over their noise, and the Jacobian of each."""
-        unknowns = self.unknowns
+        problem = self.problem
         estimate = self.estimate
-        facts = []
-        for index, rows in enumerate(self.data):
+        constraints = []
+        for index, (rows, factor) in enumerate(zip(self.data, problem.factors, strict=True)):
             residuals, by_own = rows.constraints(estimate.own(index))
-            jacobian = np.zeros((len(residuals), unknowns.count))
-            jacobian[:, unknowns.own[index].columns] = by_own * unknowns.own[index].units
-            facts.append((residuals, jacobian))
+            if len(residuals):
+                jacobian = np.zeros((len(residuals), problem.count))
+                jacobian[:, factor.own.columns] = by_own * factor.own.units
+                constraints.append((residuals, jacobian))
         # Rows that do not show the arm's size would shrink it, since a smaller arm scatters less.
-        frames = unknowns.start.frames[1:-1]
-        links = np.einsum("kij,ki->kj", frames[:, :3, :3], frames[:, :3, 3])
-        growth = np.zeros((1, unknowns.count))
-        growth[0, unknowns.chain_columns[1:-1, :3]] = links / (np.sum(links**2) + 1e-12)
-        growth /= max(rows.arm_size_spread for rows in self.data)
-        return [*facts, (-growth @ estimate.values, growth)]
+        size_deviation = max(rows.arm_size_spread for rows in self.data)
+        for tip, limb in problem.limbs.items() if np.isfinite(size_deviation) else ():
+            frames = limb.estimator.frames[1:-1]
+            links = np.einsum("kij,ki->kj", frames[:, :3, :3], frames[:, :3, 3])
+            growth = np.zeros((1, problem.count))
+            growth[0, problem.layouts[tip].frames[1:-1, :3]] = links / (np.sum(links**2) + 1e-12)
+            growth /= size_deviation
+            constraints.append((-growth @ estimate.values, growth))
+        return constraints
+
+
+def _parts_of(rows: Measurements) -> list[Measurements]:
+    """The same ones at every step, so that what they have worked out is kept."""
+    width = sum(group.width for group in rows.noise)
+    size = min(max(_MOST_RESIDUALS_A_PIECE // width, 1), _MOST_ROWS_A_PIECE)
+    if len(rows) <= size:
+        return [rows] if len(rows) else []
+    if rows not in _PARTS:
+        _PARTS[rows] = [rows.take(block) for block in blocks(len(rows), size)]
+    return _PARTS[rows]

@@ -17,14 +17,15 @@ _SPREAD_BOUNDS = (1e-8, 0.02)
 class KernelTerm:
     """`values` has the coefficients of each axis in turn: three of shift, and perhaps of turn."""
 
+    tip: str  # of its limb
     scale: Array
     basis: NystromBasis
     spreads: Array  # of the shift, and of the turn if that is fitted
     values: Array
 
     @classmethod
-    def at_zero(cls, scale: Array, basis: NystromBasis, spreads: Array) -> "KernelTerm":
-        term = cls(scale, basis, spreads, np.empty(0))
+    def at_zero(cls, tip: str, scale: Array, basis: NystromBasis, spreads: Array) -> "KernelTerm":
+        term = cls(tip, scale, basis, spreads, np.empty(0))
         return replace(term, values=np.zeros(sum(term.sizes)))
 
     @property
@@ -52,13 +53,12 @@ class KernelTerm:
         parts = zip(self.sizes, self.slices, strict=True)
         return np.stack([features[:, :size] @ values[place] for size, place in parts], axis=1)
 
-    def fields(self) -> dict[str, Array]:
-        """As `Hybrid` has them."""
+    def added_to(self, model: Hybrid) -> Hybrid:
         coefficients = np.zeros((len(self.basis), len(self.sizes)))
         for axis, (size, place) in enumerate(zip(self.sizes, self.slices, strict=True)):
             coefficients[:size, axis] = self.values[place]
         weights = self.basis.kernel_weights(coefficients)
-        return {"scale": self.scale, "centres": self.basis.centres, "weights": weights}
+        return replace(model, scale=self.scale, centres=self.basis.centres, weights=weights)
 
     def first(self, count: int) -> tuple["KernelTerm", Array]:
         """With only its first centres; and which coefficients those have."""

@@ -11,37 +11,24 @@ from itertools import product
 
 import numpy as np
 
-from crisp_ik.arrays import Array, rms, some_rows
+from crisp_ik.arrays import some_rows
 from crisp_ik.description.robot import Robot
-from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.learning.hybrid.evidence import posterior_of
+from crisp_ik.engine.forward.loads import FIRST_MASS, KINDS_OF_LOAD, LINK_WEIGHTS, PAYLOAD
 from crisp_ik.learning.hybrid.fit import Fit
-from crisp_ik.learning.hybrid.kernel import KernelTerm
-from crisp_ik.learning.hybrid.length_scales import learn_scale
-from crisp_ik.learning.hybrid.noise import LEAST_NOISE, Noise
+from crisp_ik.learning.hybrid.kernel_choice import observation_count, with_new_kernel
+from crisp_ik.learning.hybrid.noise import LEAST_NOISE, NoiseLevels
+from crisp_ik.learning.hybrid.priors import Group
+from crisp_ik.learning.hybrid.problem import Problem, drawn_limbs
 from crisp_ik.learning.hybrid.terms import TERMS, Situation, harmonics_for
-from crisp_ik.learning.hybrid.unknowns import Unknowns
-from crisp_ik.learning.kernels import NystromBasis
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import Setup
 
 STAGES = ("frames", "geometry", "physical", "all")
 SEARCH_ROWS = 3000  # on which the terms are chosen and the noise is learned
-_SCALE_ROWS = 800  # on which the kernel's length scales are, at a cost of their cube
 _CLEAR_GAIN = 3.0  # nats: odds of twenty to one
 _FEW_ROWS = 200
-_MOST_CENTRES = 512
-# A joint whose scale is under this share of the largest is left out of the kernel.
-_IDLE_SCALE = 0.05
-# Centres must raise the log evidence by this much an observation: about 0.5% of the error.
-_WORTHWHILE = 0.005
-# A kernel whose spread falls to this share of what is left has found nothing.
-_IDLE_SPREAD = 0.2
-
-
-def end_index(data: Sequence[Measurements]) -> int:
-    """The set-up whose marker the chain ends at: the largest, so that their order has no say."""
-    return int(np.argmax([len(rows) for rows in data]))
+# A branch counts as a load if its moves change the moment on a link by this share of the limb's.
+_NOTABLE_SWING = 0.002
 
 
 def searched(data: Sequence[Measurements], most: int = SEARCH_ROWS) -> list[Measurements]:
@@ -61,17 +48,14 @@ def frames_fit(
     with_scatter: bool = True,
 ) -> Fit:
     """The URDF's links as they are, with the frames, the markers, the base and the tool fitted."""
-    index = end_index(data)
-    end = guesses[index]
-    start = Hybrid.of_chain(robot, robot.chain.extended(end.marker_in_tip), harmonics)
-    unknowns = Unknowns(robot, start, end.marker_in_tip, data, guesses, index)
-    groups = unknowns.groups + unknowns.end_groups()
-    return Fit.start(unknowns, data, groups, with_scatter).converged(3)
+    problem = Problem(robot, drawn_limbs(robot, data, guesses, harmonics), data, guesses)
+    groups = problem.groups + problem.end_groups()
+    return Fit.start(problem, data, groups, with_scatter).converged(3)
 
 
 def with_geometry(fit: Fit) -> Fit:
     misses = [np.median(fit.estimate.distances(i, rows)) for i, rows in enumerate(fit.data)]
-    return fit.with_groups(fit.unknowns.link_groups(max(misses))).converged()
+    return fit.with_groups(fit.problem.link_groups(max(misses))).converged()
 
 
 def configuration_count(data: Sequence[Measurements]) -> int:
@@ -82,12 +66,14 @@ class Learner:
     """Grows fits of one arm up to a `stage` of `STAGES`. `report` is told each time it advances.
 
     A fit of the frames alone never has the joints' scatter: what it leaves is the URDF's error.
+    With a `row_weight` under 1, the rows count for less against the priors.
     """
 
     def __init__(
-        self, stage: str, report: Callable[[], object] = lambda: None, with_scatter: bool = True
+        self, stage: str, report: Callable[[], object] = lambda: None, row_weight: float = 1.0
     ) -> None:
-        self._with_scatter = with_scatter and stage != "frames"
+        self._with_scatter = stage != "frames"
+        self._row_weight = row_weight
         self._stage = stage
         self._report = report
         self._size = 0.0
@@ -114,58 +100,108 @@ class Learner:
 
         Each term, and the kernel, is offered at most `rounds` times.
         """
-        fit = replace(fit, data=searched(data)).converged(2)
-        offers: list[Callable[[Fit], Fit | None]] = []
-        if self._reaches("physical") and _has_something_to_tell(fit):
-            ranks = sorted({term.rank for term in TERMS})
-            offers = [partial(self._with_terms, rank) for rank in ranks]
-            if self._reaches("all"):
-                offers.append(_with_kernel)
+        fit = replace(fit, data=searched(data), row_weight=1.0).converged(2)
+        offers = self._offers(fit)
         # What one offer explains may uncover what an earlier one could not see. So an offer is
         # made again, unless the noise is still as it was the last time.
-        noise_at_offer: dict[int, Noise] = {}
-        for _, (number, offer) in product(range(rounds), enumerate(offers)):
+        noise_at_offer: dict[int, NoiseLevels] = {}
+        for _, (number, (tip, offer)) in product(range(rounds), enumerate(offers)):
             if number not in noise_at_offer or not fit.noise.is_near(noise_at_offer[number], 0.1):
                 noise_at_offer[number] = fit.noise
+                fit = fit if tip is None else fit.with_kernel_of(tip)
                 wider = offer(fit)
                 if wider is not None and wider.log_evidence > fit.log_evidence + _CLEAR_GAIN:
                     fit = wider
             self._report()
         if sum(map(len, fit.data)) < sum(map(len, data)):
             fit = replace(fit, data=data).step(learn_noise=False)
+        if self._row_weight < 1:
+            fit = replace(fit, row_weight=self._row_weight).converged(3, learn_noise=False)
         return fit
+
+    def _offers(self, fit: Fit) -> list[tuple[str | None, Callable[[Fit], Fit | None]]]:
+        """Each comes with the tip of the limb whose kernel it needs to move, if it needs one."""
+        offers: list[tuple[str | None, Callable[[Fit], Fit | None]]] = []
+        if self._reaches("physical") and _has_something_to_tell(fit):
+            ranks = sorted({term.rank for term in TERMS})
+            offers += [(None, partial(self._with_terms, rank)) for rank in ranks]
+            if self._reaches("all"):
+                offers += [(tip, partial(with_new_kernel, tip)) for tip in _measured_limbs(fit)]
+        return offers
 
     def _reaches(self, stage: str) -> bool:
         return STAGES.index(self._stage) >= STAGES.index(stage)
 
     def _with_terms(self, rank: int, fit: Fit) -> Fit | None:
         terms = [term for term in TERMS if term.rank == rank]
-        unknowns = fit.unknowns
-        has_approach = any(rows.approach.any() for rows in fit.data)
-        count = configuration_count(fit.data)
-        arm = Situation(unknowns.start, unknowns.robot.axis_names, count, self._size, has_approach)
-        if any(term.needs_equations for term in terms):
-            if not _is_rough(fit, arm):
-                return None
-            equations = fit.equations(fit.weighed(), arm.harmonics.ravel(), with_kernel=False)
-            arm = replace(arm, equations=equations, groups=tuple(fit.groups))
-        # A parameter has one plain prior. A group with a basis comes on top of that.
-        taken = np.concatenate([group.columns for group in fit.groups if group.basis is None])
-        offered = [group for term in terms for group in term.groups(arm)]
-        wider = fit.with_groups(
-            [g for g in offered if g.basis is not None or not np.isin(g.columns, taken).any()]
-        )
+        wider = fit
+        for tip in _measured_limbs(fit):
+            limb = _situation(fit, tip, self._size)
+            if any(term.needs_equations for term in terms):
+                if not _is_rough(fit, limb):
+                    continue
+                harmonics = limb.layout.harmonics.ravel()
+                equations = fit.equations(fit.weighed(), harmonics, with_kernel=False)
+                limb = replace(limb, equations=equations, groups=tuple(fit.groups))
+            offered = [group for term in terms for group in term.groups(limb)]
+            named = [group.renamed(fit.problem.named(group.name, tip)) for group in offered]
+            wider = wider.with_groups(_not_taken(named, wider.groups))
         if len(wider.groups) == len(fit.groups):
             return None
         # On few rows the joints' scatter stands in for a term, and takes some steps to give way.
-        for _ in range(3 if count < _FEW_ROWS else 1):
+        for _ in range(3 if configuration_count(fit.data) < _FEW_ROWS else 1):
             wider = wider.step(prune=False)
         return wider.converged(4)
 
 
+def _not_taken(offered: list[Group], groups: list[Group]) -> list[Group]:
+    """A parameter has one plain prior. A group with a basis comes on top of that."""
+    taken = np.concatenate([group.columns for group in groups if group.basis is None])
+    left = [
+        replace(group, columns=np.setdiff1d(group.columns, taken)) if group.basis is None else group
+        for group in offered
+    ]
+    return [group for group in left if len(group.columns)]
+
+
+def _setups_on(fit: Fit, tip: str) -> list[int]:
+    robot = fit.problem.robot
+    guesses = enumerate(fit.problem.guesses)
+    return [i for i, guess in guesses if tip in guess.carriers(robot) and len(fit.data[i])]
+
+
+def _measured_limbs(fit: Fit) -> list[str]:
+    return [tip for tip in fit.problem.limbs if _setups_on(fit, tip)]
+
+
+def _situation(fit: Fit, tip: str, size: float) -> Situation:
+    problem = fit.problem
+    indices = _setups_on(fit, tip)
+    inputs = [fit.estimate.inputs(tip, index, fit.data[index]) for index in indices]
+    situation = Situation(
+        problem.limbs[tip],
+        problem.layouts[tip],
+        configuration_count([fit.data[index] for index in indices]),
+        size,
+        has_approach=any(each.approach.any() for each in inputs),
+        shared_axes=problem.shared_axes(tip),
+    )
+    all_loads = [each.loads[:, FIRST_MASS:] for each in inputs if each.loads is not None]
+    if not all_loads:
+        return situation
+    axes = situation.limb.robot.chain.axes
+    loads = np.concatenate(all_loads).reshape(-1, KINDS_OF_LOAD, axes, 4)
+    weights = loads[:, LINK_WEIGHTS]
+    whole_moment = weights[0, :, 0].sum() * situation.limb.robot.chain.length
+    swings = np.ptp(weights[..., 1:], axis=0).max(axis=1)
+    side_loaded = np.flatnonzero(swings > _NOTABLE_SWING * whole_moment).max(initial=-1) + 1
+    has_payloads = np.ptp(loads[:, PAYLOAD, -1, 0]) > 0
+    return replace(situation, side_loaded_axes=int(side_loaded), has_payloads=bool(has_payloads))
+
+
 def _is_rough(fit: Fit, arm: Situation) -> bool:
     """Whether any of the higher harmonics is in use."""
-    return bool(fit.estimate.values[arm.harmonics[:, 4:]].any())
+    return bool(fit.estimate.values[arm.layout.harmonics[:, 4:]].any())
 
 
 def _has_something_to_tell(fit: Fit) -> bool:
@@ -173,109 +209,13 @@ def _has_something_to_tell(fit: Fit) -> bool:
     is_exact = max(each.max() for each in fit.noise.levels) < 1.5 * LEAST_NOISE
     if is_exact and fit.noise.scatter < 1.5 * LEAST_NOISE:
         return False
-    return _observation_count(fit) >= fit.unknowns.chain_columns.size
-
-
-def _observation_count(fit: Fit) -> int:
-    return sum(len(rows) * min(sum(g.width for g in rows.noise), 6) for rows in fit.data)
+    return observation_count(fit) >= fit.problem.layouts[_measured_limbs(fit)[0]].frames.size
 
 
 def _size_of_what_is_left(fit: Fit) -> float:
     """In radians of a joint."""
-    index = end_index(fit.data)
+    index = int(np.argmax([len(rows) for rows in fit.data]))
     rows = fit.data[index]
     distances, angles = rows.errors(fit.estimate.poses(index, rows), fit.estimate.own(index))
     of_angles = 0.2 * np.median(angles) if np.isfinite(angles).all() else 0.0
-    return float(max(2 * np.median(distances) / fit.unknowns.robot.chain.length, of_angles, 1e-9))
-
-
-def _with_kernel(fit: Fit) -> Fit | None:
-    """With a new kernel, whose length scales suit what the other terms leave."""
-    joints, twists = _left_for_the_kernel(fit)
-    phases = fit.unknowns.start.phases(joints)
-    chosen = some_rows(len(joints), _SCALE_ROWS)
-    before = None if fit.kernel is None else np.maximum(fit.kernel.scale, 0.01)
-    scale = learn_scale(phases[chosen], twists[chosen, :3], before)
-    scale = np.where(scale < _IDLE_SCALE * scale.max(), 0.0, scale)
-    basis = NystromBasis.choose("gaussian", phases * scale, _MOST_CENTRES, 1e-9)
-    spreads = [rms(twists[:, :3])]
-    if any(rows.oriented for rows in fit.data):
-        spreads.append(rms(twists[:, 3:]))
-    kernel = KernelTerm.at_zero(scale, basis, np.maximum(spreads, 1e-8))
-    if fit.kernel is not None:
-        kernel = _resembling(fit, replace(kernel, spreads=fit.kernel.spreads), joints)
-    wider = replace(fit, kernel=kernel).step()
-    if wider.kernel is None or wider.kernel.spreads[0] < _IDLE_SPREAD * kernel.spreads[0]:
-        return None
-    smallest = _with_fewest_centres(wider)
-    if smallest is None:
-        return None
-    wider = smallest.converged(4)
-    if fit.kernel is not None:
-        return wider
-    # The length scales were fitted too, which the evidence does not charge for.
-    charge = len(fit.unknowns.start.frames) + _WORTHWHILE * _observation_count(fit)
-    return wider if wider.log_evidence > fit.log_evidence + charge else None
-
-
-def _resembling(fit: Fit, kernel: KernelTerm, joints: Array) -> KernelTerm:
-    """A new kernel that predicts about what the fit's own does, so that no row seems an outlier."""
-    assert fit.kernel is not None
-    model = fit.unknowns.start
-    old = fit.kernel.twists(fit.kernel.features(model, joints), fit.kernel.values)
-    features = kernel.features(model, joints)
-    gram = features.T @ features + 1e-3 * np.eye(features.shape[1])
-    moments = features.T @ old
-    values = [
-        np.linalg.solve(gram[:size, :size], moments[:size, axis])
-        for axis, size in enumerate(kernel.sizes)
-    ]
-    return replace(kernel, values=np.concatenate(values))
-
-
-def _left_for_the_kernel(fit: Fit) -> tuple[Array, Array]:
-    """The joints of the rows that are no outliers, and the least twist that explains each."""
-    joints = []
-    twists = []
-    for each in fit.weighed():
-        linear = each.linear
-        by_end = each.covariance.scaled(linear.by_end)
-        residuals = each.covariance.scaled(np.nan_to_num(linear.residuals)[..., None])
-        left = (np.linalg.pinv(by_end, 1e-6) @ residuals)[..., 0]
-        if fit.kernel is not None:
-            features = linear.features_of(fit.kernel)
-            left[:, : len(fit.kernel.sizes)] += fit.kernel.twists(features, fit.kernel.values)
-        is_usual = each.weights > 0.1 * linear.piece.shares
-        joints.append(linear.piece.rows.joints[is_usual])
-        twists.append(left[is_usual])
-    return np.concatenate(joints), np.concatenate(twists)
-
-
-def _with_fewest_centres(fit: Fit) -> Fit | None:
-    """With the smallest kernel that explains the rows about as well; None if no kernel does.
-
-    Each query pays for every centre.
-    """
-    assert fit.kernel is not None
-    equations = fit.equations(fit.weighed())
-
-    def solved(count: int) -> tuple[float, Fit]:
-        assert fit.kernel is not None
-        kernel, kept = fit.kernel.first(count)
-        smaller = replace(fit, kernel=kernel)
-        own = equations.with_kernel(kept)
-        block = smaller.kernel_block(own)
-        posterior = posterior_of(own, block, fit.groups)
-        values = posterior.by_group(posterior.mean)
-        kernel = replace(kernel, values=block.mean(fit.parameters_of(values)[own.columns]))
-        return posterior.log_evidence + block.log_evidence, replace(
-            fit, values=values, kernel=kernel
-        )
-
-    *smaller_sizes, largest = fit.kernel.basis.sizes()
-    best, whole = solved(largest)
-    for count in (0, *smaller_sizes):
-        log_evidence, smaller = solved(count)
-        if log_evidence >= best - _WORTHWHILE * _observation_count(fit):
-            return smaller if count else None
-    return whole
+    return float(max(2 * np.median(distances) / fit.problem.robot.chain.length, of_angles, 1e-9))

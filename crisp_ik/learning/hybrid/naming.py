@@ -1,193 +1,141 @@
-"""Deciding in which frame, and of which point on the tool, each set-up's rows were taken."""
+"""From the names that rows give their frame and marker, to set-ups on the robot's tree."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import FrameError, LinkError
-from crisp_ik.learning.hybrid.fit import Fit
-from crisp_ik.learning.hybrid.learning import frames_fit, searched, with_geometry
+from crisp_ik.description.tree import listed
+from crisp_ik.errors import FrameError, InputError, LinkError
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.registration import frame_given_marker, marker_given_frame
-from crisp_ik.measurements.setup import Setup
-from crisp_ik.poses import rotation_of
+from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 
-DEFAULT_FRAME = "measurement"
-DEFAULT_MARKER = "marker"
-# No data can tell an instrument beside the base from a misplaced first joint, nor a marker beside
-# the tip from a wrong tool. Unless the user says which, an offset this small (m), or one no larger
-# than the arm's other errors, is taken to be the arm's.
-_NEAR_BASE = 0.05
-_NEAR_TIP = 0.01  # m
-_NEAR_TURN = 0.1  # rad
-_PLAINLY_NOT = 5.0  # times those
-_SURVEY_ROWS = 600
-_ROWS_TO_FIND_BOTH = 8  # With fewer, a marker that is a link is trusted, to find the frame.
+DEFAULT_NAMES = {FRAME: "measurement", MARKER: "marker"}
 
 
-class Survey:
-    """A fit of the geometry alone, which settles the names and gives a start for the full one.
+class Label(NamedTuple):
+    """What a frame or marker was called, and the link that it is fixed to. Either may be empty."""
 
-    Attributes:
-        fit: On some of the rows.
-        setups: Named, and roughly placed.
+    name: str
+    link: str
+
+
+def declared_setups(
+    robot: Robot, data: Sequence[Measurements], tips: Sequence[str] = ()
+) -> list[Setup]:
+    """Named, with their carriers. Links are where the URDF has them, and the rest is not placed.
+
+    `tips` are those of limbs that exist already.
 
     Raises:
-        FrameError: If rows are said to be in a link's frame, and plainly are not.
-        LinkError: Likewise, for their marker.
+        InputError: If a link is unknown, or no joint moves a marker against its frame.
     """
-
-    def __init__(self, robot: Robot, data: Sequence[Measurements]) -> None:
-        self._robot = robot
-        frames = _names(robot, data, "frame", DEFAULT_FRAME)
-        markers = _names(robot, data, "marker", DEFAULT_MARKER)
-        some = searched(data, _SURVEY_ROWS)
-        self.fit = with_geometry(frames_fit(robot, some, _guesses(robot, some, frames, markers)))
-        self.setups = [self._settled(index, rows) for index, rows in enumerate(data)]
-
-    def _settled(self, index: int, rows: Measurements) -> Setup:
-        robot = self._robot
-        estimate = self.fit.estimate
-        found = estimate.setup(index)
-        links = robot.tree.links
-        # Where they would be, if the URDF's base and last joint were exact.
-        frames = estimate.model.frames
-        base_in_frame = found.base_in_frame @ frames[0] @ np.linalg.inv(robot.chain.frames[0])
-        marker_in_tip = (
-            np.linalg.inv(robot.chain.frames[-1]) @ frames[-1] @ estimate.marker_in_end(index)
-        )
-        declared = Setup.declared(robot, found.frame, found.marker)
-        base_excess = self._excess(declared.base_in_frame, base_in_frame, _NEAR_BASE)
-        # An offset of the last joint swings a tip that is off its axis.
-        off_axis = np.hypot(*(robot.chain.frames[-1] @ declared.marker_in_tip)[:2, 3])
-        near_tip = _NEAR_TIP + 4 * _spread(self.fit, "joint offsets") * off_axis
-        tip_excess = self._excess(declared.marker_in_tip, marker_in_tip, near_tip)
-
-        if rows.frame in links and base_excess > _PLAINLY_NOT:
-            raise _not_in_frame(found.frame)
-        if rows.marker in links and tip_excess > _PLAINLY_NOT:
-            apart = np.linalg.norm((marker_in_tip - declared.marker_in_tip)[:3, 3])
-            raise LinkError(
-                f"the measured point is plainly not {found.marker!r}, but {1e3 * apart:.0f} mm "
-                "from it; give --marker the right link, or a name of its own",
-                link=found.marker,
-            )
-        setup = replace(found, unknowns=np.empty(0))
-        if self._may_be_a_link(rows.frame, found.frame, DEFAULT_FRAME) and base_excess <= 1:
-            setup = replace(setup, frame=robot.base, base_in_frame=np.eye(4))
-        if self._may_be_a_link(rows.marker, found.marker, DEFAULT_MARKER) and tip_excess <= 1:
-            setup = replace(setup, marker=robot.tip, marker_in_tip=np.eye(4))
-        elif found.marker not in links:
-            setup = replace(setup, marker_in_tip=marker_in_tip)
-        return setup
-
-    def _may_be_a_link(self, given: str | None, name: str, default: str) -> bool:
-        """Not if other rows are known to be of the link: these may be a little beside it."""
-        unknowns = self.fit.unknowns
-        is_measured = (
-            unknowns.is_base_measured if default == DEFAULT_FRAME else unknowns.is_tool_measured
-        )
-        return given is None and name == default and not is_measured
-
-    def _excess(self, expected: Array, found: Array, near: float) -> float:
-        """How far apart two 4x4 poses are, where 1 is as far as the arm's own error may explain."""
-        offset = np.linalg.inv(expected) @ found
-        fit = self.fit
-        usual_shift = max(near, 4 * _spread(fit, "link shifts"))
-        usual_turn = max(
-            _NEAR_TURN, 4 * _spread(fit, "joint offsets"), 4 * _spread(fit, "axis tilts")
-        )
-        shift, turn = np.linalg.norm(offset[:3, 3]), rotation_of(offset).magnitude()
-        return float(max(shift / usual_shift, turn / usual_turn))
+    namer = _Namer(robot, data, tips)
+    return [namer.setup_of(rows, number) for number, rows in enumerate(data, 1)]
 
 
-def _spread(fit: Fit, name: str) -> float:
-    return next((group.spread for group in fit.groups if group.name == name), 0.0)
-
-
-def _not_in_frame(frame: str) -> FrameError:
-    return FrameError(
-        f"the measurements are plainly not in the frame {frame!r}; give the instrument's frame a "
-        "name of its own",
-        frame=frame,
-    )
-
-
-def _names(robot: Robot, data: Sequence[Measurements], end: str, default: str) -> list[str]:
-    """Of each set-up's "frame" or "marker". Rows that give none get one that no others have."""
-    names = []
-    defaults_used = set()
-    given = {getattr(rows, end) for rows in data}
-    for number, rows in enumerate(data, 1):
-        name = getattr(rows, end)
-        if end == "frame" and not rows.has_frame:
-            name = robot.base
-        elif name is None:
-            # A camera's mount is never taken for an error of the tool, so it is never a link.
-            name = default if rows.names is None else rows.names[end == "marker"]
-            if name in robot.tree.links:
-                name += "_calibrated"
-            if name in defaults_used or (name == default and name in given):
-                name = f"{default}_{number}"
-            defaults_used.add(name)
-        names.append(name)
-    return names
-
-
-def _guesses(
-    robot: Robot, data: Sequence[Measurements], frames: list[str], markers: list[str]
-) -> list[Setup]:
-    """The largest set-ups are placed first, and the smaller ones build on what they found."""
+def label_of(robot: Robot, rows: Measurements, role: str) -> Label:
+    """As the rows give it. A name that is a link's but for its letter case means that link."""
+    name, _, link = (getattr(rows, role) or "").partition("@")
     links = robot.tree.links
-    guesses = {}
-    placed_frames: dict[str, Array] = {}
-    placed_markers: dict[str, Array] = {}
-    for index in sorted(range(len(data)), key=lambda index: -len(data[index])):
-        rows = data[index]
-        declared = Setup.declared(robot, frames[index], markers[index])
-        frame = declared.frame
-        marker = declared.marker
-        guess = replace(
-            declared,
-            base_in_frame=placed_frames.get(frame, declared.base_in_frame),
-            marker_in_tip=placed_markers.get(marker, declared.marker_in_tip),
-        )
-        has_frame = frame in links or frame in placed_frames
-        has_marker = marker in links or marker in placed_markers
-        guess = _located(robot, rows, guess, has_frame, has_marker)
-        placed_frames[frame] = guess.base_in_frame
-        placed_markers[marker] = guess.marker_in_tip
-        guesses[index] = guess
-    return [guesses[index] for index in range(len(data))]
+    by_plain_name = {each.casefold(): each for each in links}
+    name, link = (n if n in links else by_plain_name.get(n.casefold(), n) for n in (name, link))
+    if link and link not in links:
+        raise LinkError(f"the {role} is on {link!r}, but the links are {listed(links)}", link=link)
+    if name in links and link and link not in robot.tree.fixed_to(name):
+        raise LinkError(f"{name!r} is a link of the URDF, and is not fixed to {link}", link=name)
+    return Label(name, name if name in links else link)
 
 
-def _located(
-    robot: Robot, rows: Measurements, guess: Setup, has_frame: bool, has_marker: bool
-) -> Setup:
-    """With whichever of its two ends is not known yet."""
-    points = rows.as_points()
-    if points is None:
-        return guess
-    tips = robot.chain.forward(points.joints)
-    is_few = len(points) < _ROWS_TO_FIND_BOTH
-    if has_frame and not has_marker:
-        return replace(
-            guess, marker_in_tip=marker_given_frame(guess.base_in_frame @ tips, points.poses)
+class _Namer:
+    """The same name is the same thing in every set-up, so it remembers those that it has given."""
+
+    def __init__(self, robot: Robot, data: Sequence[Measurements], tips: Sequence[str]) -> None:
+        self._robot = robot
+        self._carriers = [robot.base, robot.tip, *tips]
+        labels = [label_of(robot, rows, role) for rows in data for role in (FRAME, MARKER)]
+        self._given = {label.name for label in labels}
+        self._links = {label.name: label.link for label in labels if label.name and label.link}
+        self._defaults: set[str] = set()
+        self._carrier_of_name: dict[str, str] = {}
+
+    def setup_of(self, rows: Measurements, number: int) -> Setup:
+        robot = self._robot
+        frame, marker = (self._label(rows, role) for role in (FRAME, MARKER))
+        of_frame = self._carrier(frame.link or robot.base, rows.camera_role == FRAME)
+        own_tip = rows.conditions.tip if rows.conditions.tip in robot.tree.links else robot.tip
+        is_on_the_frame = of_frame in robot.tree.fixed_to(own_tip)
+        usual_link = robot.base if is_on_the_frame else own_tip
+        of_marker = self._carrier(marker.link or usual_link, rows.camera_role == MARKER)
+        if of_frame == of_marker:
+            raise self._nothing_moves(frame, marker, of_frame)
+
+        frame_name = frame.name or self._default(rows, FRAME, of_frame, of_marker, number)
+        marker_name = marker.name or self._default(rows, MARKER, of_frame, of_marker, number)
+        if not rows.has_frame and frame_name not in robot.tree.links:
+            frame_name = of_frame
+        for name, carrier in ((frame_name, of_frame), (marker_name, of_marker)):
+            if self._carrier_of_name.setdefault(name, carrier) != carrier:
+                raise InputError(
+                    f"{name!r} is fixed to {self._carrier_of_name[name]} in one set-up, and to "
+                    f"{carrier} in another; give each a name of its own"
+                )
+        frame_pose = robot.tree.fixed_to(of_frame).get(frame_name, np.eye(4))
+        setup = Setup(
+            frame_name,
+            marker_name,
+            np.linalg.inv(frame_pose),
+            robot.tree.fixed_to(of_marker).get(marker_name, np.eye(4)),
+            frame_carrier=of_frame,
+            marker_carrier=of_marker,
         )
-    if has_marker and not has_frame and is_few:
-        return replace(
-            guess, base_in_frame=frame_given_marker(tips @ guess.marker_in_tip, points.poses)
+        role = rows.camera_role
+        return setup if role is None else replace(setup, camera=getattr(setup, role))
+
+    def _label(self, rows: Measurements, role: str) -> Label:
+        name, link = label_of(self._robot, rows, role)
+        return Label(name, link or self._links.get(name, ""))
+
+    def _carrier(self, link: str, holds_a_camera: bool) -> str:
+        """One link stands for all that are fixed to each other."""
+        robot = self._robot
+        alike = robot.tree.fixed_to(link)
+        known = next((carrier for carrier in self._carriers if carrier in alike), None)
+        if known is not None:
+            return known
+        # A camera's bracket is fitted apart from the limb, which so ends before it.
+        carrier = robot.between(robot.base, link).axes[-1].child if holds_a_camera else link
+        self._carriers.append(carrier)
+        return carrier
+
+    def _default(
+        self, rows: Measurements, role: str, of_frame: str, of_marker: str, number: int
+    ) -> str:
+        """A name that no other set-up has, unless it has asked for a camera's or a board's."""
+        if role == FRAME and not rows.has_frame:
+            return of_frame
+        names = rows.names or tuple(DEFAULT_NAMES.values())
+        if rows.names is None and rows.camera_role and of_frame != self._robot.base:
+            names = ("camera", "board" if rows.oriented else "target")
+        name = names[role == MARKER]
+        if name in self._robot.tree.links:
+            name += "_calibrated"
+        carrier = of_frame if role == FRAME else of_marker
+        is_asked_for = name in self._given and name in DEFAULT_NAMES.values()
+        is_elsewhere = self._carrier_of_name.get(name, carrier) != carrier
+        if name in self._defaults or is_asked_for or is_elsewhere:
+            name = f"{name}_{number}"
+        self._defaults.add(name)
+        return name
+
+    def _nothing_moves(self, frame: Label, marker: Label, carrier: str) -> InputError:
+        words = (
+            f"the frame {frame.name or frame.link or carrier!r} and the marker "
+            f"{marker.name or marker.link or carrier!r} are both fixed to {carrier}, so no joint "
+            "moves one against the other"
         )
-    if has_frame and is_few:
-        return guess
-    found = points.located(robot, guess)
-    if has_frame:
-        offset = np.linalg.inv(guess.base_in_frame) @ found.base_in_frame
-        is_far = np.linalg.norm(offset[:3, 3]) > _PLAINLY_NOT * _NEAR_BASE
-        if is_far or rotation_of(offset).magnitude() > _PLAINLY_NOT * _NEAR_TURN:
-            raise _not_in_frame(guess.frame)
-        return guess
-    return replace(found, marker_in_tip=guess.marker_in_tip) if has_marker else found
+        if carrier == self._robot.base:
+            return LinkError(words, link=marker.name)
+        return FrameError(words, frame=frame.name)

@@ -33,13 +33,13 @@ _UPDATES = 5  # of the levels, for each step of the fit
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class NoiseLevels:
     """Standard deviations: of each set-up's groups of residuals, and of the joints in rad or m."""
 
     levels: list[Array]
     scatter: float
 
-    def is_near(self, other: "Noise", share: float) -> bool:
+    def is_near(self, other: "NoiseLevels", share: float) -> bool:
         """The scatter matters only beside the instrument's noise, over a lever of about a metre."""
         own, others = (
             np.hypot(np.concatenate(each.levels), each.scatter) for each in (self, other)
@@ -132,7 +132,7 @@ class Sample(NamedTuple):
 class _Sums:
     """For each variance of a sample, the terms of its update. The joints' is last."""
 
-    def __init__(self, sample: Sample, noise: Noise) -> None:
+    def __init__(self, sample: Sample, noise: NoiseLevels) -> None:
         self._sample = sample
         self._groups = group_of_residuals(sample.rows)
         sigmas = noise.levels[sample.setup][self._groups]
@@ -159,7 +159,7 @@ class _Sums:
         return np.append(own, self._weights @ np.mean(in_joints**2, axis=2).sum(axis=1))
 
 
-def relearned_noise(samples: Sequence[Sample], noise: Noise) -> tuple[Noise, Array]:
+def relearned_noise(samples: Sequence[Sample], noise: NoiseLevels) -> tuple[NoiseLevels, Array]:
     """The levels that the residuals show, by the Fellner-Schall update of restricted likelihood.
 
     Also returns each set-up's leverage: the share of its residuals that the fit used up.
@@ -184,8 +184,8 @@ def relearned_noise(samples: Sequence[Sample], noise: Noise) -> tuple[Noise, Arr
 
 
 def _updated(
-    samples: Sequence[Sample], all_sums: list[_Sums], leverages: list[Array], noise: Noise
-) -> Noise:
+    samples: Sequence[Sample], all_sums: list[_Sums], leverages: list[Array], noise: NoiseLevels
+) -> NoiseLevels:
     squares = [np.zeros(len(levels) + 1) for levels in noise.levels]
     spares = [each.copy() for each in squares]
     for sample, sums, leverage in zip(samples, all_sums, leverages, strict=True):
@@ -203,4 +203,4 @@ def _updated(
         levels[sample.setup] = np.maximum(np.sqrt(variances), LEAST_NOISE * units)
     of_joints = sum(each[-1] for each in squares) / (sum(each[-1] for each in spares) + 1e-300)
     scatter = max(noise.scatter * float(np.sqrt(of_joints)), LEAST_SCATTER)
-    return Noise(levels, scatter if noise.scatter else 0.0)
+    return NoiseLevels(levels, scatter if noise.scatter else 0.0)

@@ -1,136 +1,195 @@
-"""Fitting a set-up's frame, marker and own unknowns to an arm that is taken as known."""
+"""Placing a set-up on a robot that is taken as known: the same problem, with its limbs held."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
-from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.fit import Fit
+from crisp_ik.learning.hybrid.limb import Limb, predicted
 from crisp_ik.learning.hybrid.priors import FREE_SPREAD
+from crisp_ik.learning.hybrid.problem import Problem, place_of
 from crisp_ik.learning.hybrid.uncertainty import (
     error_floor,
     even_draws,
     posterior_beside_the_kernel,
+    with_errors,
 )
-from crisp_ik.learning.hybrid.unknowns import Unknowns
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.registration import frame_given_marker
-from crisp_ik.measurements.setup import Setup
-from crisp_ik.poses import adjoint
+from crisp_ik.measurements.registration import (
+    frame_given_marker,
+    marker_given_frame,
+    shown_directions,
+)
+from crisp_ik.measurements.setup import FRAME, MARKER, Setup
+from crisp_ik.poses import inverted
 
 _MOST_ROWS = 1000
-_CLEAR_GAIN = 3.0  # nats, by which rows must favour a marker that has moved
+_CLEAR_GAIN = 3.0  # nats, by which rows must favour an end that has moved
+# Where the tool turned little, it must also leave under this share of their miss. The arm's own
+# error at new postures is not random, so it earns any new unknown some evidence.
+_MENDED = 0.75
 # Inside the fit, both ends have names that are no link's, so that both may move.
-_FRAME = " frame"
-_MARKER = " marker"
-_LENS = f"lens of {_MARKER}"  # the name of its group, if the marker is a camera
+_NAMES = {FRAME: " frame", MARKER: " marker"}
 
 
 class Placer:
-    """`arm` predicts the point `end`, a 4x4 pose in the tip."""
+    """One end of a set-up is `loose`, and found anew. The other is kept, unless it has moved too.
 
-    def __init__(self, robot: Robot, arm: Hybrid, end: Array, rows: Measurements) -> None:
+    By default the loose one is the end that stands in the cell: an instrument, or a board.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        limbs: Mapping[str, Limb],
+        rows: Measurements,
+        before: Setup,
+        loose: str | None = None,
+    ) -> None:
         self._robot = robot
-        self._arm = arm
-        self._end = end
-        self._rows = (
-            rows if len(rows) <= _MOST_ROWS else rows.take(some_rows(len(rows), _MOST_ROWS))
-        )
+        self._limbs = limbs
+        self._rows = rows.take(some_rows(len(rows), _MOST_ROWS)) if len(rows) > _MOST_ROWS else rows
+        self._before = before
+        self._loose = loose or (MARKER if before.carriers(robot)[1] == robot.base else FRAME)
+        self._kept = FRAME if self._loose == MARKER else MARKER
 
-    def place(self, before: Setup, keep_marker: bool) -> Setup:
-        """The marker stays where it was `before`, unless the rows clearly show it elsewhere."""
-        kept = self.fit(self._with_frame_found(before), moves_marker=False)
+    def place(self, keep_marker: bool) -> Setup:
+        """With the names that it had, and with its errors."""
+        start = self._with_the_loose_end_found(self._before.as_a_guess())
+        kept = self._fit(start, np.empty((3, 0)))
         if not keep_marker:
-            moved = self.fit(self._with_both_found(before), moves_marker=True)
-            if moved.log_evidence > kept.log_evidence + _CLEAR_GAIN:
-                return self._with_errors(moved, before, FREE_SPREAD)
-        # The rows still tell something of the marker, as far as it was in doubt before.
-        doubt = rms(self._marker_draws(kept, before)[:3])
-        return self._with_errors(kept, before, max(doubt, 1e-6))
+            shown = self._shown_directions(start)
+            moved = self._fit(self._with_both_found(start, shown), shown)
+            is_clear = moved.log_evidence > kept.log_evidence + _CLEAR_GAIN
+            is_mended = _typical_miss(moved) < _MENDED * _typical_miss(kept)
+            if is_clear and (is_mended or shown.shape[1] == 3):
+                return self._with_errors(moved, has_moved=True)
+        return self._with_errors(kept, has_moved=False)
 
-    def fit(self, guess: Setup, moves_marker: bool, moves_frame: bool = True) -> Fit:
-        frame = _FRAME if self._rows.has_frame and moves_frame else self._robot.base
-        guess = replace(guess, frame=frame, marker=_MARKER)
-        unknowns = Unknowns(self._robot, self._arm, self._end, [self._rows], [guess], None)
-        groups = unknowns.groups
-        if not moves_marker:
-            # A camera that has stayed as it was has kept its lens too.
-            held = (f"marker {_MARKER}", _LENS)
-            groups = [group for group in groups if group.name not in held]
-        return Fit.start(unknowns, [self._rows], groups).converged()
+    def with_only_the_loose_end_moved(self) -> Setup:
+        """Even the kind's own unknowns stay as they were."""
+        problem = self._problem(self._with_the_loose_end_found(self._before))
+        groups = [group for group in problem.groups if group.name == place_of(_NAMES[self._loose])]
+        return self._named(Fit.start(problem, [self._rows], groups).converged(4).estimate.setup(0))
 
-    def _with_frame_found(self, before: Setup) -> Setup:
+    def _problem(self, guess: Setup) -> Problem:
+        return problem_with_free_ends(self._robot, self._limbs, self._rows, guess)
+
+    def _named(self, setup: Setup) -> Setup:
+        return setup.renamed(FRAME, self._before.frame).renamed(MARKER, self._before.marker)
+
+    def _fit(self, guess: Setup, directions: Array) -> Fit:
+        """The kept end shifts only along `directions`, (3, k). With none, it does not move."""
+        problem = self._problem(guess)
+        name = _NAMES[self._kept]
+        groups = []
+        for group in problem.groups:
+            is_of_the_kept_end = group.name in (place_of(name), _lens_of(name))
+            if is_of_the_kept_end and not directions.size:
+                continue
+            if group.name == place_of(name) and directions.shape[1] < 3:
+                groups.append(replace(group, name="turn", columns=group.columns[3:]))
+                group = replace(group, columns=group.columns[:3], basis=directions)
+            groups.append(group)
+        return Fit.start(problem, [self._rows], groups).converged()
+
+    def _poses(self, setup: Setup, rows: Measurements) -> Array:
+        return predicted(self._robot, self._limbs, setup, rows)
+
+    def _shown_directions(self, setup: Setup) -> Array:
+        """Those of the kept end's own, along which the rows tell its shift from the other's."""
+        poses = self._poses(setup, self._rows)
+        return shown_directions(poses if self._kept == MARKER else inverted(poses))
+
+    def _with_the_loose_end_found(self, setup: Setup) -> Setup:
         points = self._rows.as_points()
         if points is None:
-            return replace(before, base_in_frame=np.eye(4))
-        ends = self._arm.forward(points.joints, points.approach)
-        markers = ends @ np.linalg.inv(self._end) @ before.marker_in_tip
-        return replace(before, base_in_frame=frame_given_marker(markers, points.poses))
+            return replace(setup, base_in_frame=np.eye(4), frame_errors=None)
+        poses = self._poses(setup, points)
+        if self._loose == FRAME:
+            base_in_frame = frame_given_marker(poses, points.poses) @ setup.base_in_frame
+            return replace(setup, base_in_frame=base_in_frame, frame_errors=None)
+        marker_in_tip = setup.marker_in_tip @ marker_given_frame(poses, points.poses)
+        return replace(setup, marker_in_tip=marker_in_tip, marker_errors=None)
 
-    def _with_both_found(self, before: Setup) -> Setup:
-        """Where the rows leave the marker open, the guess is that it has stayed."""
-        guess = self._with_frame_found(before)
+    def _with_both_found(self, start: Setup, shown: Array) -> Setup:
+        """Along directions that are not `shown`, the kept end stays where it was."""
         points = self._rows.as_points()
-        return guess if points is None else points.located(self._robot, guess)
+        if points is None:
+            return start
+        path = start.between(self._robot)
+        found = points.for_robot(path).located(path, start)
+        if shown.shape[1] == 3:
+            return found
+        before, after = (each.end(self._robot, self._kept).pose.copy() for each in (start, found))
+        along = before[:3, :3] @ shown
+        after[:3, 3] = before[:3, 3] + along @ along.T @ (after - before)[:3, 3]
+        return self._with_the_loose_end_found(found.placed(self._kept, after))
 
-    def _marker_draws(self, fit: Fit, before: Setup) -> Array:
-        """The errors that the marker had before, in its own frame, (6, draws)."""
-        of_end = self._arm.plausible_errors[:, fit.unknowns.end.columns]
-        if before.marker_errors is not None:
-            of_end = of_end + before.marker_errors
-        return adjoint(np.linalg.inv(fit.estimate.marker_in_end(0))) @ of_end.T
-
-    def _with_errors(self, fit: Fit, before: Setup, marker_spread: float) -> Setup:
-        """Each plausible error of the arm would have moved the frame and the marker with it.
+    def _with_errors(self, fit: Fit, has_moved: bool) -> Setup:
+        """Each plausible error of the robot would have moved the frame and the marker with it.
 
         So it is regressed on those, and only what they could not have taken up is left.
         """
-        unknowns = fit.unknowns
-        estimate = fit.estimate
-        body = unknowns.body_of(_MARKER)
-        count = len(self._arm.plausible_errors)
-        draws = np.zeros((unknowns.count, count))
-        draws[: self._arm.parameter_count] = self._arm.plausible_errors.T
-        draws[body.columns] = self._marker_draws(fit, before)
-        groups = [
-            replace(group, spread=marker_spread) if group.columns is body.columns else group
-            for group in unknowns.groups
-            if group.name != _LENS or group.name in fit.values
-        ]
-        free = replace(fit, groups=groups)
-        moments = np.zeros_like(draws)
-        for each in free.weighed():
-            columns, by_others = each.linear.beside_the_arm()
-            covariance = each.covariance
-            weighted = each.weights[:, None, None] * covariance.projected(
-                covariance.scaled(by_others)
-            )
-            changes = covariance.scaled(each.linear.changes(draws))
-            moments[columns] += np.tensordot(weighted, changes, axes=([0, 1], [0, 1]))
+        problem = self._problem(fit.estimate.setup(0))
+        draws = problem.plausible_errors()
+        count = draws.shape[1]
+        name = _NAMES[self._kept]
+        groups = []
+        for group in problem.groups:
+            if group.name == place_of(name):
+                # The rows still tell something of it, as far as it was uncertain before.
+                uncertainty = max(rms(draws[group.columns[:3]]), 1e-6)
+                groups.append(replace(group, spread=FREE_SPREAD if has_moved else uncertainty))
+            elif has_moved or group.name != _lens_of(name):
+                groups.append(group)
+        free = Fit(problem, fit.data, groups, fit.noise, leverages=fit.leverages)
         posterior = posterior_beside_the_kernel(free)
+        moments = _moments(free, draws)
         taken_up = posterior.root @ np.concatenate([moments[group.columns] for group in groups])
         normal = even_draws(len(posterior.mean), count, np.random.default_rng(1))
-        draws += free.parameters_of(
-            posterior.by_group(posterior.root.T @ (normal - taken_up)), count
-        )
+        left = posterior.by_group(posterior.root.T @ (normal - taken_up))
+        draws += free.parameters_of(left, count)
 
-        as_the_end = adjoint(estimate.marker_in_end(0)) @ draws[body.columns]
-        marker_errors = as_the_end - draws[unknowns.end.columns]
-        own = unknowns.own[0]
-        floor_before = before.error_floor or self._arm.error_floor
+        floor_before = (
+            self._before.error_floor or self._limbs[self._robot.tip].estimator.error_floor
+        )
         # The rows' misses hold the arm's error too, which the draws have already.
         floor = max(floor_before, 0.8 * error_floor(fit, 0))
-        return Setup(
-            before.frame,
-            before.marker,
-            estimate.base_in_frame(0),
-            self._end @ estimate.marker_in_end(0),
-            estimate.own(0),
-            frame_errors=unknowns.errors_of_frame(_FRAME, draws.T),
-            marker_errors=marker_errors.T,
-            unknown_errors=draws[own.columns].T * own.units,
-            error_floor=floor,
-            noise_levels=fit.noise.levels[0],
-        )
+        return replace(self._named(with_errors(free, 0, draws.T)), error_floor=floor)
+
+
+def problem_with_free_ends(
+    robot: Robot, limbs: Mapping[str, Limb], rows: Measurements, setup: Setup
+) -> Problem:
+    """Of one set-up, whose frame and marker have variables of their own even if they are links."""
+    for role in (FRAME, MARKER) if rows.has_frame else (MARKER,):
+        setup = setup.renamed(role, _NAMES[role])
+    return Problem(robot, limbs, [rows], [setup])
+
+
+def _lens_of(name: str) -> str:
+    """The name of its group. A camera that has stayed as it was has kept its lens too."""
+    return f"lens of {name}"
+
+
+def _typical_miss(fit: Fit) -> float:
+    """A turn counts as the shift that it makes 0.1 m away."""
+    rows = fit.data[0]
+    distances, angles = rows.errors(fit.estimate.poses(0, rows), fit.estimate.own(0))
+    return float(np.median(np.hypot(distances, 0.1 * np.nan_to_num(angles))))
+
+
+def _moments(fit: Fit, draws: Array) -> Array:
+    """J^T W times the change that each draw makes, for the parameters beside the robot's."""
+    moments = np.zeros_like(draws)
+    for each in fit.weighed():
+        columns, by_others = each.linear.beside_the_robot()
+        covariance = each.covariance
+        weighted = each.weights[:, None, None] * covariance.projected(covariance.scaled(by_others))
+        changes = covariance.scaled(each.linear.changes(draws))
+        moments[columns] += np.tensordot(weighted, changes, axes=([0, 1], [0, 1]))
+    return moments

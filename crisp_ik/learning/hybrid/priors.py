@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.measurements.kind import Part
 
 # A frame or a marker that is no link may be this far (m and rad) from its first guess.
 FREE_SPREAD = 0.1
@@ -30,6 +31,7 @@ class Group:
         most: The spread is never learned to be more than this.
         is_optional: The spread is learned, and the group is dropped unless the rows show it.
         basis: From its unknowns to those parameters, if they are not simply the same.
+        stays_uncertain: If it is dropped, what the rows leave open of it still counts as error.
     """
 
     name: str
@@ -39,9 +41,13 @@ class Group:
     most: float = 1.0
     is_optional: bool = False
     basis: Array | None = None
+    stays_uncertain: bool = False
 
     def __len__(self) -> int:
         return len(self.columns) if self.basis is None else self.basis.shape[1]
+
+    def renamed(self, name: str) -> "Group":
+        return replace(self, name=name)
 
     def relearned(self, square: float, determined: float) -> "Group":
         """MacKay's update, from the unknowns' sum of squares and how many the rows determine."""
@@ -54,13 +60,14 @@ class Group:
         return replace(self, spread=float(np.clip(np.sqrt(square / determined), 1e-9, self.most)))
 
 
-def frame_columns(axes: int) -> Array:
-    """For each frame of a chain, the parameters of its shift and its turn."""
-    return np.arange(6 * (axes + 1)).reshape(axes + 1, 6)
-
-
 def free_group(name: str, columns: Array) -> Group:
     return Group(name, columns, FREE_SPREAD)
+
+
+def own_group(name: str, columns: Array, part: Part) -> Group:
+    """Of a kind's own unknowns, which are in units of their priors."""
+    usual = 1.0 if part.may_be_far_off else None
+    return Group(name, columns, 1.0, usual, 10.0, part.is_optional, None, part.stays_uncertain)
 
 
 def end_groups(name: str, columns: Array, is_measured: bool) -> list[Group]:
@@ -73,7 +80,7 @@ def end_groups(name: str, columns: Array, is_measured: bool) -> list[Group]:
 
 
 def link_groups(frames: Array, miss: float = 0.0, length: float = 1.0) -> list[Group]:
-    """Of the joints' origins. `frames` are rows of `frame_columns`.
+    """Of the joints' origins. `frames` has six columns for each.
 
     `miss` is the URDF's, in metres, on an arm of that `length`. No link is much further off than
     the whole arm is, so it bounds the priors: rows that are wrong cannot make them run away.

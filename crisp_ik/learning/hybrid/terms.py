@@ -7,9 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.engine.forward import deflection
-from crisp_ik.learning.hybrid.estimator import Hybrid
+from crisp_ik.description.masses import usual_compliances
+from crisp_ik.engine.forward import deflection, loads
+from crisp_ik.learning.hybrid.estimator import Layout
 from crisp_ik.learning.hybrid.evidence import Equations
+from crisp_ik.learning.hybrid.limb import Limb
 from crisp_ik.learning.hybrid.priors import Group
 from crisp_ik.learning.hybrid.shared_curve import HIGHEST, LOWEST, shared_curve_basis
 
@@ -17,6 +19,10 @@ from crisp_ik.learning.hybrid.shared_curve import HIGHEST, LOWEST, shared_curve_
 _ROWS_FOR_SEPARATE_JOINTS = 400
 # From 100 rows of a UR10 the search for a shared curve chose wrong phases, and from 300 right ones.
 _ROWS_FOR_A_SHARED_CURVE = 200
+PAYLOAD_COMPLIANCE = "compliance under a payload"
+# Bounds on the prior of the compliances, in units of a usual arm's.
+_LEAST_USUAL_SHARE = 0.3
+_MOST_IN_USUALS = 100.0
 
 
 def harmonics_for(rows: int) -> int:
@@ -36,33 +42,33 @@ class Situation:
     """What a term may look at, to choose its groups.
 
     Attributes:
-        model: Gives the layout of the parameters.
-        joint_names: Of its axes.
+        limb: The one that it is for.
+        layout: The columns of that limb's parameters.
         rows: How many different configurations were measured.
         size: The error that the geometry leaves, in radians.
         has_approach: Whether any rows tell from which side the joints came.
+        shared_axes: So many of the first axes carry another limb too.
+        side_loaded_axes: So many carry a branch that moved between the rows.
+        has_payloads: The rows were taken under more than one payload.
         equations: For a term that `needs_equations`: of the rows, at the present estimate.
         groups: Those that the fit has so far.
     """
 
-    model: Hybrid
-    joint_names: tuple[str, ...]
+    limb: Limb
+    layout: Layout
     rows: int
     size: float
     has_approach: bool
+    shared_axes: int = 0
+    side_loaded_axes: int = 0
+    has_payloads: bool = False
     equations: Equations | None = None
     groups: tuple[Group, ...] = ()
 
     @property
-    def columns(self) -> Array:
-        """The parameter that each entry of the model's `terms` is."""
-        terms = self.model.terms
-        return 6 * len(self.model.frames) + np.arange(terms.size).reshape(terms.shape)
-
-    @property
-    def harmonics(self) -> Array:
-        """The sine and the cosine of each harmonic in turn, for each joint."""
-        return self.columns[:, deflection.first_harmonic(len(self.columns)) :]
+    def own_axes(self) -> slice:
+        """Those that bear this limb, and no other."""
+        return slice(max(self.shared_axes, self.limb.robot.upward_axes), None)
 
     def group(self, name: str, columns: Array, spread: float, most: float) -> Group:
         """Both spreads are in units of `size`.
@@ -87,14 +93,16 @@ class Sag(Term):
     """Gravity turns each joint about its axis, under the arm's weight and a load at the tool."""
 
     def groups(self, arm: Situation) -> list[Group]:
-        axes = len(arm.columns)
-        offsets = arm.columns[:, deflection.FIRST_OFFSET : deflection.first_harmonic(axes)]
+        terms = arm.layout.terms
+        axes = len(terms)
+        offsets = terms[:, deflection.FIRST_OFFSET : deflection.first_harmonic(axes)]
+        offsets = offsets.reshape(axes, axes, 3)[arm.own_axes, arm.own_axes]
         # Only the links beyond a joint weigh on it.
-        beyond = offsets.reshape(axes, axes, 3)[np.triu_indices(axes)]
-        loads = arm.columns[:, [deflection.ARM_SAG, deflection.TOOL_SAG]]
+        beyond = offsets[np.triu_indices(len(offsets))]
+        weights = terms[arm.own_axes, [deflection.ARM_SAG, deflection.TOOL_SAG]]
         return [
             arm.group("centres of mass", beyond, 0.2, 5.0),
-            arm.group("gravity sag", loads, 2.0, 50.0),
+            arm.group("gravity sag", weights, 2.0, 50.0),
         ]
 
 
@@ -102,8 +110,41 @@ class Bending(Term):
     """The same loads bend each link across its joint's axis."""
 
     def groups(self, arm: Situation) -> list[Group]:
-        loads = arm.columns[:, [deflection.ARM_BENDING, deflection.TOOL_BENDING]]
-        return [arm.group("link bending", loads, 1.0, 50.0)]
+        weights = arm.layout.terms[arm.own_axes, [deflection.ARM_BENDING, deflection.TOOL_BENDING]]
+        return [arm.group("link bending", weights, 1.0, 50.0)]
+
+
+class Compliance(Term):
+    """Each joint gives way to the torque on it: of a payload, and of the branches that it carries.
+
+    The unknowns are in units of a usual arm's compliances.
+    """
+
+    def groups(self, arm: Situation) -> list[Group]:
+        columns = arm.layout.compliances
+        if not len(columns):
+            return []
+        usual = usual_compliances(arm.limb.robot)
+        bearing = slice(max(arm.shared_axes, arm.side_loaded_axes))
+
+        def group(name: str, kinds: list[int], axes: slice, is_optional: bool = True) -> Group:
+            basis = np.vstack([np.diag(usual[axes].ravel())] * len(kinds))
+            own = columns[kinds][:, axes].ravel()
+            # A payload's is kept even if it is nothing, since that too is known from then on.
+            fallback = None if is_optional else _LEAST_USUAL_SHARE
+            return Group(name, own, 1.0, fallback, _MOST_IN_USUALS, is_optional, basis)
+
+        groups = [
+            group("compliance under the branches", [loads.LINK_WEIGHTS], bearing),
+            group("compliance under the branches' ends", [loads.END_WEIGHTS], bearing),
+        ]
+        if arm.has_payloads:
+            everywhere = slice(None)
+            groups.append(group(PAYLOAD_COMPLIANCE, [loads.PAYLOAD], everywhere, False))
+            if arm.limb.weigher.has_drawn_masses:
+                both = [loads.PAYLOAD, loads.LINK_WEIGHTS]
+                groups.append(group("compliance under the URDF's masses", both, everywhere))
+        return groups
 
 
 class Backlash(Term):
@@ -112,9 +153,11 @@ class Backlash(Term):
     def groups(self, arm: Situation) -> list[Group]:
         if not arm.has_approach:
             return []
-        groups = [arm.group("backlash", arm.columns[:, deflection.BACKLASH], 0.5, 10.0)]
-        differentials = arm.columns[:-1, deflection.BACKLASH + 1 : deflection.FIRST_OFFSET]
-        for joint, columns in zip(arm.joint_names[:-1], differentials, strict=True):
+        terms = arm.layout.terms
+        groups = [arm.group("backlash", terms[:, deflection.BACKLASH], 0.5, 10.0)]
+        own = slice(arm.shared_axes, -1)
+        differentials = terms[own, deflection.BACKLASH + 1 : deflection.FIRST_OFFSET]
+        for joint, columns in zip(arm.limb.robot.axis_names[own], differentials, strict=True):
             groups.append(
                 arm.group(f"backlash of a differential after {joint}", columns, 0.3, 10.0)
             )
@@ -125,7 +168,7 @@ class Eccentricity(Term):
     """An encoder's error at one and two cycles a turn."""
 
     def groups(self, arm: Situation) -> list[Group]:
-        return [arm.group("harmonics 1-2", arm.harmonics[:, :4], 0.5, 10.0)]
+        return [arm.group("harmonics 1-2", arm.layout.harmonics[:, :4], 0.5, 10.0)]
 
 
 class Roughness(Term):
@@ -136,7 +179,7 @@ class Roughness(Term):
     def groups(self, arm: Situation) -> list[Group]:
         groups = []
         for low in (2, 4, 8, 16, 32):
-            band = arm.harmonics[:, 2 * low : 4 * low]
+            band = arm.layout.harmonics[:, 2 * low : 4 * low]
             name = f"harmonics {low + 1}-{2 * low}"
             spread = 0.3 / np.sqrt(low)
             most = 1.0 / np.sqrt(low)
@@ -145,7 +188,7 @@ class Roughness(Term):
             if arm.rows < _ROWS_FOR_SEPARATE_JOINTS:
                 groups.append(arm.group(name, band, spread, most))
                 continue
-            for joint, columns in zip(arm.joint_names, band, strict=True):
+            for joint, columns in zip(arm.limb.robot.axis_names, band, strict=True):
                 groups.append(arm.group(f"{name} of {joint}", columns, spread, most))
         return groups
 
@@ -162,7 +205,8 @@ class SharedCurve(Term):
     def groups(self, arm: Situation) -> list[Group]:
         if arm.equations is None or arm.rows < _ROWS_FOR_A_SHARED_CURVE:
             return []
-        columns = arm.harmonics[~arm.model.prismatic, 2 * (LOWEST - 1) : 2 * HIGHEST]
+        turning = ~arm.limb.estimator.prismatic
+        columns = arm.layout.harmonics[turning, 2 * (LOWEST - 1) : 2 * HIGHEST]
         found = shared_curve_basis(arm.equations, arm.groups, columns)
         if found is None:
             return []
@@ -171,4 +215,12 @@ class SharedCurve(Term):
         return [Group(name, columns.ravel(), spread, None, 3 * spread, True, basis)]
 
 
-TERMS: tuple[Term, ...] = (Sag(), Bending(), Backlash(), Eccentricity(), Roughness(), SharedCurve())
+TERMS: tuple[Term, ...] = (
+    Sag(),
+    Bending(),
+    Compliance(),
+    Backlash(),
+    Eccentricity(),
+    Roughness(),
+    SharedCurve(),
+)

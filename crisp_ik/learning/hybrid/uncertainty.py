@@ -7,13 +7,11 @@ from scipy.spatial import cKDTree
 
 from crisp_ik.arrays import Array, farthest_points, rms, some_rows
 from crisp_ik.engine.forward.deflection import first_harmonic
-from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.evidence import KernelBlock, Posterior, posterior_of
 from crisp_ik.learning.hybrid.fit import Fit
+from crisp_ik.learning.hybrid.limb import Limb
 from crisp_ik.learning.hybrid.noise import LEAST_NOISE, group_of_residuals
-from crisp_ik.learning.hybrid.unknowns import Body
 from crisp_ik.measurements.setup import Setup
-from crisp_ik.poses import adjoint
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
 _DRAWS = 24
@@ -25,53 +23,66 @@ _POSTERIOR_ROWS = 20_000  # More would not make the expected error smaller by a 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """What a model keeps of a fit. The estimator's chain ends at set-up `end_index`'s marker."""
+    """What a model keeps of a fit."""
 
-    model: Hybrid
+    limbs: dict[str, Limb]
     setups: list[Setup]
-    end_index: int
 
     def widened(self, factor: float) -> "Learned":
         """With an expected error that is `factor` times as large."""
-        model = replace(
-            self.model,
-            plausible_errors=factor * self.model.plausible_errors,
-            tool_errors=factor * self.model.tool_errors,
-            error_floor=factor * self.model.error_floor,
-            kernel_spread=factor * self.model.kernel_spread,
-        )
-        return Learned(model, [setup.widened(factor) for setup in self.setups], self.end_index)
+        limbs = {}
+        for tip, limb in self.limbs.items():
+            model = limb.estimator
+            model = replace(
+                model,
+                plausible_errors=factor * model.plausible_errors,
+                tool_errors=factor * model.tool_errors,
+                error_floor=factor * model.error_floor,
+                kernel_spread=factor * model.kernel_spread,
+            )
+            limbs[tip] = replace(limb, estimator=model)
+        return Learned(limbs, [setup.widened(factor) for setup in self.setups])
 
 
 def learned_by(fit: Fit) -> Learned:
-    """The fitted model, without its unused harmonics, and able to say how wrong it may be."""
-    unknowns = fit.unknowns
-    model = fit.estimate.model
+    """The fitted limbs and set-ups, each able to say how wrong it may be."""
     draws = _draws(fit)
-    setups = [_setup_with_errors(fit, index, draws) for index in range(len(fit.data))]
-    width = _used_width(model)
-    split = 6 * len(model.frames)
-    term_draws = draws[:, split : model.parameter_count].reshape(_DRAWS, *model.terms.shape)
-    joints = np.concatenate([rows.joints for rows in fit.data])
+    setups = [with_errors(fit, index, draws) for index in range(len(fit.data))]
+    return Learned({tip: _limb(fit, tip, draws, setups) for tip in fit.problem.limbs}, setups)
+
+
+def _limb(fit: Fit, tip: str, draws: Array, setups: list[Setup]) -> Limb:
+    """Without the harmonics and the compliances that it does not use."""
+    problem = fit.problem
+    estimate = fit.estimate
+    limb = estimate.limb(tip)
+    model = limb.estimator
+    layout = problem.layouts[tip]
+    width = _used_width(draws[:, layout.terms].any(axis=0) | (model.terms != 0))
+    kinds = len(model.compliances) if draws[:, layout.compliances].any() else 0
+    used = [layout.frames, layout.terms[:, :width], layout.compliances[:kinds]]
+    columns = np.concatenate([part.ravel() for part in used])
+
+    own = [i for i, setup in enumerate(setups) if tip in setup.carriers(problem.robot)]
+    own = own or list(range(len(setups)))
+    joints = np.concatenate([estimate.inputs(tip, i, fit.data[i]).joints for i in own])
     anchors, radius = _anchors(model.phases(joints[some_rows(len(joints), 4000)]))
-    end = unknowns.end_index
-    floor = setups[end].error_floor
+    floor = setups[max(own, key=lambda index: len(fit.data[index]))].error_floor
     assert floor is not None
-    used_term_draws = term_draws[:, :, :width].reshape(_DRAWS, -1)
-    tool = unknowns.body_of(unknowns.robot.tip)
-    kernel_spread = floor if fit.kernel is None else float(np.sqrt(3) * fit.kernel.spreads[0])
+    kernel = fit.kernels.get(tip)
     model = replace(
         model,
         terms=model.terms[:, :width],
-        plausible_errors=np.hstack([draws[:, :split], used_term_draws]),
-        tool_errors=_beside_the_end(fit, tool, draws),
+        compliances=model.compliances[:kinds],
+        plausible_errors=draws[:, columns],
+        tool_errors=estimate.errors_of(problem.tools[tip], draws),
         anchors=anchors,
         anchor_radius=radius,
         error_floor=floor,
-        kernel_spread=kernel_spread,
+        kernel_spread=floor if kernel is None else float(np.sqrt(3) * kernel.spreads[0]),
         directed=True,
     )
-    return Learned(model, setups, end)
+    return replace(limb, estimator=model)
 
 
 def posterior_beside_the_kernel(fit: Fit) -> Posterior:
@@ -105,7 +116,7 @@ def error_floor(fit: Fit, index: int) -> float:
     first = rows.noise[0]
     by_the_instrument = np.sqrt(min(first.width, 3)) * fit.noise.levels[index][0]
     floor = max(rms(misses) / np.sqrt(1 - leverage), by_the_instrument)
-    return float(floor * np.sqrt(1 + leverage) if fit.kernel is not None else floor)
+    return float(floor * np.sqrt(1 + leverage) if fit.kernels else floor)
 
 
 def even_draws(count: int, draws: int, rng: np.random.Generator) -> Array:
@@ -114,15 +125,15 @@ def even_draws(count: int, draws: int, rng: np.random.Generator) -> Array:
     return normal / np.sqrt(np.mean(normal**2, axis=1, keepdims=True))
 
 
-def _setup_with_errors(fit: Fit, index: int, draws: Array) -> Setup:
-    unknowns = fit.unknowns
-    setup = fit.estimate.setup(index)
-    own = unknowns.own[index]
+def with_errors(fit: Fit, index: int, draws: Array) -> Setup:
+    """A fitted set-up, with its part of some draws of all parameters, one a row."""
+    estimate = fit.estimate
+    factor = fit.problem.factors[index]
     return replace(
-        setup,
-        frame_errors=unknowns.errors_of_frame(setup.frame, draws),
-        marker_errors=_beside_the_end(fit, unknowns.body_of(setup.marker), draws),
-        unknown_errors=draws[:, own.columns] * own.units,
+        estimate.setup(index),
+        frame_errors=-estimate.errors_of(factor.frame.body, draws),
+        marker_errors=estimate.errors_of(factor.marker.body, draws),
+        unknown_errors=draws[:, factor.own.columns] * factor.own.units,
         error_floor=error_floor(fit, index),
         noise_levels=fit.noise.levels[index],
     )
@@ -134,21 +145,17 @@ def _draws(fit: Fit) -> Array:
         rows if len(rows) < _POSTERIOR_ROWS else rows.take(some_rows(len(rows), _POSTERIOR_ROWS))
         for rows in fit.data
     ]
-    posterior = posterior_beside_the_kernel(replace(fit, data=some))
+    dropped = [group for group in fit.problem.groups if group.stays_uncertain]
+    fit = replace(fit, data=some).with_groups(dropped)
+    posterior = posterior_beside_the_kernel(fit)
     normal = even_draws(len(posterior.mean), _DRAWS, np.random.default_rng(0))
     return fit.parameters_of(posterior.by_group(posterior.root.T @ normal), _DRAWS).T
 
 
-def _beside_the_end(fit: Fit, body: Body, draws: Array) -> Array:
-    """What to add to the end's own draws, so that the end moves as another body does."""
-    as_the_end = draws[:, body.columns] @ adjoint(fit.estimate.body_in_end(body)).T
-    return as_the_end - draws[:, fit.unknowns.end.columns]
-
-
-def _used_width(model: Hybrid) -> int:
-    """Of the table of terms, up to the last harmonic that is not zero."""
-    least = first_harmonic(len(model.terms))
-    width = max(least, int(np.flatnonzero(model.terms.any(axis=0)).max(initial=0)) + 1)
+def _used_width(is_used: Array) -> int:
+    """Of the table of terms, up to the last harmonic that was fitted."""
+    least = first_harmonic(len(is_used))
+    width = max(least, int(np.flatnonzero(is_used.any(axis=0)).max(initial=0)) + 1)
     return width + (width - least) % 2
 
 

@@ -64,7 +64,7 @@ def _with_calibration(parameters: Any, models: Sequence[str]) -> Any:
 def _calibrated(urdf: str, path: str) -> str:
     """One that it does not suit is left as it is, for the relay's check of the wiring to judge."""
     from crisp_ik.description.comparison import missing_joints
-    from crisp_ik.export.into import changes_of
+    from crisp_ik.export.geometry import changes_of
     from crisp_ik.model import load
 
     try:

@@ -41,7 +41,12 @@ class CalibratedFrames:
                 continue
             self._published[arm] = reading
             joints = reading.joints[: model.robot.dof]
-            markers = [setup.marker for setup in model.contents.setups]
+            markers = [
+                end.name
+                for setup in model.contents.setups
+                for end in setup.ends(model.robot)
+                if end.carrier == model.robot.tip
+            ]
             for link in dict.fromkeys([model.robot.tip, *markers]):
                 pose = model.forward(joints, frame=model.robot.base, link=link).tolist()
                 each = TransformStamped(child_frame_id=f"calibrated_{link}")

@@ -1,4 +1,4 @@
-"""A robot's whole tree as moving frames, for placing bodies and bounding how fast they move."""
+"""A robot's whole tree as moving frames, for placing bodies, and for bounding their speed."""
 
 from collections.abc import Mapping, Sequence
 
@@ -49,6 +49,7 @@ class Skeleton:
             travels.append(np.fmin(extent, _LONGEST_TRAVEL) if sliding else 0.0)
             self._places[joint.child] = len(drives), z_to(joint.axis).T
             self._above.append([*self._above[parent], len(drives)])
+        self.links = tuple(self._places)
         self.drives = np.array(drives, dtype=float)
         self.origins = np.array(origins)
         self._travels = np.array(travels)

@@ -1,11 +1,14 @@
 """Sentences on what a fit to pictures found of the lens, the paper and the arm's repeatability."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from crisp_ik.arrays import Array, rms
-from crisp_ik.measurements.corners import SCALE, Corners
+
+if TYPE_CHECKING:
+    from crisp_ik.measurements.corners import Corners
 
 _NOTABLE_BOW = 2e-4  # m
 # A lens that was this far off misplaces a target at half a metre by about half a millimetre.
@@ -14,17 +17,20 @@ _NOTABLE_LENS_ERROR = 1e-3
 _CLEAR_VARIATION = 3.0
 
 
-def notes_on_pictures(rows: Corners, poses: Array, unknowns: Array) -> list[str]:
+def remarks_on_pictures(rows: "Corners", poses: Array, unknowns: Array) -> list[str]:
     """`poses` and `unknowns` are the fitted ones."""
     return [
         *_on_the_given_lens(rows, unknowns),
         *_on_the_focus(rows, poses, unknowns),
-        *_on_the_paper(rows, unknowns),
-        *_on_the_return(rows, poses, unknowns),
+        *_on_the_size(rows, unknowns),
     ]
 
 
-def focal_errors(rows: Corners, poses: Array, unknowns: Array) -> tuple[Array, Array]:
+def details_of_pictures(rows: "Corners", poses: Array, unknowns: Array) -> list[str]:
+    return [*_on_the_bow(rows, unknowns), *_on_the_return(rows, poses, unknowns)]
+
+
+def focal_errors(rows: "Corners", poses: Array, unknowns: Array) -> tuple[Array, Array]:
     """By what share each picture alone would change the focal length, and its standard error.
 
     Only what no move of the camera explains is used, so that the arm has no say.
@@ -36,7 +42,7 @@ def focal_errors(rows: Corners, poses: Array, unknowns: Array) -> tuple[Array, A
     return np.nansum(by_focal * residuals, axis=1) / information, noise / np.sqrt(information)
 
 
-def _on_the_given_lens(rows: Corners, unknowns: Array) -> Iterator[str]:
+def _on_the_given_lens(rows: "Corners", unknowns: Array) -> Iterator[str]:
     if not rows.lens_is_known or rows.trusts_lens:
         return
     focal_change = np.mean(unknowns[:2] / rows.lens[:2]) - 1
@@ -55,7 +61,7 @@ def _on_the_given_lens(rows: Corners, unknowns: Array) -> Iterator[str]:
     yield words
 
 
-def _on_the_focus(rows: Corners, poses: Array, unknowns: Array) -> Iterator[str]:
+def _on_the_focus(rows: "Corners", poses: Array, unknowns: Array) -> Iterator[str]:
     if len(rows.points) < 12:
         return
     errors, standard_errors = focal_errors(rows, poses, unknowns)
@@ -68,12 +74,16 @@ def _on_the_focus(rows: Corners, poses: Array, unknowns: Array) -> Iterator[str]
         )
 
 
-def _on_the_paper(rows: Corners, unknowns: Array) -> Iterator[str]:
-    if abs(unknowns[SCALE]) > max(2 * rows.scale_slack, 1e-4):
+def _on_the_size(rows: "Corners", unknowns: Array) -> Iterator[str]:
+    excess = rows.scale_excess(unknowns)
+    if abs(excess) > max(2 * rows.scale_slack, 1e-4):
         yield (
-            f"against the arm's own lengths, the squares are {unknowns[SCALE]:+.1%} off. Measure "
+            f"against the arm's own lengths, the squares are {excess:+.1%} off. Measure "
             "the printed ruler, and train again with --square and --tag"
         )
+
+
+def _on_the_bow(rows: "Corners", unknowns: Array) -> Iterator[str]:
     bow = np.ptp(rows.printed(unknowns)[:, 2] - rows.points[:, 2])
     if bow > _NOTABLE_BOW:
         yield (
@@ -82,7 +92,7 @@ def _on_the_paper(rows: Corners, unknowns: Array) -> Iterator[str]:
         )
 
 
-def _on_the_return(rows: Corners, poses: Array, unknowns: Array) -> Iterator[str]:
+def _on_the_return(rows: "Corners", poses: Array, unknowns: Array) -> Iterator[str]:
     if rows.configurations[-1] == 0:
         shifts = rows.twists(poses, unknowns)[:, :3]
         yield (

@@ -1,0 +1,100 @@
+"""Which of a model's set-ups some fresh rows are of."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crisp_ik.arrays import some_rows
+from crisp_ik.errors import DataError, InputError
+from crisp_ik.learning.hybrid.naming import label_of
+from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.point import Points
+from crisp_ik.measurements.pose import poses_or_points
+from crisp_ik.measurements.setup import FRAME, MARKER
+from crisp_ik.model import Model
+from crisp_ik.model.contents import Contents
+from crisp_ik.trainer.recognition import along_its_path
+
+_MOST_ROWS = 200
+
+
+def rows_of(
+    model: Model,
+    joints: ArrayLike | Measurements,
+    poses: ArrayLike | None = None,
+    time_ordered: bool = False,
+) -> Measurements:
+    """Measurements with the model's joints, from either way of giving them.
+
+    Rows that give no payload hold the model's.
+    """
+    if isinstance(joints, Measurements):
+        rows = joints.for_robot(model.robot)
+    elif poses is None:
+        raise InputError("give the poses that were measured at these joints", argument="poses")
+    else:
+        rows = poses_or_points(model.robot, joints, poses, time_ordered)
+    if model.payload.mass and rows.conditions.payloads is None:
+        rows = rows.given(replace(model.payload, centre=model.payload.centre or (0.0, 0.0, 0.0)))
+    return rows
+
+
+def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]:
+    """The number of the model's set-up that some rows are of, and the rows in its terms.
+
+    Raises:
+        DataError: If it has none of their kind, or their units or columns cannot be right.
+    """
+    contents = model.contents
+    robot = model.robot
+    data = data.for_robot(robot)
+    index, rows = _best_match(contents, data) if model.method == "hybrid" else (0, data)
+    if model.method != "hybrid" and not (isinstance(data, Points) or not data.is_sequence):
+        raise _no_such_setup(data)
+    path, own = along_its_path(robot, contents.setups[index], rows)
+    own.require_plausible(path)
+    return index, rows
+
+
+def _best_match(contents: Contents, data: Measurements) -> tuple[int, Measurements]:
+    is_plain = isinstance(data, Points)
+    usable = [
+        index
+        for index, rows in enumerate(contents.rows)
+        if rows.name == data.name or (is_plain and rows.has_frame)
+    ]
+    if not usable and data.is_sequence and not is_plain:
+        raise _no_such_setup(data)
+    if not usable:  # Fixed points, and points in the base frame, suit any model.
+        return contents.default_index, data
+    given = tuple(label_of(contents.robot, data, role).name for role in (FRAME, MARKER))
+    named = [
+        index
+        for index in usable
+        if given == (contents.setups[index].frame, contents.setups[index].marker)
+    ]
+    readings = [
+        (index, rows)
+        for index in named or usable
+        for rows in contents.rows[index].readings_of(data)
+    ]
+    return min(readings, key=lambda reading: _typical_miss(contents, *reading))
+
+
+def _no_such_setup(data: Measurements) -> DataError:
+    return DataError(f"the model has no set-up with {data.noun}; use --register")
+
+
+def _typical_miss(contents: Contents, index: int, data: Measurements) -> float:
+    rows = data.take(some_rows(len(data), _MOST_ROWS))
+    setup = contents.setups[index]
+    try:
+        distances, _ = rows.errors(contents.predicted(setup, rows), setup.unknowns)
+    except ValueError as error:  # The set-up has another number of markers or planes.
+        if len(contents.setups) > 1:
+            return np.inf
+        raise DataError(
+            f"these {data.noun} do not match the model's set-up; use --register"
+        ) from error
+    return float(np.median(distances))
