@@ -15,6 +15,7 @@ from crisp_ik.errors import InputError
 from crisp_ik.poses import rigid
 
 TABLE = "the table"
+WEIGHT = "the weight"
 # In arm lengths, and then the least and the most in metres.
 _CLEARANCE = 0.03, 0.015, 0.03  # that the arm keeps from wherever the table may be
 _CAMERA_RADIUS = 0.06, 0.025, 0.05
@@ -90,11 +91,17 @@ def with_the_cell(
     )
 
 
+def wrist_links(robot: Robot) -> list[str]:
+    """Those that something on the tool may touch, since it is only roughly drawn."""
+    links = [*robot.tree.fixed_to(robot.tip)]
+    for axis in robot.axes[-2:]:
+        links += robot.tree.fixed_to(axis.child)
+    return links
+
+
 def _fittings(survey: Survey) -> list[Obstacle]:
     robot = survey.model.robot
-    mounted = [*robot.tree.fixed_to(robot.tip)]
-    for axis in robot.axes[-2:]:
-        mounted += robot.tree.fixed_to(axis.child)
+    mounted = [*wrist_links(robot), WEIGHT]
     radius = _sized(_CAMERA_RADIUS, robot)
     carried = survey.carried_part
     if survey.rows.on_wrist:

@@ -13,6 +13,7 @@ from crisp_ik.calibration.station import Mover, Operator
 from crisp_ik.calibration.survey import Survey
 from crisp_ik.calibration.views import choose_views
 from crisp_ik.collision.checker import CollisionChecker
+from crisp_ik.description.payload import Payload
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.limits import MAX_SUGGESTIONS
 from crisp_ik.model import Model
@@ -39,6 +40,7 @@ class Wishes:
         checker: Of the arm and what the user has said of its cell. None checks nothing.
         table_radius: How far the surface under the board goes on, in metres. None for all the way.
         known: A model whose mount and board to go by, if the first picture agrees with it.
+        payload: What the tool holds meanwhile. `checker` must have its shape.
     """
 
     limits: MotionLimits
@@ -49,6 +51,7 @@ class Wishes:
     table_radius: float | None = None
     seed: int = 0
     known: Model | None = None
+    payload: Payload | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.views <= MAX_SUGGESTIONS:

@@ -58,7 +58,7 @@ class Recording:
         self._eye = eye
         self._operator = operator
         self._plan_file = path.with_suffix(".plan.csv")
-        self.logbook = Logbook(path, robot, [IMAGE], eye.source)
+        self.logbook = Logbook(path, robot, [IMAGE], eye.source, wishes.payload)
         lens = lens or eye.lens()
         self._photographer = Photographer(robot, arm, eye, operator, wishes.board, lens)
         self._tour = partial(Tour, robot, arm, operator, asks_each_move=asks_each_move)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from crisp_ik.data.lens_file import write_lens
+from crisp_ik.data.logbook import is_finished
+from crisp_ik.description.robot import Robot
 from crisp_ik.model import Model
 
 
@@ -16,6 +18,14 @@ class Files:
     @property
     def views(self) -> Path:
         return self.beside("_views.csv")
+
+    @property
+    def loaded_views(self) -> Path:
+        return self.beside("_loaded_views.csv")
+
+    def saved_pictures(self, robot: Robot) -> list[Path]:
+        """The table of the empty tool's, and that under a weight if it is whole."""
+        return [self.views, *[self.loaded_views] * is_finished(self.loaded_views, robot)]
 
     @property
     def sheet_touches(self) -> Path:

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,11 +15,12 @@ from crisp_ik.calibration.plan import Wishes
 from crisp_ik.calibration.recording import Recording
 from crisp_ik.calibration.results import Files
 from crisp_ik.calibration.station import Operator
+from crisp_ik.calibration.weight import Weight, take_pictures
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.checker import CollisionChecker
 from crisp_ik.data.lens_file import read_lens
-from crisp_ik.data.logbook import is_finished
 from crisp_ik.data.table import read_setups
+from crisp_ik.description.payload import Payload, as_payload
 from crisp_ik.description.robot import Robot
 from crisp_ik.drivers.protocols import ArmDriver, CameraDriver
 from crisp_ik.errors import CollisionShapeError, InputError, MotionError
@@ -54,6 +56,8 @@ class Care:
         joint_ranges: By name, a joint's lowest and highest position.
         table_radius: How far the surface under the board goes on, in metres.
         asks_each_move: Ask the operator before every large move.
+        payload_radius: How far a calibration's payload reaches from its centre, in metres; or from
+            the tip, if its centre is not given. By default it is as large as a bottle of water.
     """
 
     floor: float | None = None
@@ -67,6 +71,7 @@ class Care:
     joint_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     table_radius: float | None = None
     asks_each_move: bool = False
+    payload_radius: float | None = None
 
     def __post_init__(self) -> None:
         require_positive(self.settle, "settle")
@@ -98,6 +103,7 @@ def calibrate(
     care: Care | None = None,
     operator: Operator | None = None,
     trust_data: bool = False,
+    payload: Payload | float | None = None,
 ) -> Model:
     """Move an arm through views of a printed board, learn it, and write every file.
 
@@ -119,7 +125,10 @@ def calibrate(
         care: Obstacles, bounds and speeds.
         operator: Gets the progress, and is asked before the large moves. By default the progress
             is printed, and nothing is asked.
-        trust_data: Do not look for mistakes, such as a board that was bumped.
+        trust_data: Do not look for mistakes, such as a reversed joint.
+        payload: A weighed load, or its mass in kg, under which twenty more pictures are taken. The
+            `operator` is asked to fix it on. With none, the call stops there, and a second one goes
+            on.
 
     Returns:
         The model, which has been saved.
@@ -131,24 +140,25 @@ def calibrate(
     """
     require_output(output)
     files = Files(Path(output))
+    is_attended = operator is not None
     operator = operator or _Unattended()
+    care = care or Care()
     board = _board_of(board, square)
+    weight = None if payload is None else Weight.of(as_payload(payload), care.payload_radius)
     given_lens = lens if lens is None or isinstance(lens, Lens) else read_lens(lens)
     further = _rows_of(robot, [*files.saved_touches(), *touches])
-    if is_finished(files.views, robot):
-        operator.say(f"{files.views} has the pictures already")
-    else:
-        care = care or Care()
-        _record(
-            files.views, _wishes(robot, board, views, care), arm, camera, care, operator, given_lens
-        )
+    record = partial(_record, arm, camera, care, operator, given_lens)
+    take_pictures(files, _wishes(robot, board, views, care), weight, record, operator, is_attended)
 
     operator.say("training")
     tolerance = PRINTED_TOLERANCE if square is None else MEASURED_TOLERANCE
-    seen = read_pictures(files.views, robot, board, size_tolerance=tolerance)
-    for name, reason in seen.skipped:
-        operator.say(f"Skipped {name}: {reason}")
-    model = train_setups(robot, [seen.corners, *further], trust_data=trust_data)
+    pictures = []
+    for table in files.saved_pictures(robot):
+        seen = read_pictures(table, robot, board, size_tolerance=tolerance)
+        for name, reason in seen.skipped:
+            operator.say(f"Skipped {name}: {reason}")
+        pictures.append(seen.corners)
+    model = train_setups(robot, [*pictures, *further], trust_data=trust_data)
     for line in (*model.summary.notes, *files.write_model(model), *files.write_descriptions(model)):
         operator.say(line)
     return model
@@ -191,11 +201,14 @@ def check(
     care = care or Care()
     board = _board_of(board, square or (None if board else _square_of(model)))
     wishes = replace(_wishes(model.robot, board, views, care), known=model, seed=int(time.time()))
+    if model.payload.mass:
+        wishes = Weight.of(model.payload, care.payload_radius).held_in(wishes)
     with TemporaryDirectory() as folder:
         table = Path(output or Path(folder, "check.csv"))
         if table.exists():
             raise InputError(f"{table} exists, and old pictures check nothing; give another output")
-        _record(table, wishes, measured, camera, care, operator or _Unattended(), lens)
+        if not _record(measured, camera, care, operator or _Unattended(), lens, table, wishes):
+            raise MotionError("the operator did not agree to the moves")
         return drift.check(model, read_pictures(table, model.robot, board, lens).corners)
 
 
@@ -235,16 +248,16 @@ def _wishes(robot: Robot, board: Pattern, views: int, care: Care) -> Wishes:
 
 
 def _record(
-    table: Path,
-    wishes: Wishes,
     arm: ArmDriver,
     camera: CameraDriver,
     care: Care,
     operator: Operator,
     lens: Lens | None,
-) -> None:
+    table: Path,
+    wishes: Wishes,
+) -> bool:
+    """Returns whether the operator agreed to the moves."""
     with driving(arm, wishes.limits, care.settle) as mover:
         eye = DrivenEye(camera, mover)
         skipped = Recording(table, wishes, mover, eye, operator, lens, care.asks_each_move).run()
-    if skipped is None:
-        raise MotionError("the operator did not agree to the moves; the same call continues")
+    return skipped is not None

@@ -11,17 +11,19 @@ from crisp_ik.cli import (
     board_options,
     check,
     driver_options,
+    options,
     record,
     steps,
     touch,
     train,
 )
-from crisp_ik.cli.asking import answer_to, say
+from crisp_ik.cli.asking import Terminal, answer_to, say
 from crisp_ik.cli.reprinting import command_line
 from crisp_ik.errors import InputError
 from crisp_ik.files import require_output
 
 if TYPE_CHECKING:
+    from crisp_ik.calibration.plan import Wishes
     from crisp_ik.calibration.results import Files
 
 
@@ -57,10 +59,9 @@ def run(arguments: Namespace) -> int:
     tables = list(arguments.data)
     files = Files(Path(arguments.output))
     if driver_options.wants_pictures(arguments):
-        views = str(files.views)
-        if not _take_pictures(arguments, views):
-            return 1
-        tables.insert(0, views)
+        tables = [*map(str, _take_pictures(arguments, files)), *tables]
+    else:
+        options.warn_unused(arguments, "tables, which give their own payload", "--payload")
     tables += _touches(arguments, files, tables)
 
     say("Step 3 of 4: training")
@@ -77,15 +78,21 @@ def _train(arguments: Namespace, tables: list[str]) -> None:
     train.run(steps.arguments_for(train, arguments, data=tables, frame=None, marker=None))
 
 
-def _take_pictures(arguments: Namespace, table: str) -> bool:
-    from crisp_ik.data.logbook import is_finished
+def _take_pictures(arguments: Namespace, files: "Files") -> list[Path]:
+    """Returns their tables."""
+    from crisp_ik.calibration.weight import take_pictures
+
+    def record_into(table: Path, wishes: "Wishes") -> bool:
+        return record.record(steps.arguments_for(record, arguments, output=str(table)), wishes) == 0
 
     robot = arm_options.robot_of(arguments)
-    if is_finished(table, robot):
-        say(f"Step 1 of 4: {table} has the pictures already")
-        return True
+    wishes = record.wishes_of(steps.arguments_for(record, arguments), robot)
+    # --yes agrees to moves. It cannot say that a weight is on.
+    is_attended = sys.stdin.isatty()
+    operator = Terminal(arguments.yes and not is_attended)
     say("Step 1 of 4: checking the camera, the controller and the board; then the pictures")
-    return record.record(steps.arguments_for(record, arguments, output=table), robot) == 0
+    take_pictures(files, wishes, record.weight_of(arguments), record_into, operator, is_attended)
+    return files.saved_pictures(robot)
 
 
 def _touches(arguments: Namespace, files: "Files", tables: list[str]) -> list[str]:
@@ -147,6 +154,7 @@ def _say_how_to_check(arguments: Namespace, model: str) -> None:
             "group",
             "gravity",
             "payload",
+            "payload_radius",
             "views",
             "yes",
             "camera_info",

@@ -40,7 +40,6 @@ def configure(parser: ArgumentParser) -> None:
     arm_options.add_robot(parser, with_urdf=False)
     measurement_options.add_measurements(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    arm_options.add_load(parser)
     record.add_motion(parser, views=8)
     arm_options.add_collisions(parser)
 
@@ -70,7 +69,8 @@ def _fresh_views(arguments: Namespace, model: "Model") -> str | None:
     table = str(path.with_name(f"{path.stem}_check_{time.strftime('%Y%m%d_%H%M%S')}.csv"))
     recording = steps.arguments_for(record, arguments, output=table, seed=int(time.time()))
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
-        exit_code = record.record(recording, model.robot, model)
+        wishes = record.holding(recording, record.wishes_of(recording, model.robot, model))
+        exit_code = record.record(recording, wishes)
     return table if exit_code == 0 else None
 
 

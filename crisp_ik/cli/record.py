@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from crisp_ik.calibration.bounds import Bounds
     from crisp_ik.calibration.plan import Wishes
     from crisp_ik.calibration.station import Eye
+    from crisp_ik.calibration.weight import Weight
     from crisp_ik.data.logbook import Logbook
     from crisp_ik.description.robot import Robot
     from crisp_ik.model import Model
@@ -111,6 +112,13 @@ def add_motion(parser: ArgumentParser, views: int) -> None:
         default=views,
         help=f"how many a camera should take (default: {views})",
     )
+    arm_options.add_load(parser)
+    parser.add_argument(
+        "--payload-radius",
+        type=float,
+        metavar="METRES",
+        help="how far it reaches from its centre, or else the tip (default: as a bottle of water)",
+    )
     group = parser.add_argument_group("where a camera's views may take the arm")
     group.add_argument(
         "--tool-box",
@@ -137,13 +145,16 @@ def add_motion(parser: ArgumentParser, views: int) -> None:
 def run(arguments: Namespace) -> int:
     if not arguments.driver:
         require_ros()
-    return record(arguments, arm_options.robot_of(arguments))
+    return record(
+        arguments, holding(arguments, wishes_of(arguments, arm_options.robot_of(arguments)))
+    )
 
 
-def record(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -> int:
-    """`known` is a model that has the camera's mount already."""
+def record(arguments: Namespace, wishes: "Wishes") -> int:
+    """Returns the exit code."""
     from crisp_ik.data.table import read_joints
 
+    robot = wishes.limits.robot
     require_controller_name(arguments.controller, "--controller")
     for option in ("--pose-topic", "--image-topic", "--trajectory-topic"):
         name = options.value_of(arguments, option)
@@ -157,7 +168,6 @@ def record(arguments: Namespace, robot: "Robot", known: "Model | None" = None) -
         robot.require_inside_limits(configurations, arguments.configurations)
     elif not driver_options.wants_pictures(arguments):
         raise InputError("give a table of configurations, or --image-topic to have them chosen")
-    wishes = wishes_of(arguments, robot, known)
 
     with mover_of(arguments, wishes.limits) as mover:
         record_with = (
@@ -230,6 +240,21 @@ def wishes_of(arguments: Namespace, robot: "Robot", known: "Model | None" = None
     )
 
 
+def weight_of(arguments: Namespace) -> "Weight | None":
+    from crisp_ik.calibration.weight import Weight
+
+    payload = arm_options.payload_of(arguments)
+    if payload is None:
+        options.warn_unused(arguments, "no --payload", "--payload-radius")
+    return None if payload is None else Weight.of(payload, arguments.payload_radius)
+
+
+def holding(arguments: Namespace, wishes: "Wishes") -> "Wishes":
+    """For an arm that holds --payload, if that was given."""
+    weight = weight_of(arguments)
+    return wishes if weight is None else weight.held_in(wishes)
+
+
 def _bounds_of(arguments: Namespace) -> "Bounds":
     from crisp_ik.calibration.bounds import Bounds
 
@@ -282,7 +307,7 @@ def _record_poses(
     assert configurations is not None
     robot = wishes.limits.robot
     tracker = Tracker(recorder.client, arguments.pose_topic)
-    logbook = Logbook(arguments.output, robot, tracker.columns, tracker.topic)
+    logbook = Logbook(arguments.output, robot, tracker.columns, tracker.topic, wishes.payload)
 
     def take() -> str:
         joints = recorder.measure(tracker)

@@ -7,10 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.data.header import PAYLOAD_COLUMNS
+from crisp_ik.data.reader import Reader
+from crisp_ik.data.states import payload_columns, payloads_in
 from crisp_ik.data.table import format_rows, read_joints, source_file, was_recorded
+from crisp_ik.data.table_format import TableFormat
+from crisp_ik.description.payload import Payload
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError, WriteError
 from crisp_ik.files import PathLike, atomic_write
+from crisp_ik.measurements.conditions import payload_rows
 from crisp_ik.motion.control.joints import JointSet
 
 _SAME_CONFIGURATION = 0.02
@@ -28,15 +34,39 @@ def is_finished(path: PathLike, robot: Robot) -> bool:
     return bool(is_back and len(joints) > 0.9 * planned)
 
 
+def require_payload(path: PathLike, robot: Robot, payload: Payload | None) -> None:
+    """Refuse a table whose rows were taken under another payload."""
+    if payload is None or not was_recorded(path) or not Path(path).is_file():
+        return
+    reader = Reader.of_robot(path, robot, TableFormat())
+    reader.read([*reader.joint_quantities, *payload_columns(reader)])
+    held = payloads_in(reader)[0]
+    wanted = payload_rows(payload, 1)[0]
+    if len(held) != len(wanted) or not np.allclose(held, wanted, equal_nan=True):
+        raise DataError(
+            f"{path} was recorded with another payload; give that one, or choose another output",
+            path=path,
+        )
+
+
 class Logbook:
     """An existing table is continued, if it has the same columns and the same `source`.
 
     That is the topic and frame of its poses. It is kept beside the table, in a .source file.
+    With a `payload`, every row says that the tool held it.
     """
 
-    def __init__(self, path: PathLike, robot: Robot, columns: Sequence[str], topic: str) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        robot: Robot,
+        columns: Sequence[str],
+        topic: str,
+        payload: Payload | None = None,
+    ) -> None:
         self._path = Path(path)
-        header = format_rows([[*robot.joint_names, *columns]])
+        self._load = [] if payload is None else [payload.mass, *(payload.centre or ())]
+        header = format_rows([[*robot.joint_names, *columns, *PAYLOAD_COLUMNS[: len(self._load)]]])
         content = self._path.read_bytes() if self._path.exists() else b""
         if content and not (content.startswith(header) and content.endswith(b"\n")):
             raise DataError(
@@ -44,6 +74,7 @@ class Logbook:
                 "another output",
                 path=path,
             )
+        require_payload(path, robot, payload)
         self._topic = topic
         self._joint_set = JointSet.of(robot)
         self._source_file = source_file(path)
@@ -75,7 +106,7 @@ class Logbook:
             self._source = [self._topic, frame]
             with atomic_write(self._source_file) as stream:
                 stream.write(f"{self._topic}\n{frame}\n".encode())
-        self._append(format_rows([[*joints.tolist(), *values]]))
+        self._append(format_rows([[*joints.tolist(), *values, *self._load]]))
         self._rows += 1
 
     def _require_source(self, source: list[str]) -> None:

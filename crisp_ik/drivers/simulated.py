@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.payload import Payload
 from crisp_ik.measurements.point import Points
 from crisp_ik.poses import to_poses
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, LOOKING_DOWN
@@ -56,6 +57,15 @@ class SimulatedCell:
     def take_picture(self) -> Array:
         """Return what the wrist camera sees."""
         return self._renderer.picture(self._cell.board_in_camera(self._tip))
+
+    def hold(self, payload: Payload) -> None:
+        """Put a weight on the tool, in place of any other.
+
+        Args:
+            payload: With no mass, it takes the weight off.
+        """
+        self._cell.payload = payload
+        self._tip = self._cell.move_to(self._joints)
 
     def touches(self) -> Points:
         """Return the rows of a person who puts the tool on each mark of the sheet three times."""

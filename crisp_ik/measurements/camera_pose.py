@@ -5,11 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.measurements.kind import LONGEST_SIGHT, ORIENTATION, POSITION, Measurements, Noise
+from crisp_ik.measurements.kind import (
+    LONGEST_SIGHT,
+    ORIENTATION,
+    POSITION,
+    Measurements,
+    Noise,
+    Part,
+)
 from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.poses import pose_difference, to_matrices, to_poses
 
+_BIAS = 5e-3  # a share of the depth
+_BIAS_TERMS = 7
+_LEAST_DEPTH = 0.05  # m
 _NOT_RANDOM = "the errors are not random, so all directions were weighed alike; check the lens"
 
 
@@ -24,10 +34,13 @@ class CameraPoses(Poses):
     sights: Array  # (n, 3): from the camera to the board's middle, along the marker's axes
     on_wrist: bool
     weighs_alike: bool = False  # Then the residuals are a tracker's after all.
+    # The detector's error over the picture is fitted. A camera that stands still does without: its
+    # users give targets as it sees them, and those then have the same error.
+    has_bias: bool = False
 
     name = "camera pose"
     noun = "poses of a board in a camera"
-    stored = ("poses", "sights", "on_wrist", "weighs_alike")
+    stored = ("poses", "sights", "on_wrist", "weighs_alike", "has_bias")
     row_fields = ("poses", "sights")
 
     @classmethod
@@ -58,6 +71,19 @@ class CameraPoses(Poses):
     def camera_role(self) -> str:
         return MARKER if self.on_wrist else FRAME
 
+    def as_carried(self) -> "CameraPoses":
+        return replace(self, has_bias=not self.on_wrist)
+
+    def first_guess(self, poses: Array) -> tuple[Array, Array]:
+        count = 3 * _BIAS_TERMS * self.has_bias
+        return np.zeros(count), np.full(count, _BIAS)
+
+    def parts(self, count: int) -> list[Part]:
+        return [Part("bias", slice(count), FRAME, may_be_far_off=True, may_change=False)]
+
+    def errors(self, poses: Array, unknowns: Array) -> tuple[Array, Array]:
+        return super().errors(self._as_detected(poses, unknowns), unknowns)
+
     def alternative_weights(self) -> "CameraPoses | None":
         # A wrong lens makes a detector's tilt err by the view and not at random, and that can be
         # learned.
@@ -82,6 +108,7 @@ class CameraPoses(Poses):
         )
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
+        poses = self._as_detected(poses, unknowns)
         if self.weighs_alike:
             return super().residuals(poses, unknowns)
         measured = to_matrices(self.poses)
@@ -104,6 +131,18 @@ class CameraPoses(Poses):
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"poses": (len(self), 7), "sights": (len(self), 3)}
+
+    def _as_detected(self, poses: Array, unknowns: Array) -> Array:
+        """A wrong lens misplaces a board by its depth, times a polynomial of its place in view."""
+        if not len(unknowns):
+            return poses
+        # The place is the predicted one. By the measured one, a row could explain itself.
+        depths = np.maximum(poses[:, 2, 3], _LEAST_DEPTH)
+        u, v = poses[:, :2, 3].T / depths
+        terms = np.column_stack([np.ones(len(self)), u, v, u * u, u * v, v * v, depths])
+        detected = poses.copy()
+        detected[:, :3, 3] += depths[:, None] * (terms @ unknowns.reshape(_BIAS_TERMS, 3))
+        return detected
 
     def _into_view(self, poses: Array) -> Array:
         """Turns a twist's axes to the line of sight, and scales it to a range of half a metre."""

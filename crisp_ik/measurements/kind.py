@@ -196,6 +196,10 @@ class Measurements(DeprecatedMembers, ABC):
         # Likewise, of what needs no action.
         return []
 
+    def as_carried(self: Kind) -> Kind:
+        # The same rows, of an instrument that a limb carries.
+        return self
+
     def alternative_weights(self: Kind) -> Kind | None:
         # The same rows under another model of their noise, for held-out rows to judge.
         return None

@@ -20,6 +20,7 @@ from crisp_ik.plots import coverage
 from crisp_ik.poses import rotation_of
 from crisp_ik.trainer.outlook import Outlook
 from crisp_ik.trainer.scoring import Evaluation
+from crisp_ik.trainer.stiffness import Stiffness
 
 _MOST_PICTURES = 100
 _OPEN_WORDS = (
@@ -56,6 +57,7 @@ def write_page(
         angles=angles,
         pictures=_pictures(model, measured),
         changes=_changes(model),
+        stiffness=Stiffness.of(model),
         open_notes=open_notes,
         other_notes=other_notes,
     )

@@ -1,7 +1,8 @@
 """The worn cell: a simulated Panda with a wrist camera, as they are after some years of use.
 
 The benchmarks and the camera demo share it. It has errors that no model of ours assumes: masses
-of its own, a sheet whose bow is no polynomial, and joints that never stop at the same place.
+of its own, joints that stiffen under load and never stop at the same place, links that bend, and a
+sheet whose bow is no polynomial.
 """
 
 from dataclasses import replace
@@ -10,10 +11,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.payload import Payload
 from crisp_ik.description.robot import Robot
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
-from crisp_ik.poses import rigid
+from crisp_ik.poses import rigid, rotation_matrices
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
 
 _FRAME_SHIFT = 1e-3
@@ -31,6 +33,9 @@ _TOUCH_TILT = 0.5  # rad
 # Points of the cell whose places in the base frame are known.
 _FIXTURES = np.array([[0.3, -0.3, 0], [0.6, -0.25, 0], [0.6, 0.3, 0], [0.3, 0.35, 0]])
 _GRAVITY = np.array([0.0, 0.0, -9.81])
+_STIFFENING = 0.25  # the share of its compliance that a joint loses under a very large torque
+_KNEE = 3e-3  # rad; a torque that would wind a joint up this far takes half of that
+_BENDING_SHARE = 0.2  # of a joint's compliance, for its link across the axis
 _STILL = 1e-5  # rad
 
 
@@ -43,6 +48,7 @@ class WornCell:
         robot: The arm as its URDF describes it.
         scale: The sheet's true size, over the one that was meant.
         measured_scale: What its user makes of that with a ruler.
+        payload: What the tool holds now.
     """
 
     def __init__(self, seed: int = 0, robot: Robot | None = None, wear: float = 1.0) -> None:
@@ -63,16 +69,20 @@ class WornCell:
         self._focal_error = _FOCAL_ERROR * rng.choice([-1, 1])
         heading = rng.uniform(0, 2 * np.pi)
         self._centre_error = _CENTRE_ERROR * np.array([np.cos(heading), np.sin(heading)])
+        self.payload = Payload(0.0)
         self._last_joints = LOOKING_DOWN[:dof]
         self._sides = np.zeros(dof)
         self._scatter = np.zeros(dof)
 
     def mean_tips(self, joints: Array) -> Array:
         """The true tip's 4x4 poses in the base, without the joints' backlash and scatter."""
-        actual = joints + self._gravity_torques(joints) / self._stiffness
+        linear = self._gravity_moments(joints) / self._stiffness[:, None]
+        wind_up = linear[..., 2]
+        actual = joints + wind_up * (1 - _STIFFENING * np.abs(wind_up) / (np.abs(wind_up) + _KNEE))
         for order, (sine, cosine) in enumerate(self._encoder, 1):
             actual = actual + sine * np.sin(order * joints) + cosine * np.cos(order * joints)
-        return self._links(actual)[-1] @ self._frames[-1]
+        bends = _BENDING_SHARE * linear * [1, 1, 0]
+        return self._links(actual, bends)[-1] @ self._frames[-1]
 
     def move_to(self, joints: Array) -> Array:
         """The true tip's 4x4 pose, once the arm has come from where it was to these readings."""
@@ -140,24 +150,28 @@ class WornCell:
                 return joints + play + rng.normal(0, _SCATTER, len(joints))
         raise ValueError(f"the arm cannot touch {point}")
 
-    def _links(self, joints: Array) -> list[Array]:
+    def _links(self, joints: Array, bends: Array) -> list[Array]:
+        """`bends` are small turns of each link about its own axes, (n, dof, 3)."""
         pose = np.eye(4)
         links = []
-        for frame, angles in zip(self._frames, joints.T, strict=False):
+        for frame, angles, bend in zip(self._frames, joints.T, bends.swapaxes(0, 1), strict=False):
             turns = np.tile(np.eye(4), (len(angles), 1, 1))
             turns[:, 0, 0] = turns[:, 1, 1] = np.cos(angles)
             turns[:, 1, 0] = np.sin(angles)
             turns[:, 0, 1] = -turns[:, 1, 0]
+            turns[:, :3, :3] = turns[:, :3, :3] @ rotation_matrices(bend)
             pose = pose @ frame @ turns
             links.append(pose)
         return links
 
-    def _gravity_torques(self, joints: Array) -> Array:
-        links = np.array(self._links(joints))
+    def _gravity_moments(self, joints: Array) -> Array:
+        """On each joint, about its link's own axes: (n, dof, 3)."""
+        links = np.array(self._links(joints, np.zeros((*joints.shape, 3))))
         origins = links[..., :3, 3]
-        axes = links[..., :3, 2]
         centres = origins + np.einsum("knij,kj->kni", links[..., :3, :3], self._mass_centres)
-        # Each joint carries its own link, and all later ones.
+        held_at = links[-1] @ self._frames[-1] @ [*(self.payload.centre or (0, 0, 0)), 1]
+        # Each joint carries its own link, all later ones, and the payload.
         moments = np.cumsum((self._masses[:, None, None] * centres)[::-1], axis=0)[::-1]
         moments -= np.cumsum(self._masses[::-1])[::-1, None, None] * origins
-        return np.sum(np.cross(moments, _GRAVITY) * axes, axis=2).T
+        moments += self.payload.mass * (held_at[:, :3] - origins)
+        return np.einsum("knij,kni->nkj", links[..., :3, :3], np.cross(moments, _GRAVITY))

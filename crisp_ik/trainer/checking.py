@@ -1,13 +1,13 @@
 """Everything that is checked of the rows before the robot is learned from them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.hybrid.first_fit import FirstFit
 from crisp_ik.learning.hybrid.naming import declared_setups
 from crisp_ik.measurements.kind import Measurements
@@ -40,11 +40,36 @@ def checked(robot: Robot, data: list[Measurements], trusted: int) -> Checked:
             own.require_plausible(path)
             if index >= trusted:
                 warnings += _warnings_on(path, setup, own)
-    first = FirstFit(robot, data, declared)
+    first = _first_fit(robot, data, declared)
     for index, rows in enumerate(data[trusted:], trusted):
         with naming_the_setup(index, len(data)):
             rows.require_true_scale(rows.scale_excess(first.fit.estimate.own(index)))
     return Checked(first, warnings + _on_the_urdf(robot, first))
+
+
+def _first_fit(robot: Robot, data: list[Measurements], declared: list[Setup]) -> FirstFit:
+    """A table that was taken under a weight is mostly of the same set-up as one before it."""
+    first = FirstFit(robot, data, declared)
+    joined = list(declared)
+    for index, rows in enumerate(data):
+        alike = [number for number in range(index) if _differ_by_a_load(data[number], rows)]
+        if alike:
+            joined[index] = joined[alike[-1]]
+    if joined == declared:
+        return first
+    with suppress(InputError):
+        other = FirstFit(robot, data, joined)
+        return max(first, other, key=lambda each: each.fit.log_evidence)
+    return first
+
+
+def _differ_by_a_load(earlier: Measurements, rows: Measurements) -> bool:
+    has_a_load = any(each.conditions.payloads is not None for each in (earlier, rows))
+    has_a_name = any((label or "@")[0] != "@" for label in (rows.frame, rows.marker))
+    of_earlier, of_these = (
+        (each.name, each.camera_role, each.conditions.tip) for each in (earlier, rows)
+    )
+    return has_a_load and not has_a_name and of_earlier == of_these
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from crisp_ik.measurements.setup import MARKER, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.cameras import open_directions
 from crisp_ik.model.contents import Contents
+from crisp_ik.trainer.stiffness import Stiffness
 
 # A real joint's error is rough over its angle, so it is not known across a wider gap than this.
 _WIDEST_GAP = np.radians(30)
@@ -37,6 +38,22 @@ _OPEN_SIZE = (
 
 def warnings_on(contents: Contents, held_out: dict[str, float]) -> list[str]:
     """Of a hybrid model with those figures."""
+    return [*_on_the_payload(contents), *_on_the_miss(contents, held_out)]
+
+
+def _on_the_payload(contents: Contents) -> list[str]:
+    payloads = [rows.conditions.payloads for rows in contents.rows]
+    if all(each is None or not each[:, 0].any() for each in payloads):
+        return []
+    stiffness = Stiffness.of(Model(contents))
+    if stiffness is None:
+        return ["all the rows hold one payload, and it takes two loads to learn how the arm bends"]
+    if not stiffness.is_shown:
+        return ["the payload did not bend the arm at all. Was the weight on the tool?"]
+    return []
+
+
+def _on_the_miss(contents: Contents, held_out: dict[str, float]) -> list[str]:
     if not held_out:
         return []
     on_the_rows = held_out["model_rms_mm"]

@@ -38,7 +38,9 @@ class Outlook(NamedTuple):
         joints = contents.measured_joints
         joints = joints[some_rows(len(joints), 200)]
         ends = contents.setups[index].ends(robot)
-        standing = next((end.name for end in ends if end.carrier == robot.base), robot.base)
+        # A target that is only a point has no axes to give the tool's place along.
+        boards = [end.name for end in ends if end.carrier == robot.base and seen.oriented]
+        standing = next(iter(boards), robot.base)
         of_tip = rms(model.expected_error(joints, standing, robot.tip))
         pairs = zip(contents.setups, contents.rows, strict=True)
         of_frames = [setup.end(robot, FRAME).is_link for setup, rows in pairs if rows.has_frame]

@@ -27,7 +27,12 @@ _MENDED = 0.03  # likewise; other links must leave less
 
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
     """The rows as a camera's, if they are one's, and on the links whose motion they follow."""
-    rows = rows.for_robot(robot)
+    rows = _best_of_all(robot, rows.for_robot(robot))
+    stands_still = label_of(robot, rows, FRAME).link in ("", *robot.tree.fixed_to(robot.base))
+    return rows if stands_still else rows.as_carried()
+
+
+def _best_of_all(robot: Robot, rows: Measurements) -> Measurements:
     points = rows.as_points()
     if points is None or len(points) < _FEWEST_ROWS or _are_in_the_base(robot, rows):
         return rows

@@ -118,7 +118,8 @@ class Parts:
             if first.fit.log_evidence > fit.log_evidence + _CLEAR_GAIN:
                 with naming_the_setup(index, len(setups)):
                     words = _words_on_a_frame(first, earlier[-1], index)
-                return replace(self, first=first, findings=[*self.findings, words])
+                apart_once = replace(self, first=first, findings=[*self.findings, words])
+                return apart_once._with_frames_apart()
         return self
 
 

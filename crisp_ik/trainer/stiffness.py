@@ -9,7 +9,7 @@ from crisp_ik.engine.forward.loads import PAYLOAD
 from crisp_ik.model import Model
 
 _POSTURES = 200
-_CLEAR = 2.0  # standard deviations, by which a compliance must be above zero to be given
+_CLEAR = 3.0  # standard deviations, by which a compliance must be above zero to be given
 
 
 class Stiffness(NamedTuple):
@@ -20,12 +20,14 @@ class Stiffness(NamedTuple):
         sag: How far a kilogram at the tip moves it, in metres: the RMS over the measured postures.
         most_sag: The largest of those.
         centre: Of the payload, in the tip, if that was fitted.
+        is_shown: Some joint clearly gave way.
     """
 
     joints: list[tuple[str, str]]
     sag: float
     most_sag: float
     centre: tuple[float, ...] | None
+    is_shown: bool
 
     @classmethod
     def of(cls, model: Model) -> "Stiffness | None":
@@ -47,7 +49,9 @@ class Stiffness(NamedTuple):
         sags = np.linalg.norm((loaded - empty)[:, :3], axis=1)
         centres = [setup.payload_centre for setup in model.contents.setups]
         centre = next((tuple(each.tolist()) for each in centres if each is not None), None)
-        return cls(list(zip(robot.axis_names, words, strict=True)), rms(sags), sags.max(), centre)
+        is_shown = bool((arm.compliances[PAYLOAD, :, 2] > _CLEAR * deviations).any())
+        joint_words = list(zip(robot.axis_names, words, strict=True))
+        return cls(joint_words, rms(sags), sags.max(), centre, is_shown)
 
     def sentence(self) -> str:
         words = (

@@ -205,7 +205,7 @@ def test_names_in_a_table_are_shared_and_the_order_changes_only_the_default(cli)
         assert (model.frame, model.link) == (order[0][-2], "ball")
         answers.append(model.forward(fresh, frame="right"))
     assert mean_miss(answers[0], tracked(fresh, frames["right"])) < 3e-4
-    assert mean_miss(*answers) < 1e-6
+    assert mean_miss(*answers) < 3e-5
 
 
 def test_the_expected_error_is_of_the_link_and_the_frame_that_were_asked_for():

@@ -107,13 +107,15 @@ def small_change_in(fit: Fit, first: Fit, index: int) -> list[Change]:
     `first` gives a low score to the right one. So if either suspects a change, both are tried.
     Both fits must have all of the set-up's rows.
     """
-    proposals = [max(_proposals(each, index), default=_NO_PROPOSAL) for each in (first, fit)]
-    if max(proposals).score < _CHANCE_SCORE:
+    of_fits = [sorted(_proposals(each, index), reverse=True) for each in (first, fit)]
+    suspects = [each for own in of_fits for each in own if each.score > _CHANCE_SCORE]
+    if not suspects:
         return []
+    proposals = [*suspects, *(own[0] for own in of_fits)]
     best_evidence = fit.log_evidence + _CLEAR_GAIN
     found = []
-    for row, cause in dict.fromkeys((each.row, each.cause) for each in proposals):
-        end = _role_of(fit, index, cause)
+    causes = {(each.row, _role_of(fit, index, each.cause)): each.cause for each in proposals[::-1]}
+    for (row, end), cause in causes.items():
         split, (before, after) = _split(fit, index, [row], (end,), "physical")
         size = float(np.median(split.estimate.distances(before, split.data[after])))
         is_large = size > max(_LEAST_SIZE, 3 * _typical_error(split, [before, after]))

@@ -19,7 +19,7 @@ from crisp_ik.learning.hybrid.kernel_choice import observation_count, with_new_k
 from crisp_ik.learning.hybrid.noise import LEAST_NOISE, NoiseLevels
 from crisp_ik.learning.hybrid.priors import Group
 from crisp_ik.learning.hybrid.problem import Problem, drawn_limbs
-from crisp_ik.learning.hybrid.terms import TERMS, Situation, harmonics_for
+from crisp_ik.learning.hybrid.terms import TERMS, Compliance, Situation, harmonics_for
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import Setup
 
@@ -54,8 +54,20 @@ def frames_fit(
 
 
 def with_geometry(fit: Fit) -> Fit:
+    """And with the compliances under any payload, which would otherwise pass for a change."""
     misses = [np.median(fit.estimate.distances(i, rows)) for i, rows in enumerate(fit.data)]
-    return fit.with_groups(fit.problem.link_groups(max(misses))).converged()
+    fit = fit.with_groups(fit.problem.link_groups(max(misses)))
+    if any(rows.conditions.payloads is not None for rows in fit.data):
+        for tip in _measured_limbs(fit):
+            offered = Compliance().groups(_situation(fit, tip, 0.0))
+            fit = _with_named(fit, tip, [group for group in offered if not group.is_optional])
+    return fit.converged()
+
+
+def _with_named(fit: Fit, tip: str, offered: list[Group]) -> Fit:
+    """With those of a limb's groups that it does not have yet."""
+    named = [group.renamed(fit.problem.named(group.name, tip)) for group in offered]
+    return fit.with_groups(_not_taken(named, fit.groups))
 
 
 def configuration_count(data: Sequence[Measurements]) -> int:
@@ -144,8 +156,7 @@ class Learner:
                 equations = fit.equations(fit.weighed(), harmonics, with_kernel=False)
                 limb = replace(limb, equations=equations, groups=tuple(fit.groups))
             offered = [group for term in terms for group in term.groups(limb)]
-            named = [group.renamed(fit.problem.named(group.name, tip)) for group in offered]
-            wider = wider.with_groups(_not_taken(named, wider.groups))
+            wider = _with_named(wider, tip, offered)
         if len(wider.groups) == len(fit.groups):
             return None
         # On few rows the joints' scatter stands in for a term, and takes some steps to give way.
