@@ -54,6 +54,7 @@ class Contents:
         data: The rows of `setup`. All rows have the joints of `robot`, and name any others.
         others: Each further set-up, with its rows.
         default_index: The set-up that queries speak of.
+        masses: Of the tree's links, if the estimator has compliances. See `Limb`.
         other_limbs: The robot's other chains that were fitted.
         link: What queries speak of, if that is not the default set-up's.
         stage: The last that training was allowed to fit.
@@ -67,6 +68,7 @@ class Contents:
     others: tuple[tuple[Setup, Measurements], ...] = ()
     default_index: int = 0
     end: Array = field(default_factory=lambda: np.eye(4))
+    masses: Array | None = None
     other_limbs: tuple[Limb, ...] = ()
     link: str = ""
     stage: str = "all"
@@ -77,7 +79,7 @@ class Contents:
         main = learned.limbs[robot.tip]
         other_limbs = tuple(limb for limb in learned.limbs.values() if limb is not main)
         contents = cls(robot, setup, main.estimator, rows, others=tuple(others))
-        return replace(contents, end=main.end, other_limbs=other_limbs)
+        return replace(contents, end=main.end, masses=main.masses, other_limbs=other_limbs)
 
     @property
     def setups(self) -> list[Setup]:
@@ -97,7 +99,7 @@ class Contents:
         """Those of a hybrid model, by their tips. The first is that of `robot`."""
         if not isinstance(self.estimator, Hybrid):
             return {}
-        main = Limb(self.robot, self.estimator, self.end)
+        main = Limb(self.robot, self.estimator, self.end, self.masses)
         return {limb.robot.tip: limb for limb in (main, *self.other_limbs)}
 
     @property

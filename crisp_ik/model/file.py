@@ -52,7 +52,7 @@ def write_model(path: PathLike, contents: Contents) -> None:
         records.put("estimator", contents.estimator, schema.CRISP)
     for index, limb in enumerate(contents.limbs.values()):
         records.put(numbered("estimator", index), limb.estimator, schema.HYBRID)
-        records.put(numbered("estimator", index), limb, ["end"])
+        records.put(numbered("estimator", index), limb, schema.LIMB)
     write_archive(path, header, records.arrays)
 
 
@@ -97,8 +97,12 @@ def _contents_of(records: Records) -> Contents:
     for index, tip in enumerate([robot.tip, *header["other_tips"]]):
         name = numbered("estimator", index)
         estimator = Hybrid(**records.get(name, schema.HYBRID))
-        limbs.append(Limb(robot.between(robot.base, tip), estimator, records.arrays[f"{name}.end"]))
-    return replace(trained, estimator=limbs[0].estimator, other_limbs=tuple(limbs[1:]))
+        limbs.append(
+            Limb(robot.between(robot.base, tip), estimator, **records.get(name, schema.LIMB))
+        )
+    return replace(
+        trained, estimator=limbs[0].estimator, masses=limbs[0].masses, other_limbs=tuple(limbs[1:])
+    )
 
 
 def _put_rows(records: Records, name: str, rows: Measurements) -> None:

@@ -37,6 +37,7 @@ HYBRID: Keys = (
         "kernel_spread",
     ),
 )
+LIMB: Keys = ("end", "masses")
 SUMMARY: Keys = (
     *("held_out", "held_out_by_setup", "outliers", "noise", "joint_scatter"),
     *("terms", "notes", "warnings", "details"),

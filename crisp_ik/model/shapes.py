@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from crisp_ik.description.tree import SINGLE_AXIS
 from crisp_ik.engine.forward.approach import DRIVES
 from crisp_ik.engine.forward.deflection import MAX_HARMONICS, first_harmonic
 from crisp_ik.engine.forward.kernel_sum import KERNELS, MAX_ANCHORS, MEAN_JOINTS
@@ -43,6 +44,9 @@ def require_shapes(contents: Contents) -> None:
         if not np.array_equal(limb.estimator.coupling, limb.robot.chain.coupling):
             raise ValueError(f"{name}.coupling is not that of the URDF's mimic joints")
         _require(name, limb, {"end": (4, 4)})
+        if limb.masses is not None:
+            moving = [joint for joint in robot.tree.joints.values() if joint.kind in SINGLE_AXIS]
+            _require(name, limb, {"masses": (len(moving), KINDS_OF_LOAD, 4)})
         _require(name, limb.estimator, _of_hybrid(limb, draws))
 
 

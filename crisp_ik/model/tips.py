@@ -41,7 +41,9 @@ def _led_by(contents: Contents, tip: str, new_tip: str) -> Contents:
     robot = contents.robot
     into_new = np.linalg.inv(robot.tree.fixed_to(tip)[new_tip])
     limb = contents.limbs[tip]
-    main = Limb(robot.between(robot.base, new_tip), limb.estimator, into_new @ limb.end)
+    main = Limb(
+        robot.between(robot.base, new_tip), limb.estimator, into_new @ limb.end, limb.masses
+    )
     pairs = []
     for setup, rows in zip(contents.setups, contents.rows, strict=True):
         rows = rows.for_robot(robot).for_robot(main.robot)
@@ -57,6 +59,7 @@ def _led_by(contents: Contents, tip: str, new_tip: str) -> Contents:
         robot=main.robot,
         estimator=main.estimator,
         end=main.end,
+        masses=main.masses,
         other_limbs=tuple(each for each in contents.limbs.values() if each is not limb),
         setup=pairs[0][0],
         data=pairs[0][1],

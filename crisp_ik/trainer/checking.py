@@ -27,24 +27,27 @@ _ANOTHER_ARM = 0.008
 class Checked(NamedTuple):
     first: FirstFit
     warnings: list[str]
+    notes: list[str]
 
 
 def checked(robot: Robot, data: list[Measurements], trusted: int) -> Checked:
     """Refuse what cannot be right. In the first `trusted` set-ups, only units that are wrong."""
     declared = declared_setups(robot, data)
     warnings = []
+    notes = []
     for index, (setup, rows) in enumerate(zip(declared, data, strict=True)):
         with naming_the_setup(index, len(data)):
             path, own = along_its_path(robot, setup, rows)
             mistakes.require_moving_joints(own)
             own.require_plausible(path)
             if index >= trusted:
-                warnings += _warnings_on(path, setup, own)
+                notes += _suspicions(path, setup, own)
+                warnings += [_OWN_KINEMATICS] * _are_computed(path, own)
     first = _first_fit(robot, data, declared)
     for index, rows in enumerate(data[trusted:], trusted):
         with naming_the_setup(index, len(data)):
             rows.require_true_scale(rows.scale_excess(first.fit.estimate.own(index)))
-    return Checked(first, warnings + _on_the_urdf(robot, first))
+    return Checked(first, warnings + _on_the_urdf(robot, first), notes)
 
 
 def _first_fit(robot: Robot, data: list[Measurements], declared: list[Setup]) -> FirstFit:
@@ -83,20 +86,23 @@ def naming_the_setup(index: int, count: int) -> Iterator[None]:
         raise
 
 
-def _warnings_on(path: Robot, setup: Setup, rows: Measurements) -> list[str]:
+def _suspicions(path: Robot, setup: Setup, rows: Measurements) -> list[str]:
     points = rows.as_points()
     if points is None:
         return []
     # A few touches, close together, say little of a scale on an arm that is not yet calibrated.
     are_touches = setup.marker in path.tree.links and len(rows) < _MOST_TOUCHES
     tolerance = np.inf if are_touches else rows.scale_tolerance
-    warnings = mistakes.require_no_mistake(path, points, tolerance)
+    notes = mistakes.require_no_mistake(path, points, tolerance)
     if rows.scale_tolerance:
         # Before any fit, which a board of another size would lead astray.
         rows.require_true_scale(1 / mistakes.scale_against_urdf(path, points) - 1)
-    if mistakes.is_the_urdf_itself(path, points):
-        warnings.append(_OWN_KINEMATICS)
-    return warnings
+    return notes
+
+
+def _are_computed(path: Robot, rows: Measurements) -> bool:
+    points = rows.as_points()
+    return points is not None and mistakes.is_the_urdf_itself(path, points)
 
 
 def _on_the_urdf(robot: Robot, first: FirstFit) -> list[str]:

@@ -121,7 +121,7 @@ def _train_hybrid(
     robot: Robot, data: list[Measurements], stage: str, trusted: int, report: Callable[[], None]
 ) -> Model:
     """No mistake or change is looked for in the first `trusted` set-ups."""
-    first, warnings = checked(robot, data, trusted)
+    first, warnings, notes = checked(robot, data, trusted)
     parts = Parts(robot, data, first, trusted).split_at_changes()
     learner = Learner(stage, report)
     fit, score = _best_fit(parts, learner)
@@ -139,10 +139,12 @@ def _train_hybrid(
     learned = learned_by(fit).widened(max(score.surprise, validation.surprise_elsewhere(fit)))
     contents = Contents.of_fit(robot, learned, list(fit.data))
     contents = replace(contents, default_index=parts.default_index, stage=stage)
-    return Model(replace(contents, summary=_summary(contents, fit, score, warnings)))
+    return Model(replace(contents, summary=_summary(contents, fit, score, warnings, notes)))
 
 
-def _summary(contents: Contents, fit: Fit, score: validation.Score, warnings: list[str]) -> Summary:
+def _summary(
+    contents: Contents, fit: Fit, score: validation.Score, warnings: list[str], notes: list[str]
+) -> Summary:
     indices = range(len(fit.data))
     outliers = [are_outliers(fit, index) for index in indices]
     of_the_robot = [group for group in fit.groups if group.columns[0] < fit.problem.robot_count]
@@ -153,7 +155,7 @@ def _summary(contents: Contents, fit: Fit, score: validation.Score, warnings: li
         outliers=np.flatnonzero(np.concatenate(outliers)).tolist(),
         noise=fit.noise.levels[0].tolist(),
         terms=[g.name for g in of_the_robot if g.is_optional or g.basis is not None],
-        notes=[*warnings, *notes_on(contents, outliers), *details],
+        notes=[*warnings, *notes, *notes_on(contents, outliers), *details],
         joint_scatter=fit.noise.scatter,
         held_out_by_setup=[score.by_setup.get(index, {}) for index in indices],
         warnings=warnings,

@@ -1,6 +1,7 @@
 """Adding up what hangs from each link of a chain, over a robot's whole tree."""
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -84,6 +85,12 @@ class Scales:
         self._gravity = shaped(gravity, (3,), "gravity")
         self.state_size = FIRST_POSITION + joint_count
         self.load_count = load_count(KINDS_OF_LOAD, len(links))
+
+    def with_masses(self, masses: Array) -> "Scales":
+        other = copy(self)
+        other._frames = self._frames.copy()
+        other._frames[:, _MASSES:] = masses.reshape(len(self._frames), -1)
+        return other
 
     def loads(self, states: Array) -> Array:
         """For states (n, `state_size`): (n, `load_count`)."""

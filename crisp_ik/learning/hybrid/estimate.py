@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.engine.forward.loads import LINK_WEIGHTS
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.kernel import KernelTerm
 from crisp_ik.learning.hybrid.limb import Inputs, Limb
@@ -45,18 +47,38 @@ class Estimate:
     def limb(self, tip: str) -> Limb:
         """With its tip where the tool was fitted."""
         end = inverted(self.pivot(self.problem.tools[tip]))
-        return Limb(self.problem.limbs[tip].robot, self.estimator(tip), end)
+        start = self.problem.limbs[tip]
+        masses = start.masses if self.masses is None else self.masses
+        return Limb(start.robot, self.estimator(tip), end, masses)
 
     def inputs(self, tip: str, index: int, rows: Measurements) -> Inputs:
         limb = self.problem.limbs[tip]
         hand = self.problem.factors[index].hand
         centre = self.payload_centre(index)
-        if centre is not None:
-            return limb.inputs(rows, hand, centre)
+        if centre is not None or self.masses is not None:
+            return limb.inputs(rows, hand, centre, self.masses)
         known = _INPUTS.setdefault(rows, {})
         if (limb, hand) not in known:
             known[limb, hand] = limb.inputs(rows, hand)
         return known[limb, hand]
+
+    @cached_property
+    def masses(self) -> Array | None:
+        """None while they are the limbs' own."""
+        changes = self.values[self.problem.mass_columns]
+        if self.problem.masses is None or not changes.any():
+            return None
+        masses = self.problem.masses.copy()
+        masses[:, LINK_WEIGHTS] += changes
+        return masses
+
+    def load_columns(self, index: int) -> Array:
+        """The parameters of a set-up's loads that have any effect: a payload's centre, and masses."""
+        problem = self.problem
+        compliances = (self.estimator(tip).compliances for tip in problem.limbs)
+        links_bend = any(each[LINK_WEIGHTS : LINK_WEIGHTS + 1].any() for each in compliances)
+        of_masses = problem.mass_columns.ravel()[: None if links_bend else 0]
+        return np.concatenate([problem.factors[index].payload_centre, of_masses])
 
     def payload_centre(self, index: int) -> Array | None:
         """None unless it is fitted."""
@@ -66,8 +88,8 @@ class Estimate:
         guess = self.problem.guesses[index].payload_centre
         return self.values[columns] + (0.0 if guess is None else guess)
 
-    def with_centre_moved(self, column: int, shift: float) -> "Estimate":
-        """With one coordinate of a payload's centre changed."""
+    def with_load_changed(self, column: int, shift: float) -> "Estimate":
+        """With one of the `load_columns` changed."""
         values = self.values.copy()
         values[column] += shift
         moved = Estimate(self.problem, values, self._kernels)

@@ -207,7 +207,15 @@ def _situation(fit: Fit, tip: str, size: float) -> Situation:
     swings = np.ptp(weights[..., 1:], axis=0).max(axis=1)
     side_loaded = np.flatnonzero(swings > _NOTABLE_SWING * whole_moment).max(initial=-1) + 1
     has_payloads = np.ptp(loads[:, PAYLOAD, -1, 0]) > 0
-    return replace(situation, side_loaded_axes=int(side_loaded), has_payloads=bool(has_payloads))
+    # The masses are the whole tree's, so the first limb alone offers them.
+    masses_matter = np.isin(problem.mass_columns, fit.estimate.load_columns(indices[0])).any()
+    is_the_first = tip == _measured_limbs(fit)[0]
+    return replace(
+        situation,
+        side_loaded_axes=int(side_loaded),
+        has_payloads=bool(has_payloads),
+        mass_columns=problem.mass_columns if masses_matter and is_the_first else None,
+    )
 
 
 def _is_rough(fit: Fit, arm: Situation) -> bool:

@@ -33,11 +33,15 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Limb:
-    """The estimator's chain ends at `end`, a 4x4 pose in the tip."""
+    """The estimator's chain ends at `end`, a 4x4 pose in the tip.
+
+    `masses` are the whole tree's, as `tree_masses` lays them out. By default they are its own.
+    """
 
     robot: Robot
     estimator: Hybrid
     end: Array
+    masses: Array | None = None
 
     @classmethod
     def as_drawn(cls, robot: Robot, end: Array | None = None, harmonics: int = 0) -> "Limb":
@@ -51,20 +55,28 @@ class Limb:
             return self
         return replace(self, estimator=self.estimator.with_compliances())
 
-    def inputs(self, rows: Measurements, hand: str, centre: Array | None = None) -> Inputs:
+    def inputs(
+        self,
+        rows: Measurements,
+        hand: str,
+        centre: Array | None = None,
+        masses: Array | None = None,
+    ) -> Inputs:
         """Of some rows, whose payload is held at the link `hand`.
 
-        `centre` stands in where they do not give the payload's.
+        `centre` stands in where they do not give the payload's, and `masses` for its own.
         """
         own = rows.for_robot(self.robot)
         if not len(self.estimator.compliances):
             return Inputs(own.joints, own.approach)
         states = self.weigher.states_of(own, np.zeros(3) if centre is None else centre)
-        return Inputs(own.joints, own.approach, self.weigher.scales(hand).loads(states))
+        scales = self.weigher.scales(hand)
+        scales = scales if masses is None else scales.with_masses(masses)
+        return Inputs(own.joints, own.approach, scales.loads(states))
 
     @cached_property
     def weigher(self) -> "Weigher":
-        return Weigher(self.robot, self.end)
+        return Weigher(self.robot, self.end, self.masses)
 
     def shared_axes(self, other: "Limb") -> int:
         """How many of their first axes two limbs have in common."""
@@ -81,14 +93,15 @@ class Weigher:
         has_drawn_masses: The links' weights are the URDF's, and so in true kilograms.
     """
 
-    def __init__(self, robot: Robot, end: Array) -> None:
+    def __init__(self, robot: Robot, end: Array, masses: Array | None) -> None:
         self._robot = robot
         self._end = end
         tree = robot.tree
         moving = [joint for joint in tree.joints.values() if joint.kind in SINGLE_AXIS]
         self.joint_names = tuple(dict.fromkeys(tree.leader_of(joint)[0].name for joint in moving))
         self._skeleton = Skeleton(robot, self.joint_names)
-        self._masses, self.has_drawn_masses = tree_masses(self._skeleton)
+        own_masses, self.has_drawn_masses = tree_masses(self._skeleton)
+        self.masses = own_masses if masses is None else masses
         resting = tree.complete({})
         self.at_rest = np.array([0.0] * FIRST_POSITION + [resting[n] for n in self.joint_names])
         joints = [tree.joints[name] for name in self.joint_names]
@@ -131,7 +144,7 @@ class Weigher:
         return Scales(
             skeleton.drives,
             skeleton.origins,
-            self._masses,
+            self.masses,
             links,
             top,
             skeleton.place_of(hand),

@@ -24,7 +24,7 @@ from crisp_ik.poses import pose_difference, twist_at, twist_per_local_change
 
 # Small blocks of sensitivities stay in the cache, and most of each is thrown away.
 _ROWS_AT_ONCE = 64
-_NUDGE = 1e-3  # m, of a payload's centre
+_NUDGE = 1e-3  # m or kg; a bend is linear in its load
 
 
 class Piece(NamedTuple):
@@ -143,7 +143,7 @@ class Linearised:
         return kernel.features(self.estimate.estimator(tip), inputs.joints)
 
     def beside_the_robot(self) -> tuple[Array, Array]:
-        """The parameters of the set-up's bodies, payload and kind, and the Jacobian by those."""
+        """The parameters of the set-up's bodies, loads and kind, and the Jacobian by those."""
         columns, marker_by_them = self._marker_by_others
         own = self.estimate.problem.factors[self.piece.setup].own
         by_all = np.dstack([self.by_twist @ marker_by_them, self.by_own])
@@ -196,7 +196,7 @@ class Linearised:
 
     @cached_property
     def _marker_by_others(self) -> tuple[Array, Array]:
-        """The parameters of the two bodies and of the payload, and the marker's twist by those."""
+        """The parameters of the two bodies and of the loads, and the marker's twist by those."""
         factor = self.estimate.problem.factors[self.piece.setup]
         of_frame = factor.frame.body.columns
         of_marker = factor.marker.body.columns
@@ -204,14 +204,15 @@ class Linearised:
             self.marker_by_bodies[..., : len(of_frame)],
             self.marker_by_bodies[..., 6 : 6 + len(of_marker)],
         ]
-        if len(factor.payload_centre):
-            parts.append(self._marker_by_payload_centre(factor.payload_centre))
-        return np.concatenate([of_frame, of_marker, factor.payload_centre]), np.dstack(parts)
+        of_loads = self.estimate.load_columns(self.piece.setup)
+        if len(of_loads):
+            parts.append(self._marker_by_loads(of_loads))
+        return np.concatenate([of_frame, of_marker, of_loads]), np.dstack(parts)
 
-    def _marker_by_payload_centre(self, columns: Array) -> Array:
+    def _marker_by_loads(self, columns: Array) -> Array:
         index, rows, _ = self.piece
         now = self.estimate.poses(index, rows)
-        nudged = [self.estimate.with_centre_moved(column, _NUDGE) for column in columns]
+        nudged = [self.estimate.with_load_changed(column, _NUDGE) for column in columns]
         changes = [pose_difference(now, each.poses(index, rows)) for each in nudged]
         return np.stack(changes, axis=2) / _NUDGE
 

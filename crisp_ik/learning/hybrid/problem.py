@@ -7,6 +7,7 @@ base do not move at all.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ class Problem:
 
     Attributes:
         groups: The priors of everything that is not part of the robot.
+        mass_columns: Of each link's mass, and that times its centre, if branches load each other.
         layouts: For each limb, the column of each of its estimator's parameters.
     """
 
@@ -93,6 +95,10 @@ class Problem:
         self.layouts: dict[str, Layout] = {}
         for tip in self.limbs:
             self.layouts[tip] = self._new_layout(tip)
+        has_branches = len(limbs) > 1 or any(rows.conditions.has_moving_others() for rows in data)
+        self.masses = self.limbs[robot.tip].masses if has_branches else None
+        frame_count = 0 if self.masses is None else len(self.masses)
+        self.mass_columns = self._new_columns(4 * frame_count).reshape(-1, 4)
         self.robot_count = self.count
         self.tools = {
             tip: Body(tip, self._new_columns(6), inverted(limb.end)) for tip, limb in limbs.items()
@@ -282,5 +288,6 @@ def drawn_limbs(
         ends |= {end.carrier: end.pose for end in guess.ends(robot) if end.carrier != robot.base}
     limbs = [Limb.as_drawn(robot.between(robot.base, t), end, harmonics) for t, end in ends.items()]
     if len(limbs) > 1 or any(rows.conditions.varying() is not None for rows in data):
-        limbs = [limb.with_compliances() for limb in limbs]
+        masses = limbs[0].weigher.masses
+        limbs = [replace(limb.with_compliances(), masses=masses) for limb in limbs]
     return dict(zip(ends, limbs, strict=True))

@@ -20,6 +20,8 @@ _ROWS_FOR_SEPARATE_JOINTS = 400
 # From 100 rows of a UR10 the search for a shared curve chose wrong phases, and from 300 right ones.
 _ROWS_FOR_A_SHARED_CURVE = 200
 PAYLOAD_COMPLIANCE = "compliance under a payload"
+MASSES = "masses of the links"
+_MASS_LEVER = 0.1  # of the arm's length; how far a link's centre of mass may be off
 # Bounds on the prior of the compliances, in units of a usual arm's.
 _LEAST_USUAL_SHARE = 0.3
 _MOST_IN_USUALS = 100.0
@@ -50,6 +52,7 @@ class Situation:
         shared_axes: So many of the first axes carry another limb too.
         side_loaded_axes: So many carry a branch that moved between the rows.
         has_payloads: The rows were taken under more than one payload.
+        mass_columns: Of the links' masses, once a branch is known to bend the limb.
         equations: For a term that `needs_equations`: of the rows, at the present estimate.
         groups: Those that the fit has so far.
     """
@@ -62,6 +65,7 @@ class Situation:
     shared_axes: int = 0
     side_loaded_axes: int = 0
     has_payloads: bool = False
+    mass_columns: Array | None = None
     equations: Equations | None = None
     groups: tuple[Group, ...] = ()
 
@@ -147,6 +151,20 @@ class Compliance(Term):
         return groups
 
 
+class Masses(Term):
+    """What each link of a branch really weighs, and where. Many URDFs have no masses at all."""
+
+    rank = 1
+
+    def groups(self, arm: Situation) -> list[Group]:
+        if arm.mass_columns is None:
+            return []
+        masses = arm.limb.weigher.masses[:, loads.LINK_WEIGHTS, 0]
+        levers = [1.0, *[_MASS_LEVER * arm.limb.robot.chain.length] * 3]
+        basis = np.diag(np.outer(masses + masses.mean(), levers).ravel())
+        return [Group(MASSES, arm.mass_columns.ravel(), 0.3, None, 2.0, True, basis)]
+
+
 class Backlash(Term):
     """Each drive rests on the side from which it came."""
 
@@ -219,6 +237,7 @@ TERMS: tuple[Term, ...] = (
     Sag(),
     Bending(),
     Compliance(),
+    Masses(),
     Backlash(),
     Eccentricity(),
     Roughness(),

@@ -11,6 +11,7 @@ from crisp_ik.learning.hybrid.evidence import KernelBlock, Posterior, posterior_
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.limb import Limb
 from crisp_ik.learning.hybrid.noise import LEAST_NOISE, group_of_residuals
+from crisp_ik.learning.hybrid.terms import MASSES
 from crisp_ik.measurements.setup import Setup
 
 # A query pays for each draw and anchor. These many give the expected error to about a tenth.
@@ -82,7 +83,7 @@ def _limb(fit: Fit, tip: str, draws: Array, setups: list[Setup]) -> Limb:
         kernel_spread=floor if kernel is None else float(np.sqrt(3) * kernel.spreads[0]),
         directed=True,
     )
-    return replace(limb, estimator=model)
+    return replace(limb, estimator=model, masses=limb.masses if kinds else None)
 
 
 def posterior_beside_the_kernel(fit: Fit) -> Posterior:
@@ -146,7 +147,9 @@ def _draws(fit: Fit) -> Array:
         for rows in fit.data
     ]
     dropped = [group for group in fit.problem.groups if group.stays_uncertain]
-    fit = replace(fit, data=some).with_groups(dropped)
+    # Only a mass times a compliance shows, and a model keeps the compliances' errors alone.
+    groups = [replace(g, spread=1e-9) if g.name.startswith(MASSES) else g for g in fit.groups]
+    fit = replace(fit, data=some, groups=groups).with_groups(dropped)
     posterior = posterior_beside_the_kernel(fit)
     normal = even_draws(len(posterior.mean), _DRAWS, np.random.default_rng(0))
     return fit.parameters_of(posterior.by_group(posterior.root.T @ normal), _DRAWS).T
