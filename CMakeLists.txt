@@ -30,6 +30,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   action/FollowPath.action
   msg/IKOptions.msg
   srv/LoadModel.srv
+  srv/SetPayload.srv
   srv/SolveIK.srv
   srv/SolveIKBatch.srv
   DEPENDENCIES ${message_packages}

@@ -34,13 +34,13 @@ def misses(model: Model, joints: Array, true: Array, **ends: str) -> Array:
 
 
 class TrackedPanda:
-    """An elastic Panda under a tracker in its base frame."""
+    """An elastic Panda under a tracker. `robot` may mount it in another way."""
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, seed: int = 0, robot: crisp_ik.Robot = PANDA) -> None:
         names = PANDA.joint_names
         stiffness = dict(zip(names, np.linspace(12_000, 3_000, 7), strict=True))
         masses = dict(zip(names, np.linspace(4.0, 1.5, 7), strict=True))
-        self._true = ElasticRobot(PANDA, stiffness, masses, seed)
+        self._true = ElasticRobot(robot, stiffness, masses, seed)
         self._rng = np.random.default_rng(seed)
 
     def tips(self, joints: Array, payload: Payload) -> Array:
@@ -75,12 +75,15 @@ class Humanoid:
     def poses(self, joints: dict[str, Array]) -> dict[str, Array]:
         return self._true.poses(joints)
 
-    def rows(self, arm: crisp_ik.Robot, joints: dict[str, Array]) -> crisp_ik.Poses:
+    def rows(
+        self, arm: crisp_ik.Robot, joints: dict[str, Array], payload: Payload | None = None
+    ) -> crisp_ik.Poses:
         own = np.column_stack([joints[name] for name in arm.joint_names])
-        poses = with_noise(to_poses(self.poses(joints)[arm.tip]), *_MOCAP_NOISE, self._rng)
+        true = self._true.poses(joints, payload or EMPTY, arm.tip)[arm.tip]
+        poses = with_noise(to_poses(true), *_MOCAP_NOISE, self._rng)
         others = {name: values for name, values in joints.items() if name not in arm.joint_names}
         rows = crisp_ik.Poses.of(arm, own, poses, frame=arm.base, marker=arm.tip)
-        return rows.given(joints=others)
+        return rows.given(payload, others)
 
     def model(self, count: int = 200) -> Model:
         joints = self.postures(count)

@@ -11,12 +11,12 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node, SetParameter, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
-from crisp_ik import load
 from crisp_ik.ros.names import RELAY, under
 from crisp_ik.ros.relay.calibrating_prefix import prefix_for
 from crisp_ik.ros.relay.layout import ArmLayout, layouts_of, parameters_of, planner_remaps
 from crisp_ik.ros.relay.moveit_config import limit_parameters, with_listed_controllers
 from crisp_ik.ros.relay.scoping import in_scope
+from crisp_ik.ros.sources import chain_from
 from launch import Action, LaunchContext, LaunchDescription
 
 # By name: the default, and what it is.
@@ -49,6 +49,7 @@ ARGUMENTS = {
     "max_correction": ("0.1", "The most by which any joint may be corrected, in rad or m."),
     "max_miss": ("0", "Refuse a goal that would miss by more than this, in m. 0 refuses none."),
     "max_points": ("0", "The most points that the controller takes in one trajectory. 0 for any."),
+    "payload": ("0", "What the tool holds at the start, in kg."),
     "skip_checks": ("", "Checks of the wiring to leave out, or `all`."),
 }
 # `wrapped.model:=x` gives the wrapped files an argument that has the same name as one of ours.
@@ -105,7 +106,7 @@ def relay_node(context: LaunchContext, layouts: list[ArmLayout], namespace: str)
         namespace=namespace,
         parameters=[
             {name: ParameterValue(text, value_type=str) for name, text in texts.items() if text},
-            {name: float(given[name]) for name in ("max_correction", "max_miss")},
+            {name: float(given[name]) for name in ("max_correction", "max_miss", "payload")},
             {"max_points": int(given["max_points"])},
             {"use_sim_time": is_set(context, "use_sim_time")},
         ],
@@ -136,7 +137,7 @@ def actions(context: LaunchContext) -> list[Action]:
         settings = [SetRemap(*pair) for pair in remaps]
         if is_set(context, "narrow_limits"):
             for arm in layouts:
-                limits = limit_parameters(load(arm.model), is_calibrated)
+                limits = limit_parameters(chain_from(arm.model), is_calibrated)
                 settings += [SetParameter(*limit) for limit in limits.items()]
         started.append(wrapped(given["moveit_launch"], settings, given, models))
     return started

@@ -102,7 +102,8 @@ def take_pictures(
     _require_yes(operator.agrees(f"{weight.request()} Is it on?"))
     survey = survey_beside(files.views)
     views = min(wishes.views, _MOST_VIEWS)
-    loaded = replace(loaded, views=views, seed=wishes.seed + 1, known=survey and survey.model)
+    known = None if survey is None else survey.model
+    loaded = replace(loaded, views=views, seed=wishes.seed + 1, known=known)
     _require_yes(record(files.loaded_views, loaded))
     _require_yes(operator.agrees("Take the weight off again. Is it off?"))
 

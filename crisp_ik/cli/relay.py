@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from crisp_ik.cli import arm_options
 from crisp_ik.ros.process import parameter_arguments, require_ros, run_node
 
 
@@ -21,6 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--max-miss", type=float, metavar="METRES", help="refuse a goal that would miss by more"
     )
+    arm_options.add_load(parser)
     parser.add_argument(
         "--skip-checks",
         metavar="NAMES",
@@ -36,6 +38,7 @@ def run(arguments: Namespace) -> int:
         "position_controller",
         "max_correction",
         "max_miss",
+        "payload",
         "skip_checks",
     )
     given = {name: getattr(arguments, name) for name in names}

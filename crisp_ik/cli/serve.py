@@ -12,15 +12,16 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--controller", metavar="NAME", help="the joint trajectory controller to command"
     )
+    arm_options.add_load(parser)
 
 
 def run(arguments: Namespace) -> int:
     require_ros()
     from crisp_ik.ros.robot_parameters import parameters_of
 
-    robot = parameters_of(arm_options.robot_options_of(arguments, arguments.model))
-    if arguments.controller:
-        robot["controller"] = arguments.controller
-    return run_node(
-        "ik_node", [*arguments.ros, *parameter_arguments(model=arguments.model, **robot)]
-    )
+    parameters: dict[str, object] = {"model": arguments.model}
+    parameters |= parameters_of(arm_options.robot_options_of(arguments, arguments.model))
+    for name in ("controller", "payload"):
+        if getattr(arguments, name):
+            parameters[name] = getattr(arguments, name)
+    return run_node("ik_node", [*arguments.ros, *parameter_arguments(**parameters)])

@@ -73,6 +73,12 @@ class Packed:
         array.flags.writeable = False
         return array
 
+    @property
+    def loads(self) -> tuple[Array, Array]:
+        """The two sections that `with_loads` takes."""
+        array = self.array
+        return _section_of(array, keys.LOADS), _section_of(array, keys.COMPLIANCE_DEVIATIONS)
+
     def with_loads(self, loads: Array, deviations: Array) -> "Packed":
         """With these two sections replaced. It takes microseconds, since the rest is not copied.
 

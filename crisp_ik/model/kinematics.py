@@ -24,7 +24,7 @@ from crisp_ik.model.contents import Contents
 from crisp_ik.model.places import poses_of
 from crisp_ik.model.queries import Queries
 from crisp_ik.poses import pose_difference, pose_errors, to_poses
-from crisp_ik.solving.correction import Correction
+from crisp_ik.solving.correction import Correction, under_load
 from crisp_ik.solving.options import Options
 from crisp_ik.solving.solution import Uncertainty
 
@@ -262,7 +262,7 @@ class Kinematics:
             unloaded = usual.solver(self.robot.base, self.robot.tip).packed
             self._corrections[planners.urdf] = Correction(planners, unloaded)
         tuned = self._corrections[planners.urdf]
-        return tuned._toward(real) if self._queries.bends else tuned
+        return under_load(tuned, real) if self._queries.bends else tuned
 
     def to_real(self, joints: ArrayLike) -> Array:
         """Correct a planner's joints: the result puts the real tip where the URDF puts it.

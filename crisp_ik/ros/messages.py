@@ -19,6 +19,7 @@ from crisp_ik.motion.control.controller import Command
 from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.relaying.request import Request
 from crisp_ik.motion.trajectory import Trajectory, curve_of, trajectory_of_curve
+from crisp_ik.poses import as_poses, to_matrices
 
 FIELDS = ("positions", "velocities", "accelerations")
 
@@ -159,3 +160,9 @@ def accepted_curve(message: JointTrajectory, joint_names: Sequence[str]) -> Curv
 def trajectory_of(message: JointTrajectory, joint_names: Sequence[str]) -> Trajectory:
     """The reverse of `trajectory_message`."""
     return trajectory_of_curve(accepted_curve(message, joint_names))
+
+
+def matrix_of(pose: Pose) -> Array:
+    """To MoveIt, a quaternion of zeros is no rotation."""
+    values = pose_values(pose)
+    return to_matrices(as_poses(values if any(values[3:]) else values[:3])[0])

@@ -42,12 +42,20 @@ def robot_from(source: str | None, options: RobotOptions) -> Robot:
     return Robot.from_options(published_description(source), options)
 
 
+def chain_from(source: str) -> Model:
+    """From a model file; or from FILE@TIP, for the chain that ends at one of its `tips`."""
+    path, separator, tip = source.rpartition("@")
+    if os.path.isfile(source) or not (separator and os.path.isfile(path)):
+        return load(source)
+    return load(path).for_tip(tip)
+
+
 def model_from(source: str, options: RobotOptions) -> Model:
     """A model file, or the URDF alone. A model keeps its own chain, and takes the other options."""
     path = os.path.expanduser(source)
     if is_description(path):
         return Model.nominal(robot_from(path, options))
-    model = load(path)
+    model = chain_from(path)
     if not (options.srdf or options.joint_limits or options.package_paths):
         return model
     own = model.robot

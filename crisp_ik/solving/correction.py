@@ -52,21 +52,23 @@ class Correction:
         offsets (Array): The constant part of the correction of each joint, (dof,).
     """
 
-    def __init__(self, robot: Robot, real: Packed) -> None:
+    def __init__(self, robot: Robot, real: Packed, trunk: int = 0) -> None:
         self._robot = robot
+        self._trunk = trunk
         self.is_off = False
         self._real = real
         self._shape = (robot.dof,)
         urdf = Packed(geometry_sections(robot.chain, np.eye(4), np.eye(4)))
         length = robot.chain.length
-        radius = length * (_RADIUS if robot.dof >= 6 else _SHORT_ARM_RADIUS)
+        radius = length * (_RADIUS if robot.dof - trunk >= 6 else _SHORT_ARM_RADIUS)
         joints = robot.random_joints(_SAMPLES)
         weights = np.repeat([1.0, radius], 3)
         self.offsets: Array = np.zeros(robot.dof)
         columns = (robot.chain.jacobian(joints[:300]) * weights[:, None]).reshape(-1, robot.dof)
+        columns = columns[:, trunk:]
         for _ in range(4):
             misses = self._misses(joints[:300], joints[:300] + self.offsets) * weights
-            self.offsets += np.linalg.lstsq(columns, misses.ravel(), rcond=1e-4)[0]
+            self.offsets[trunk:] += np.linalg.lstsq(columns, misses.ravel(), rcond=1e-4)[0]
         self._map: Mapper
         self._urdf = urdf
         tuning = self._gentle_tuning(joints, radius, rms(misses) + 1e-6)
@@ -77,9 +79,8 @@ class Correction:
         """The least damping that keeps the map gentle, with no limits and no last step."""
         unlimited = np.full(self._robot.dof, np.inf)
         for gain in self._robot.chain.length * _DAMPING_GAINS:
-            tuning = Tuning(
-                radius, _FADE * np.sqrt(miss * gain), gain, _NO_LAST_STEP, _LAST_RADIUS * radius
-            )
+            fade = _FADE * np.sqrt(miss * gain)
+            tuning = Tuning(radius, fade, gain, _NO_LAST_STEP, _LAST_RADIUS * radius, self._trunk)
             self._map = mapper(self._urdf, self._real, self.offsets, -unlimited, unlimited, tuning)
             if self._largest(self._roughness, joints, 1.0) <= 1.0:
                 return tuning
@@ -104,24 +105,6 @@ class Correction:
             self._tuning = tuning
             if self._largest(self._folding, joints, 1.0) <= 1.0:
                 return
-
-    def _toward(self, real: Packed) -> "Correction":
-        """For the same arm under another load. The tuning is kept, so this takes microseconds."""
-        robot = self._robot
-        other = Correction.__new__(Correction)
-        cached = {
-            name for name, member in vars(Correction).items() if isinstance(member, cached_property)
-        }
-        vars(other).update(
-            {name: value for name, value in vars(self).items() if name not in cached}
-        )
-        other._real = real
-        unlimited = np.full(robot.dof, np.inf)
-        arms = self._urdf, real, self.offsets
-        without_last_step = self._tuning._replace(last_damping=_NO_LAST_STEP)
-        other._map = mapper(*arms, robot.lower, robot.upper, self._tuning)
-        other._map_without_limits = mapper(*arms, -unlimited, unlimited, without_last_step)
-        return other
 
     def switched_off(self) -> "Correction":
         """Return a correction that leaves the joints as they are."""
@@ -333,3 +316,32 @@ class Correction:
             joints = np.vstack([joints[worst], trials])
             values = np.append(values[worst], measure(trials))
         return float(values.max())
+
+
+def under_load(correction: Correction, real: Packed) -> Correction:
+    """For the same arm under another load. The tuning is kept, so this takes microseconds."""
+    robot = correction._robot
+    tuning = correction._tuning
+    loaded = copy(correction)
+    vars(loaded).pop("extremes", None)
+    loaded._real = real
+    arms = correction._urdf, real, correction.offsets
+    unlimited = np.full(robot.dof, np.inf)
+    without_last_step = tuning._replace(last_damping=_NO_LAST_STEP)
+    loaded._map = mapper(*arms, robot.lower, robot.upper, tuning)
+    loaded._map_without_limits = mapper(*arms, -unlimited, unlimited, without_last_step)
+    return loaded.switched_off() if correction.is_off else loaded
+
+
+def between_loads(start: Correction, end: Correction, share: float) -> Correction:
+    """Of one arm, under the load that is this share of the way from one to the other."""
+    first, _ = start._real.loads
+    last, deviations = end._real.loads
+    if np.array_equal(first, last):
+        return end
+    return under_load(end, end._real.with_loads(first + share * (last - first), deviations))
+
+
+def leaving_trunk(correction: Correction, trunk: int) -> Correction:
+    """One that leaves this many of the first joints as they are. It is tuned anew."""
+    return Correction(correction._robot, correction._real, trunk) if trunk else correction

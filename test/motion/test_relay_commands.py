@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy.interpolate import BPoly
 
+from benchmarks.loads import TrackedPanda
 from benchmarks.relay_safety import FAULTS, Run, smooth_move, worn_panda
 from benchmarks.relayed_controller import RelayedController
 from crisp_ik import MotionError
 from crisp_ik.motion.control.controller import End, Outcome
 from crisp_ik.motion.curve import Curve
+from crisp_ik.motion.relaying.correcting import Corrector
 from crisp_ik.motion.relaying.goal import RelayedGoal
 from crisp_ik.motion.relaying.relay import Settings
 from crisp_ik.motion.relaying.request import Request
@@ -294,3 +296,24 @@ def test_a_second_publisher_of_joint_states_is_named(cell):
 @pytest.mark.parametrize("seed", [1990, 2101, 6955])
 def test_a_hold_in_a_fast_stream_keeps_the_velocity_limits(seed):
     assert Run(seed).speed_share <= 1
+
+
+def test_a_change_of_load_is_blended_into_a_stream_and_starts_no_motion():
+    model = TrackedPanda().model(60)
+    cell = RelayedController(model, model.robot.home, Settings())
+    empty, loaded = (Corrector.of(m, m.correction, 0.1) for m in (model, model.given(3.0)))
+    held = cell.planners_joints
+    sent = []
+    for tick in range(100):
+        cell.relay.wanted = lambda tick=tick: loaded if tick > 10 else empty
+        cell.run(0.01)
+        sent.append(cell.relay.array(lambda: (cell.joint_names, held)))
+    assert sent[-1] == pytest.approx(loaded.correction.to_real(held))
+    assert np.abs(sent[-1] - sent[0]).max() > 1e-3
+    assert np.abs(np.diff(sent, axis=0)).max() < 1.5e-4
+
+    cell.run(1.0)
+    cell.relay.wanted = lambda: empty
+    cell.relay.follow_load()
+    assert cell.relay.corrector is empty
+    assert run_on(cell) == 0

@@ -59,7 +59,7 @@ _FULL_STEPS = 12
 _MOST_ITERATIONS = 400
 _SETTLED = 1e-10  # rad or m; far under any encoder's resolution
 # The places in the array of settings. Three values for each joint follow: offset, lower and upper.
-_RADIUS, _FADE, _DAMPING_GAIN, _LAST_DAMPING, _LAST_RADIUS, _PER_JOINT = range(6)
+_RADIUS, _FADE, _DAMPING_GAIN, _LAST_DAMPING, _LAST_RADIUS, _TRUNK, _PER_JOINT = range(7)
 Mapper = Callable[[bool, Array, Array], bool]
 
 
@@ -71,6 +71,7 @@ class Tuning(NamedTuple):
     damping_gain: float  # m; it scales the damping.
     last_damping: float  # m², of the last step
     last_radius: float  # as `radius`, in the last step
+    trunk: int  # This many of the first joints are left as they are, and the others make up.
 
 
 def mapper(
@@ -157,6 +158,7 @@ def _to_real(urdf: Array, real: Array, settings: Array, q: Array, out: Array) ->
     wanted = place(urdf, q, placed)
     goal = Goal(FULL_POSE, 0.0, 0.0, settings[_RADIUS], False, False, False)
     fill_jacobian(urdf, goal, placed, wanted, columns)
+    clear(columns, 6 * int(settings[_TRUNK]))
     _correct_freely(dof, real, settings, wanted, columns, q, out)
 
     for joint in range(dof):

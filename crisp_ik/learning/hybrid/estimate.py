@@ -73,7 +73,7 @@ class Estimate:
         return masses
 
     def load_columns(self, index: int) -> Array:
-        """The parameters of a set-up's loads that have any effect: a payload's centre, and masses."""
+        """The parameters of a set-up's loads that have any effect: a centre, and masses."""
         problem = self.problem
         compliances = (self.estimator(tip).compliances for tip in problem.limbs)
         links_bend = any(each[LINK_WEIGHTS : LINK_WEIGHTS + 1].any() for each in compliances)

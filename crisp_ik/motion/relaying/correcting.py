@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,8 +13,9 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.errors import MotionError
 from crisp_ik.motion.control.gate import AT_REST, require_within
 from crisp_ik.motion.curve import ArmState, Curve
+from crisp_ik.motion.relaying.branch import BranchCorrection
 from crisp_ik.motion.relaying.joining import LATENCY
-from crisp_ik.solving.correction import Correction
+from crisp_ik.solving.correction import Correction, between_loads
 
 _STRAIGHT_STEP = 0.01  # rad or m between points that a controller joins with lines
 _CURVED_STEP = 0.03  # and between those that it joins with curves
@@ -82,7 +83,7 @@ class Miss(NamedTuple):
 class Corrector:
     """The model's joints are the first columns of each curve. The others pass through."""
 
-    correction: Correction
+    correction: Correction | BranchCorrection
     robot: Robot
     max_correction: float
     expected_error: Callable[[Array], Array]  # of the tip in the base frame, at real joints
@@ -93,6 +94,16 @@ class Corrector:
         robot = model.robot
         expected_error = partial(model.expected_error, frame=robot.base, link=robot.tip)
         return cls(correction, robot, max_correction, expected_error)
+
+    def among(self, names: tuple[str, ...]) -> "Corrector":
+        """For curves with these columns."""
+        return self
+
+    def toward(self, other: "Corrector", share: float) -> "Corrector":
+        """This share of the way to `other`, which is of the same arm under another load."""
+        assert isinstance(self.correction, Correction)
+        assert isinstance(other.correction, Correction)
+        return replace(other, correction=between_loads(self.correction, other.correction, share))
 
     def trajectory(self, planned: Curve, start: ArmState | None, most_points: float) -> Curve:
         """The real curve, with points added so that it is corrected between them too.
@@ -123,12 +134,13 @@ class Corrector:
         """Each point on its own."""
         values = planned.values.copy()
         own = values[:, :, : self.robot.dof]
+        correction = self._correction_at(planned.positions)
         if len(own) == 1:
-            mapped = self.correction.to_real(own[0])[None]
+            mapped = correction.to_real(own[0])[None]
         else:
             if np.abs(own[1, -1]).max() <= AT_REST:
                 own[1, -1] = 0.0  # The map must not make more of it than a controller accepts.
-            mapped = np.array(self.correction.motion_to_real(*own)[: len(own)])
+            mapped = np.array(correction.motion_to_real(*own)[: len(own)])
         self._require_small(np.abs(mapped[0] - own[0]).max(axis=0))
         own[:] = mapped
         return Curve(planned.times, values)
@@ -142,9 +154,9 @@ class Corrector:
     def miss(self, planned: Array) -> Miss:
         """Along rows of the planner's joints."""
         rows = planned[::-1][:: 1 + len(planned) // _MOST_MISS_SAMPLES]
-        distances, angles = self.correction.left(rows)
-        correction = self.correction
-        end = rows[0]
+        distances, angles = self._correction_at(rows).left(rows[:, : self.robot.dof])
+        correction = self._correction_at(rows[0])
+        end = rows[0, : self.robot.dof]
         return Miss(
             distances[0],
             angles[0],
@@ -164,6 +176,9 @@ class Corrector:
                 "the relay's joint states"
             )
 
+    def _correction_at(self, positions: Array) -> Correction | BranchCorrection:
+        return self.correction
+
     def _require_small(self, sizes: Array) -> None:
         complaint = "would be corrected by {:.3g}, over the max_correction of {:.3g}"
         require_within(self.robot.joint_names, sizes, self.max_correction, complaint)
@@ -179,3 +194,51 @@ class Corrector:
         complaint = "is planned faster than its velocity limit of {1:.3g}"
         require_within(self.robot.joint_names, planned_speed / _AT_THE_LIMIT, velocity, complaint)
         return real.slowed(factor)
+
+
+@dataclass(frozen=True, eq=False)
+class BranchCorrector(Corrector):
+    """Its `robot` is the chain after the trunk.
+
+    Attributes:
+        trunk_names: The trunk's joints.
+        trunk_columns: For each of those that the curves have: its place, and its column.
+    """
+
+    correction: BranchCorrection
+    trunk_names: tuple[str, ...]
+    trunk_columns: tuple[tuple[int, int], ...] = ()
+
+    @classmethod
+    def at(
+        cls, model: Any, whole: Correction, max_correction: float, trunk: dict[str, float]
+    ) -> "BranchCorrector":
+        """`whole` leaves the joints of `trunk` as they are."""
+        robot = model.robot
+        correction = BranchCorrection(whole, np.array(list(trunk.values())))
+
+        def expected_error(joints: Array) -> Array:
+            chain = correction.with_trunk(joints)
+            return model.expected_error(chain, frame=robot.base, link=robot.tip)
+
+        branch = robot.between(robot.joints[len(trunk)].parent, robot.tip)
+        return cls(correction, branch, max_correction, expected_error, tuple(trunk))
+
+    def among(self, names: tuple[str, ...]) -> "BranchCorrector":
+        numbered = enumerate(self.trunk_names)
+        columns = tuple((place, names.index(name)) for place, name in numbered if name in names)
+        return replace(self, trunk_columns=columns)
+
+    def toward(self, other: Corrector, share: float) -> "BranchCorrector":
+        assert isinstance(other, BranchCorrector)
+        start = self.correction
+        end = other.correction
+        trunk = start.trunk + share * (end.trunk - start.trunk)
+        whole = between_loads(start.whole, end.whole, share)
+        return replace(other, correction=BranchCorrection(whole, trunk))
+
+    def _correction_at(self, positions: Array) -> BranchCorrection:
+        trunk = np.tile(self.correction.trunk, (*positions.shape[:-1], 1))
+        for place, column in self.trunk_columns:
+            trunk[..., place] = positions[..., column]
+        return self.correction.at(trunk)

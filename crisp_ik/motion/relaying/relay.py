@@ -27,6 +27,8 @@ _LARGEST = 1e6  # of a usable position
 _OLDEST_HOLD = 0.3  # s; a hold may be at a joint state that is this old
 _SAME_TARGET = 1e-6  # rad or m
 _ECHO = 1e-6  # likewise
+_BLENDING_SPEED = 0.01  # rad/s or m/s that a change of load may add to a joint
+_LONGEST_BLEND_STEP = 0.05  # s
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Relay:
     Attributes:
         fault: Why no command but a stop may pass. Empty if they may.
         other_joints: Gives the recent positions of joints outside the model, by name.
+        wanted: Gives the corrector for the present load. It raises if that is not known.
     """
 
     def __init__(
@@ -73,6 +76,9 @@ class Relay:
         self.readings = self.commander.readings
         self.fault = ""
         self.other_joints: Callable[[], Mapping[str, float]] = dict
+        self.corrector: Corrector = corrector
+        self.wanted: Callable[[], Corrector] = lambda: self.corrector
+        self._blended_at = -math.inf
         self._estimate = self.commander.estimate
         self._pace = Pace()
         self._target: dict[str, float] = {}  # the last point of the last plan, as it was asked for
@@ -169,6 +175,29 @@ class Relay:
         with self.lock:
             self.commander.update()
 
+    def follow_load(self) -> None:
+        """Bring the correction nearer to that of the present load. This sends no command.
+
+        At rest, only the planner's joints change, so all of it is taken at once. In motion it is
+        blended in, so that a stream does not jump.
+        """
+        with self.lock:
+            wanted = self.wanted()
+            now = self.clock()
+            seconds = min(max(now - self._blended_at, 0.0), _LONGEST_BLEND_STEP)
+            self._blended_at = now
+            if wanted is self.corrector:
+                return
+            reading = self.readings.latest
+            if reading is None or not self.is_commanded():
+                self.corrector = wanted
+                return
+            joints = reading.joints[: self.robot.dof]
+            before, after = (each.correction.to_real(joints) for each in (self.corrector, wanted))
+            gap = np.abs(after - before).max()
+            step = _BLENDING_SPEED * seconds
+            self.corrector = wanted if gap <= step else self.corrector.toward(wanted, step / gap)
+
     def _use(self, corrector: Corrector) -> None:
         robot = corrector.robot
         largest = np.abs(corrector.correction.offsets)
@@ -210,7 +239,7 @@ class Relay:
         miss = None
         if is_of_the_model:
             if is_goal or not is_stream:
-                miss = self._bearable_miss(planned.positions[:, : self.robot.dof])
+                miss = self._bearable_miss(planned.positions)
             real = self._corrected(planned, states[0], now, controller.point_limit)
 
         if len(real.times) > 1:  # Correcting a long plan takes time, in which the arm moves on.
@@ -237,14 +266,15 @@ class Relay:
 
     def _corrected(self, planned: Curve, arm: ArmState, now: float, most_points: float) -> Curve:
         dof = self.robot.dof
+        corrector = self.corrector.among(self.commander.joints.names)
         if planned.times[0] <= LATENCY:
             self._require_planners_joints(planned.positions[0, :dof], now)
-            return self.corrector.trajectory(planned, None, most_points)
+            return corrector.trajectory(planned, None, most_points)
         joints = arm.joints.copy()
         velocity = arm.velocity.copy()
-        correction = self.corrector.correction
+        correction = corrector.correction
         joints[:dof], velocity[:dof], _ = correction.motion_to_planned(joints[:dof], velocity[:dof])
-        return self.corrector.trajectory(planned, ArmState(0.0, joints, velocity), most_points)
+        return corrector.trajectory(planned, ArmState(0.0, joints, velocity), most_points)
 
     def _pass_array(self, names: tuple[str, ...], positions: Array) -> Array:
         dof = self.robot.dof
@@ -293,6 +323,7 @@ class Relay:
         if self.fault:
             raise MotionError(self.fault)
         self.commander.require_known(STATE_TIMEOUT)
+        self.follow_load()
 
     def _require_planners_joints(self, first: Array, now: float) -> None:
         """This can be told only of an arm at rest."""
@@ -302,7 +333,7 @@ class Relay:
             self.corrector.require_planners_joints(first, arm)
 
     def _bearable_miss(self, planned: Array) -> Miss:
-        miss = self.corrector.miss(planned)
+        miss = self.corrector.among(self.commander.joints.names).miss(planned)
         if miss.total > self.settings.max_miss:
             raise MotionError(f"over the max_miss of {1e3 * self.settings.max_miss:g} mm: {miss}")
         return miss

@@ -3,7 +3,9 @@
 import math
 import time
 from array import array
-from functools import lru_cache, partial
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from rclpy.node import Node
@@ -12,37 +14,52 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.arrays import Array
-from crisp_ik.description.robot import Robot
-from crisp_ik.description.tree import Tree
-from crisp_ik.errors import CrispError, JointError
-from crisp_ik.model import Model, load
-from crisp_ik.motion.relaying.correcting import Corrector, Miss
+from crisp_ik.description.payload import Payload
+from crisp_ik.errors import CrispError, JointError, StaleStateError
+from crisp_ik.model import Model
+from crisp_ik.motion.relaying.branch import BranchCorrection
+from crisp_ik.motion.relaying.correcting import Miss
 from crisp_ik.motion.relaying.relay import Relay, Settings
 from crisp_ik.ros.controller import MOST_TOPIC_BYTES, QUEUE_DEPTH, RosController
 from crisp_ik.ros.messages import message_of, request_of
 from crisp_ik.ros.names import TOPIC
+from crisp_ik.ros.relay.correctors import Correctors, correction_of
 from crisp_ik.ros.relay.layout import ARRAYS, ArmLayout
 from crisp_ik.ros.relay.watchdog import Commanded, Watchdog
-from crisp_ik.solving.correction import Correction
 
 _STRAY_MOTION = 0.01  # rad or m; an arm that goes this far with no command moves without the relay
 _SETTLING_TIME = 1.0  # s after a command, in which it may still move
 
 
 class RelayedArm:
-    """Its topics are on `lane`, which has a thread of its own, so that nothing delays a stream."""
+    """Its topics are on `lane`, which has a thread of its own, so that nothing delays a stream.
+
+    Attributes:
+        trunk: The model's first joints, which another arm shares. They are passed on as planned.
+        names: Its other joints, which are corrected.
+        payload: Gives what the tool holds.
+    """
 
     def __init__(
-        self, node: Node, lane: Node, layout: ArmLayout, settings: Settings, enabled: bool
+        self,
+        node: Node,
+        lane: Node,
+        layout: ArmLayout,
+        model: Model,
+        trunk: tuple[str, ...],
+        settings: Settings,
+        enabled: bool,
     ) -> None:
         self._node = node
         self._lane = lane
         self._logger = node.get_logger()
         self._layout = layout
-        self.model = load(layout.model)
+        self.model = model
         self.model_path = layout.model
         self.enabled = enabled
-        self.names = self.model.robot.joint_names
+        self.trunk = trunk
+        self.names = model.robot.joint_names[len(trunk) :]
+        self.payload: Callable[[], Payload] = lambda: model.payload
         ros_clock = node.get_clock()
 
         def now() -> float:
@@ -52,7 +69,9 @@ class RelayedArm:
 
         self.planners_urdf = ""  # empty until a planner is found
         self._settings = settings
-        self.relay = Relay(self._corrector(self.model, enabled, ""), settings, now)
+        self._correctors = self._correctors_of(model, enabled, "")
+        self.relay = Relay(self._correctors.latest, settings, now)
+        self.relay.wanted = lambda: self._correctors.under(self.payload())
         self.controllers = {
             link: RosController(node, link.controller, lane) for link in layout.trajectories
         }
@@ -83,7 +102,8 @@ class RelayedArm:
 
     def switch(self, model: Model, path: str, enabled: bool) -> None:
         """Change the correction. Raises unless the arm is at rest."""
-        self.relay.switch(self._corrector(model, enabled, self.planners_urdf))
+        model.given(self.payload())
+        self._use(self._correctors_of(model, enabled, self.planners_urdf))
         self.model = model
         self.model_path = path
         self.enabled = enabled
@@ -94,7 +114,7 @@ class RelayedArm:
             return
         correction = correction_of(self.model, urdf)
         if correction is not correction_of(self.model, self.planners_urdf):
-            self.relay.switch(self._corrector(self.model, self.enabled, urdf))
+            self._use(self._correctors_of(self.model, self.enabled, urdf))
             self._logger.info(f"correcting from {self._words_for(urdf)}")
         self.planners_urdf = urdf
 
@@ -106,10 +126,26 @@ class RelayedArm:
         is_published = correction_of(self.model, urdf) is self.model.correction
         return "the model's own URDF" if is_published else "a calibrated URDF"
 
-    def _corrector(self, model: Model, enabled: bool, urdf: str) -> Corrector:
-        correction = correction_of(model, urdf)
-        correction = correction if enabled else correction.switched_off()
-        return Corrector.of(model, correction, self._settings.max_correction)
+    def loaded_at(self, joints: Array) -> tuple[Model, Array]:
+        """The model under its load, and its whole chain's joints for a reading's."""
+        correction = self._correctors.latest.correction
+        own = joints[: len(self.names)]
+        chain = correction.with_trunk(own) if isinstance(correction, BranchCorrection) else own
+        return self._correctors.loaded, chain
+
+    def _correctors_of(self, model: Model, enabled: bool, urdf: str) -> Correctors:
+        most = self._settings.max_correction
+        return Correctors(model, self.trunk, urdf, enabled, most, lambda: self.relay.other_joints())
+
+    def _use(self, correctors: Correctors) -> None:
+        with self.relay.lock:
+            self.relay.switch(correctors.latest)
+            self._correctors = correctors
+            self._follow_load()
+
+    def _follow_load(self) -> None:
+        with suppress(StaleStateError):  # The next command is refused for it.
+            self.relay.follow_load()
 
     def report_refusal(self, words: str) -> None:
         self.last_refusal = words
@@ -141,6 +177,7 @@ class RelayedArm:
         relay = self.relay
         with relay.lock:
             relay.update()
+            self._follow_load()
             if self._guarded is not None:
                 if not relay.commander.estimate.may_run_on and not relay.commander.is_stopping:
                     self._guarded = None
@@ -212,12 +249,3 @@ class RelayedArm:
             self.report_refusal(f"refused an array of positions: {error}")
         else:
             self._arrays.publish(message)
-
-
-@lru_cache(maxsize=8)
-def correction_of(model: Model, planners_urdf: str) -> Correction:
-    """Raises an `InputError` for a description of another arm."""
-    if not planners_urdf:
-        return model.correction
-    last_joint = model.robot.axes[-1].name
-    return model.correction_for(Robot(planners_urdf, Tree(planners_urdf).joints[last_joint].child))

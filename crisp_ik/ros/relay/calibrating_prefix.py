@@ -65,10 +65,10 @@ def _calibrated(urdf: str, path: str) -> str:
     """One that it does not suit is left as it is, for the relay's check of the wiring to judge."""
     from crisp_ik.description.comparison import missing_joints
     from crisp_ik.export.geometry import changes_of
-    from crisp_ik.model import load
+    from crisp_ik.ros.sources import chain_from
 
     try:
-        model = load(path)
+        model = chain_from(path)
         if missing_joints(model.robot, urdf):  # It is of another robot in the same cell.
             return urdf
         return changes_of(model, urdf).applied_to(urdf)

@@ -47,6 +47,7 @@ class Diagnostics:
         figures = {
             "model": arm.model_path,
             "enabled": arm.enabled,
+            "payload (kg)": f"{arm.payload().mass:g}",
             "planner has": arm.planners_geometry,
             "last refusal": arm.last_refusal,
         }
@@ -94,7 +95,9 @@ def _figures_at(arm: RelayedArm, joints: Array, warnings: list[str]) -> dict[str
     corrector = arm.relay.corrector
     planned = corrector.correction.to_planned(joints)
     miss = corrector.miss(planned[None])
-    is_extrapolated = bool(arm.model.is_extrapolated(joints))
+    model, chain = arm.loaded_at(joints)
+    warnings += model.load_warnings
+    is_extrapolated = bool(model.is_extrapolated(chain))
     if is_extrapolated:
         warnings.append("the arm is far from the model's samples")
     if miss.is_worrying:

@@ -36,11 +36,10 @@ class CalibratedFrames:
         transforms = []
         for arm in self._arms:
             reading = arm.relay.readings.latest
-            model = arm.model
             if reading is None or reading is self._published.get(arm):
                 continue
             self._published[arm] = reading
-            joints = reading.joints[: model.robot.dof]
+            model, joints = arm.loaded_at(reading.joints)
             markers = [
                 end.name
                 for setup in model.contents.setups

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from crisp_ik.errors import InputError
+from crisp_ik.model import load
 from crisp_ik.ros.names import ACTION, TOPIC, name_in, require_controller_name, under
 
 _ACTION_PARTS = ("feedback", "status", "cancel_goal", "get_result", "send_goal")
@@ -39,6 +40,7 @@ def layouts_of(models: str, controllers: str, position_controllers: str) -> list
     if not models:
         raise InputError("the parameter `model` must name a model file")
     paths = [models] if os.path.isfile(models) else _parts(models, ",")
+    paths = _with_tips(paths, len(_parts(controllers, ",")))
     groups = [controllers.replace(",", "+")] if len(paths) == 1 else _parts(controllers, ",")
     of_positions = _parts(position_controllers, ",")
     if len(groups) != len(paths) or len(of_positions) > len(paths) or not controllers:
@@ -93,6 +95,15 @@ def planner_remaps(
     # The first rule that matches wins, so each owner of a name first keeps it.
     kept = [(f"{owner.rpartition('/')[2]}:{real}", real) for owner, real, _ in moves]
     return kept + [(real, relayed) for _, real, relayed in moves]
+
+
+def _with_tips(paths: list[str], controllers: int) -> list[str]:
+    """One file that has a chain for each controller serves them all, in the order of its tips."""
+    path, *others = set(paths) or {""}
+    if others or controllers < 2 or not os.path.isfile(path):
+        return paths
+    tips = load(path).tips
+    return [f"{path}@{tip}" for tip in tips] if len(tips) == controllers else paths
 
 
 def _parts(text: str, separator: str) -> list[str]:

@@ -16,21 +16,24 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from crisp_ik.arrays import require_positive
 from crisp_ik.errors import CrispError, InputError
-from crisp_ik.model import load
+from crisp_ik.model import Model
 from crisp_ik.motion.relaying.relay import Settings
 from crisp_ik.ros.codes import Code, outcome_of
 from crisp_ik.ros.controller import QUEUE_DEPTH
 from crisp_ik.ros.declaring import declare
 from crisp_ik.ros.listener import listening
 from crisp_ik.ros.names import RELAY, SIMULATED_CONTROLLER
+from crisp_ik.ros.payloads import Payloads
 from crisp_ik.ros.priority import take_real_time_priority
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.relay.arm import RelayedArm
+from crisp_ik.ros.relay.correctors import trunks_of
 from crisp_ik.ros.relay.diagnostics import Diagnostics
 from crisp_ik.ros.relay.layout import layouts_of
 from crisp_ik.ros.relay.states import States
 from crisp_ik.ros.relay.watchdog import Watchdog
 from crisp_ik.ros.relay.wiring import Wiring
+from crisp_ik.ros.sources import chain_from
 from crisp_ik.ros.spinning import Spinner, destroy, lane_of
 from crisp_ik.ros.ticker import wall_timer
 from crisp_ik.srv import LoadModel
@@ -50,9 +53,11 @@ def run() -> None:
     streams = lane_of(node, "streams")
     loading = lane_of(node, "loading")
     arms = _declared_arms(node, streams)
+    payloads = Payloads(node, lambda: [arm.model for arm in arms])
     watchdog = Watchdog(node, [each.topic for arm in arms for each in arm.controllers.values()])
-    for arm in arms:
+    for number, arm in enumerate(arms):
         arm.watchdog = watchdog
+        arm.payload = partial(payloads.held_by, number)
     states = States(node, streams, arms)
     skip = declare(node, "skip_checks", "", "Checks of the wiring to leave out, or `all`.")
     wiring = Wiring(node, arms, states, skip)
@@ -130,7 +135,11 @@ def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
         raise InputError(f"max_miss is a distance in metres, not {settings.max_miss}")
     about_enabled = "False passes the joints on as they are. Set it while the arm is at rest."
     enabled = declare(node, "enabled", True, about_enabled, read_only=False)
-    arms = [RelayedArm(node, lane, layout, settings, enabled) for layout in layouts]
+    models = [chain_from(layout.model) for layout in layouts]
+    arms = [
+        RelayedArm(node, lane, layout, model, trunk, settings, enabled)
+        for layout, model, trunk in zip(layouts, models, trunks_of(models), strict=True)
+    ]
     about_max_points = "The most points that the controller takes in one trajectory. 0: any."
     max_points = declare(node, "max_points", 0, about_max_points)
     if max_points < 0 or max_points == 1:
@@ -138,9 +147,6 @@ def _declared_arms(node: Node, lane: Node) -> list[RelayedArm]:
     for arm in arms:
         for controller in arm.controllers.values():
             controller.max_points = max_points
-    names = [name for arm in arms for name in arm.names]
-    if len(set(names)) < len(names):
-        raise InputError("two of the models share a joint; each needs a chain of its own")
     about_order = "The position controller's joints, in its order, if it does not say."
     given = tuple(declare(node, "position_joints", list(arms[0].names), about_order))
     if given != arms[0].names:
@@ -167,7 +173,7 @@ def _declared_priority(node: Node) -> int:
 def _compile_ahead(arms: Sequence[RelayedArm]) -> None:
     """So that neither the first command nor the first report waits for it."""
     for arm in arms:
-        arm.relay.corrector.miss(arm.model.robot.middle[None])
+        arm.relay.corrector.miss(arm.relay.robot.middle[None])
         arm.model.forward(arm.model.robot.middle)
 
 
@@ -213,20 +219,28 @@ def _start_watching(node: Node, arms: Sequence[RelayedArm], wiring: Wiring) -> N
 def _load_model(
     arms: Sequence[RelayedArm], request: LoadModel.Request, response: LoadModel.Response
 ) -> LoadModel.Response:
-    """The model replaces that of the arm with the same joints."""
+    """Each chain of the model replaces that of the arm with the same joints."""
     try:
-        model = load(request.path)
-        matching = [arm for arm in arms if arm.names == model.robot.joint_names]
+        chains = _chains_of(chain_from(request.path))
+        matching = [arm for arm in arms if arm.model.robot.joint_names in chains]
         if not matching:
             raise InputError(
                 f"{request.path} is a model of other joints than the relay was started with"
             )
-        matching[0].switch(model, request.path, matching[0].enabled)
+        for arm in matching:
+            arm.relay.require_rest()
+        for arm in matching:
+            arm.switch(chains[arm.model.robot.joint_names], request.path, arm.enabled)
         response.code = Code.SUCCESS
         response.message = f"relaying with {request.path}"
     except Exception as error:
         response.code, response.message = outcome_of(error)
     return response
+
+
+def _chains_of(model: Model) -> dict[tuple[str, ...], Model]:
+    others = [model.for_tip(tip) for tip in model.tips if tip != model.robot.tip]
+    return {chain.robot.joint_names: chain for chain in (*others, model)}
 
 
 def _on_parameters(arms: Sequence[RelayedArm], parameters: list[Parameter]) -> SetParametersResult:

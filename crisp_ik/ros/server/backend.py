@@ -17,11 +17,13 @@ from crisp_ik.arrays import Array
 from crisp_ik.engine.inverse.entry import compile_rows
 from crisp_ik.errors import InputError
 from crisp_ik.model import Model
+from crisp_ik.model.bearing import Bearing
 from crisp_ik.msg import IKOptions
 from crisp_ik.poses import as_poses, transform_poses
 from crisp_ik.ros.arm import Arm
 from crisp_ik.ros.declaring import declare_robot_options
 from crisp_ik.ros.messages import named_positions, pose_values
+from crisp_ik.ros.payloads import Payloads
 from crisp_ik.ros.server.collisions import Collisions
 from crisp_ik.ros.server.frames import Frames
 from crisp_ik.ros.server.parameters import Parameters, ParameterServer
@@ -47,14 +49,29 @@ class Backend:
         self.statistics = Statistics()
         self._previous: tuple[Model, Array] | None = None
         self._collisions = Collisions(node, scene_lane, self.parameters, self.frames)
-        self.load(self.parameters.model)
+        self._serve(self._proved(self.parameters.model), self.parameters.model)
+        self._payloads = Payloads(node, lambda: [self._bearing.unloaded])
+
+    @property
+    def model(self) -> Model:
+        """Under the payload, and with the robot's other branches where they were last heard."""
+        return self._bearing.under(self._payloads.held_by(0))
 
     @property
     def parameters(self) -> Parameters:
         return self._server.current
 
     def load(self, path: str) -> None:
-        """Serve another model, once it has proved that it can answer."""
+        """Serve another model, once it has proved that it can answer under the payload."""
+        model = self._proved(path)
+        model.given(self._payloads.held_by(0))
+        self._serve(model, path)
+
+    def _serve(self, model: Model, path: str) -> None:
+        self._bearing = Bearing(model, lambda: self.arm.positions)
+        self.model_path = path
+
+    def _proved(self, path: str) -> Model:
         model = model_from(path, self._robot_options)
         robot = model.robot
         _require_fit(self.parameters, model)
@@ -62,8 +79,7 @@ class Backend:
         model.solve(pose, frame=robot.base, link=robot.tip).uncertainty()
         model.forward(robot.middle, frame=robot.base, link=robot.tip)
         compile_rows()
-        self.model = model
-        self.model_path = path
+        return model
 
     def options(self, model: Model, asked: IKOptions, default_timeout: float) -> dict[str, Any]:
         """Keywords for a query on targets in the base frame."""
@@ -97,7 +113,7 @@ class Backend:
         """The request's joints, laid over the arm's state or the previous solution."""
         names = model.robot.joint_names
         last = self._previous
-        own = last[1] if last is not None and last[0] is model else None
+        own = last[1] if last is not None and last[0].robot is model.robot else None
         if own is None or self.parameters.seed_source == "joint_states":
             state = self.arm.joints(names)
             own = own if state is None else state

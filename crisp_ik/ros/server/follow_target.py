@@ -49,7 +49,7 @@ class FollowTarget:
         self._ticks_waited = 0
         self._is_shutting_down = False
         # What the stream, or the solver that is being made, is for.
-        self._setting: tuple[Model, Parameters] | None = None
+        self._setting: tuple[object, ...] | None = None
         self._coming: tuple[Future[DifferentialIK], Array] | None = None
         self._stream: Stream | None = None
         self._timer = wall_timer(node, PERIOD, self._tick)
@@ -91,7 +91,7 @@ class FollowTarget:
 
     def _tick(self) -> None:
         target = self._wanted()
-        is_as_set_up = self._setting == (self._backend.model, self._backend.parameters)
+        is_as_set_up = self._setting == _setting_of(self._backend.model, self._backend.parameters)
         try:
             if self._stream is not None:
                 self._stream.update(target if is_as_set_up else None)
@@ -117,7 +117,7 @@ class FollowTarget:
             return
         commander, standing = ready
         if self._coming is None:
-            self._setting = model, parameters
+            self._setting = _setting_of(model, parameters)
             solver = self._worker.submit(self._solver, model, parameters, standing)
             self._coming = solver, standing
         solver, made_for = self._coming
@@ -177,3 +177,8 @@ class FollowTarget:
 
     def _warn(self, words: str) -> None:
         self._node.get_logger().warning(words, throttle_duration_sec=_WARNING_PERIOD)
+
+
+def _setting_of(model: Model, parameters: Parameters) -> tuple[object, ...]:
+    """When this changes, the arm brakes and starts anew. Another arm that moves is no reason to."""
+    return model.robot, model.payload, parameters

@@ -9,16 +9,9 @@ from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.shapes import Box, Cylinder, Mesh, Shape, Sphere
 from crisp_ik.errors import CollisionShapeError, InputError
-from crisp_ik.poses import as_poses, to_matrices
-from crisp_ik.ros.messages import pose_values
+from crisp_ik.ros.messages import matrix_of
 
 _OTHER_PRIMITIVES = {4: "a cone", 5: "a prism"}
-
-
-def matrix_of(pose: Any) -> Array:
-    """To MoveIt, a quaternion of zeros is no rotation."""
-    values = pose_values(pose)
-    return to_matrices(as_poses(values if any(values[3:]) else values[:3])[0])
 
 
 def shapes_of(solids: Any, name: str) -> Iterator[tuple[Shape, Array]]:

@@ -64,6 +64,7 @@ class StatusPublisher:
         figures = {
             "model": backend.model_path,
             "method": model.method,
+            "payload (kg)": f"{model.payload.mass:g}",
         } | backend.statistics.figures()
         trouble = "joint states have stopped" if silent else self._rivalry
         status = DiagnosticStatus(
