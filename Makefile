@@ -59,6 +59,7 @@ accuracy: .venv/ros.installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.few_rows
 	$(BIN)/python -m benchmarks.random_fits
+	$(BIN)/python -m benchmarks.loads
 
 bench: .venv/ros.installed .venv/bench.installed
 	$(BIN)/python -m benchmarks.speed

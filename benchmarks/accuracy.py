@@ -23,16 +23,14 @@ Rows = Iterator[list[object]]
 
 def real_arms(folder: Path) -> Rows:
     for name, data in real_sets.all_sets(folder).items():
-        baselines = [
-            data.evaluate(data.train(terms=terms)).figures()["model_mean_mm"]
-            for terms in ("frames", "geometry")
-        ]
+        of_the_urdf = data.evaluate(data.train(terms="frames")).figures()["model_mean_mm"]
         model = data.train()
         figures = data.evaluate(model).figures()
         yield [
             name,
             figures["rows"],
-            *baselines,
+            of_the_urdf,
+            1e3 * data.plain_misses(model).mean(),
             figures["model_mean_mm"],
             f"{figures['within_twice_expected']:.1%}",
         ]
@@ -124,7 +122,7 @@ def main() -> None:
             "Set",
             "Test rows",
             "URDF, frames fitted",
-            "Geometry fitted",
+            "Least squares",
             "hybrid",
             "Within twice expected",
         ]

@@ -24,7 +24,7 @@ _ALIASES: dict[str, tuple[str, ...]] = {
     axis: (f"p{axis}", f"pos{axis}", f"position{axis}") for axis in POSITION
 }
 _ALIASES |= {q: (f"quat{q[1]}", f"quaternion{q[1]}", f"orientation{q[1]}") for q in QUATERNION}
-_ALIASES["payload_mass"] = ("payload_mass_kg", "payload_kg")
+_ALIASES["payload_mass"] = ("payload_mass_kg", "payload_kg", "payload")
 _ALIASES["time"] = ("t", "timestamp", "stamp", "timeseconds", "times", "timesec", "seconds")
 _CONSTANT = re.compile(r"(\d+\.?\d*|\.\d+)\s*(\w*)")
 # Names that parts of an orientation go by, when the plain table's do not fit.

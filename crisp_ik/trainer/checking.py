@@ -92,6 +92,8 @@ def _suspicions(path: Robot, setup: Setup, rows: Measurements) -> list[str]:
         return []
     # A few touches, close together, say little of a scale on an arm that is not yet calibrated.
     are_touches = setup.marker in path.tree.links and len(rows) < _MOST_TOUCHES
+    if are_touches:
+        mistakes.require_right_order(path.between(path.base, setup.marker), points)
     tolerance = np.inf if are_touches else rows.scale_tolerance
     notes = mistakes.require_no_mistake(path, points, tolerance)
     if rows.scale_tolerance:

@@ -1,11 +1,12 @@
 """The usual mistakes in a table of measurements. Each is tried, and one that fits is named."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
@@ -38,6 +39,7 @@ _OFFSET_GRIDS = ((np.pi / 6, 6), (np.pi / 36, 3), (np.pi / 180, 2))
 _TIE = 1.5  # Mendings that leave under this many times the least miss explain the rows as well.
 _MOST_LAG = 5  # rows
 _LEAST_MOTION = 0.005  # m
+_PLACES_TO_REORDER = range(3, 8)
 OVERRIDE = "If the table is right as it is, use --trust-data"
 
 
@@ -184,6 +186,27 @@ def require_moving_joints(rows: Measurements) -> None:
         raise DataError(
             "the joints never change, though the measurements do. Were the joint states frozen "
             "while this was recorded, or are these the wrong columns?"
+        )
+
+
+def require_right_order(robot: Robot, touches: Points) -> None:
+    """Touches of a few listed places must be as far from each other as those places are."""
+    places, numbers = np.unique(touches.poses[:, :3], axis=0, return_inverse=True)
+    if len(places) not in _PLACES_TO_REORDER:
+        return
+    tips = robot.chain.forward(touches.joints)[:, :3, 3]
+    touched = np.array([tips[numbers.ravel() == n].mean(axis=0) for n in range(len(places))])
+
+    def misfit(order: Sequence[int]) -> float:
+        return rms(pdist(places[list(order)]) - pdist(touched))
+
+    as_listed = misfit(range(len(places)))
+    at_best = min(map(misfit, permutations(range(len(places)))))
+    if as_listed > _MENDED * robot.chain.length and at_best < _CONVINCING * as_listed:
+        raise DataError(
+            "the points seem to have been touched in another order than they are listed: their "
+            f"distances are off by {1e3 * as_listed:.0f} mm, and by {1e3 * at_best:.1f} mm in "
+            f"another order. Touch them again. {OVERRIDE}"
         )
 
 

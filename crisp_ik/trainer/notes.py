@@ -159,10 +159,13 @@ def _never_measured(robot: Robot, joints: Array) -> list[str]:
 
 def _open_in(contents: Contents, setup: Setup) -> Iterator[str]:
     for end in setup.ends(contents.robot):
-        for direction, size in open_directions(contents, end):
+        directions = open_directions(contents, end)
+        if directions:
+            axes = [axis for axis in "xyz" if any(axis in along for along, _ in directions)]
+            size = max(size for _, size in directions)
             yield (
-                f"the {direction} of {end.name} in {end.carrier} is not determined: the rows leave "
-                f"it open by {1e3 * size:.0f} mm, since the tool hardly turns across it"
+                f"the {' and '.join(axes)} of {end.name} in {end.carrier} is not determined: the "
+                f"rows leave it open by {1e3 * size:.0f} mm, since the tool hardly turns across it"
             )
 
 

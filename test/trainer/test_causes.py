@@ -8,9 +8,11 @@ from scipy.spatial.transform import Rotation
 import crisp_ik
 from benchmarks import arms, camera as rig
 from benchmarks.imperfect_arm import ImperfectArm
+from benchmarks.random_problems import ContinuousLog
 from crisp_ik import DataError
 from crisp_ik.poses import pose_errors, rigid, to_matrices, to_poses
 from crisp_ik.sim.worn_cell import WornCell
+from crisp_ik.trainer import validation
 
 PANDA = crisp_ik.Robot.panda()
 TRACKER = rigid([1.5, -0.4, 0.3], Rotation.from_rotvec([0.1, 0.2, 2.0]))
@@ -77,16 +79,10 @@ def test_register_from_a_tool_that_never_turns_keeps_the_marker():
 
 
 def test_a_continuous_log_is_held_out_in_blocks():
-    arm = ImperfectArm(PANDA, "drag")
-
-    def log(seed):
-        stops = PANDA.random_joints(13, seed)
-        return np.vstack([np.linspace(*stops[n : n + 2], 50) for n in range(12)])
-
-    joints = log(0)
-    model = crisp_ik.train(PANDA, joints, tracked(arm.forward(joints))[:, :3])
-    errors = pose_errors(model.forward(log(1)), tracked(arm.forward(log(1))))[0]
-    assert model.summary.held_out["model_rms_mm"] > 0.5e3 * errors.mean()
+    problem = ContinuousLog(1)
+    (rows,) = problem.training_rows(problem.instruments())
+    held = validation.held_out(rows)
+    assert np.mean(np.diff(held) == 1) > 0.8
 
 
 def test_many_setups_are_saved_and_open(tmp_path):
@@ -107,7 +103,7 @@ def test_a_refit_keeps_the_terms():
     poses = tracked(arm.forward(joints))
     model = crisp_ik.train(PANDA, joints[:60], poses[:60], terms="geometry")
     refitted = crisp_ik.register(model, joints[60:], poses[60:], frame="again", refit=True)
-    assert refitted.summary.settings["terms"] == "geometry"
+    assert refitted.contents.stage == "geometry"
 
 
 @pytest.fixture(scope="module")
@@ -132,11 +128,12 @@ def test_marks_touched_in_the_wrong_order_are_named(cell, views):
     assert "order" in said_of(lambda: crisp_ik.train_setups(PANDA, [views, touches]))
 
 
-def test_touches_of_a_board_that_has_moved_are_named(cell, views):
+@pytest.mark.parametrize("slide", [0.002, 0.02])
+def test_touches_of_a_board_that_has_moved_are_named(cell, views, slide):
     model = crisp_ik.train_setups(PANDA, [views])
     marks = np.array(list(rig.BOARD.marks.values()))
     joints, places = cell.touches(marks, rig.BOARD.size)["board"]
     touches = crisp_ik.Points.of(
-        PANDA, joints, places + [0.01, 0, 0], frame="board", marker=PANDA.tip
+        PANDA, joints, places + [slide, 0, 0], frame="board", marker=PANDA.tip
     )
-    assert "moved" in said_of(lambda: crisp_ik.register(model, touches))
+    assert "board slid" in " ".join(crisp_ik.register(model, touches).summary.notes)

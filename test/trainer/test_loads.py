@@ -1,7 +1,7 @@
 """Payloads and the other arm's weight: measuring them, and answering under them. All simulated."""
 
-import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -99,14 +99,15 @@ def test_a_tables_payload_reaches_the_commands_and_the_report(arm, cli):
         pairs = zip(measured.joints, measured.poses, strict=True)
         rows += [[*joints, *pose, load.mass] for joints, pose in pairs]
     write_table("poses.csv", [*PANDA.joint_names, *POSE, "payload"], rows)
-    cli("train", "poses.csv", "-o", "arm.npz", "--report", "page.html")
-    with open("page.html") as page:
-        assert "Nm/rad" in page.read()
+    cli("train", "poses.csv", "-o", "arm.npz")
+    cli("evaluate", "arm.npz", "poses.csv", "--report", "page.html")
+    assert "Nm/rad" in Path("page.html").read_text()
 
     target = to_poses(arm.tips(PANDA.home[None], HEAVY))[0]
     payload = ["--payload", HEAVY.mass, *HEAVY.centre]
-    answer = json.loads(cli("solve", "arm.npz", *target, "--json", *payload))
-    reached = arm.tips(PANDA.as_joints(answer["joints"]), HEAVY)[0, :3, 3]
+    write_table("target.csv", POSE, [target])
+    cli("solve", "arm.npz", "target.csv", "-o", "joints.csv", *payload)
+    reached = arm.tips(crisp_ik.read_joints("joints.csv", PANDA), HEAVY)[0, :3, 3]
     assert np.linalg.norm(reached - target[:3]) < 3e-4
 
     for name, words in (("empty", []), ("loaded", payload)):

@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 import crisp_ik
 from benchmarks import real_sets
 from benchmarks.imperfect_arm import ImperfectArm
-from benchmarks.random_fits import Problem
+from benchmarks.random_fits import outcome_of
+from benchmarks.random_problems import FAMILIES, Problem
 from crisp_ik import Points, Poses
 from crisp_ik.data.sampling import with_noise
 from crisp_ik.data.table import write_table
@@ -56,8 +57,12 @@ def train(cli):
 
 
 def test_random_problems_are_no_worse_than_their_urdf_and_know_their_error():
-    words, *figures = zip(*(Problem(seed, 80).outcome() for seed in range(1000, 1010)), strict=True)
-    against_urdf, covered, expected_over_error = np.array(figures)
+    problems = [Problem(seed, 80) for seed in range(1000, 1006)]
+    problems += [family(1000, 40) for family in FAMILIES[1:]]
+    words, *figures = zip(*map(outcome_of, problems), strict=True)
+    against_urdf, covered, expected_over_error, against_plain, alarms = np.array(figures)
+    assert np.nanmax(against_plain) < 1.1
+    assert not alarms.any()
     assert not any(words)
     assert against_urdf.max() < 1.2
     assert np.mean(covered >= 0.85) >= 0.9

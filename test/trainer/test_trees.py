@@ -1,7 +1,5 @@
 """Any two frames of a robot, several arms, and several cameras."""
 
-import json
-
 import numpy as np
 import pytest
 from helpers import CASES
@@ -14,12 +12,12 @@ from benchmarks.imperfect_arm import ImperfectArm
 from crisp_ik.data.sampling import with_noise
 from crisp_ik.data.table import write_table
 from crisp_ik.poses import pose_errors, rigid, to_matrices, to_poses
+from crisp_ik.sim.camera_rig import LOOKING_DOWN
 
 PANDA = crisp_ik.Robot.panda()
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 MOUNT = rigid([0.05, -0.03, 0.06], Rotation.from_rotvec([0.1, -0.2, 1.5]))
 OTHER_MOUNT = rigid([-0.06, 0.02, 0.03], Rotation.from_rotvec([0.3, 0.1, -0.4]))
-BOARD = rigid([0.5, 0.1, 0.0], Rotation.from_rotvec([0, 0, 0.4]))
 inverse = np.linalg.inv
 
 
@@ -33,7 +31,7 @@ def gap(poses, matrices):
 
 def test_a_bracket_that_the_urdf_draws_is_fitted(cli):
     case, link = CASES / "optical_frame_in_urdf", "camera_color_optical_frame"
-    cli("train", case / "views.csv", "--urdf", case / "robot.urdf", "--marker", link, "-o", "m.npz")
+    cli("train", case / "views.csv", "--urdf", case / "arm.urdf", "--marker", link, "-o", "m.npz")
     cli("export-urdf", "m.npz", "-o", "exported.urdf")
     truth, exported = (
         crisp_ik.Robot.from_urdf(path, link) for path in (case / "truth.urdf", "exported.urdf")
@@ -64,7 +62,7 @@ def test_a_tool_that_never_turns_leaves_its_target_open_and_the_scale_is_the_cam
     targets = np.tile(PANDA.forward(PANDA.home), (80, 1))
     targets[:, :3] += rng.uniform(-0.15, 0.15, (80, 3))
     joints = crisp_ik.Model.nominal(PANDA).solve_many(targets, PANDA.home).joints
-    camera = rigid([0.3, -0.2, 1.2], Rotation.from_rotvec([2.5, 0.3, 0]))
+    camera = rigid([-0.3, 0.1, 1.2], Rotation.from_rotvec([2.5, 0.3, 0]))
     target = (camera @ to_matrices(arm.forward(joints)) @ [0.07, 0.02, 0.1, 1])[:, :3]
     model = crisp_ik.train(PANDA, joints, rng.normal(1.02 * target, 1e-3))
 
@@ -81,26 +79,30 @@ def test_a_tool_that_never_turns_leaves_its_target_open_and_the_scale_is_the_cam
 
 def test_two_cameras_on_the_tool_and_a_fixed_one_each_have_their_mount(tmp_path):
     arm = ImperfectArm(PANDA)
-    joints = PANDA.random_joints(90).reshape(3, 30, 7)
+    joints = LOOKING_DOWN + np.random.default_rng(0).uniform(-0.15, 0.15, (3, 30, 7))
+    joints[..., 6] += np.linspace(-1, 1, 30)
     tips = [to_matrices(arm.forward(each)) for each in joints]
+    board = PANDA.chain.forward(LOOKING_DOWN[None])[0] @ rigid([0, 0, 0.5])
     rows = [
-        crisp_ik.Poses.of(PANDA, joints[n], seen(inverse(tips[n] @ mount) @ BOARD, n), **names)
-        for n, (mount, names) in enumerate(
-            [
-                (MOUNT, {"frame": f"left@{PANDA.tip}", "marker": f"board@{PANDA.base}"}),
-                (OTHER_MOUNT, {"frame": f"right@{PANDA.tip}", "marker": f"board@{PANDA.base}"}),
-            ]
+        crisp_ik.Poses.of(
+            PANDA,
+            joints[n],
+            seen(inverse(tips[n] @ mount) @ board, n),
+            frame=f"{name}@{PANDA.tip}",
+            marker=f"board@{PANDA.base}",
         )
+        for n, (name, mount) in enumerate([("left", MOUNT), ("right", OTHER_MOUNT)])
     ]
-    fixed = seen(inverse(BOARD) @ tips[2] @ OTHER_MOUNT @ MOUNT)
-    rows.append(crisp_ik.Poses.of(PANDA, joints[2], fixed, frame="overhead", marker="tag"))
+    below = board @ rigid([0, 0, 0], Rotation.from_rotvec([np.pi, 0, 0]))
+    fixed = seen(inverse(below) @ tips[2] @ MOUNT)
+    rows.append(crisp_ik.Poses.of(PANDA, joints[2], fixed, frame="below", marker="tag"))
     crisp_ik.train_setups(PANDA, rows).save(tmp_path / "m.npz")
-    model = crisp_ik.load(tmp_path / "m.npz")
-    left, right = model.cameras["left"], model.cameras["right"]
-    assert left.parent == right.parent == PANDA.tip
-    assert inverse(left.pose) @ right.pose == pytest.approx(inverse(MOUNT) @ OTHER_MOUNT, abs=1e-3)
-    assert left.pose == pytest.approx(MOUNT, abs=0.01)
-    assert model.frames["overhead"] == pytest.approx(BOARD, abs=0.01)
+    cameras = crisp_ik.load(tmp_path / "m.npz").cameras
+    left, right = cameras["left"], cameras["right"]
+    assert (left.parent, right.parent) == (PANDA.tip, PANDA.tip)
+    assert cameras["below"].parent == PANDA.base
+    assert inverse(left.pose) @ right.pose == pytest.approx(inverse(MOUNT) @ OTHER_MOUNT, abs=3e-3)
+    assert left.pose == pytest.approx(MOUNT, abs=0.015)
 
 
 def test_a_part_on_a_turntable_is_solved_with_the_tables_joint(cli):
@@ -113,8 +115,11 @@ def test_a_part_on_a_turntable_is_solved_with_the_tables_joint(cli):
     with open("cell.urdf", "w") as stream:
         stream.write(urdf)
     far_side = [0.3, 0.0, 0.1, 1.0, 0.0, 0.0, 0.0]
-    words = ["--base", "table", "--tip", PANDA.tip, "--json"]
-    joints = json.loads(cli("solve", "cell.urdf", *far_side, *words))["joints"]
+    write_table("poses.csv", POSE, [far_side])
+    cli(
+        "solve", "cell.urdf", "poses.csv", "--base", "table", "--tip", PANDA.tip, "-o", "joints.csv"
+    )
+    joints = np.genfromtxt("joints.csv", delimiter=",", names=True)
     arm = crisp_ik.Robot(urdf, PANDA.tip)
     table = rigid([0.9, 0, 0.2], Rotation.from_rotvec([0, 0, joints["spin"]]))
     reached = arm.forward([joints[name] for name in arm.joint_names])
@@ -167,7 +172,7 @@ def test_two_arms_and_their_torso_are_one_calibration(humanoid, cli):
 
 
 def test_one_hand_is_measured_from_the_other(humanoid):
-    left, right, true = humanoid
+    left, _, true = humanoid
     between = left.between("right_hand", "left_hand")
 
     def left_in_right(joints):

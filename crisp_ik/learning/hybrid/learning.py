@@ -137,6 +137,7 @@ class Learner:
         if self._reaches("physical") and _has_something_to_tell(fit):
             ranks = sorted({term.rank for term in TERMS})
             offers += [(None, partial(self._with_terms, rank)) for rank in ranks]
+            offers.append((None, _with_dropped_unknowns))
             if self._reaches("all"):
                 offers += [(tip, partial(with_new_kernel, tip)) for tip in _measured_limbs(fit)]
         return offers
@@ -163,6 +164,12 @@ class Learner:
         for _ in range(3 if configuration_count(fit.data) < _FEW_ROWS else 1):
             wider = wider.step(prune=False)
         return wider.converged(4)
+
+
+def _with_dropped_unknowns(fit: Fit) -> Fit | None:
+    """A board's slide or a depth scale may have been hidden by the arm's error at first."""
+    wider = fit.with_groups(fit.problem.groups)
+    return None if len(wider.groups) == len(fit.groups) else wider.step(prune=False).converged(3)
 
 
 def _not_taken(offered: list[Group], groups: list[Group]) -> list[Group]:

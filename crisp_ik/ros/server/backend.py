@@ -41,7 +41,7 @@ class Backend:
 
     def __init__(self, node: Node, scene_lane: Node) -> None:
         self._robot_options = declare_robot_options(node)
-        self._server = ParameterServer(node, lambda new: _require_fit(new, self.model))
+        self._server = ParameterServer(node, lambda new: _require_fit(new, self._bearing.unloaded))
         if not self.parameters.model:
             raise InputError("the parameter `model` must name a model file, a URDF or a xacro")
         self.arm = Arm(node, self.parameters.controller)
