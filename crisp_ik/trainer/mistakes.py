@@ -37,6 +37,8 @@ _HIGH = 0.92  # the quantile of `high_miss`: under one joint's share of the rows
 # An offset is sought round the whole turn, then ever nearer: the step, and how many to each side.
 _OFFSET_GRIDS = ((np.pi / 6, 6), (np.pi / 36, 3), (np.pi / 180, 2))
 _TIE = 1.5  # Mendings that leave under this many times the least miss explain the rows as well.
+_ROWS_TO_SCREEN = 40
+_HARMFUL = 1.5  # times the miss
 _MOST_LAG = 5  # rows
 _LEAST_MOTION = 0.005  # m
 _PLACES_TO_REORDER = range(3, 8)
@@ -58,7 +60,14 @@ class _Mending(NamedTuple):
     joints: Array  # as mended
 
 
-def _fit(robot: Robot, joints: Array, measured: Array, oriented: bool, free: bool = False) -> _Fit:
+def _fit(
+    robot: Robot,
+    joints: Array,
+    measured: Array,
+    oriented: bool,
+    free: bool = False,
+    rounds: int = 4,
+) -> _Fit:
     """The instrument and the marker, in closed form. With `free`, any scale and handedness too.
 
     A measured point, turned and shifted, is the tip plus the marker's offset: a linear equation.
@@ -75,7 +84,7 @@ def _fit(robot: Robot, joints: Array, measured: Array, oriented: bool, free: boo
         normal = stacked.T @ stacked + 1e-9 * np.eye(columns.shape[2])
         return np.linalg.solve(normal, stacked.T @ (wanted * weights[:, None]).ravel())
 
-    for _ in range(4):
+    for _ in range(rounds):
         linear = solved(design, ends[:, :3, 3])
         marker = ends[:, :3, 3] + ends[:, :3, :3] @ linear[12:]
         covariance = (weights[:, None] ** 2 * (marker - linear[9:12])).T @ points
@@ -154,6 +163,8 @@ def _offsets(robot: Robot, joints: Array, measured: Array, oriented: bool) -> It
             trials = best + step * np.arange(-count, count + 1)
             misses = [_fit(robot, joints + each * unit, measured, oriented).miss for each in trials]
             best = trials[np.argmin(misses)]
+            if abs(best) + step < _LEAST_OFFSET:
+                break
         if abs(best) > _LEAST_OFFSET:
             words = f"{name} seems to be offset by {-np.degrees(best):.0f} degrees"
             option = f"{name}={name}{np.degrees(best):+.0f}deg"
@@ -215,12 +226,21 @@ def _require_right_joints(robot: Robot, data: Points, rows: Array, plain: _Fit, 
     joints = data.joints[rows]
     measured = to_matrices(data.poses[rows])
     trials = [*_mendings(robot, joints), *_lags(data.joints, rows)]
-    trials += _offsets(robot, joints, measured, data.oriented)
+    # Most trials plainly do harm, which a quick look at a few rows shows.
+    few = some_rows(len(joints), _ROWS_TO_SCREEN)
+
+    def rough_miss(tried: Array) -> float:
+        return _fit(robot, tried[few], measured[few], data.oriented, rounds=1).high_miss
+
+    harmful = _HARMFUL * max(rough_miss(joints), plain.high_miss)
+    trials = [trial for trial in trials if rough_miss(trial.joints) < harmful]
+    if plain.high_miss > _MENDED * robot.chain.length:
+        trials += _offsets(robot, joints, measured, data.oriented)
     fits = [_fit(robot, trial.joints, measured, data.oriented) for trial in trials]
     for size in ("miss", "high_miss"):
         misses = np.array([getattr(fit, size) for fit in fits])
         before = getattr(plain, size)
-        least = misses.min()
+        least = misses.min(initial=np.inf)
         bound = min(_CONVINCING * before, 1.2 * getattr(free, size), _MENDED * robot.chain.length)
         if least >= bound:
             continue

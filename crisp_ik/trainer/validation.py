@@ -78,7 +78,7 @@ def cross_validated(fit: Fit) -> Score:
         if any(map(len, held)):
             # A cautious fit counts its rows for less, which must not pass for less noise.
             trial = replace(fit, data=without(fit.data, held))
-            trial = trial.converged(2, learn_noise=fit.row_weight == 1)
+            trial = trial.step(learn_noise=fit.row_weight == 1)
             parts += _evaluations(trial, fit.data, held, urdf.refitted(trial.data))
     score = _score_of(parts)
     if parts and not all(rows.is_sequence for rows in fit.data):

@@ -202,9 +202,8 @@ def _gain(mean: Array, covariance: Array) -> float:
 def _cholesky(matrix: Array) -> Array:
     """The lower factor. Rounding may leave a redundant system just short of positive."""
     for jitter in (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
-        jittered = matrix.copy(order="F")
-        jittered[np.diag_indices_from(jittered)] *= 1 + jitter
-        factor, failed = dpotrf(jittered, lower=True, overwrite_a=True)
+        jittered = matrix + np.diag(jitter * matrix.diagonal()) if jitter else matrix
+        factor, failed = dpotrf(jittered.T, lower=True)
         if not failed and np.isfinite(factor.diagonal()).all():
             return factor
     raise DataError("the fit broke down: these measurements do not look like this robot's")

@@ -28,6 +28,7 @@ _MOST_ROWS_A_PIECE = 1500
 _HALVINGS = 8
 _SETTLED_GAIN = 0.5  # nats; the fit has settled when a step gains less
 _SETTLED_NOISE = 0.04  # and changes the noise by less than this share
+_ROUGHLY = 6.0  # times that share
 # This many draws give the share of the residuals that the fit uses up to a few hundredths.
 _LEVERAGE_DRAWS = 16
 _PARTS: WeakKeyDictionary[Measurements, list[Measurements]] = WeakKeyDictionary()
@@ -171,12 +172,16 @@ class Fit:
             changes["kernel"] = fit.kernel.relearned(block.determined())
         return fit._with(**changes)
 
-    def converged(self, most_steps: int = 30, learn_noise: bool = True) -> "Fit":
+    def converged(
+        self, most_steps: int = 30, learn_noise: bool = True, roughly: bool = False
+    ) -> "Fit":
+        slack = _ROUGHLY if roughly else 1.0
         fit = self
         for _ in range(most_steps):
             before = fit
             fit = fit.step(learn_noise=learn_noise)
-            if fit.gain < _SETTLED_GAIN and fit.noise.is_near(before.noise, _SETTLED_NOISE):
+            is_steady = fit.noise.is_near(before.noise, slack * _SETTLED_NOISE)
+            if is_steady and fit.gain < slack**2 * _SETTLED_GAIN:
                 break
         return fit
 

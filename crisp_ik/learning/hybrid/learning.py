@@ -50,18 +50,21 @@ def frames_fit(
     """The URDF's links as they are, with the frames, the markers, the base and the tool fitted."""
     problem = Problem(robot, drawn_limbs(robot, data, guesses, harmonics), data, guesses)
     groups = problem.groups + problem.end_groups()
-    return Fit.start(problem, data, groups, with_scatter).converged(3)
+    return Fit.start(problem, data, groups, with_scatter).converged(3, roughly=True)
 
 
-def with_geometry(fit: Fit) -> Fit:
-    """And with the compliances under any payload, which would otherwise pass for a change."""
+def with_geometry(fit: Fit, roughly: bool = False) -> Fit:
+    """And with the compliances under any payload, which would otherwise pass for a change.
+
+    `roughly` is for a fit that goes on to further terms.
+    """
     misses = [np.median(fit.estimate.distances(i, rows)) for i, rows in enumerate(fit.data)]
     fit = fit.with_groups(fit.problem.link_groups(max(misses)))
     if any(rows.conditions.payloads is not None for rows in fit.data):
         for tip in _measured_limbs(fit):
             offered = Compliance().groups(_situation(fit, tip, 0.0))
             fit = _with_named(fit, tip, [group for group in offered if not group.is_optional])
-    return fit.converged()
+    return fit.converged(roughly=roughly)
 
 
 def _with_named(fit: Fit, tip: str, offered: list[Group]) -> Fit:
@@ -103,7 +106,10 @@ class Learner:
         `rows` is how many configurations it will have in the end. `rounds` is as for `grown`.
         """
         fit = frames_fit(robot, searched(data), guesses, harmonics_for(rows), self._with_scatter)
-        fit = with_geometry(fit) if self._reaches("geometry") else fit.converged()
+        if self._reaches("geometry"):
+            fit = with_geometry(fit, roughly=self._reaches("physical"))
+        else:
+            fit = fit.converged()
         self._size = _size_of_what_is_left(fit)
         return self.grown(fit, data, rounds)
 
@@ -160,10 +166,14 @@ class Learner:
             wider = _with_named(wider, tip, offered)
         if len(wider.groups) == len(fit.groups):
             return None
-        # On few rows the joints' scatter stands in for a term, and takes some steps to give way.
-        for _ in range(3 if configuration_count(fit.data) < _FEW_ROWS else 1):
+        # On few rows the joints' scatter stands in for the first terms, and is slow to give way.
+        of_the_robot = [g for g in fit.groups if g.columns[0] < fit.problem.robot_count]
+        are_the_first = not any(group.is_optional for group in of_the_robot)
+        for _ in range(3 if are_the_first and configuration_count(fit.data) < _FEW_ROWS else 1):
             wider = wider.step(prune=False)
-        return wider.converged(4)
+        wider = wider.step()
+        has_new_groups = {g.name for g in wider.groups} - {g.name for g in fit.groups}
+        return wider.converged(3) if has_new_groups else None
 
 
 def _with_dropped_unknowns(fit: Fit) -> Fit | None:

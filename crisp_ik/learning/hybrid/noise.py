@@ -30,6 +30,7 @@ _LEAST_WEIGHT = 0.03
 # Most rows always count, so that a fit cannot end on the few that happen to suit it.
 _MOST_LEFT_OUT = 0.3
 _UPDATES = 5  # of the levels, for each step of the fit
+_SETTLED = 0.01  # They end early when no level changes by more than this share.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +107,10 @@ class Loss:
     def of(cls, seen: Array, squares: Array) -> "Loss":
         counts = seen.sum(axis=1)
         cutoffs = (_STUDENT_FREEDOM + counts) / _LEAST_WEIGHT - _STUDENT_FREEDOM
-        widening = max(1.0, 1.01 * np.quantile(squares / cutoffs, 1 - _MOST_LEFT_OUT))
-        return cls(counts, widening * cutoffs)
+        ratios = 1.01 * squares / cutoffs
+        if np.count_nonzero(ratios > 1) < _MOST_LEFT_OUT * len(ratios) - 1:
+            return cls(counts, cutoffs)
+        return cls(counts, max(1.0, np.quantile(ratios, 1 - _MOST_LEFT_OUT)) * cutoffs)
 
     def costs(self, squares: Array) -> Array:
         capped = np.minimum(squares, self.cutoffs)
@@ -179,7 +182,10 @@ def relearned_noise(samples: Sequence[Sample], noise: NoiseLevels) -> tuple[Nois
     for update in range(_UPDATES):
         if update:
             all_sums = [_Sums(sample, noise) for sample in samples]
+        before = noise
         noise = _updated(samples, all_sums, leverages, noise)
+        if noise.is_near(before, _SETTLED):
+            break
     return noise, used / (total + 1e-12)
 
 
