@@ -3,7 +3,7 @@
 The pictures are OpenCV's own drawing of the board, seen through a distorting lens.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import cv2
@@ -157,6 +157,31 @@ def panda_with_a_fixed_camera(seed: int, optics: Optics = _HD) -> Desk:
     held = rigid([0, 0, 0.03], Rotation.from_rotvec([np.pi, 0, 0])) @ rigid([*(-board.size / 2), 0])
     facing = robot.chain.forward(np.array([start]))[0] @ held @ rigid([*(board.size / 2), -0.38])
     return Desk(robot, WORN, start, board, held, facing, optics, False, seed)
+
+
+def panda_with_a_head_camera(seed: int, optics: Optics = _HD) -> Desk:
+    """A head on a post pans and tilts. The chain runs from it to the tool, which holds the board."""
+    fixed = panda_with_a_fixed_camera(seed, (8, 8, 8.0))
+    camera = fixed.standing
+    heading = np.arctan2(camera[1, 2], camera[0, 2])
+    post = " ".join(map(str, camera[:3, 3]))
+    limit = '<limit lower="-1" upper="1" velocity="2" effort="1"/>'
+    ball = '<collision><geometry><sphere radius="0.04"/></geometry></collision>'
+    head = (
+        f'<link name="neck"/><link name="head">{ball}</link>'
+        '<joint name="pan" type="revolute"><parent link="panda_link0"/><child link="neck"/>'
+        f'<origin xyz="{post}" rpy="0 0 {heading}"/><axis xyz="0 0 1"/>{limit}</joint>'
+        '<joint name="tilt" type="revolute"><parent link="neck"/><child link="head"/>'
+        f'<origin xyz="0.02 0 0.03"/><axis xyz="0 1 0"/>{limit}</joint></robot>'
+    )
+    panda = fixed.robot
+    robot = Robot(panda.urdf.replace("</robot>", head), panda.tip, "head", panda.folder)
+    start = [0.0, 0.0, *fixed.start]
+    held = robot.chain.forward(np.array([start]))[0] @ fixed.carried
+    facing = held @ rigid([*(fixed.board.size / 2), -0.38])
+    # `Desk` takes its base to stand upright, so it cannot sag this chain.
+    faults = replace(WORN, sag=0.0)
+    return Desk(robot, faults, start, fixed.board, fixed.carried, facing, optics, False, seed)
 
 
 def so101(seed: int) -> Desk:

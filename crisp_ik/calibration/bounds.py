@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.description.ground import Grounded
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import InputError, JointError
@@ -34,19 +35,19 @@ class Bounds:
 
 
 class Room:
-    """Bounds, for an arm that starts at `start` and works at the point `focus` of its base frame.
+    """Bounds, for an arm that starts at `start` and works at the point `focus` of the ground.
 
     Raises:
         InputError: If the bounds are malformed, or the arm starts outside them.
     """
 
     def __init__(self, robot: Robot, bounds: Bounds, start: Array, focus: Array | None) -> None:
-        self._robot = robot
+        self._arm = arm = Grounded(robot, robot.tip)
         self.box = None if bounds.tool_box is None else np.array(bounds.tool_box, dtype=float)
         self.lower, self.upper = _joint_ranges(robot, bounds, start)
-        origin, tip = robot.chain.origins(start[None])[0, [0, -1]]
+        origin, tip = arm.origins(start[None])[0, [0, -1]]
         # The board's side is told about the first joint's axis, which is upright on most arms.
-        axis = robot.chain.frames[0, :3, 2]
+        axis = arm.chain.frames[0, :3, 2]
         toward = np.zeros(3) if focus is None else focus - origin
         self._toward = toward - (toward @ axis) * axis
         self._least = min(origin @ self._toward, tip @ self._toward)
@@ -61,7 +62,7 @@ class Room:
         if ((end < self.lower - 1e-9) | (end > self.upper + 1e-9)).any():
             return False
         steps = int(np.abs(end - start).max() / _SAMPLE_STEP) + 2
-        tips = self._robot.chain.forward(np.linspace(start, end, steps))[:, :3, 3]
+        tips = self._arm.places(np.linspace(start, end, steps))
         if self.box is not None:
             return bool(((tips >= self.box[0]) & (tips <= self.box[1])).all())
         return bool((tips @ self._toward >= self._least - 1e-9).all())

@@ -108,13 +108,21 @@ def _fittings(survey: Survey) -> list[Obstacle]:
         ball = Sphere(radius + survey.mount_uncertainty)
         return [Obstacle("the camera", ball, carried[:3, 3], robot.tip, mounted)]
     uncertainty = np.linalg.norm([survey.tool_errors(axis)[1].max() for axis in np.eye(3)])
+    ball = Sphere(2 * radius + uncertainty)
     points = survey.rows.points
     # The sheet reaches about a square and a margin beyond its inner corners.
     size = 1.3 * np.ptp(points, axis=0) + 2 * survey.mount_uncertainty + [0, 0, 0.01]
     return [
         Obstacle("the board", Box(size), carried @ rigid(points.mean(axis=0)), robot.tip, mounted),
-        Obstacle("the camera", Sphere(2 * radius + uncertainty), survey.standing_part[:3, 3]),
+        Obstacle("the camera", ball, survey.standing_part[:3, 3], robot.base, _head_links(robot)),
     ]
+
+
+def _head_links(robot: Robot) -> list[str]:
+    """Those that carry a camera on the robot's base, if that moves. Its rough ball covers them."""
+    axes = robot.axes[: robot.upward_axes]
+    ends = [link for axis in axes for link in (axis.parent, axis.child)]
+    return [link for end in ends for link in robot.tree.fixed_to(end)]
 
 
 def level_links(robot: Robot, normal: Array) -> tuple[str, ...]:

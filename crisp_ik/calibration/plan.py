@@ -13,6 +13,7 @@ from crisp_ik.calibration.station import Mover, Operator
 from crisp_ik.calibration.survey import Survey
 from crisp_ik.calibration.views import choose_views
 from crisp_ik.collision.checker import CollisionChecker
+from crisp_ik.description.ground import Grounded
 from crisp_ik.description.payload import Payload
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.limits import MAX_SUGGESTIONS
@@ -76,8 +77,12 @@ class Cell:
         self.survey = survey
         self.start = start
         self.robot = wishes.limits.robot
-        self.table = Table.of(survey, wishes.table_radius) if survey.rows.on_wrist else None
+        robot = self.robot
+        shows_a_table = survey.rows.on_wrist and not robot.upward_axes
+        self.table = Table.of(survey, wishes.table_radius) if shows_a_table else None
         focus = survey.standing_part[:3, 3] if self.table is None else self.table.pose[:3, 3]
+        if robot.upward_axes:  # A head looks wherever the tool is.
+            focus = Grounded(robot, robot.tip).places(start[None])[0]
         self.room = Room(self.robot, wishes.bounds, start, focus)
         self.checker = wishes.checker and with_the_cell(wishes.checker, survey, self.table, start)
 
@@ -128,7 +133,7 @@ class Cell:
             joint_move(a, b, self.wishes.limits, robot.chain.forward) for a, b in pairwise(views)
         ]
         minutes = sum(move.duration + _SECONDS_A_PICTURE for move in moves) / 60
-        tips = robot.chain.forward(np.vstack([move.positions for move in moves]))[:, :3, 3]
+        tips = Grounded(robot, robot.tip).places(np.vstack([move.positions for move in moves]))
         standing, carried = self.survey.rows.names
         carried_at = self.survey.carried_part[:3, 3].round(3).tolist()
         standing_at = self.survey.standing_part[:3, 3].round(3).tolist()
@@ -138,7 +143,7 @@ class Cell:
             f"The {standing} is at {standing_at} m in {robot.base}.",
         ]
         if self.table is None:
-            lines.append("A fixed camera does not show the table; give it with --floor.")
+            lines.append("This camera does not show the table; give it with --floor.")
         else:
             lines.append(
                 f"The table's height is known to {1e3 * self.table.rise:.0f} mm there, and to "

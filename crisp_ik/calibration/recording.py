@@ -19,6 +19,7 @@ from crisp_ik.data.pictures import lens_beside
 from crisp_ik.data.reader import IMAGE
 from crisp_ik.data.table import read_joints, write_table
 from crisp_ik.description.camera_frames import CameraFrames
+from crisp_ik.description.ground import Grounded
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import load
 from crisp_ik.motion.control.joints import JointSet
@@ -147,5 +148,8 @@ def _scene_of(cell: Cell, views: Array) -> Scene:
     corners = np.column_stack([survey.rows.points, np.ones(len(survey.rows.points))])
     standing = survey.standing_part
     board = (corners @ standing.T)[:, :3] if survey.rows.on_wrist else standing[None, :3, 3]
+    robot = cell.robot
+    if robot.upward_axes:
+        board = Grounded(robot, robot.base).places(views)
     obstacles = cell.checker.obstacles if cell.checker else ()
     return Scene(cell.robot, views, board, obstacles, cell.room.box)

@@ -108,7 +108,8 @@ def calibrate(
     """Move an arm through views of a printed board, learn it, and write every file.
 
     Start with the board in view. The camera may ride on the tool, or stand still and see a board
-    on the tool. After an interruption, the same call continues.
+    on the tool. For a camera on a head, give a `robot` whose base is the head's link. After an
+    interruption, the same call continues.
 
     Args:
         robot: The arm as its URDF describes it.

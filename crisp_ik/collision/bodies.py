@@ -27,8 +27,8 @@ class Obstacle:
         name: What a refusal calls it. Obstacles may share a name, as parts of one thing.
         shape: A `Box`, `Sphere`, `Cylinder` or `Mesh`.
         pose: Of the shape in `link`: (x, y, z), (x, y, z, qx, qy, qz, qw) or a 4x4 matrix.
-        link: The link that it is fixed to; by default, the base. A link that moves carries it
-            along, as a tool holds a part.
+        link: The link that it is fixed to; by default the base, or the URDF's root if the base
+            itself moves. A link that moves carries it along, as a tool holds a part.
         may_touch: Names of links and other obstacles that it is allowed to touch.
 
     Raises:

@@ -13,6 +13,7 @@ from crisp_ik.collision.allowed import ALWAYS, BY_DESIGN, own_pairs
 from crisp_ik.collision.bodies import Obstacle, link_bodies
 from crisp_ik.collision.pairs import Pairs
 from crisp_ik.collision.shapes import Box
+from crisp_ik.description.ground import ground_of
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.skeleton import Skeleton
 from crisp_ik.description.tree import listed
@@ -36,7 +37,8 @@ class CollisionChecker:
 
     Args:
         robot: The arm. For a trained model, give `model.geometry`.
-        floor: The height of a floor in the base frame, in metres. None for no floor.
+        floor: The height of a floor in metres: in the base frame, or in the URDF's root if the base
+            itself moves. None for no floor.
         obstacles: Other things in the cell, or held by the tool.
         margin: The distance in metres that bodies must keep from each other.
 
@@ -217,7 +219,7 @@ class CollisionChecker:
         return rows[0].copy()
 
     def _frame(self, body: Obstacle) -> int:
-        return self._skeleton.place_of(body.link or self._robot.base)[0]
+        return self._skeleton.place_of(body.link or ground_of(self._robot))[0]
 
     def _add(
         self, obstacles: Sequence[Obstacle], margin: float, may_touch: Callable[[str, str], bool]

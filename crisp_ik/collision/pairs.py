@@ -10,6 +10,7 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
 from crisp_ik.collision.library import library
+from crisp_ik.description.ground import ground_of
 from crisp_ik.description.skeleton import Skeleton
 from crisp_ik.engine.proximity.boxes import has_piece_in_box
 from crisp_ik.engine.proximity.scene import NONE, Scene
@@ -33,7 +34,7 @@ class Pairs:
         self._poses = []
         hulls = []
         for body in bodies:
-            frame, link = skeleton.place_of(body.link or skeleton.robot.base)
+            frame, link = skeleton.place_of(body.link or ground_of(skeleton.robot))
             pose = link @ body.matrix
             self._frames.append(frame)
             self._poses.append(pose[:3].T.copy())

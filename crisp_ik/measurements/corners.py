@@ -28,7 +28,7 @@ from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.measurements.sheet_points import SheetPoints
 from crisp_ik.measurements.turns import settle_turns, symmetries
-from crisp_ik.poses import to_matrices, to_poses
+from crisp_ik.poses import rotation_matrices, to_matrices, to_poses
 
 SCALE = LENS_VALUES  # The unknowns are the lens, then the paper, which starts with its scale.
 FEWEST_CORNERS = 4
@@ -43,6 +43,7 @@ class Corners(Measurements):
     The residuals are the corners' reprojection errors, in another basis. Six of them are what a
     moved camera would explain. The arm's own error falls on those, and does not average out over
     the corners, so they get noise levels of their own. The rest teach the lens and the paper.
+    They are taken at each picture's own pose, or a fit would tilt the camera to mend the lens.
     """
 
     pixels: Array  # (n, corners, 2); zeros where not seen
@@ -178,10 +179,12 @@ class Corners(Measurements):
             poses: The marker's predicted 4x4 poses.
             unknowns: The lens, then the paper.
         """
-        return (self.pixels - self._predicted(poses, unknowns)) * self.seen[..., None]
+        return self._misses(self._in_camera(poses, unknowns), unknowns)
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
-        split = self._split(self.reprojection(poses, unknowns)[..., None])[..., 0]
+        on_its_own = self._misses(self._as_seen(unknowns), unknowns)
+        split = self._split(on_its_own[..., None])[..., 0]
+        split[:, :6] = self._of_the_pose(self.reprojection(poses, unknowns)[..., None])[..., 0]
         split[:, 6:][~self.seen.repeat(2, axis=1)] = np.nan
         return split
 
@@ -192,12 +195,13 @@ class Corners(Measurements):
         levers = in_camera @ to_camera + (cameras - poses)[:, None, :3, 3]
         by_point = self._by_point(in_camera, unknowns[:LENS_VALUES]) @ to_camera[:, None]
         by_twist = np.concatenate([by_point, np.cross(levers[:, :, None], by_point)], axis=3)
-        return self._split(-by_twist if self.on_wrist else by_twist)
+        of_the_pose = self._of_the_pose(-by_twist if self.on_wrist else by_twist)
+        return np.pad(of_the_pose, [(0, 0), (0, 2 * len(self.points)), (0, 0)])
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
         lens = unknowns[:LENS_VALUES]
         sheet = unknowns[SCALE:]
-        in_camera = self._in_camera(poses, unknowns)
+        in_camera = self._as_seen(unknowns)
         now = project(in_camera, lens, self.is_fisheye)
         steps = _STEP * np.eye(LENS_VALUES)
         changes = [project(in_camera, lens + step, self.is_fisheye) - now for step in steps]
@@ -207,7 +211,7 @@ class Corners(Measurements):
         outline = self.paper_outline
         shapes = [paper.as_printed(self.points, outline, unit) for unit in np.eye(len(sheet))]
         moves = np.stack(shapes, axis=2) - self.points[..., None]
-        by_board_point = self._by_point(in_camera, lens) @ self._boards(poses)[:, None, :3, :3]
+        by_board_point = self._by_point(in_camera, lens) @ self._own_poses[:, None, :3, :3]
         return self._split(np.concatenate([by_lens, by_board_point @ moves], axis=3))
 
     def twists(self, poses: Array, unknowns: Array) -> Array:
@@ -217,9 +221,11 @@ class Corners(Measurements):
             poses: As in `reprojection`.
             unknowns: Likewise.
         """
+        return self._twists_for(self.reprojection(poses, unknowns))
+
+    def _twists_for(self, misses: Array) -> Array:
         basis, singular_values, directions = self._basis
-        misses = self.reprojection(poses, unknowns).reshape(len(self), -1)
-        along = np.einsum("nri,nr->ni", basis, misses)
+        along = np.einsum("nri,nr->ni", basis, misses.reshape(len(self), -1))
         twists = np.einsum("nij,ni->nj", directions, along / singular_values)
         twists[:, 3:] /= self._radius
         return twists
@@ -329,7 +335,7 @@ class Corners(Measurements):
     @cached_property
     def _basis(self) -> tuple[Array, Array, Array]:
         """The SVD of how each picture's pixels move with the board's shift and turn."""
-        in_camera = _placed(self.points, to_matrices(self.boards))
+        in_camera = _placed(self.points, self._own_poses)
         levers = (in_camera - in_camera.mean(axis=1, keepdims=True)) / self._radius
         by_point = self._by_point(in_camera, self.lens) * self.seen[..., None, None]
         by_twist = np.concatenate([by_point, np.cross(levers[:, :, None], by_point)], axis=3)
@@ -342,6 +348,27 @@ class Corners(Measurements):
         about_the_middle[:3] = np.column_stack([turn, middle - turn @ middle])
         boards = to_poses(to_matrices(self.boards) @ about_the_middle)
         return replace(self, pixels=self.pixels[:, order], seen=self.seen[:, order], boards=boards)
+
+    @cached_property
+    def _own_poses(self) -> Array:
+        return to_matrices(self.boards)
+
+    def _as_seen(self, unknowns: Array) -> Array:
+        """The corners in the camera, where each picture alone puts them with this lens."""
+        points = _placed(self.printed(unknowns), self._own_poses)
+        twists = self._twists_for(self._misses(points, unknowns))
+        middles = points.mean(axis=1, keepdims=True)
+        turns = rotation_matrices(twists[:, 3:])
+        return middles + twists[:, None, :3] + (points - middles) @ turns.transpose(0, 2, 1)
+
+    def _misses(self, in_camera: Array, unknowns: Array) -> Array:
+        predicted = project(in_camera, unknowns[:LENS_VALUES], self.is_fisheye)
+        return (self.pixels - predicted) * self.seen[..., None]
+
+    def _of_the_pose(self, pixels: Array) -> Array:
+        """The first six of `_split`."""
+        flat = pixels.reshape(len(self), 2 * len(self.points), -1)
+        return self._basis[0].transpose(0, 2, 1) @ flat / self.strengths[:, None]
 
     def _split(self, pixels: Array) -> Array:
         """From (n, corners, 2, k): the six in metres, then the rest in radians."""
@@ -359,9 +386,6 @@ class Corners(Measurements):
 
     def _in_camera(self, poses: Array, unknowns: Array) -> Array:
         return _placed(self.printed(unknowns), self._boards(poses))
-
-    def _predicted(self, poses: Array, unknowns: Array) -> Array:
-        return project(self._in_camera(poses, unknowns), unknowns[:LENS_VALUES], self.is_fisheye)
 
     def _by_point(self, points: Array, lens: Array) -> Array:
         """How each pixel moves with its point: (..., 2, 3)."""

@@ -12,6 +12,7 @@ from crisp_ik.arrays import Array, some_rows
 
 _MOST_PARTNERS = 40  # Each picture is compared with this many others.
 _LARGEST_COST = 0.2  # rad; so that one stray picture cannot outvote the others
+_UNRELATED = 0.5  # of that, in the mean
 # A stray picture disagrees by more than this (rad), and by this many times what is usual. An
 # uncalibrated arm disagrees by about a degree.
 _STRAY_ANGLE = np.radians(2.5)
@@ -68,6 +69,8 @@ def settle_turns(tools: Array, boards: Array, turns: Array) -> Array:
         if cost < best_cost - _LARGEST_COST:
             best_cost = cost
             best = choices
+    if best_cost > _UNRELATED * _LARGEST_COST * len(tools) * len(partners):
+        return np.zeros(len(tools), dtype=int)  # Other joints move the camera, as on a head.
     return (best - np.bincount(best).argmax()) % count
 
 

@@ -12,6 +12,7 @@ from scipy.spatial import ConvexHull
 
 from crisp_ik.arrays import Array
 from crisp_ik.collision.bodies import Obstacle
+from crisp_ik.description.ground import Grounded, ground_of
 from crisp_ik.description.robot import Robot
 from crisp_ik.files import PathLike
 from crisp_ik.plots.figure import COLOURS, as_text, save
@@ -22,7 +23,7 @@ _MARGIN = 0.15  # m around the sweep
 
 
 class Scene(NamedTuple):
-    """`landmarks` are points of the board, or a fixed camera's place. All is in the base frame."""
+    """`landmarks` are points of the board, or a camera's places. All is on the ground's axes."""
 
     robot: Robot
     views: Array
@@ -33,7 +34,7 @@ class Scene(NamedTuple):
 
 def draw_plan(path: PathLike, scene: Scene) -> None:
     postures = np.vstack([np.linspace(a, b, _STEPS) for a, b in pairwise(scene.views)])
-    joints = scene.robot.chain.origins(postures)
+    joints = Grounded(scene.robot, scene.robot.tip).origins(postures)
     skeletons = np.concatenate([np.zeros((len(joints), 1, 3)), joints], axis=1)
     everything = np.vstack([skeletons.reshape(-1, 3), scene.landmarks])
     extent = np.array([everything.min(axis=0) - _MARGIN, everything.max(axis=0) + _MARGIN])
@@ -54,19 +55,19 @@ def draw_plan(path: PathLike, scene: Scene) -> None:
     handles, labels = axes.get_legend_handles_labels()
     named = dict(zip(labels, handles, strict=True))
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=6)
-    figure.suptitle(f"The sweep of the joints, in {as_text(scene.robot.base)}")
+    figure.suptitle(f"The sweep of the joints, in {as_text(ground_of(scene.robot))}")
     save(figure, path)
 
 
 def _draw_obstacles(axes: Axes, scene: Scene, columns: list[int], extent: Array) -> None:
     """Only the part near the sweep, since a floor or a sloping table would hide it all."""
-    robot = scene.robot
-    fixed = robot.tree.fixed_to(robot.base)
+    ground = ground_of(scene.robot)
+    fixed = scene.robot.tree.fixed_to(ground)
     colours: dict[str, str] = {}
     for obstacle in scene.obstacles:
-        if (obstacle.link or robot.base) not in fixed:
+        if (obstacle.link or ground) not in fixed:
             continue
-        pose = fixed[obstacle.link or robot.base] @ obstacle.matrix
+        pose = fixed[obstacle.link or ground] @ obstacle.matrix
         around = obstacle.shape.padding * np.vstack([np.eye(3), -np.eye(3)])
         own = (obstacle.shape.corners[:, None] + around).reshape(-1, 3)
         outline = _cut_to(own @ pose[:3, :3].T + pose[:3, 3], extent)[:, columns]

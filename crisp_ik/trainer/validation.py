@@ -27,6 +27,7 @@ _FOLDS = 5
 _LEAST_GAIN = 0.9  # of the URDF's held-out error
 # Fewer rows cannot spare a region, and more leave none unseen.
 _ROWS_FOR_REGIONS = range(60, 601)
+_LOGGED_ROWS_FOR_REGIONS = range(60, 3001)
 _REGIONS = 4
 _MOST_SURPRISE = 1.8  # the most by which regions that were left out may widen the expected error
 _MOST_HELD_OUT_SURPRISE = 3.0  # and the most by which held-out rows may
@@ -94,7 +95,9 @@ def surprise_elsewhere(fit: Fit) -> float:
     describes well gives about 1.
     """
     rows = fit.data[0]
-    if len(fit.data) > 1 or not rows.has_frame or len(rows) not in _ROWS_FOR_REGIONS:
+    is_a_log = rows.alike is not rows.configurations
+    has_few_places = len(rows) in (_LOGGED_ROWS_FOR_REGIONS if is_a_log else _ROWS_FOR_REGIONS)
+    if len(fit.data) > 1 or not (rows.is_sequence and has_few_places):
         return 1.0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # An empty region does no harm.

@@ -1,6 +1,7 @@
 import os
 import signal
 import threading
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -191,3 +192,42 @@ def test_a_lerobot_arm_gets_degrees_in_small_steps_and_keeps_its_gripper():
     follower.config.use_degrees = False
     with pytest.raises(crisp_ik.InputError, match="use_degrees=True"):
         crisp_ik.LeRobotArm(follower, robot)
+
+
+def test_a_camera_on_a_head_is_planned_for_and_the_floor_stays_put(cli):
+    desk = desk_cells.panda_with_a_head_camera(0, (640, 360, 450))
+    robot = desk.robot
+    arm = robot.between(robot.root, robot.tip)
+    visited, move_to = [], desk.move_to
+    desk.move_to = lambda joints, _seconds: (visited.append(joints), move_to(joints))
+    care = replace(HASTY, ignore_collisions=False, floor=0.0)
+    model = crisp_ik.calibrate(robot, desk, desk, views=16, board=desk.board, care=care)
+    assert model.cameras["camera"].pose == pytest.approx(desk.standing, abs=0.01)
+    assert np.ptp(visited, axis=0)[:2].min() > 0.5
+    upright = crisp_ik.CollisionChecker(arm, floor=0.0)
+    assert all(upright.is_clear(joints[2:]) for joints in visited)
+
+    Path("robot.urdf").write_text(robot.urdf)
+    words = ["--urdf", "robot.urdf", "--tip", robot.tip, "--square", 0.015, "--terms", "geometry"]
+    printed = cli("train", "arm_views.csv", *words, "-o", "on_the_ground.npz")
+    assert "found a camera on head" in printed
+    assert "Outliers" not in printed
+
+
+def test_a_weight_is_asked_for_and_next_weeks_check_weighs_another():
+    cell = crisp_ik.SimulatedCell()
+    weight = crisp_ik.Payload(2.0, (0.0, 0.0, 0.05))
+
+    def agrees(question):
+        if "Is it o" in question:
+            cell.hold(weight if "Is it on?" in question else 0.0)
+        return True
+
+    options = {"care": replace(HASTY, ignore_collisions=False), "board": cell.board}
+    options["operator"] = SimpleNamespace(say=print, agrees=agrees)
+    model = crisp_ik.calibrate(cell.robot, cell, cell, views=20, payload=2.0, **options)
+    assert Path("arm.report.html").read_text().count("Nm/rad") >= 2
+    cell.hold(1.0)
+    verdict = crisp_ik.check(model, cell, cell, **options)
+    assert (verdict.holds, verdict.cause) == (False, "payload")
+    assert verdict.size == pytest.approx(1.0, abs=0.3)

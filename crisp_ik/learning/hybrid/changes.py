@@ -31,7 +31,9 @@ _LEAST_SCORE = 35.0
 _LEAST_SCORE_A_ROW = 0.15
 _CLEAR_GAIN = 15.0  # nats
 _MENDED = 0.6  # share of the error that may be left once the changes are allowed for
+_PLAINLY_MENDED = 0.3
 _LEAST_SIZE = 2e-4  # m; a smaller change does not matter. It must also be larger than what is left.
+_LEAST_SPARE = 0.1
 _BOTH = (FRAME, MARKER)
 _NO_WORSE = 3.0  # nats
 
@@ -78,7 +80,16 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
         best = split
         parts = split_parts
         causes[row] = cause
-    if not causes or _typical_error(best, parts) > _MENDED * _typical_error(fit, [index]):
+    if not causes:
+        return []
+    of_the_geometry = best.log_evidence
+    share_left = _typical_error(best, parts) / _typical_error(fit, [index])
+    if _PLAINLY_MENDED < share_left < 1:
+        # The arm's own sag may hide a change, or in a continuous log pass for one.
+        whole, _ = _split(fit, index, [], stage="physical")
+        best, _ = _split(fit, index, sorted(causes), stage="physical")
+        share_left = _typical_error(best, parts) / _typical_error(whole, [index])
+    if share_left > _MENDED:
         return []
     found = [
         _refined(best, before, after, all_rows, causes[row])
@@ -89,7 +100,7 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
     roles = {_role_of(fit, index, change.cause) for change in found}
     if len(roles) == 1 and rows.has_frame:
         simpler, _ = _split(fit, index, sorted(causes), tuple(roles))
-        if simpler.log_evidence > best.log_evidence - _NO_WORSE:
+        if simpler.log_evidence > of_the_geometry - _NO_WORSE:
             return [change._replace(roles=tuple(roles)) for change in found]
     return found
 
@@ -118,8 +129,9 @@ def small_change_in(fit: Fit, first: Fit, index: int) -> list[Change]:
     for (row, end), cause in causes.items():
         split, (before, after) = _split(fit, index, [row], (end,), "physical")
         size = float(np.median(split.estimate.distances(before, split.data[after])))
-        is_large = size > max(_LEAST_SIZE, 3 * _typical_error(split, [before, after]))
-        if is_large and split.log_evidence > best_evidence:
+        left = _typical_error(split, [before, after])
+        is_large = size > max(_LEAST_SIZE, 3 * left)
+        if is_large and left < _typical_error(fit, [index]) and split.log_evidence > best_evidence:
             best_evidence = split.log_evidence
             found = [Change(row, cause, size, (end,))]
     return [_at_its_best_row(fit, index, change, best_evidence) for change in found]
@@ -216,8 +228,10 @@ def _split(
 
 
 def _typical_error(fit: Fit, parts: list[int]) -> float:
-    """The RMS miss, without the three worst rows, so that a few outliers have no say."""
-    misses = np.concatenate([fit.estimate.distances(part, fit.data[part]) for part in parts])
+    """The RMS miss that new rows would have, without the three worst, which may be outliers."""
+    # A short part has nearly as many unknowns as numbers, and so fits itself whatever happened.
+    spare = np.maximum(1 - fit.leverages, _LEAST_SPARE)
+    misses = np.concatenate([fit.estimate.distances(n, fit.data[n]) / spare[n] for n in parts])
     return rms(np.sort(misses)[:-3])
 
 

@@ -4,7 +4,7 @@ A step is Gauss-Newton's, with the rows weighted by their loss. It is halved unt
 falls. Between steps, the priors' spreads and the noise are moved toward a higher evidence.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from crisp_ik.measurements.kind import Measurements
 # Rows are linearised in pieces of at most this size, which bounds the memory.
 _MOST_RESIDUALS_A_PIECE = 40_000
 _MOST_ROWS_A_PIECE = 1500
+_MOST_ROWS_KEPT = 40_000
 _HALVINGS = 8
 _SETTLED_GAIN = 0.5  # nats; the fit has settled when a step gains less
 _SETTLED_NOISE = 0.04  # and changes the noise by less than this share
@@ -115,20 +116,37 @@ class Fit:
 
     def weighed(self, first: str | None = None) -> list[Weighed]:
         """The rows, linearised at the present estimate. `first` is as in `Linearised.of`."""
+        return list(self._each_weighed(first))
+
+    def _each_weighed(self, first: str | None = None) -> Iterator[Weighed]:
         if self.kernel is not None:
             first = first or self.kernel.tip
-        weighed = []
         for index, rows in enumerate(self.data):
             start = 0
             for part in _parts_of(rows):
                 shares = self.row_weight * rows.shares[start : start + len(part)]
                 linear = Linearised.of(Piece(index, part, shares), self.estimate, first)
-                weighed.append(Weighed.of(linear, self.noise))
+                yield Weighed.of(linear, self.noise)
                 start += len(part)
-        return weighed
+
+    def _summed(self) -> tuple[Equations, list[Weighed]]:
+        """The equations of all the rows, and the pieces by which to judge a step.
+
+        Of a very long table only some are kept, and each counts for those that are not.
+        """
+        kept: list[Weighed] = []
+
+        def keeping_some() -> Iterator[Weighed]:
+            for number, each in enumerate(self._each_weighed()):
+                stride = 1 + len(self.data[each.linear.piece.setup]) // _MOST_ROWS_KEPT
+                if number % stride == 0:
+                    kept.append(each.counted(stride))
+                yield each
+
+        return self.equations(keeping_some()), kept
 
     def equations(
-        self, weighed: list[Weighed], also: Array | None = None, with_kernel: bool = True
+        self, weighed: Iterable[Weighed], also: Array | None = None, with_kernel: bool = True
     ) -> Equations:
         """For the groups' parameters, and `also` for those. Without the kernel, that is held."""
         columns = [group.columns for group in self.groups]
@@ -149,8 +167,7 @@ class Fit:
 
     def step(self, prune: bool = True, learn_noise: bool = True) -> "Fit":
         """With `prune`, optional groups that the rows do not show are dropped."""
-        weighed = self.weighed()
-        equations = self.equations(weighed)
+        equations, weighed = self._summed()
         block = self.kernel_block(equations)
         posterior = maximise_evidence(equations, block, self.groups, prune)
         if len(posterior.groups) == len(self.groups):

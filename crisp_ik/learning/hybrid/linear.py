@@ -5,7 +5,7 @@ base. So a row of any kind, even a picture, comes down to a 6x6 information matr
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -248,6 +248,11 @@ class Weighed(NamedTuple):
         squares = covariance.squares(linear.residuals)
         loss = Loss.of(np.isfinite(linear.residuals), squares)
         return cls(linear, covariance, loss, linear.piece.shares * loss.weights(squares))
+
+    def counted(self, times: int) -> "Weighed":
+        piece = self.linear.piece
+        linear = replace(self.linear, piece=piece._replace(shares=times * piece.shares))
+        return self if times == 1 else self._replace(linear=linear, weights=times * self.weights)
 
     def cost(self, residuals: Array) -> float:
         return float(self.linear.piece.shares @ self.loss.costs(self.covariance.squares(residuals)))

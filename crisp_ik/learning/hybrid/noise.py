@@ -29,6 +29,7 @@ _STUDENT_FREEDOM = 5.0  # The fewer, the less a far-off row counts.
 _LEAST_WEIGHT = 0.03
 # Most rows always count, so that a fit cannot end on the few that happen to suit it.
 _MOST_LEFT_OUT = 0.3
+_WIDE_ROW = 20  # residuals, as a picture has
 _UPDATES = 5  # of the levels, for each step of the fit
 _SETTLED = 0.01  # They end early when no level changes by more than this share.
 
@@ -149,6 +150,10 @@ class _Sums:
         """tr(C^-1 V) for each part V of the covariance: how many residuals that part explains."""
         covariance = self._covariance
         counted = self._sample.shares * (self._weights > 0)
+        if self._seen.shape[1] > _WIDE_ROW:
+            # Such a row's weight takes up nearly any error of the levels, which would then creep.
+            # Counting by the weights ends at the same levels, at once (Kent, Tyler and Vardi).
+            counted = self._weights
         of_joints = np.einsum("nrj,njr->nr", covariance.joint_part, covariance.gain)
         own = np.bincount(self._groups, counted @ (self._seen - of_joints))
         return np.append(own, counted @ of_joints.sum(axis=1))

@@ -59,7 +59,8 @@ class PlanningScene:
         planning_frame = scene.robot_state.joint_state.header.frame_id
         obstacles = []
         for thing in things:
-            obstacles += obstacles_of(thing, self._in_base(model, thing.header, planning_frame))
+            in_base = self._in_base(model, thing.header, planning_frame)
+            obstacles += obstacles_of(thing, in_base, model.robot.base)
         for held in attached:
             in_link = _frame_in_link(model, held.object.header.frame_id, held.link_name)
             obstacles += obstacles_of(held.object, in_link, held.link_name, held.touch_links)
