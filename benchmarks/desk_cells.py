@@ -160,7 +160,7 @@ def panda_with_a_fixed_camera(seed: int, optics: Optics = _HD) -> Desk:
 
 
 def panda_with_a_head_camera(seed: int, optics: Optics = _HD) -> Desk:
-    """A head on a post pans and tilts. The chain runs from it to the tool, which holds the board."""
+    """A head on a post pans and tilts. The chain runs from it to the board on the tool."""
     fixed = panda_with_a_fixed_camera(seed, (8, 8, 8.0))
     camera = fixed.standing
     heading = np.arctan2(camera[1, 2], camera[0, 2])

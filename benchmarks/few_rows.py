@@ -3,12 +3,15 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import crisp_ik
 from benchmarks import real_sets
 from benchmarks.output import print_table
+from crisp_ik.measurements.camera_pose import CameraPoses
+from crisp_ik.trainer import procedure
 from crisp_ik.trainer.suggestion import most_informative
 
 Rows = Iterator[list[object]]
@@ -68,6 +71,19 @@ def one_sided(folder: Path) -> Rows:
         ]
 
 
+def second_fits(folder: Path) -> Rows:
+    """Training fits twice in two cases. Each is scored with and without its second fit."""
+    sets = {f"Gen3 Lite, {name}": data for name, data in real_sets.gen3_lite_sets(folder).items()}
+    trusting = patch.object(procedure, "_ROWS_PER_VOTE", 1.0)
+    cases = [("Near the URDF", name, data, trusting) for name, data in sets.items()]
+    one_noise = patch.object(CameraPoses, "alternative_weights", lambda _: None)
+    cases.append(("Directions weighed alike", "FR3", real_sets.fr3_set(folder), one_noise))
+    for second_fit, name, data, without_it in cases:
+        with without_it:
+            before = mean_mm(data.train(), data)
+        yield [second_fit, name, before, mean_mm(data.train(), data)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=real_sets.data_folder())
@@ -92,13 +108,8 @@ def main() -> None:
         ["Trained on", "URDF", "hybrid", "Expected", "Within twice expected"],
         one_sided(arguments.data),
     )
-    fr3 = real_sets.fr3_set(arguments.data)
-    figures = fr3.evaluate(fr3.train()).figures()
-    print_table(
-        "FR3, wrist camera, mean mm",
-        ["URDF", "hybrid"],
-        [[figures["urdf_mean_mm"], figures["model_mean_mm"]]],
-    )
+    header = ["Second fit", "Set", "Without it", "With it"]
+    print_table("Second fits, mean mm", header, second_fits(arguments.data))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.motion.control.controller import Command, End, Outcome, Reference
+from crisp_ik.motion.control.controller import Command, Ending, Outcome, Reference
 
 CYCLE = 0.004
 
@@ -134,9 +134,9 @@ class ModelledController:
             if self.has_one_goal_handle and self._running_goal is not None:
                 self._unread.append(take)
             elif not self._take(command):
-                goal.outcome = Outcome(End.REJECTED)
+                goal.outcome = Outcome(Ending.REJECTED)
             else:
-                self._end_goal(Outcome(End.CANCELED, "a new goal came", -1))
+                self._end_goal(Outcome(Ending.CANCELED, "a new goal came", -1))
                 goal.is_accepted = True
                 self._running_goal = goal
                 if goal.is_unwanted:
@@ -202,7 +202,7 @@ class ModelledController:
     def _cancel(self, goal: Goal) -> None:
         if goal is self._running_goal:
             self._points = []
-            self._end_goal(Outcome(End.CANCELED, "", 0))
+            self._end_goal(Outcome(Ending.CANCELED, "", 0))
 
     def _end_goal(self, outcome: Outcome) -> None:
         if self._running_goal is not None:
@@ -247,6 +247,6 @@ class ModelledController:
         elif self._points:
             joints = self._points[-1][0]
             self._points = []
-            self._end_goal(Outcome(End.SUCCEEDED, "", 0))
+            self._end_goal(Outcome(Ending.SUCCEEDED, "", 0))
         self.commanded.append(joints)
         self._velocity = velocity

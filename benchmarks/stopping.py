@@ -19,7 +19,7 @@ from benchmarks.output import print_table
 from benchmarks.relay_safety import smooth_move, worn_panda
 from benchmarks.relayed_controller import RelayedController
 from crisp_ik.arrays import Array
-from crisp_ik.motion.control.controller import End
+from crisp_ik.motion.control.controller import Ending
 from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.following.tolerances import RECORDING, Tolerances
 from crisp_ik.motion.planning.timing import joint_move
@@ -75,7 +75,7 @@ class _Relayed:
     @property
     def has_succeeded(self) -> bool | None:
         outcome = self._goal and self._goal.outcome
-        return None if self._goal is None else bool(outcome and outcome.end is End.SUCCEEDED)
+        return None if self._goal is None else bool(outcome and outcome.end is Ending.SUCCEEDED)
 
     def _ask(self, request: Request) -> None:
         if self.controller.has_one_goal_handle or self._rng.random() < 0.5:

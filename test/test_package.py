@@ -1,6 +1,7 @@
 """The package's shape: what imports what, and what works without which."""
 
 import ast
+import graphlib
 import os
 import re
 from pathlib import Path
@@ -93,3 +94,17 @@ def test_the_version_is_the_same_for_pip_and_ros():
 @pytest.mark.parametrize("name", crisp_ik.__all__)
 def test_public_names_exist_and_are_documented(name):
     assert getattr(crisp_ik, name).__doc__
+
+
+def test_the_trainer_has_no_circle_of_imports():
+    imports = {
+        path.stem: re.findall(r"from crisp_ik\.trainer(?:\.| import )(\w+)", path.read_text())
+        for path in (ROOT / "crisp_ik" / "trainer").glob("*.py")
+    }
+    assert "procedure" in graphlib.TopologicalSorter(imports).static_order()
+
+
+def test_each_class_name_means_one_thing():
+    sources = (path.read_text() for path in (ROOT / "crisp_ik").rglob("*.py"))
+    names = [name for text in sources for name in re.findall(r"^class ([A-Z]\w+)", text, re.M)]
+    assert {name for name in names if names.count(name) > 1} == set()

@@ -23,7 +23,7 @@ _UPRIGHT = np.cos(np.radians(5))
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TableTop:
     """The surface under the board. It may be `rise` higher, and `slope` more for each metre away.
 
     Attributes:
@@ -37,7 +37,7 @@ class Table:
     radius: float
 
     @classmethod
-    def of(cls, survey: Survey, radius: float | None = None) -> "Table":
+    def of(cls, survey: Survey, radius: float | None = None) -> "TableTop":
         """By default it goes on as far as the arm reaches."""
         # A board's z points away from whoever looks at it.
         flipped = rigid(survey.rows.points.mean(axis=0), Rotation.from_euler("x", np.pi))
@@ -68,7 +68,7 @@ class Table:
 
 
 def with_the_cell(
-    checker: CollisionChecker, survey: Survey, table: Table | None, start: Array
+    checker: CollisionChecker, survey: Survey, table: TableTop | None, start: Array
 ) -> CollisionChecker:
     """With the camera, and the table or else the board that the arm carries.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.calibration.bounds import Bounds, Room
-from crisp_ik.calibration.keep_out import Table, with_the_cell
+from crisp_ik.calibration.keep_out import TableTop, with_the_cell
 from crisp_ik.calibration.photographer import Photographer
 from crisp_ik.calibration.station import Mover, Operator
 from crisp_ik.calibration.survey import Survey
@@ -79,7 +79,7 @@ class Cell:
         self.robot = wishes.limits.robot
         robot = self.robot
         shows_a_table = survey.rows.on_wrist and not robot.upward_axes
-        self.table = Table.of(survey, wishes.table_radius) if shows_a_table else None
+        self.table = TableTop.of(survey, wishes.table_radius) if shows_a_table else None
         focus = survey.standing_part[:3, 3] if self.table is None else self.table.pose[:3, 3]
         if robot.upward_axes:  # A head looks wherever the tool is.
             focus = Grounded(robot, robot.tip).places(start[None])[0]

@@ -23,7 +23,7 @@ from crisp_ik.description.ground import Grounded
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import load
 from crisp_ik.motion.control.joints import JointSet
-from crisp_ik.plots.plan import Scene, draw_plan
+from crisp_ik.plots.plan import Sweep, draw_plan
 
 _SURVEY = ".mount.npz"
 _QUESTION = "The whole arm will move. Is the space clear, and the cable free?"
@@ -70,7 +70,7 @@ class Recording:
         for line in cell.describe(views, len(self.logbook)):
             self._operator.say(line)
         picture = self._path.with_suffix(".plan.png")
-        draw_plan(picture, _scene_of(cell, views))
+        draw_plan(picture, _sweep_of(cell, views))
         self._operator.say(f"The plan is in {self._plan_file}. Look at its picture, {picture}.")
         if not self._operator.agrees(_QUESTION):
             return None
@@ -143,7 +143,7 @@ def _on_any_turn(cell: Cell) -> Callable[[Array, Array], bool]:
     return stays_inside
 
 
-def _scene_of(cell: Cell, views: Array) -> Scene:
+def _sweep_of(cell: Cell, views: Array) -> Sweep:
     survey = cell.survey
     corners = np.column_stack([survey.rows.points, np.ones(len(survey.rows.points))])
     standing = survey.standing_part
@@ -152,4 +152,4 @@ def _scene_of(cell: Cell, views: Array) -> Scene:
     if robot.upward_axes:
         board = Grounded(robot, robot.base).places(views)
     obstacles = cell.checker.obstacles if cell.checker else ()
-    return Scene(cell.robot, views, board, obstacles, cell.room.box)
+    return Sweep(cell.robot, views, board, obstacles, cell.room.box)

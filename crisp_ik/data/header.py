@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from crisp_ik.data.layouts import MATRIX, Layout
+from crisp_ik.data.layouts import MATRIX, MakerLayout
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat, plain_key
 from crisp_ik.data.times import time_unit_of
 from crisp_ik.description.tree import listed
@@ -64,7 +64,7 @@ class Header:
         cells: list[str],
         joint_names: tuple[str, ...],
         table_format: TableFormat,
-        layout: Layout | None = None,
+        layout: MakerLayout | None = None,
         other_joints: tuple[str, ...] = (),
     ) -> None:
         self.cells = cells

@@ -11,7 +11,7 @@ MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
 
 
 @dataclass(frozen=True)
-class Layout:
+class MakerLayout:
     """`columns` gives the plain table's names, such as "qw" or "joint1", their column numbers."""
 
     name: str
@@ -35,11 +35,11 @@ def _joints(keys: list[str], stem: str, first: int = 1) -> dict[str, int]:
     return {f"joint{number + 1}": keys.index(f"{stem}{number + first}") for number in numbers}
 
 
-def _kuka(keys: list[str], _above: list[list[str]]) -> Layout | None:
+def _kuka(keys: list[str], _above: list[list[str]]) -> MakerLayout | None:
     pose = _renamed(keys, "x y z a b c", "x y z rz ry rx")
     if not pose:
         return None
-    return Layout(
+    return MakerLayout(
         "KUKA's X, Y, Z, A, B, C",
         pose | _joints(keys, "a"),
         "ZYX",
@@ -48,10 +48,10 @@ def _kuka(keys: list[str], _above: list[list[str]]) -> Layout | None:
     )
 
 
-def _fanuc(keys: list[str], _above: list[list[str]]) -> Layout | None:
+def _fanuc(keys: list[str], _above: list[list[str]]) -> MakerLayout | None:
     pose = _renamed(keys, "x y z w p r", "x y z rx ry rz")
     return (
-        Layout(
+        MakerLayout(
             "Fanuc's X, Y, Z, W, P, R", pose, "xyz", in_mm_and_degrees=True, is_a_controllers=True
         )
         if pose
@@ -59,11 +59,11 @@ def _fanuc(keys: list[str], _above: list[list[str]]) -> Layout | None:
     )
 
 
-def _abb(keys: list[str], _above: list[list[str]]) -> Layout | None:
+def _abb(keys: list[str], _above: list[list[str]]) -> MakerLayout | None:
     pose = _renamed(keys, "x y z q1 q2 q3 q4", "x y z qw qx qy qz")
     if not pose or {"q0", "q5", "qw", "rx", "roll"} & set(keys):
         return None
-    return Layout(
+    return MakerLayout(
         "ABB's x, y, z, q1 to q4",
         pose | _joints(keys, "rax"),
         in_mm_and_degrees=True,
@@ -71,17 +71,17 @@ def _abb(keys: list[str], _above: list[list[str]]) -> Layout | None:
     )
 
 
-def _rtde(keys: list[str], _above: list[list[str]]) -> Layout | None:
+def _rtde(keys: list[str], _above: list[list[str]]) -> MakerLayout | None:
     pose = _renamed(keys, " ".join(f"actualtcppose{n}" for n in range(6)), "x y z rx ry rz")
     joints = _joints(keys, "actualq", 0)
     if not pose and not joints:
         return None
-    return Layout(
+    return MakerLayout(
         "Universal Robots' RTDE", pose | joints, "rotvec" if pose else None, is_a_controllers=True
     )
 
 
-def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:
+def _matrix(keys: list[str], _above: list[list[str]]) -> MakerLayout | None:
     ours = "r11 r12 r13 x r21 r22 r23 y r31 r32 r33 z"
     for stem in ("t", "m", "h", "a"):
         for first in (0, 1):
@@ -90,20 +90,22 @@ def _matrix(keys: list[str], _above: list[list[str]]) -> Layout | None:
             )
             pose = _renamed(keys, theirs, ours)
             if pose:
-                return Layout("4x4 matrices, row by row", pose)
+                return MakerLayout("4x4 matrices, row by row", pose)
     return None
 
 
-def _qualisys(keys: list[str], above: list[list[str]]) -> Layout | None:
+def _qualisys(keys: list[str], above: list[list[str]]) -> MakerLayout | None:
     bodies = next((row[1:] for row in above if row[:1] == ["BODY_NAMES"]), [])
     named = list(filter(None, bodies))
     if len(named) != 1:
         return None
     pose = _renamed(keys, f"{plain_key(named[0])}x y z roll pitch yaw", "x y z rx ry rz")
-    return Layout("Qualisys's 6D export", pose, "XYZ", in_mm_and_degrees=True) if pose else None
+    return (
+        MakerLayout("Qualisys's 6D export", pose, "XYZ", in_mm_and_degrees=True) if pose else None
+    )
 
 
-def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
+def _motive(keys: list[str], above: list[list[str]]) -> MakerLayout | None:
     rows = list(dropwhile(lambda row: row[0] != "Format Version", filter(any, above)))
     if len(rows) < 3:
         return None
@@ -119,10 +121,10 @@ def _motive(keys: list[str], above: list[list[str]]) -> Layout | None:
     pose = _renamed(own, "x y z qx qy qz qw", "x y z qx qy qz qw")
     units = {"Meters": "m", "Centimeters": "cm", "Millimeters": "mm"}
     unit = units.get(facts.get("Length Units", ""))
-    return Layout("OptiTrack Motive's export", pose, length_unit=unit) if pose else None
+    return MakerLayout("OptiTrack Motive's export", pose, length_unit=unit) if pose else None
 
 
-def _plotjuggler(cells: list[str]) -> Layout | None:
+def _plotjuggler(cells: list[str]) -> MakerLayout | None:
     if "__time" not in cells:
         return None
     ends = {"position": "", "point": "", "translation": "", "orientation": "q", "rotation": "q"}
@@ -134,18 +136,18 @@ def _plotjuggler(cells: list[str]) -> Layout | None:
             own.append(ends[pose[1]] + pose[2])
         else:
             own.append(joint[1] if joint else "")
-    return Layout(
+    return MakerLayout(
         "PlotJuggler's export",
         {name: own.index(name) for name in own if name and own.count(name) == 1},
     )
 
 
-_BY_KEYS: tuple[Callable[[list[str], list[list[str]]], Layout | None], ...] = (
+_BY_KEYS: tuple[Callable[[list[str], list[list[str]]], MakerLayout | None], ...] = (
     _motive, _qualisys, _rtde, _matrix, _kuka, _fanuc, _abb,
 )  # fmt: skip
 
 
-def layout_of(cells: list[str], above: list[list[str]]) -> Layout | None:
+def layout_of(cells: list[str], above: list[list[str]]) -> MakerLayout | None:
     """`cells` is the header, and `above` the rows before it."""
     keys = [plain_key(re.sub(r"[\[(].*[\])]$", "", cell[:200])) for cell in cells]
     found = (recognise(keys, above) for recognise in _BY_KEYS)

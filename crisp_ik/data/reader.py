@@ -24,7 +24,7 @@ from crisp_ik.data.header import (
     unit_of,
 )
 from crisp_ik.data.kind_columns import KIND_COLUMNS
-from crisp_ik.data.layouts import MATRIX, Layout, layout_of
+from crisp_ik.data.layouts import MATRIX, MakerLayout, layout_of
 from crisp_ik.data.table_format import ANGLE_UNITS, LENGTH_UNITS, TableFormat
 from crisp_ik.data.times import seconds_in, time_unit_of
 from crisp_ik.description.robot import Robot
@@ -132,7 +132,7 @@ class Reader:
     def _first_rows(self) -> list[list[str]]:
         return [cells for _, cells in islice(self._text.rows(self._has_header), 5)]
 
-    def _layout_of(self, cells: list[str], above: list[list[str]]) -> Layout | None:
+    def _layout_of(self, cells: list[str], above: list[list[str]]) -> MakerLayout | None:
         """A user who has named the pose's columns has said how to read it."""
         said = self.format.prefix or any(
             name in POSE_COLUMNS and not value.startswith("-")

@@ -19,7 +19,9 @@ class Grounded:
         self.chain = arm.chain
         names = arm.joint_names
         at_rest = robot.tree.complete({})
-        self._at_rest = np.array([at_rest[name] * (name not in robot.joint_names) for name in names])
+        self._at_rest = np.array(
+            [at_rest[name] * (name not in robot.joint_names) for name in names]
+        )
         self._choice = np.array([[float(a == b) for b in names] for a in robot.joint_names])
 
     def joints(self, of_the_robot: Array) -> Array:

@@ -54,7 +54,7 @@ class Packed:
         self._coupling = flat.get(keys.COUPLING, np.empty(0)).reshape(-1, 3)
         if not np.isin(self._coupling[:, 0], np.arange(self.dof)).all():
             raise InputError("an axis of the model follows a joint that it does not have")
-        if not np.isin(flat.get(keys.DOUBTED, ()), np.arange(self.parameter_count)).all():
+        if not np.isin(flat.get(keys.UNCERTAIN, ()), np.arange(self.parameter_count)).all():
             raise InputError("the model has errors of a parameter that it does not have")
         if self._sizes[keys.TERMS]:
             kinds = self._sizes[keys.COMPLIANCES] // (3 * self.axes)
@@ -185,11 +185,16 @@ class Packed:
             self._expect(
                 keys.ANCHORS, 2 * axes * min(sizes[keys.ANCHORS] // (2 * axes), MAX_ANCHORS)
             )
-            doubted = min(sizes[keys.DOUBTED], self.parameter_count)
-            self._expect(keys.DOUBTED, doubted)
-            draws = sizes[keys.PLAUSIBLE_ERRORS] // max(doubted, 1)
-            self._expect(keys.PLAUSIBLE_ERRORS, draws * doubted)
-            for key in (keys.KERNEL_KIND, keys.ERROR_FLOOR, keys.KERNEL_SPREAD, keys.ANCHOR_RADIUS):
+            uncertain = min(sizes[keys.UNCERTAIN], self.parameter_count)
+            self._expect(keys.UNCERTAIN, uncertain)
+            draws = sizes[keys.PLAUSIBLE_ERRORS] // max(uncertain, 1)
+            self._expect(keys.PLAUSIBLE_ERRORS, draws * uncertain)
+            for key in (
+                keys.KERNEL_KIND,
+                keys.ERROR_FLOOR,
+                keys.KERNEL_DEVIATION,
+                keys.ANCHOR_RADIUS,
+            ):
                 self._expect(key, 1)
 
     def _check_loads(self) -> None:

@@ -42,11 +42,11 @@ SECTION_COUNT = 33
     COMPLIANCES,  # (kinds of load, axes, 3); absent if no load is known
     KINDS_IN_USE,  # those after so many have no compliance
     # The uncertainty of hybrid
-    DOUBTED,  # the numbers of the parameters that were fitted; the others have no error
-    PLAUSIBLE_ERRORS,  # (draws, doubted parameters)
+    UNCERTAIN,  # the numbers of the parameters that were fitted; the others have no error
+    PLAUSIBLE_ERRORS,  # (draws, uncertain parameters)
     COMPLIANCE_DEVIATIONS,  # of each, beside those errors
     ERROR_FLOOR,
-    KERNEL_SPREAD,
+    KERNEL_DEVIATION,
     ANCHORS,  # (features, anchors)
     ANCHOR_RADIUS,
 ) = range(SECTION_COUNT)

@@ -165,7 +165,7 @@ class Corners(Measurements):
         if self.trusts_lens:
             lens_spreads = np.zeros(LENS_VALUES)
         values = np.append(self.lens, np.zeros(paper.UNKNOWNS))
-        return values, np.append(lens_spreads, paper.spreads(self.scale_slack))
+        return values, np.append(lens_spreads, paper.deviations(self.scale_slack))
 
     def parts(self, count: int) -> list[Part]:
         of_camera, of_board = ("marker", "frame") if self.on_wrist else ("frame", "marker")

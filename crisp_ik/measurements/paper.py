@@ -13,9 +13,9 @@ PRINTED_TOLERANCE = 3e-3  # how well an office printer keeps the size, as a shar
 MEASURED_TOLERANCE = 5e-4  # and how well a ruler tells it
 _LEAST_TOLERANCE = 1e-6  # stands for an exact board
 _MOST_TOLERANCE = 0.03  # no printer is further off
-_STRETCH_SPREAD = 3e-3  # a share; printers feed paper less exactly than they scan it
-_BOW_SPREAD = 1e-3  # m, for a sheet glued to card
-_RIPPLE_SPREAD = 1e-4  # m
+_STRETCH_DEVIATION = 3e-3  # a share; printers feed paper less exactly than they scan it
+_BOW_DEVIATION = 1e-3  # m, for a sheet glued to card
+_RIPPLE_DEVIATION = 1e-4  # m
 _FIRST_BOW = 2  # its place among the unknowns
 _FIRST_RIPPLE = 5
 UNKNOWNS = 12
@@ -31,12 +31,12 @@ def checked_tolerance(size_tolerance: float) -> float:
     return max(size_tolerance, _LEAST_TOLERANCE)
 
 
-def spreads(size_tolerance: float) -> Array:
+def deviations(size_tolerance: float) -> Array:
     """The prior of each unknown."""
-    bows = [_BOW_SPREAD] * (_FIRST_RIPPLE - _FIRST_BOW)
-    ripples = [_RIPPLE_SPREAD] * (UNKNOWNS - _FIRST_RIPPLE)
+    bows = [_BOW_DEVIATION] * (_FIRST_RIPPLE - _FIRST_BOW)
+    ripples = [_RIPPLE_DEVIATION] * (UNKNOWNS - _FIRST_RIPPLE)
     # A ruler along one side says nothing of the other. Only an exact board has no stretch.
-    stretch = _STRETCH_SPREAD if size_tolerance > _LEAST_TOLERANCE else _LEAST_TOLERANCE
+    stretch = _STRETCH_DEVIATION if size_tolerance > _LEAST_TOLERANCE else _LEAST_TOLERANCE
     return np.array([size_tolerance, stretch, *bows, *ripples])
 
 

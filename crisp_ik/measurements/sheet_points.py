@@ -37,7 +37,7 @@ class SheetPoints(Points):
 
     def first_guess(self, poses: Array) -> tuple[Array, Array]:
         """The paper, and then how far it has slid along x and y since the pictures."""
-        deviations = np.append(paper.spreads(self.size_tolerance), [_SLIDE, _SLIDE])
+        deviations = np.append(paper.deviations(self.size_tolerance), [_SLIDE, _SLIDE])
         return np.zeros(len(deviations)), deviations
 
     def parts(self, count: int) -> list[Part]:

@@ -71,7 +71,8 @@ class Loading:
         self._far_mass = _FAR_IN_HEAVIEST * self.heaviest + _NEGLIGIBLE_DENSITY * self._length**3
 
         compliances = np.abs(limb.estimator.compliances)
-        self.knows_payloads = bool(compliances[PAYLOAD].any())
+        # An arm may have compliances only from the torso that it shares with one that was loaded.
+        self.knows_payloads = bool(compliances[PAYLOAD].any()) and self.heaviest > 0
         # Where no compliance is known, the other terms hold the load that was measured. Only what
         # differs from that is uncertain.
         is_fitted: Any = compliances.any(axis=(1, 2))

@@ -38,7 +38,7 @@ class ArmState(NamedTuple):
         return cls(time, joints, np.zeros_like(joints))
 
 
-class Bounds(NamedTuple):
+class CurveBounds(NamedTuple):
     """Of each joint, between the points too."""
 
     lowest: Array
@@ -95,8 +95,8 @@ class Curve(NamedTuple):
         spans = np.diff(self.times)[:, None]
         return cubic_peaks(np.diff(positions, axis=0), velocities[:-1], velocities[1:], spans)
 
-    def bounds(self) -> Bounds:
-        return Bounds(*curve_bounds(self.times, self.values))
+    def bounds(self) -> CurveBounds:
+        return CurveBounds(*curve_bounds(self.times, self.values))
 
     def points(self, rows: Array | slice) -> "Curve":
         return Curve(self.times[rows], self.values[:, rows])

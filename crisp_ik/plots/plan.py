@@ -22,7 +22,7 @@ _STEPS = 8  # postures drawn of each move
 _MARGIN = 0.15  # m around the sweep
 
 
-class Scene(NamedTuple):
+class Sweep(NamedTuple):
     """`landmarks` are points of the board, or a camera's places. All is on the ground's axes."""
 
     robot: Robot
@@ -32,39 +32,39 @@ class Scene(NamedTuple):
     tool_box: Array | None
 
 
-def draw_plan(path: PathLike, scene: Scene) -> None:
-    postures = np.vstack([np.linspace(a, b, _STEPS) for a, b in pairwise(scene.views)])
-    joints = Grounded(scene.robot, scene.robot.tip).origins(postures)
+def draw_plan(path: PathLike, sweep: Sweep) -> None:
+    postures = np.vstack([np.linspace(a, b, _STEPS) for a, b in pairwise(sweep.views)])
+    joints = Grounded(sweep.robot, sweep.robot.tip).origins(postures)
     skeletons = np.concatenate([np.zeros((len(joints), 1, 3)), joints], axis=1)
-    everything = np.vstack([skeletons.reshape(-1, 3), scene.landmarks])
+    everything = np.vstack([skeletons.reshape(-1, 3), sweep.landmarks])
     extent = np.array([everything.min(axis=0) - _MARGIN, everything.max(axis=0) + _MARGIN])
     figure = Figure(figsize=(14, 5.4), layout="constrained")
     for axes, (title, shown) in zip(figure.subplots(1, 3), _VIEWS.items(), strict=True):
         columns = list(shown)
-        sweep = LineCollection(list(skeletons[..., columns]), colors=COLOURS["hybrid"], alpha=0.08)
-        axes.add_collection(sweep)
+        lines = LineCollection(list(skeletons[..., columns]), colors=COLOURS["hybrid"], alpha=0.08)
+        axes.add_collection(lines)
         axes.plot(*skeletons[:, -1, columns].T, color=COLOURS["crisp"], lw=0.8, label="the tool")
         axes.plot(*skeletons[0][:, columns].T, "o-", color="black", label="the arm at the start")
-        axes.plot(*scene.landmarks[:, columns].T, "s", color="dimgrey", ms=2, label="what is seen")
-        _draw_obstacles(axes, scene, columns, extent)
-        if scene.tool_box is not None:
-            box = np.array(list(product(*scene.tool_box[:, columns].T)))[[0, 1, 3, 2, 0]]
+        axes.plot(*sweep.landmarks[:, columns].T, "s", color="dimgrey", ms=2, label="what is seen")
+        _draw_obstacles(axes, sweep, columns, extent)
+        if sweep.tool_box is not None:
+            box = np.array(list(product(*sweep.tool_box[:, columns].T)))[[0, 1, 3, 2, 0]]
             axes.plot(*box.T, "--", color="black", lw=1, label="the tool's box")
         axes.set(title=title, aspect="equal", xlim=extent[:, shown[0]], ylim=extent[:, shown[1]])
         axes.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")
     handles, labels = axes.get_legend_handles_labels()
     named = dict(zip(labels, handles, strict=True))
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=6)
-    figure.suptitle(f"The sweep of the joints, in {as_text(ground_of(scene.robot))}")
+    figure.suptitle(f"The sweep of the joints, in {as_text(ground_of(sweep.robot))}")
     save(figure, path)
 
 
-def _draw_obstacles(axes: Axes, scene: Scene, columns: list[int], extent: Array) -> None:
+def _draw_obstacles(axes: Axes, sweep: Sweep, columns: list[int], extent: Array) -> None:
     """Only the part near the sweep, since a floor or a sloping table would hide it all."""
-    ground = ground_of(scene.robot)
-    fixed = scene.robot.tree.fixed_to(ground)
+    ground = ground_of(sweep.robot)
+    fixed = sweep.robot.tree.fixed_to(ground)
     colours: dict[str, str] = {}
-    for obstacle in scene.obstacles:
+    for obstacle in sweep.obstacles:
         if (obstacle.link or ground) not in fixed:
             continue
         pose = fixed[obstacle.link or ground] @ obstacle.matrix

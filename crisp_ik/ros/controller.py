@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from trajectory_msgs.msg import JointTrajectory
 
-from crisp_ik.motion.control.controller import Command, End, Outcome, Reference
+from crisp_ik.motion.control.controller import Command, Ending, Outcome, Reference
 from crisp_ik.motion.curve import Curve
 from crisp_ik.ros.messages import message_of, seconds_of, stamp_at
 from crisp_ik.ros.names import ACTION, STATE, beside, is_bare_action, trajectory_topic
@@ -109,7 +109,7 @@ class RosController:
     def goal(self) -> RemoteGoal | None:
         goal = self._last_goal
         if goal is not None and goal.outcome is None and self.action_absence():
-            goal.outcome = Outcome(End.ABORTED, "has gone away")
+            goal.outcome = Outcome(Ending.ABORTED, "has gone away")
         return goal
 
     def most_points(self, joint_count: int) -> float:

@@ -7,9 +7,9 @@ from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.task import Future
 
-from crisp_ik.motion.control.controller import End, Outcome
+from crisp_ik.motion.control.controller import Ending, Outcome
 
-_ENDS = {GoalStatus.STATUS_SUCCEEDED: End.SUCCEEDED, GoalStatus.STATUS_CANCELED: End.CANCELED}
+_ENDS = {GoalStatus.STATUS_SUCCEEDED: Ending.SUCCEEDED, GoalStatus.STATUS_CANCELED: Ending.CANCELED}
 
 
 class RemoteGoal:
@@ -31,7 +31,7 @@ class RemoteGoal:
     def _on_answer(self, future: Future) -> None:
         self._handle = future.result()
         if not self._handle.accepted:
-            self.outcome = Outcome(End.REJECTED)
+            self.outcome = Outcome(Ending.REJECTED)
             return
         self.is_accepted = True
         self._handle.get_result_async().add_done_callback(self._on_result)
@@ -39,6 +39,6 @@ class RemoteGoal:
             self._handle.cancel_goal_async()
 
     def _on_result(self, future: Future) -> None:
-        end = _ENDS.get(future.result().status, End.ABORTED)
+        end = _ENDS.get(future.result().status, Ending.ABORTED)
         result = future.result().result
         self.outcome = Outcome(end, result.error_string, result.error_code)

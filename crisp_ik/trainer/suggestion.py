@@ -161,10 +161,10 @@ def _design_of(
     model = limb.estimator
     groups = _usual_priors(limb)
     parameters = np.concatenate([group.columns for group in groups])
-    spreads = np.concatenate([np.full(len(group.columns), group.spread) for group in groups])
+    deviations = np.concatenate([np.full(len(group.columns), group.deviation) for group in groups])
 
     def by_arm(joints: Array) -> Array:
-        return model.sensitivity(joints, unknown_approach(joints))[..., parameters] * spreads
+        return model.sensitivity(joints, unknown_approach(joints))[..., parameters] * deviations
 
     def planned(joints: Array) -> tuple[Measurements, Array]:
         poses = robot.chain.forward(joints)
@@ -183,12 +183,12 @@ def _design_of(
         return np.dstack(parts) / noise[:, None]
 
     columns = whitened(candidates)
-    precision = np.eye(len(spreads) + len(unknowns))
+    precision = np.eye(len(deviations) + len(unknowns))
     for block in blocks(len(known)):
         stacked = whitened(known[block]).reshape(-1, len(precision))
         precision += stacked.T @ stacked
     scored = robot.random_joints(500) if work is None else work[some_rows(len(work), 500)]
-    anywhere = by_arm(scored)[:, :3].reshape(-1, len(spreads))
+    anywhere = by_arm(scored)[:, :3].reshape(-1, len(deviations))
     workspace = np.pad(anywhere.T @ anywhere / len(scored), (0, len(unknowns)))
     return _Design(columns, np.linalg.inv(precision), workspace)
 

@@ -11,7 +11,7 @@ import crisp_ik
 from benchmarks.cells import RandomCell
 from benchmarks.relay_safety import worn_panda
 from crisp_ik.calibration.bounds import Bounds
-from crisp_ik.calibration.keep_out import Table, with_the_cell
+from crisp_ik.calibration.keep_out import TableTop, with_the_cell
 from crisp_ik.calibration.survey import Survey
 from crisp_ik.calibration.visiting import Tour
 from crisp_ik.cli import check, register
@@ -33,7 +33,7 @@ def recorded(tmp_path_factory):
 
 def test_a_lens_that_is_inexact_does_not_move_the_table(recorded):
     cell, folder, rough = recorded
-    table = Table.of(Survey.of(rough))
+    table = TableTop.of(Survey.of(rough))
     assert abs(table.pose[2, 3] - cell.table_height) < min(table.rise, 0.01)
     assert cell.least_gap() >= 0.02
     assert (folder / "views.plan.png").stat().st_size > 10_000
@@ -51,7 +51,7 @@ def test_the_tool_stays_on_the_boards_side_and_the_cable_is_spared(recorded):
 def test_the_tool_is_never_exempt_from_the_table(recorded):
     cell, _, rough = recorded
     survey, start = Survey.of(rough), cell.visited[0]
-    table = Table.of(survey)
+    table = TableTop.of(survey)
     checked = with_the_cell(cell.checker, survey, table, start).checked
     assert {link for link, other in checked if other == "the table"} >= {"link2", "link6"}
     with pytest.raises(crisp_ik.InputError, match="raise the arm first"):

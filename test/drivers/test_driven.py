@@ -220,14 +220,14 @@ def test_a_weight_is_asked_for_and_next_weeks_check_weighs_another():
 
     def agrees(question):
         if "Is it o" in question:
-            cell.hold(weight if "Is it on?" in question else 0.0)
+            cell.hold(weight if "Is it on?" in question else crisp_ik.Payload(0.0))
         return True
 
-    options = {"care": replace(HASTY, ignore_collisions=False), "board": cell.board}
+    options = {"care": replace(HASTY, ignore_collisions=False), "square": cell.square}
     options["operator"] = SimpleNamespace(say=print, agrees=agrees)
     model = crisp_ik.calibrate(cell.robot, cell, cell, views=20, payload=2.0, **options)
     assert Path("arm.report.html").read_text().count("Nm/rad") >= 2
-    cell.hold(1.0)
+    cell.hold(replace(weight, mass=1.0))
     verdict = crisp_ik.check(model, cell, cell, **options)
     assert (verdict.holds, verdict.cause) == (False, "payload")
     assert verdict.size == pytest.approx(1.0, abs=0.3)

@@ -177,3 +177,19 @@ def test_a_model_that_has_been_used_can_be_sent_to_another_process(method, tmp_p
     )
     assert np.array_equal(lower, model.lower)
     assert np.allclose(joints, answer.joints, atol=1e-9)
+
+
+def test_a_released_tree_keeps_its_other_arm_and_its_compliances():
+    model = crisp_ik.load(FIXTURES / "tree_v4.npz")
+    known = json.loads((FIXTURES / "tree_v4.json").read_text())
+    for tip, poses in known["under_load"].items():
+        loaded = model.for_tip(tip).given(1.5, {"right_elbow": 1.0, "left_elbow": 0.5})
+        assert np.allclose(loaded.forward(known["joints"]), poses, atol=1e-7, rtol=0)
+        assert bool(loaded.load_warnings) == (tip == "right_hand")  # It never held a weight.
+
+
+def test_a_released_camera_keeps_its_name_and_its_mount():
+    ((name, camera),) = crisp_ik.load(FIXTURES / "head_v4.npz").cameras.items()
+    parent, pose = json.loads((FIXTURES / "head_v4.json").read_text())["cameras"][name]
+    assert camera.parent == parent
+    assert np.allclose(camera.pose, pose, atol=1e-9, rtol=0)

@@ -10,7 +10,7 @@ from crisp_ik import MotionError, StaleStateError
 from crisp_ik.data.shapes import PANDA_WORK_POSE, circle
 from crisp_ik.description.robot import PANDA_HOME
 from crisp_ik.motion.control import braking
-from crisp_ik.motion.control.controller import End, Outcome
+from crisp_ik.motion.control.controller import Ending, Outcome
 from crisp_ik.motion.trajectory import Trajectory
 
 either_way = pytest.mark.parametrize("by_action", [False, True])
@@ -155,7 +155,7 @@ def test_a_closed_path_succeeds_only_if_the_arm_went_round(
 
 def test_a_controller_that_claims_success_for_a_still_arm_is_not_believed(nominal, panda):
     bench, controller, follower = running(panda, loop(nominal, 0.002), True, speed=0.0)
-    controller.after(0.5, partial(setattr, controller.goal, "outcome", Outcome(End.SUCCEEDED)))
+    controller.after(0.5, partial(setattr, controller.goal, "outcome", Outcome(Ending.SUCCEEDED)))
     assert "reported success, but the arm went only 0%" in str(bench.finish(follower))
 
 

@@ -8,7 +8,7 @@ from benchmarks.loads import TrackedPanda
 from benchmarks.relay_safety import FAULTS, Run, smooth_move, worn_panda
 from benchmarks.relayed_controller import RelayedController
 from crisp_ik import MotionError
-from crisp_ik.motion.control.controller import End, Outcome
+from crisp_ik.motion.control.controller import Ending, Outcome
 from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.relaying.correcting import Corrector
 from crisp_ik.motion.relaying.goal import RelayedGoal
@@ -213,7 +213,7 @@ def test_a_goal_lands_and_says_what_is_left(cell):
     target = cell.planners_joints + 0.5
     curve = smooth_move(cell.planners_joints, np.full(7, 0.5), 1.0, np.linspace(0, 1, 11), 3)
     goal = goal_of(cell, Request(cell.joint_names, curve))
-    assert outcome_of(cell, goal).end is End.SUCCEEDED
+    assert outcome_of(cell, goal).end is Ending.SUCCEEDED
     true_tip = cell.robot.biased(0.005, 0.001).forward(cell.commanded[-1])
     assert np.linalg.norm((true_tip - cell.robot.forward(target))[:3]) < 1e-5
     assert not goal.miss.has_faded
@@ -241,14 +241,14 @@ def test_a_goal_that_was_not_run_to_its_end_never_succeeds(cell, event):
     elif event == "topic":
         cell.ask(near)
     elif event == "refused goal":
-        assert goal_of(cell, move(cell, 9 * J3, 9)).outcome.end is End.ABORTED
+        assert goal_of(cell, move(cell, 9 * J3, 9)).outcome.end is Ending.ABORTED
     else:
         cell.is_active = False
         second = goal_of(cell, near)
         cell.run(0.012)
         cell.is_active = True
-        assert outcome_of(cell, second).end is End.REJECTED
-    assert outcome_of(cell, goal).end is End.ABORTED
+        assert outcome_of(cell, second).end is Ending.REJECTED
+    assert outcome_of(cell, goal).end is Ending.ABORTED
     assert run_on(cell) < 0.25
 
 
@@ -256,11 +256,11 @@ def test_a_cancel_is_mirrored_and_one_that_is_lost_becomes_a_hold(cell):
     goal = goal_of(cell, move(cell, J1, 2.0))
     cell.run(0.3)
     goal.cancel()
-    assert outcome_of(cell, goal).end is End.CANCELED
+    assert outcome_of(cell, goal).end is Ending.CANCELED
     cell.run(0.1)
     goal, cell.cancel = goal_of(cell, move(cell, J1, 2.0)), lambda: None
     goal.cancel()
-    assert outcome_of(cell, goal).end is not End.SUCCEEDED
+    assert outcome_of(cell, goal).end is not Ending.SUCCEEDED
     assert cell.commanded[-1][0] < 0.45
 
 
@@ -270,8 +270,8 @@ def test_a_success_with_an_error_code_is_a_failure(cell):
     goal = RelayedGoal(
         cell.relay, lambda: request, cell, lambda r: sent.append(cell.send_goal(r)) or sent[0], str
     )
-    sent[0].outcome = Outcome(End.SUCCEEDED, "goal tolerance violated", -5)
-    assert outcome_of(cell, goal) == Outcome(End.ABORTED, "goal tolerance violated", -5)
+    sent[0].outcome = Outcome(Ending.SUCCEEDED, "goal tolerance violated", -5)
+    assert outcome_of(cell, goal) == Outcome(Ending.ABORTED, "goal tolerance violated", -5)
 
 
 def test_a_goal_goes_on_through_a_pause_of_the_clock_but_not_through_silence(cell):
@@ -281,7 +281,7 @@ def test_a_goal_goes_on_through_a_pause_of_the_clock_but_not_through_silence(cel
     cell.run(0.3)
     wall[0] += 3.0
     goal.update()
-    assert outcome_of(cell, goal).end is End.SUCCEEDED
+    assert outcome_of(cell, goal).end is Ending.SUCCEEDED
     goal, cell.cycles_a_state = goal_of(cell, move(cell, -J1, 5.0)), 10**6
     assert "joint states have stopped" in outcome_of(cell, goal).text
 

@@ -10,7 +10,7 @@ from benchmarks.relayed_controller import RelayedController
 from benchmarks.stopping import faults_of, random_story
 from crisp_ik import CrispError, MotionError
 from crisp_ik.data.stillness import still_spans
-from crisp_ik.motion.control.controller import End
+from crisp_ik.motion.control.controller import Ending
 from crisp_ik.motion.curve import Curve
 from crisp_ik.motion.planning.timing import joint_move
 from crisp_ik.motion.relaying.request import Request
@@ -138,7 +138,7 @@ def test_a_goal_that_moves_only_a_rail_is_judged_and_run():
     back = np.append(here[:7], 0.0)
     goal = cell.ask_goal(Request(cell.joint_names, Curve.of([0.0, 1.0], [here, back])))
     cell.run(2.0)
-    assert goal.outcome.end is End.SUCCEEDED
+    assert goal.outcome.end is Ending.SUCCEEDED
     assert abs(cell.commanded[-1][7]) < 1e-6
     for too_far in (swing(cell, 7, 100.0, 0.6), Request(("rail",), Curve.of([0.6], [[100.0]]))):
         assert "rail would" in cell.ask_goal(too_far).outcome.text

@@ -83,19 +83,19 @@ def _shift_of(twists: Array, count: int, parameter: int, lever: Vector) -> Vecto
 
 @inlined
 def _parameters_variance(model: Array, twists: Array, count: int, lever: Vector) -> float:
-    doubted = size(model, keys.DOUBTED)
+    uncertain = size(model, keys.UNCERTAIN)
     along_x = stack(MOST_PARAMETERS)
     along_y = stack(MOST_PARAMETERS)
     along_z = stack(MOST_PARAMETERS)
-    for i in range(doubted):
-        parameter = int(section(model, keys.DOUBTED)[i])
+    for i in range(uncertain):
+        parameter = int(section(model, keys.UNCERTAIN)[i])
         along_x[i], along_y[i], along_z[i] = _shift_of(twists, count, parameter, lever)
-    draws = size(model, keys.PLAUSIBLE_ERRORS) // max(doubted, 1)
+    draws = size(model, keys.PLAUSIBLE_ERRORS) // max(uncertain, 1)
     total = 0.0
     for draw in range(draws):
-        errors = address(section(model, keys.PLAUSIBLE_ERRORS), draw * doubted)
+        errors = address(section(model, keys.PLAUSIBLE_ERRORS), draw * uncertain)
         x = y = z = 0.0
-        for i in range(doubted):
+        for i in range(uncertain):
             x += errors[i] * along_x[i]
             y += errors[i] * along_y[i]
             z += errors[i] * along_z[i]
@@ -160,11 +160,11 @@ def _remoteness(model: Array, phases: Array, near_enough: float) -> float:
 
 
 @inlined
-def _doubts_a_term(model: Array) -> bool:
-    """The doubted parameters are in order, and the terms come after the frames."""
-    doubted = size(model, keys.DOUBTED)
+def _has_an_uncertain_term(model: Array) -> bool:
+    """The uncertain parameters are in order, and the terms come after the frames."""
+    uncertain = size(model, keys.UNCERTAIN)
     first_term = 6 * (size(model, keys.PRISMATIC) + 1)
-    return doubted > 0 and section(model, keys.DOUBTED)[doubted - 1] >= first_term
+    return uncertain > 0 and section(model, keys.UNCERTAIN)[uncertain - 1] >= first_term
 
 
 @compiled
@@ -181,7 +181,7 @@ def _uncertainty_at(
     lever = subtract(link[3], marker)
     fill_phases(model, q, placed, phases)
     fill_frame_columns(placed, axes, marker, twists, count)
-    if _doubts_a_term(model):
+    if _has_an_uncertain_term(model):
         unknown_approach = stack(PER_DRIVE)
         clear(unknown_approach, DRIVES * axes)
         fill_term_columns(model, placed, marker, phases, unknown_approach, twists, count)
@@ -196,7 +196,7 @@ def _uncertainty_at(
     # Beyond the data the kernel fades, and the error it accounted for comes back.
     remoteness = _remoteness(model, phases, near_enough)
     faded = 1.0 - 1.0 / max(remoteness, 1.0) ** 2
-    variance += faded * section(model, keys.KERNEL_SPREAD)[0] ** 2
+    variance += faded * section(model, keys.KERNEL_DEVIATION)[0] ** 2
     return math.sqrt(variance), remoteness
 
 

@@ -16,7 +16,7 @@ from crisp_ik.learning.hybrid.evidence import posterior_of
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.learning import Learner, configuration_count
 from crisp_ik.learning.hybrid.linear import Linearised
-from crisp_ik.learning.hybrid.priors import FREE_SPREAD
+from crisp_ik.learning.hybrid.priors import FREE_DEVIATION
 from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import FRAME, MARKER
@@ -157,8 +157,8 @@ def ways_to_move(linear: Linearised) -> Iterator[tuple[str, Array]]:
     """Each cause, with the Jacobian by its unknowns in units of their priors."""
     rows = linear.piece.rows
     if rows.has_frame:
-        yield FRAME, FREE_SPREAD * linear.by_frame
-        yield MARKER, FREE_SPREAD * linear.by_marker
+        yield FRAME, FREE_DEVIATION * linear.by_frame
+        yield MARKER, FREE_DEVIATION * linear.by_marker
     for part in rows.parts(linear.by_own.shape[2]):
         if part.may_change and linear.by_own[..., part.place].size:
             yield part.name, linear.by_own[..., part.place]

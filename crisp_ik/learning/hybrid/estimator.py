@@ -125,7 +125,7 @@ class Hybrid:
         return 6 * len(self.frames) + self.terms.size + self.compliances.size
 
     def sections(self) -> keys.Sections:
-        doubted = np.flatnonzero(self.plausible_errors.any(axis=0))
+        uncertain = np.flatnonzero(self.plausible_errors.any(axis=0))
         loads = np.zeros(load_count(len(self.compliances), len(self.terms)))
         loads[:3] = self.gravity
         kinds_in_use = np.flatnonzero(self.compliances.any(axis=(1, 2))).max(initial=-1) + 1
@@ -138,12 +138,12 @@ class Hybrid:
             keys.COMPLIANCES: self.compliances,
             keys.KINDS_IN_USE: kinds_in_use,
             keys.COMPLIANCE_DEVIATIONS: np.zeros(self.compliances.size),
-            keys.DOUBTED: doubted,
-            keys.PLAUSIBLE_ERRORS: self.plausible_errors[:, doubted],
+            keys.UNCERTAIN: uncertain,
+            keys.PLAUSIBLE_ERRORS: self.plausible_errors[:, uncertain],
             keys.ANCHORS: self.anchors.T,
             keys.ANCHOR_RADIUS: self.anchor_radius,
             keys.ERROR_FLOOR: self.error_floor,
-            keys.KERNEL_SPREAD: self.kernel_spread,
+            keys.KERNEL_DEVIATION: self.kernel_spread,
         }
 
     def phases(self, joints: Array) -> Array:

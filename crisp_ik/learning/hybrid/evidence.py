@@ -1,6 +1,6 @@
 """Bayesian linear regression that takes the size of each prior from the data.
 
-The spreads maximise the marginal likelihood, or evidence, by MacKay's updates. An optional group
+The deviations maximise the marginal likelihood, or evidence, by MacKay's updates. An optional group
 that does not pay for itself in evidence is dropped.
 """
 
@@ -61,38 +61,38 @@ class Equations:
 class KernelBlock:
     """The equations with the kernel's coefficients eliminated: a Schur complement."""
 
-    def __init__(self, equations: Equations, spreads: Array) -> None:
-        self.spreads = spreads
+    def __init__(self, equations: Equations, deviations: Array) -> None:
+        self.deviations = deviations
         damping = _DAMPING * equations.gram.diagonal()
         self.gram = equations.gram + np.diag(damping)
         self.moment = equations.moment + damping * equations.current
         self.log_occam = self.log_evidence = 0.0
-        if not len(spreads):
+        if not len(deviations):
             return
-        self._factor = _cholesky(equations.kernel_gram + np.diag(spreads**-2))
+        self._factor = _cholesky(equations.kernel_gram + np.diag(deviations**-2))
         self._cross = self._divided(equations.cross)
         self._moment = self._divided(equations.kernel_moment)
         self.gram -= self._cross.T @ self._cross
         self.moment -= self._cross.T @ self._moment
-        self.log_occam = -float(np.log(self._factor.diagonal() * spreads).sum())
+        self.log_occam = -float(np.log(self._factor.diagonal() * deviations).sum())
         self.log_evidence = 0.5 * float(self._moment @ self._moment) + self.log_occam
 
     def mean(self, parameters: Array) -> Array:
-        if not len(self.spreads):
+        if not len(self.deviations):
             return np.empty(0)
         return self._divided(self._moment - self._cross @ parameters, "T")
 
     def draws(self, parameter_draws: Array, rng: np.random.Generator) -> Array:
         """Errors of the coefficients that go with those of the parameters, one a column."""
-        normal = rng.standard_normal((len(self.spreads), parameter_draws.shape[1]))
-        if not len(self.spreads):
+        normal = rng.standard_normal((len(self.deviations), parameter_draws.shape[1]))
+        if not len(self.deviations):
             return normal
         return self._divided(normal - self._cross @ parameter_draws, "T")
 
     def determined(self) -> Array:
         """For each coefficient, the share of its prior variance that the rows remove."""
         inverse = dtrtri(self._factor, lower=True)[0]
-        return 1 - np.einsum("ij,ij->j", inverse, inverse) / self.spreads**2
+        return 1 - np.einsum("ij,ij->j", inverse, inverse) / self.deviations**2
 
     def _divided(self, values: Array, trans: str = "N") -> Array:
         return solve_triangular(self._factor, values, lower=True, trans=trans, check_finite=False)
@@ -121,7 +121,7 @@ class Posterior:
 
 
 def posterior_of(equations: Equations, kernel: KernelBlock, groups: Sequence[Group]) -> Posterior:
-    """With the spreads as they are."""
+    """With the deviations as they are."""
     gram = equations.of_groups(groups, equations.of_groups(groups, kernel.gram).T)
     return _posterior(gram, equations.of_groups(groups, kernel.moment), list(groups))
 
@@ -129,7 +129,7 @@ def posterior_of(equations: Equations, kernel: KernelBlock, groups: Sequence[Gro
 def maximise_evidence(
     equations: Equations, kernel: KernelBlock, groups: Sequence[Group], prune: bool
 ) -> Posterior:
-    """Alternate between the unknowns and their spreads, until the evidence stops rising."""
+    """Alternate between the unknowns and their deviations, until the evidence stops rising."""
     gram = equations.of_groups(groups, equations.of_groups(groups, kernel.gram).T)
     moment = equations.of_groups(groups, kernel.moment)
     groups = list(groups)
@@ -168,28 +168,28 @@ def marginal_of(
 
 
 def _posterior(gram: Array, moment: Array, groups: list[Group]) -> Posterior:
-    """The precision is A = gram + diag(spreads^-2), and the mean A^-1 moment."""
-    spreads = np.repeat([group.spread for group in groups], [len(group) for group in groups])
+    """The precision is A = gram + diag(deviations^-2), and the mean A^-1 moment."""
+    deviations = np.repeat([group.deviation for group in groups], [len(group) for group in groups])
     if not groups:
         return Posterior(groups, np.empty(0), np.empty((0, 0)), 0.0, 0.0)
-    factor = _cholesky(gram + np.diag(spreads**-2))
+    factor = _cholesky(gram + np.diag(deviations**-2))
     mean = cho_solve((factor, True), moment, check_finite=False)
-    log_occam = -float(np.log(factor.diagonal() * spreads).sum())
+    log_occam = -float(np.log(factor.diagonal() * deviations).sum())
     root = dtrtri(factor, lower=True)[0]
     return Posterior(groups, mean, root, log_occam, 0.5 * float(moment @ mean) + log_occam)
 
 
 def _relearned(posterior: Posterior, with_gains: bool) -> tuple[list[Group], Array]:
-    """The groups with new spreads, and what each optional one adds to the log evidence."""
+    """The groups with new deviations, and what each optional one adds to the log evidence."""
     means = posterior.by_group(posterior.mean)
     roots = posterior.by_group(posterior.root.T)
     groups = []
     gains = []
     for group in posterior.groups:
-        mean = means[group.name] / group.spread
-        root = roots[group.name] / group.spread
+        mean = means[group.name] / group.deviation
+        root = roots[group.name] / group.deviation
         determined = max(len(group) - np.einsum("ij,ij", root, root), 1e-9)
-        groups.append(group.relearned(float(mean @ mean) * group.spread**2, determined))
+        groups.append(group.relearned(float(mean @ mean) * group.deviation**2, determined))
         gains.append(_gain(mean, root @ root.T) if with_gains and group.is_optional else np.inf)
     return groups, np.array(gains)
 

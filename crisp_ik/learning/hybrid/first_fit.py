@@ -52,7 +52,7 @@ class FirstFit:
 
     def deviation_of(self, name: str) -> float:
         """As learned for one of the main limb's groups of errors."""
-        return next((group.spread for group in self.fit.groups if group.name == name), 0.0)
+        return next((group.deviation for group in self.fit.groups if group.name == name), 0.0)
 
     def _settled(self, index: int, rows: Measurements) -> Setup:
         robot = self._robot

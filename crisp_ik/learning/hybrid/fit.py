@@ -1,7 +1,7 @@
 """One fit, with one objective: the negative log posterior of all unknowns, given all rows.
 
 A step is Gauss-Newton's, with the rows weighted by their loss. It is halved until the objective
-falls. Between steps, the priors' spreads and the noise are moved toward a higher evidence.
+falls. Between steps, the priors' deviations and the noise are moved toward a higher evidence.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -110,7 +110,7 @@ class Fit:
         return parameters
 
     def with_groups(self, groups: Sequence[Group]) -> "Fit":
-        """With further groups. Those that it has already keep their spreads."""
+        """With further groups. Those that it has already keep their deviations."""
         names = {group.name for group in self.groups}
         return replace(self, groups=self.groups + [g for g in groups if g.name not in names])
 
@@ -162,7 +162,7 @@ class Fit:
     def kernel_block(self, equations: Equations) -> KernelBlock:
         kernel = self.kernel
         return KernelBlock(
-            equations, np.empty(0) if kernel is None else kernel.spreads[kernel.channels]
+            equations, np.empty(0) if kernel is None else kernel.deviations[kernel.channels]
         )
 
     def step(self, prune: bool = True, learn_noise: bool = True) -> "Fit":
@@ -209,10 +209,10 @@ class Fit:
             index, rows, _ = each.linear.piece
             cost += each.cost(self.estimate.residuals(index, rows))
         squares = [np.sum(residuals**2) for residuals, _ in self._constraints()]
-        squares += [np.sum((self.values.get(g.name, 0.0) / g.spread) ** 2) for g in self.groups]
+        squares += [np.sum((self.values.get(g.name, 0.0) / g.deviation) ** 2) for g in self.groups]
         if self.kernel is not None:
             squares.append(
-                np.sum((self.kernel.values / self.kernel.spreads[self.kernel.channels]) ** 2)
+                np.sum((self.kernel.values / self.kernel.deviations[self.kernel.channels]) ** 2)
             )
         return cost + 0.5 * float(np.sum(squares))
 
@@ -262,8 +262,10 @@ class Fit:
             if self.kernel is not None and features is not None:
                 twists = self.kernel.twists(features, kernel_draws)
             residuals = self.estimate.residuals(index, rows)
-            doubts = each.linear.changes(draws, twists)
-            samples.append(Sample(index, rows, shares, residuals, each.linear.by_joints, doubts))
+            plausible_changes = each.linear.changes(draws, twists)
+            samples.append(
+                Sample(index, rows, shares, residuals, each.linear.by_joints, plausible_changes)
+            )
         return samples
 
     def _constraints(self) -> list[tuple[Array, Array]]:

@@ -20,19 +20,21 @@ class KernelTerm:
     tip: str  # of its limb
     scale: Array
     basis: NystromBasis
-    spreads: Array  # of the shift, and of the turn if that is fitted
+    deviations: Array  # of the shift, and of the turn if that is fitted
     values: Array
 
     @classmethod
-    def at_zero(cls, tip: str, scale: Array, basis: NystromBasis, spreads: Array) -> "KernelTerm":
-        term = cls(tip, scale, basis, spreads, np.empty(0))
+    def at_zero(
+        cls, tip: str, scale: Array, basis: NystromBasis, deviations: Array
+    ) -> "KernelTerm":
+        term = cls(tip, scale, basis, deviations, np.empty(0))
         return replace(term, values=np.zeros(sum(term.sizes)))
 
     @property
     def sizes(self) -> list[int]:
         """How many centres each axis has."""
         sizes = [len(self.basis)] * 3 + [min(len(self.basis), _MOST_TURN_CENTRES)] * 3
-        return sizes[: 3 * len(self.spreads)]
+        return sizes[: 3 * len(self.deviations)]
 
     @property
     def slices(self) -> list[slice]:
@@ -66,7 +68,7 @@ class KernelTerm:
         return replace(self, basis=self.basis.first(count), values=self.values[kept]), kept
 
     def relearned(self, determined: Array) -> "KernelTerm":
-        """MacKay's update of the spreads."""
+        """MacKay's update of the deviations."""
         squares = np.bincount(self.channels, self.values**2)
         counts = np.maximum(np.bincount(self.channels, determined), 1e-9)
-        return replace(self, spreads=np.clip(np.sqrt(squares / counts), *_SPREAD_BOUNDS))
+        return replace(self, deviations=np.clip(np.sqrt(squares / counts), *_SPREAD_BOUNDS))

@@ -17,8 +17,8 @@ _MOST_CENTRES = 512
 _IDLE_SCALE = 0.05
 # Centres must raise the log evidence by this much an observation: about 0.5% of the error.
 _WORTHWHILE = 0.005
-# A kernel whose spread falls to this share of what is left has found nothing.
-_IDLE_SPREAD = 0.2
+# A kernel whose deviation falls to this share of what is left has found nothing.
+_IDLE_DEVIATION = 0.2
 
 
 def observation_count(fit: Fit) -> int:
@@ -35,14 +35,14 @@ def with_new_kernel(tip: str, fit: Fit) -> Fit | None:
     scale = learn_scale(phases[chosen], twists[chosen, :3], before)
     scale = np.where(scale < _IDLE_SCALE * scale.max(), 0.0, scale)
     basis = NystromBasis.choose("gaussian", phases * scale, _MOST_CENTRES, 1e-9)
-    spreads = [rms(twists[:, :3])]
+    deviations = [rms(twists[:, :3])]
     if any(rows.oriented for rows in fit.data):
-        spreads.append(rms(twists[:, 3:]))
-    kernel = KernelTerm.at_zero(tip, scale, basis, np.maximum(spreads, 1e-8))
+        deviations.append(rms(twists[:, 3:]))
+    kernel = KernelTerm.at_zero(tip, scale, basis, np.maximum(deviations, 1e-8))
     if fit.kernel is not None:
-        kernel = _resembling(fit, replace(kernel, spreads=fit.kernel.spreads), joints)
+        kernel = _resembling(fit, replace(kernel, deviations=fit.kernel.deviations), joints)
     wider = replace(fit, kernel=kernel).step()
-    if wider.kernel is None or wider.kernel.spreads[0] < _IDLE_SPREAD * kernel.spreads[0]:
+    if wider.kernel is None or wider.kernel.deviations[0] < _IDLE_DEVIATION * kernel.deviations[0]:
         return None
     smallest = _with_fewest_centres(wider)
     if smallest is None:

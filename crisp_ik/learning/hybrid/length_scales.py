@@ -11,7 +11,7 @@ from crisp_ik.learning.kernels import kernel_matrix
 # The other terms have taken the smooth part of the errors of a few rows, so what is left looks
 # rougher than it is. A prior therefore holds each log scale near one that spans the samples. It
 # has this standard deviation at this many rows, and fades quickly with more.
-_SPREAD = 0.3
+_DEVIATION = 0.3
 _AT_ROWS = 100
 
 
@@ -24,9 +24,9 @@ def learn_scale(phases: Array, errors: Array, start: Array | None = None) -> Arr
     """
     errors = errors / (rms(errors) + 1e-300)
     rows, outputs = errors.shape
-    spreads = np.sqrt(phases.var(axis=0).reshape(-1, 2).sum(axis=1))
-    usual = -np.log(np.sqrt(len(spreads)) * np.maximum(spreads, 0.2))
-    precision = (_SPREAD * max(rows / _AT_ROWS, 1.0) ** 2) ** -2
+    deviations = np.sqrt(phases.var(axis=0).reshape(-1, 2).sum(axis=1))
+    usual = -np.log(np.sqrt(len(deviations)) * np.maximum(deviations, 0.2))
+    precision = (_DEVIATION * max(rows / _AT_ROWS, 1.0) ** 2) ** -2
 
     def cost_and_gradient(logs: Array) -> tuple[float, Array]:
         features = phases * np.repeat(np.exp(logs[:-1]), 2)

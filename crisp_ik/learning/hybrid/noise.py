@@ -130,7 +130,7 @@ class Sample(NamedTuple):
     shares: Array
     residuals: Array  # (n, r), NaN where not seen
     by_joints: Array  # (n, r, dof)
-    doubts: Array  # (n, r, draws): how the posterior's draws change the predictions
+    plausible_changes: Array  # (n, r, draws): how the posterior's draws change the predictions
 
 
 class _Sums:
@@ -174,7 +174,7 @@ def relearned_noise(samples: Sequence[Sample], noise: NoiseLevels) -> tuple[Nois
     """
     all_sums = [_Sums(sample, noise) for sample in samples]
     leverages = [
-        np.minimum(sums.squares(sample.doubts) / (sums.counts + 1e-12), 0.98)
+        np.minimum(sums.squares(sample.plausible_changes) / (sums.counts + 1e-12), 0.98)
         for sample, sums in zip(samples, all_sums, strict=True)
     ]
     used, total = np.zeros((2, len(noise.levels)))

@@ -9,7 +9,7 @@ from crisp_ik.arrays import Array, rms, some_rows
 from crisp_ik.description.robot import Robot
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.limb import Limb, predicted
-from crisp_ik.learning.hybrid.priors import FREE_SPREAD
+from crisp_ik.learning.hybrid.priors import FREE_DEVIATION
 from crisp_ik.learning.hybrid.problem import Problem, place_of
 from crisp_ik.learning.hybrid.uncertainty import (
     error_floor,
@@ -143,7 +143,9 @@ class Placer:
             if group.name == place_of(name):
                 # The rows still tell something of it, as far as it was uncertain before.
                 uncertainty = max(rms(draws[group.columns[:3]]), 1e-6)
-                groups.append(replace(group, spread=FREE_SPREAD if has_moved else uncertainty))
+                groups.append(
+                    replace(group, deviation=FREE_DEVIATION if has_moved else uncertainty)
+                )
             elif has_moved or group.name != _lens_of(name):
                 groups.append(group)
         free = Fit(problem, fit.data, groups, fit.noise, leverages=fit.leverages)

@@ -8,7 +8,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.measurements.kind import Part
 
 # A frame or a marker that is no link may be this far (m and rad) from its first guess.
-FREE_SPREAD = 0.1
+FREE_DEVIATION = 0.1
 # What is usual for a maker's arm, in m and rad. Few rows fall back on these.
 _USUAL_SHIFT = 1e-3
 _USUAL_TILT = 1e-3
@@ -26,17 +26,17 @@ class Group:
     Attributes:
         name: No two groups of a fit have the same.
         columns: The parameters that it sets.
-        spread: The prior's standard deviation.
-        usual: If given, the spread is learned, and falls back on this where the rows say little.
-        most: The spread is never learned to be more than this.
-        is_optional: The spread is learned, and the group is dropped unless the rows show it.
+        deviation: The prior's standard deviation.
+        usual: If given, the deviation is learned, and falls back on this where the rows say little.
+        most: The deviation is never learned to be more than this.
+        is_optional: The deviation is learned, and the group is dropped unless the rows show it.
         basis: From its unknowns to those parameters, if they are not simply the same.
         stays_uncertain: If it is dropped, what the rows leave open of it still counts as error.
     """
 
     name: str
     columns: Array
-    spread: float
+    deviation: float
     usual: float | None = None
     most: float = 1.0
     is_optional: bool = False
@@ -57,11 +57,13 @@ class Group:
             determined = determined + 1
         elif not self.is_optional:
             return self
-        return replace(self, spread=float(np.clip(np.sqrt(square / determined), 1e-9, self.most)))
+        return replace(
+            self, deviation=float(np.clip(np.sqrt(square / determined), 1e-9, self.most))
+        )
 
 
 def free_group(name: str, columns: Array) -> Group:
-    return Group(name, columns, FREE_SPREAD)
+    return Group(name, columns, FREE_DEVIATION)
 
 
 def own_group(name: str, columns: Array, part: Part) -> Group:

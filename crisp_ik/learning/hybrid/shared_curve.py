@@ -36,12 +36,12 @@ def shared_curve_basis(
     """
     variances = np.zeros(equations.columns.max() + 1)
     for group in groups:
-        variances[group.columns] = group.spread**2
-    spread = rms(np.sqrt(variances[columns]))
-    if spread == 0 or len(columns) < 2:
+        variances[group.columns] = group.deviation**2
+    deviation = rms(np.sqrt(variances[columns]))
+    if deviation == 0 or len(columns) < 2:
         return None
     others = [group for group in groups if not np.isin(group.columns, columns).any()]
-    search = _Search(*marginal_of(equations, others, columns.ravel()), len(columns), spread)
+    search = _Search(*marginal_of(equations, others, columns.ravel()), len(columns), deviation)
 
     joints = range(len(columns))
     unshifted = np.eye(columns.shape[1])
@@ -57,15 +57,15 @@ def shared_curve_basis(
         trials = [
             t for joint in joints if joint not in links for t in search.with_joint(links, joint)
         ]
-    return (search.basis(links), spread) if links else None
+    return (search.basis(links), deviation) if links else None
 
 
 class _Search:
     """`links` gives, for each joint that shares the curve, the matrix from the curve to its own."""
 
-    def __init__(self, gram: Array, moment: Array, joints: int, spread: float) -> None:
-        self._gram = spread**2 * gram
-        self._moment = spread * moment
+    def __init__(self, gram: Array, moment: Array, joints: int, deviation: float) -> None:
+        self._gram = deviation**2 * gram
+        self._moment = deviation * moment
         self._joints = joints
         self._width = len(moment) // joints
         self._covariance = np.linalg.inv(self._gram + np.eye(len(moment)))

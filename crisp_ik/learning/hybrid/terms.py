@@ -74,13 +74,13 @@ class Situation:
         """Those that bear this limb, and no other."""
         return slice(max(self.shared_axes, self.limb.robot.upward_axes), None)
 
-    def group(self, name: str, columns: Array, spread: float, most: float) -> Group:
-        """Both spreads are in units of `size`.
+    def group(self, name: str, columns: Array, deviation: float, most: float) -> Group:
+        """Both deviations are in units of `size`.
 
         Unbounded, a term could imitate another inside the data and be wild outside it.
         """
         size = self.size
-        return Group(name, columns.ravel(), spread * size, most=most * size, is_optional=True)
+        return Group(name, columns.ravel(), deviation * size, most=most * size, is_optional=True)
 
 
 class Term(ABC):
@@ -199,15 +199,15 @@ class Roughness(Term):
         for low in (2, 4, 8, 16, 32):
             band = arm.layout.harmonics[:, 2 * low : 4 * low]
             name = f"harmonics {low + 1}-{2 * low}"
-            spread = 0.3 / np.sqrt(low)
+            deviation = 0.3 / np.sqrt(low)
             most = 1.0 / np.sqrt(low)
             if band.shape[1] < 2 * low:
                 break
             if arm.rows < _ROWS_FOR_SEPARATE_JOINTS:
-                groups.append(arm.group(name, band, spread, most))
+                groups.append(arm.group(name, band, deviation, most))
                 continue
             for joint, columns in zip(arm.limb.robot.axis_names, band, strict=True):
-                groups.append(arm.group(f"{name} of {joint}", columns, spread, most))
+                groups.append(arm.group(f"{name} of {joint}", columns, deviation, most))
         return groups
 
 
@@ -228,9 +228,9 @@ class SharedCurve(Term):
         found = shared_curve_basis(arm.equations, arm.groups, columns)
         if found is None:
             return []
-        basis, spread = found
+        basis, deviation = found
         name = "an error curve that the joints share"
-        return [Group(name, columns.ravel(), spread, None, 3 * spread, True, basis)]
+        return [Group(name, columns.ravel(), deviation, None, 3 * deviation, True, basis)]
 
 
 TERMS: tuple[Term, ...] = (

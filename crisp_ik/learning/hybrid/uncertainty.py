@@ -80,14 +80,14 @@ def _limb(fit: Fit, tip: str, draws: Array, setups: list[Setup]) -> Limb:
         anchors=anchors,
         anchor_radius=radius,
         error_floor=floor,
-        kernel_spread=floor if kernel is None else float(np.sqrt(3) * kernel.spreads[0]),
+        kernel_spread=floor if kernel is None else float(np.sqrt(3) * kernel.deviations[0]),
         directed=True,
     )
     return replace(limb, estimator=model, masses=limb.masses if kinds else None)
 
 
 def posterior_beside_the_kernel(fit: Fit) -> Posterior:
-    """With the kernel held as it is. What it leaves in doubt counts in the error's floor."""
+    """With the kernel held as it is. What it leaves uncertain counts in the error's floor."""
     equations = fit.equations(fit.weighed(), with_kernel=False)
     return posterior_of(equations, KernelBlock(equations, np.empty(0)), fit.groups)
 
@@ -148,7 +148,7 @@ def _draws(fit: Fit) -> Array:
     ]
     dropped = [group for group in fit.problem.groups if group.stays_uncertain]
     # Only a mass times a compliance shows, and a model keeps the compliances' errors alone.
-    groups = [replace(g, spread=1e-9) if g.name.startswith(MASSES) else g for g in fit.groups]
+    groups = [replace(g, deviation=1e-9) if g.name.startswith(MASSES) else g for g in fit.groups]
     fit = replace(fit, data=some, groups=groups).with_groups(dropped)
     posterior = posterior_beside_the_kernel(fit)
     normal = even_draws(len(posterior.mean), _DRAWS, np.random.default_rng(0))

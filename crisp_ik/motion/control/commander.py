@@ -9,8 +9,8 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.tree import listed
 from crisp_ik.errors import MotionError, StaleStateError
 from crisp_ik.motion.control import braking, gate
-from crisp_ik.motion.control.controller import Command, Controller, End, Reference
-from crisp_ik.motion.control.estimate import Estimate, Running
+from crisp_ik.motion.control.controller import Command, Controller, Ending, Reference
+from crisp_ik.motion.control.estimate import ControllerEstimate, Running
 from crisp_ik.motion.control.holding import HOLD_SECONDS
 from crisp_ik.motion.control.joints import JointSet
 from crisp_ik.motion.control.readings import Reading, Readings
@@ -59,7 +59,7 @@ class Commander:
         self.joints = joints
         self.clock = clock
         self.readings = Readings(joints)
-        self.estimate = Estimate(self.readings, start_tolerance)
+        self.estimate = ControllerEstimate(self.readings, start_tolerance)
         self.commands = 0
         self.tracking_tolerance = 0.1
         self.controller: Controller | None = None
@@ -178,7 +178,7 @@ class Commander:
         goal = self.controller.goal if self.controller else None
         if running is None or running.is_over or goal is None or goal.outcome is None:
             return
-        if goal.outcome.end is End.REJECTED and self._replaced_a_motion:
+        if goal.outcome.end is Ending.REJECTED and self._replaced_a_motion:
             self._send_hold(now)  # The controller goes on with the command before.
         elif goal.outcome.is_success:
             running.is_over = True

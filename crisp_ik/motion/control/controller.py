@@ -15,7 +15,7 @@ class Command(NamedTuple):
     stamp: float = 0.0
 
 
-class End(Enum):
+class Ending(Enum):
     SUCCEEDED = "succeeded"
     CANCELED = "canceled"
     ABORTED = "aborted"
@@ -25,17 +25,17 @@ class End(Enum):
 class Outcome(NamedTuple):
     """How a goal ended. `code` is the controller's, where 0 is no error. It is None for ours."""
 
-    end: End
+    end: Ending
     text: str = ""
     code: int | None = None
 
     @property
     def is_success(self) -> bool:
         """Some controllers end a goal as succeeded, with an error code."""
-        return self.end is End.SUCCEEDED and not self.code
+        return self.end is Ending.SUCCEEDED and not self.code
 
 
-class Goal(Protocol):
+class ControllerGoal(Protocol):
     """A command that went by the controller's action."""
 
     @property
@@ -58,7 +58,7 @@ class Controller(Protocol):
     name: str  # for messages
 
     @property
-    def goal(self) -> Goal | None:
+    def goal(self) -> ControllerGoal | None:
         """That of the last command. None if it went by the topic, which gives no answer."""
 
     def most_points(self, joint_count: int) -> float:

@@ -72,7 +72,7 @@ class Course(NamedTuple):
         return ArmState(seconds, joints + self.offset, self.rate * velocity)
 
 
-class Estimate:
+class ControllerEstimate:
     """The states that its methods return have times that count from `now`.
 
     Attributes:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crisp_ik.errors import MotionError
-from crisp_ik.motion.control.controller import Controller, End, Outcome
+from crisp_ik.motion.control.controller import Controller, Ending, Outcome
 from crisp_ik.motion.control.progress import IN_A_ROW, SETTLED, Progress
 from crisp_ik.motion.following.tolerances import Tolerances
 
@@ -110,7 +110,7 @@ class Watch:
 
 
 def _words_of(outcome: Outcome) -> str:
-    if outcome.end is End.REJECTED:
+    if outcome.end is Ending.REJECTED:
         return "rejected the trajectory: is it active, and are its joints the arm's?"
     if outcome.code is None:
         return outcome.text

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from crisp_ik.errors import CrispError
-from crisp_ik.motion.control.controller import Command, End, Goal, Outcome
+from crisp_ik.motion.control.controller import Command, ControllerGoal, Ending, Outcome
 from crisp_ik.motion.control.progress import SETTLED, Progress
 from crisp_ik.motion.relaying.correcting import Miss
 from crisp_ik.motion.relaying.relay import Relay, RelayedController
@@ -37,7 +37,7 @@ class RelayedGoal:
         relay: Relay,
         read: Callable[[], Request],
         controller: RelayedController,
-        send: Callable[[Command], Goal],
+        send: Callable[[Command], ControllerGoal],
         obstacle: Callable[[], str],
         wall_clock: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -45,7 +45,7 @@ class RelayedGoal:
         self._commander = relay.commander
         self._obstacle = obstacle
         self._wall_clock = wall_clock
-        self._remote: Goal | None = None  # None for a stop
+        self._remote: ControllerGoal | None = None  # None for a stop
         self._progress: Progress | None = None
         self._sent_at = wall_clock()
         self._cancelled_at = math.inf
@@ -59,7 +59,7 @@ class RelayedGoal:
                 command, self.miss = relay.trajectory(read, controller, True, obstacle())
             except CrispError as error:
                 command = None
-                self.outcome = Outcome(End.ABORTED, f"refused a goal: {error}")
+                self.outcome = Outcome(Ending.ABORTED, f"refused a goal: {error}")
             running = self._commander.estimate.running
             if command is not None and running is not None:
                 self._remote = send(command)
@@ -87,7 +87,7 @@ class RelayedGoal:
             remote = self._remote
             if remote is None:
                 self._see_the_stop_through()
-            elif remote.outcome is not None and remote.outcome.end is End.REJECTED:
+            elif remote.outcome is not None and remote.outcome.end is Ending.REJECTED:
                 self.outcome = remote.outcome
             elif self._cancelled_at < math.inf:
                 self._see_the_cancel_through(remote.outcome)
@@ -102,7 +102,7 @@ class RelayedGoal:
                     self.cancel()
 
     def _abort(self, cause: str) -> None:
-        self.outcome = Outcome(End.ABORTED, f"ended a goal: {cause}")
+        self.outcome = Outcome(Ending.ABORTED, f"ended a goal: {cause}")
 
     def _give_way(self) -> None:
         """A stop is seen through first, since the controller may ignore it."""
@@ -118,7 +118,7 @@ class RelayedGoal:
         if self._commander.commands != self._number and not self._commander.was_stopped:
             self._abort("a later command replaced it")
         elif is_seen and not self._commander.is_stopping and relay.readings.is_still():
-            self.outcome = Outcome(End.SUCCEEDED, "the arm was told to stop", 0)
+            self.outcome = Outcome(Ending.SUCCEEDED, "the arm was told to stop", 0)
         elif self._wall_clock() > self._sent_at + _STOP_TIME:
             self._abort("the arm was told to stop, but is not seen to stand still")
 
@@ -127,8 +127,8 @@ class RelayedGoal:
             return
         if outcome is None or self._fault:
             self._abort(self._fault or "the controller did not answer the cancel")
-        elif outcome.end is End.SUCCEEDED:
-            self.outcome = Outcome(End.CANCELED, "the arm was stopped", 0)
+        elif outcome.end is Ending.SUCCEEDED:
+            self.outcome = Outcome(Ending.CANCELED, "the arm was stopped", 0)
         else:
             self.outcome = outcome
 
@@ -136,8 +136,8 @@ class RelayedGoal:
         """A controller with no tolerances reports success by the clock, wherever the arm is."""
         if not outcome.is_success:
             # MoveIt would take a success with an error code for a success.
-            is_mislabelled = outcome.end is End.SUCCEEDED
-            self.outcome = outcome._replace(end=End.ABORTED) if is_mislabelled else outcome
+            is_mislabelled = outcome.end is Ending.SUCCEEDED
+            self.outcome = outcome._replace(end=Ending.ABORTED) if is_mislabelled else outcome
             return
         progress = self._progress
         assert progress is not None

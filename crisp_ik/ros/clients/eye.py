@@ -10,14 +10,14 @@ from crisp_ik.data.frames_file import transforms_in
 from crisp_ik.description.camera_frames import Transforms
 from crisp_ik.errors import RosError
 from crisp_ik.measurements.lens import Lens
-from crisp_ik.ros.clients.instruments import Camera
+from crisp_ik.ros.clients.instruments import CameraTopics
 from crisp_ik.ros.clients.recorder import Recorder
 
 
 class TopicEye:
     def __init__(self, recorder: Recorder, topic: str) -> None:
         self._recorder = recorder
-        self._camera = Camera(recorder.client, topic)
+        self._camera = CameraTopics(recorder.client, topic)
         self.source = self._camera.topic
         self._static: list[Any] = []
         if find_spec("tf2_msgs"):

@@ -70,7 +70,7 @@ class Tracker(Instrument):
             self.frame = message.header.frame_id
 
 
-class Camera(Instrument):
+class CameraTopics(Instrument):
     """The first picture after `forget` may have been on its way already, so the second is used."""
 
     patience = 6.0

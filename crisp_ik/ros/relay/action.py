@@ -17,7 +17,7 @@ from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from crisp_ik.errors import CrispError
-from crisp_ik.motion.control.controller import Command, End
+from crisp_ik.motion.control.controller import Command, Ending
 from crisp_ik.motion.relaying.goal import RelayedGoal
 from crisp_ik.motion.relaying.request import columns_of
 from crisp_ik.ros.messages import FIELDS, fill_point, message_of, request_of
@@ -86,7 +86,7 @@ class RelayAction:
         while goal.awaits_answer:
             await self._tick()
             goal.update()
-        if goal.outcome is not None and goal.outcome.end is End.REJECTED:
+        if goal.outcome is not None and goal.outcome.end is Ending.REJECTED:
             del self.goals[id(request)]
             return GoalResponse.REJECT
         return GoalResponse.ACCEPT
@@ -107,9 +107,9 @@ class RelayAction:
         finally:
             del self.goals[key], self._handles[key]
         end, text, code = goal.outcome
-        if end is End.SUCCEEDED:
+        if end is Ending.SUCCEEDED:
             handle.succeed()
-        elif end is End.CANCELED and handle.is_cancel_requested:
+        elif end is Ending.CANCELED and handle.is_cancel_requested:
             handle.canceled()
         else:
             handle.abort()

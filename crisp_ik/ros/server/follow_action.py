@@ -26,7 +26,7 @@ from crisp_ik.ros.codes import Code, Refusal, code_of_status, outcome_of
 from crisp_ik.ros.messages import stamp_at, trajectory_message
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.ros.server.follow_target import Turns
-from crisp_ik.ros.server.markers import Markers
+from crisp_ik.ros.server.markers import PathMarkers
 from crisp_ik.ros.server.path_request import PathRequest
 from crisp_ik.ros.ticker import Ticker
 
@@ -45,7 +45,7 @@ class FollowAction:
         self._backend = backend
         self._arm = backend.arm
         self._tick = Ticker(node).tick
-        self._markers = Markers(node)
+        self._markers = PathMarkers(node)
         # Two workers, so that a replaced goal's planning does not hold up the new one's.
         self._workers = ThreadPoolExecutor(2)
         self._received = 0  # goals so far

@@ -15,7 +15,7 @@ _MOST_POINTS = 1000
 _PERIOD = 0.25  # s
 
 
-class Markers:
+class PathMarkers:
     """The followed path is the model's estimate from the joint states."""
 
     def __init__(self, node: Node) -> None:
