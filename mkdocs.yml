@@ -33,6 +33,8 @@ nav:
       - touches.md
       - camera.md
       - instruments.md
+      - trees.md
+      - loads.md
       - calibrated-description.md
       - relay.md
       - controllers.md

@@ -13,6 +13,7 @@ from helpers import ROOT, code_blocks
 
 import crisp_ik
 from crisp_ik.cli.main import make_parser
+from crisp_ik.measurements.kind import joint_rows
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -57,6 +58,16 @@ def test_short_python_examples_run(page):
     names = {}
     exec("".join(code_blocks(ROOT / page, "python")), names)
     assert names["ik"].joint_names[0] == "panda_joint1"
+
+
+def test_the_new_kind_of_the_contributing_page_trains(panda):
+    names = {"__name__": __name__}
+    exec("".join(code_blocks(ROOT / "docs" / "contributing.md", "python")), names)
+    joints = panda.random_joints(80)
+    heights = panda.biased(0.01).forward(joints)[:, 2] + 0.3
+    rows = names["Heights"](*joint_rows(panda, joints, 80, "heights", False), heights)
+    figures = crisp_ik.train_setups(panda, [rows]).summary.held_out
+    assert figures["model_mean_mm"] < 0.1 * figures["urdf_mean_mm"]
 
 
 def test_a_program_written_for_an_earlier_release_runs(tmp_path, monkeypatch):

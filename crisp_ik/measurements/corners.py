@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
-from crisp_ik.engine.checks import shaped
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements import paper
+from crisp_ik.measurements.corner_checks import checked_pixels, checked_points, checked_size
 from crisp_ik.measurements.kind import (
     ORIENTATION,
     POSITION,
@@ -28,11 +28,13 @@ from crisp_ik.measurements.pose import Poses
 from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.measurements.sheet_points import SheetPoints
 from crisp_ik.measurements.turns import settle_turns, symmetries
-from crisp_ik.poses import rotation_matrices, to_matrices, to_poses
+from crisp_ik.poses import motions, to_matrices, to_poses
 
 SCALE = LENS_VALUES  # The unknowns are the lens, then the paper, which starts with its scale.
-FEWEST_CORNERS = 4
 _ANOTHER_BOARD = 0.03  # No printer is off by this share.
+_MOST_POSE_STEPS = 5
+_SETTLED_POSE = 1e-5  # m; what such a step leaves is under a nanometre
+_TINY = 1e-6  # keeps a picture of corners in one line solvable
 _STEP = 1e-7  # of finite differences
 
 
@@ -105,9 +107,9 @@ class Corners(Measurements):
         Raises:
             InputError: If an array is malformed, or a picture shows under four corners.
         """
-        board = _checked_points(points)
-        size = _checked_size(picture_size)
-        found = _checked_pixels(pixels, len(board), size)
+        board = checked_points(points)
+        size = checked_size(picture_size)
+        found = checked_pixels(pixels, len(board), size)
         rows = joint_rows(robot, joints, len(found), "pictures", time_ordered)
         if lens is not None:
             lens.require_size(*size)
@@ -182,11 +184,10 @@ class Corners(Measurements):
         return self._misses(self._in_camera(poses, unknowns), unknowns)
 
     def residuals(self, poses: Array, unknowns: Array) -> Array:
-        on_its_own = self._misses(self._as_seen(unknowns), unknowns)
-        split = self._split(on_its_own[..., None])[..., 0]
-        split[:, :6] = self._of_the_pose(self.reprojection(poses, unknowns)[..., None])[..., 0]
-        split[:, 6:][~self.seen.repeat(2, axis=1)] = np.nan
-        return split
+        of_the_pose = self._of_the_pose(self.reprojection(poses, unknowns))[..., 0]
+        rest = self._misses(_placed(self.printed(unknowns), self._as_seen(unknowns)), unknowns)
+        rest[~self.seen] = np.nan
+        return np.hstack([of_the_pose, rest.reshape(len(self), -1) / self.lens[0]])
 
     def by_twist(self, poses: Array, unknowns: Array) -> Array:
         in_camera = self._in_camera(poses, unknowns)
@@ -199,20 +200,15 @@ class Corners(Measurements):
         return np.pad(of_the_pose, [(0, 0), (0, 2 * len(self.points)), (0, 0)])
 
     def by_unknowns(self, poses: Array, unknowns: Array) -> Array:
-        lens = unknowns[:LENS_VALUES]
-        sheet = unknowns[SCALE:]
-        in_camera = self._as_seen(unknowns)
-        now = project(in_camera, lens, self.is_fisheye)
-        steps = _STEP * np.eye(LENS_VALUES)
-        changes = [project(in_camera, lens + step, self.is_fisheye) - now for step in steps]
-        by_lens = np.stack(changes, axis=3) / _STEP
+        of_the_pose = self._of_the_pose(self._pixels_by_unknowns(self._boards(poses), unknowns))
 
-        # The paper is linear in its unknowns.
-        outline = self.paper_outline
-        shapes = [paper.as_printed(self.points, outline, unit) for unit in np.eye(len(sheet))]
-        moves = np.stack(shapes, axis=2) - self.points[..., None]
-        by_board_point = self._by_point(in_camera, lens) @ self._own_poses[:, None, :3, :3]
-        return self._split(np.concatenate([by_lens, by_board_point @ moves], axis=3))
+        # Each picture's own pose follows the unknowns, and takes up what it can of their effect.
+        boards = self._as_seen(unknowns)
+        in_camera = _placed(self.printed(unknowns), boards)
+        basis = np.linalg.qr(self._pixels_by_board(in_camera, unknowns[:LENS_VALUES]))[0]
+        changes = self._pixels_by_unknowns(boards, unknowns).reshape(*basis.shape[:2], -1)
+        rest = changes - basis @ (basis.transpose(0, 2, 1) @ changes)
+        return np.hstack([of_the_pose, rest / self.lens[0]])
 
     def twists(self, poses: Array, unknowns: Array) -> Array:
         """Return the shift and turn that take the predicted board's middle to where it is seen.
@@ -221,9 +217,7 @@ class Corners(Measurements):
             poses: As in `reprojection`.
             unknowns: Likewise.
         """
-        return self._twists_for(self.reprojection(poses, unknowns))
-
-    def _twists_for(self, misses: Array) -> Array:
+        misses = self.reprojection(poses, unknowns)
         basis, singular_values, directions = self._basis
         along = np.einsum("nri,nr->ni", basis, misses.reshape(len(self), -1))
         twists = np.einsum("nij,ni->nj", directions, along / singular_values)
@@ -336,10 +330,31 @@ class Corners(Measurements):
     def _basis(self) -> tuple[Array, Array, Array]:
         """The SVD of how each picture's pixels move with the board's shift and turn."""
         in_camera = _placed(self.points, self._own_poses)
+        return np.linalg.svd(self._pixels_by_board(in_camera, self.lens), full_matrices=False)
+
+    def _pixels_by_board(self, in_camera: Array, lens: Array) -> Array:
+        """By its shift, and its turn about its middle: (n, 2 corners, 6). Zero where not seen."""
         levers = (in_camera - in_camera.mean(axis=1, keepdims=True)) / self._radius
-        by_point = self._by_point(in_camera, self.lens) * self.seen[..., None, None]
+        by_point = self._by_point(in_camera, lens) * self.seen[..., None, None]
         by_twist = np.concatenate([by_point, np.cross(levers[:, :, None], by_point)], axis=3)
-        return np.linalg.svd(by_twist.reshape(len(self), -1, 6), full_matrices=False)
+        return by_twist.reshape(len(self), -1, 6)
+
+    def _pixels_by_unknowns(self, boards: Array, unknowns: Array) -> Array:
+        """With the board at some 4x4 poses: (n, corners, 2, u). Zero where not seen."""
+        lens = unknowns[:LENS_VALUES]
+        in_camera = _placed(self.printed(unknowns), boards)
+        now = project(in_camera, lens, self.is_fisheye)
+        steps = _STEP * np.eye(LENS_VALUES)
+        changes = [project(in_camera, lens + step, self.is_fisheye) - now for step in steps]
+        by_lens = np.stack(changes, axis=3) / _STEP
+
+        # The paper is linear in its unknowns.
+        units = np.eye(len(unknowns) - SCALE)
+        shapes = [paper.as_printed(self.points, self.paper_outline, unit) for unit in units]
+        moves = np.stack(shapes, axis=2) - self.points[..., None]
+        by_board_point = self._by_point(in_camera, lens) @ boards[:, None, :3, :3]
+        by_all = np.concatenate([by_lens, by_board_point @ moves], axis=3)
+        return by_all * self.seen[..., None, None]
 
     def _turned(self, turn: Array, order: Array) -> "Corners":
         """With the board turned about its middle, by one of its `symmetries`."""
@@ -354,29 +369,31 @@ class Corners(Measurements):
         return to_matrices(self.boards)
 
     def _as_seen(self, unknowns: Array) -> Array:
-        """The corners in the camera, where each picture alone puts them with this lens."""
-        points = _placed(self.printed(unknowns), self._own_poses)
-        twists = self._twists_for(self._misses(points, unknowns))
-        middles = points.mean(axis=1, keepdims=True)
-        turns = rotation_matrices(twists[:, 3:])
-        return middles + twists[:, None, :3] + (points - middles) @ turns.transpose(0, 2, 1)
+        """The board's 4x4 poses in the camera, from each picture alone, with this lens."""
+        points = self.printed(unknowns)
+        boards = self._own_poses
+        for _ in range(_MOST_POSE_STEPS):
+            in_camera = _placed(points, boards)
+            by_board = self._pixels_by_board(in_camera, unknowns[:LENS_VALUES])
+            misses = self._misses(in_camera, unknowns).reshape(len(self), -1, 1)
+            transposed = by_board.transpose(0, 2, 1)
+            steps = np.linalg.solve(transposed @ by_board + _TINY * np.eye(6), transposed @ misses)
+            moves = motions(steps[..., 0] / np.repeat([1.0, self._radius], 3))
+            middles = in_camera.mean(axis=1)
+            moves[:, :3, 3] += middles - np.einsum("nij,nj->ni", moves[:, :3, :3], middles)
+            boards = moves @ boards
+            if np.abs(steps).max() < _SETTLED_POSE:
+                break
+        return boards
 
     def _misses(self, in_camera: Array, unknowns: Array) -> Array:
         predicted = project(in_camera, unknowns[:LENS_VALUES], self.is_fisheye)
         return (self.pixels - predicted) * self.seen[..., None]
 
     def _of_the_pose(self, pixels: Array) -> Array:
-        """The first six of `_split`."""
+        """From (n, corners, 2, k): the six that a moved camera would explain, in metres."""
         flat = pixels.reshape(len(self), 2 * len(self.points), -1)
         return self._basis[0].transpose(0, 2, 1) @ flat / self.strengths[:, None]
-
-    def _split(self, pixels: Array) -> Array:
-        """From (n, corners, 2, k): the six in metres, then the rest in radians."""
-        basis = self._basis[0]
-        flat = (pixels * self.seen[..., None, None]).reshape(len(self), 2 * len(self.points), -1)
-        along = basis.transpose(0, 2, 1) @ flat
-        rest = flat - basis @ along
-        return np.hstack([along / self.strengths[:, None], rest / self.lens[0]])
 
     def _boards(self, poses: Array) -> Array:
         """The board's poses in the camera, from the marker's."""
@@ -407,45 +424,3 @@ def _turned_as_the_arm_says(tools: Array, points: Array, pixels: Array, lens: Le
     boards = _board_poses(points, pixels, lens)
     choices = settle_turns(tools[:, :3, :3], boards[:, :3, :3], np.array(turns))
     return np.array([each[orders[choice]] for each, choice in zip(pixels, choices, strict=True)])
-
-
-def _numbers(values: ArrayLike, name: str) -> Array:
-    try:
-        return np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers", argument=name) from error
-
-
-def _checked_points(points: ArrayLike) -> Array:
-    board = _numbers(points, "points")
-    if board.ndim == 2 and board.shape[1] == 2:
-        board = np.pad(board, [(0, 0), (0, 1)])
-    board = shaped(board, (None, 3), "points")
-    if not np.isfinite(board).all() or len(np.unique(board, axis=0)) != len(board):
-        raise InputError("the board's points must be finite, and all different", argument="points")
-    return board
-
-
-def _checked_size(picture_size: tuple[int, int]) -> tuple[int, int]:
-    size = _numbers(picture_size, "picture_size")
-    if size.shape != (2,) or not np.isfinite(size).all() or size.min() < 1:
-        raise InputError("picture_size is a width and a height", argument="picture_size")
-    return int(size[0]), int(size[1])
-
-
-def _checked_pixels(pixels: ArrayLike, count: int, size: tuple[int, int]) -> Array:
-    found = shaped(_numbers(pixels, "pixels"), (None, count, 2), "pixels")
-    seen = np.isfinite(found).all(axis=2)
-    found[~seen] = np.nan
-    if not len(found):
-        raise DataError("there are no pictures")
-    sparse = np.flatnonzero(seen.sum(axis=1) < FEWEST_CORNERS)
-    if len(sparse):
-        raise DataError(f"picture {sparse[0] + 1} shows under {FEWEST_CORNERS} corners")
-    farthest = found[seen].max(axis=0)
-    if (farthest > 1.02 * np.array(size)).any():
-        raise DataError(
-            f"the corners reach u = {farthest[0]:.0f} and v = {farthest[1]:.0f}, outside a "
-            f"picture of {size[0]}x{size[1]}; its size is the width, then the height"
-        )
-    return found

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from crisp_ik.description.options import RobotOptions
 from crisp_ik.description.robot import Robot
+from crisp_ik.files import PathLike
 from crisp_ik.model import Model, load
 from crisp_ik.ros.process import require_ros
 
@@ -42,9 +43,9 @@ def robot_from(source: str | None, options: RobotOptions) -> Robot:
     return Robot.from_options(published_description(source), options)
 
 
-def chain_from(source: str) -> Model:
+def chain_from(source: PathLike) -> Model:
     """From a model file; or from FILE@TIP, for the chain that ends at one of its `tips`."""
-    path, separator, tip = source.rpartition("@")
+    path, separator, tip = str(source).rpartition("@")
     if os.path.isfile(source) or not (separator and os.path.isfile(path)):
         return load(source)
     return load(path).for_tip(tip)

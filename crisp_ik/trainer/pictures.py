@@ -16,7 +16,8 @@ from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import DataError
 from crisp_ik.files import PathLike
-from crisp_ik.measurements.corners import FEWEST_CORNERS, Corners
+from crisp_ik.measurements.corner_checks import FEWEST_CORNERS
+from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.kind import joint_rows
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.measurements.paper import PRINTED_TOLERANCE

@@ -211,7 +211,7 @@ def test_a_camera_on_a_head_is_planned_for_and_the_floor_stays_put(cli):
     words = ["--urdf", "robot.urdf", "--tip", robot.tip, "--square", 0.015, "--terms", "geometry"]
     printed = cli("train", "arm_views.csv", *words, "-o", "on_the_ground.npz")
     assert "found a camera on head" in printed
-    assert "Outliers" not in printed
+    assert crisp_ik.load("on_the_ground.npz").summary.held_out["model_max_mm"] < 5
 
 
 def test_a_weight_is_asked_for_and_next_weeks_check_weighs_another():

@@ -235,7 +235,7 @@ def test_fixed_points_need_no_instrument(panda, with_distance):
     assert span == pytest.approx(
         np.linalg.norm(points[3] - points[4]), rel=4e-4 if with_distance else 3e-3
     )
-    assert with_distance or "overall size" in model.summary.notes[-1]
+    assert with_distance or "overall size" in " ".join(model.summary.notes)
 
 
 def test_suggestions_beat_random_rows_and_fill_gaps(panda):

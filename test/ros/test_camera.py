@@ -52,7 +52,7 @@ def test_record_asks_first_and_calibrate_continues_after_an_interruption(rig, pa
 
     printed = continued.log.read_text()
     assert "Lens (refined)" in printed
-    assert "back at the first view" in printed
+    assert "back at the first view" in " ".join(crisp_ik.load("arm.npz").summary.details)
     assert crisp_ik.load("arm.npz").contents.data.approach.any()
     joints = panda.random_joints(200)
     true = (

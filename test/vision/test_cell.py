@@ -292,3 +292,15 @@ def test_flange_poses_are_solved_along_one_branch(tmp_path):
         robot.forward(joints)[:, :3], abs=1e-5
     )
     assert len(np.unique(np.sign(table.joints[:, [2, 4]]), axis=0)) == 1
+
+
+def test_a_pictures_other_corners_say_nothing_of_the_sheets_size_or_the_arm(joints):
+    """If they seem to, a fit tilts the camera or shrinks the arm to mend the lens."""
+    cell = WornCell()
+    rows = corners(cell, joints[:15], pixels_at(cell, joints[:15]))
+    poses = np.linalg.inv(rigid(rows.boards[:, :3], Rotation.from_quat(rows.boards[:, 3:])))
+    unknowns, _ = rows.first_guess(poses)
+    larger = unknowns + 0.02 * np.eye(len(unknowns))[SCALE]
+    rest = rows.residuals(poses, unknowns)[:, 6:]
+    assert rows.residuals(poses @ BUMP, larger)[:, 6:] == pytest.approx(rest, abs=1e-8, nan_ok=True)
+    assert np.abs(rows.by_unknowns(poses, unknowns)[:, 6:, SCALE]).max() < 1e-6

@@ -73,7 +73,8 @@ class Covariance:
     """
 
     def __init__(self, sigmas: Array, scatter: float, by_joints: Array) -> None:
-        sigmas = np.maximum(sigmas, _LEAST_NOISE_IN_SCATTERS * scatter)
+        is_moved_by_joints = by_joints.any(axis=(0, 2))
+        sigmas = np.maximum(sigmas, _LEAST_NOISE_IN_SCATTERS * scatter * is_moved_by_joints)
         self.sigmas = sigmas
         self.joint_part = scatter * by_joints / sigmas[:, None]
         self._transposed = self.joint_part.transpose(0, 2, 1)
