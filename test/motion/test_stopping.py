@@ -43,6 +43,28 @@ def test_random_faults_under_all_three_users(first):
     } == {}
 
 
+def test_a_stop_holds_an_arm_that_was_paused_just_short_of_its_end():
+    story = random_story(8965)
+    assert story.was_resting
+    assert faults_of(story) == []
+
+
+def test_a_goal_that_the_controller_leaves_unread_is_cancelled_and_never_runs():
+    cell = cell_with()
+    cell.has_one_goal_handle = True
+    cell.ask_goal(swing(cell, 0, 0.5))
+    cell.run(0.3)
+    cell.halt()
+    cell.run(0.2)
+    unread = cell.ask_goal(swing(cell, 0, 0.1, 0.6))
+    cell.run(4.5)
+    assert "did not answer" in unread.outcome.text
+    assert top_speed_over(cell, 1.0) < 1e-3
+    fresh = cell.ask_goal(swing(cell, 0, 0.1, 0.6))
+    cell.run(1.0)
+    assert fresh.outcome.end is Ending.SUCCEEDED
+
+
 def test_a_retry_is_not_sent_on_readings_that_froze_as_the_plan_began():
     assert faults_of(random_story(1395)) == []
 

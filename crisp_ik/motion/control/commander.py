@@ -151,6 +151,10 @@ class Commander:
         elif controller and not self.estimate.is_blind(now) and not self.readings.is_still():
             self.controller = controller
             self._send_hold(now)
+        elif not self.estimate.is_blind(now) and self.estimate.may_be_paused:
+            goal = self.controller.goal if self.controller else None
+            if goal is None or goal.outcome is None:
+                self._send_hold(now)
 
     def hold(self) -> None:
         """Stop at once, with no brake."""

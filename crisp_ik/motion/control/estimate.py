@@ -21,6 +21,7 @@ from crisp_ik.motion.curve import ArmState, Curve
 STREAM_HORIZON = 0.5
 _DELIVERY = 0.02  # that a command may take to reach the controller
 _TRACKING_LAG = 0.05  # by which the arm may trail its command
+_AT_THE_END = 1e-4  # rad or m
 _NOTHING_LEFT = 5e-3  # rad or m; an arm that rests further from the end may yet be resumed
 
 
@@ -119,6 +120,14 @@ class ControllerEstimate:
     def may_run_on(self) -> bool:
         """Whether the controller may have some of our command left, if only after a pause."""
         return self.running is not None and not self.running.is_over
+
+    @property
+    def may_be_paused(self) -> bool:
+        """Whether a command that seems over may have its last few milliradians left."""
+        if self.running is None:
+            return False
+        gap = np.abs(self.last_seen().joints - self.running.command.positions[-1]).max()
+        return bool(_AT_THE_END < gap <= _NOTHING_LEFT)
 
     @property
     def is_under_way(self) -> bool:

@@ -12,6 +12,8 @@ from crisp_ik.motion.relaying.relay import Relay, RelayedController
 from crisp_ik.motion.relaying.request import Request
 
 _ANSWER_TIME = 5.0  # s for a controller to accept or reject a goal
+# One that is still on an earlier goal may leave this one unread, and run it at any later time.
+_ANSWER_TIME_IF_BUSY = 1.0
 _STOP_TIME = 3.0  # s for it to end a cancelled one
 _ARRIVAL_TIME = 2.0  # s for the arm to arrive, after the controller has said that it has
 _LONGEST_SILENCE = 2.0
@@ -43,6 +45,7 @@ class RelayedGoal:
     ) -> None:
         self._relay = relay
         self._commander = relay.commander
+        self._controller = controller
         self._obstacle = obstacle
         self._wall_clock = wall_clock
         self._remote: ControllerGoal | None = None  # None for a stop
@@ -55,6 +58,8 @@ class RelayedGoal:
         self.outcome: Outcome | None = None
         self.miss: Miss | None = None
         with relay.lock:
+            is_busy = self._commander.estimate.may_run_on
+            self._answer_time = _ANSWER_TIME_IF_BUSY if is_busy else _ANSWER_TIME
             try:
                 command, self.miss = relay.trajectory(read, controller, True, obstacle())
             except CrispError as error:
@@ -78,6 +83,8 @@ class RelayedGoal:
             self._cancelled_at = self._wall_clock()
             if self.outcome is None and self._commander.commands == self._number:
                 self._commander.hold()
+                if self.awaits_answer:  # Its time may be up, and yet it has not begun.
+                    self._controller.cancel()
 
     def update(self) -> None:
         if self.outcome is not None:
@@ -152,7 +159,7 @@ class RelayedGoal:
             )
 
     def _find_fault(self) -> str:
-        if self.awaits_answer and self._wall_clock() > self._sent_at + _ANSWER_TIME:
+        if self.awaits_answer and self._wall_clock() > self._sent_at + self._answer_time:
             return "the controller did not answer"
         if self._relay.silence() > _LONGEST_SILENCE:
             return "the joint states have stopped; has the controller gone away?"
