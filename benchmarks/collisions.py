@@ -21,9 +21,9 @@ COUNT = 10_000
 
 
 class Peer:
-    """Pinocchio, on the pairs of links that `checker` checks."""
+    """Pinocchio, on some pairs of links."""
 
-    def __init__(self, robot: crisp_ik.Robot, checker: crisp_ik.CollisionChecker) -> None:
+    def __init__(self, robot: crisp_ik.Robot, pairs: set[tuple[str, str]]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "arm.urdf")
             path.write_text(with_mesh_paths(robot, without=["visual"]))
@@ -33,7 +33,7 @@ class Peer:
         links = [
             self._model.frames[shape.parentFrame].name for shape in self._shapes.geometryObjects
         ]
-        checked = set(map(frozenset, checker.checked))
+        checked = set(map(frozenset, pairs))
         for first, second in combinations(range(len(links)), 2):
             if frozenset((links[first], links[second])) in checked:
                 self._shapes.addCollisionPair(pinocchio.CollisionPair(first, second))
@@ -66,15 +66,27 @@ def in_turns(*runs: tuple[Callable[[Array], object], Array]) -> list[tuple[Array
     ]
 
 
+def far_apart(robot: crisp_ik.Robot, pairs: set[tuple[str, str]]) -> set[tuple[str, str]]:
+    """Those with more than two of the chain's joints between them."""
+
+    def depth(link: str) -> int:
+        return sum(joint in robot.axes for joint in robot.tree.path(link))
+
+    return {(first, second) for first, second in pairs if abs(depth(first) - depth(second)) > 2}
+
+
 def compared(name: str, robot: crisp_ik.Robot) -> list[object]:
     checker = crisp_ik.CollisionChecker(robot)
     joints = robot.random_joints(COUNT, 1)
-    peer = Peer(robot, checker)
+    peer = Peer(robot, checker.checked)
+    lighter = Peer(robot, far_apart(robot, checker.checked))
+    configurations = np.array([peer.configuration(q) for q in joints])
     # Pinocchio has built its trees of triangles by now. Ours are built when first needed.
     checker.distance(robot.home)
-    (clear, ours), (hit, theirs) = in_turns(
+    (clear, ours), (hit, theirs), (_, on_fewer) = in_turns(
         (checker.is_clear, joints),
-        (peer.collides, np.array([peer.configuration(q) for q in joints])),
+        (peer.collides, configurations),
+        (lighter.collides, configurations),
     )
     return [
         name,
@@ -83,6 +95,7 @@ def compared(name: str, robot: crisp_ik.Robot) -> list[object]:
         int((~hit & ~clear).sum()),
         ours,
         theirs,
+        on_fewer,
     ]
 
 
@@ -126,6 +139,7 @@ def main() -> None:
             name: makers.load(folder, name) for name in ("Universal Robots ur5e", "Fanuc M-900iA")
         }
     header = ["Arm", "Coal finds", "We miss", "We add", "Ours (µs)", "Pinocchio (µs)"]
+    header.append("On links over two joints apart")
     print_table(
         f"{COUNT:,} random configurations", header, (compared(*item) for item in robots.items())
     )
