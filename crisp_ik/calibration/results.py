@@ -25,7 +25,8 @@ class Files:
 
     def saved_pictures(self, robot: Robot) -> list[Path]:
         """The table of the empty tool's, and that under a weight if it is whole."""
-        return [self.views, *[self.loaded_views] * is_finished(self.loaded_views, robot)]
+        has_loaded = is_finished(self.loaded_views, robot)
+        return [self.views, self.loaded_views] if has_loaded else [self.views]
 
     @property
     def sheet_touches(self) -> Path:

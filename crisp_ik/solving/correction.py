@@ -13,6 +13,7 @@ from crisp_ik.engine.checks import Packed, shaped
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.engine.forward.predict import geometry_sections, predict
 from crisp_ik.engine.inverse.correction import Mapper, Tuning, mapper
+from crisp_ik.engine.inverse.mapped_motion import map_motion
 from crisp_ik.errors import InputError, JointError
 from crisp_ik.poses import pose_difference
 
@@ -260,17 +261,10 @@ class Correction:
         a = 0 * v if accelerations is None else shaped(accelerations, q.shape, "accelerations")
         if q.shape[-1:] != self._shape:
             raise JointError(f"joints have the shape {q.shape}, but the arm has {self._shape[0]}")
-        # The time step shrinks as the motion gets faster, so that the joints move about as far.
-        speed = np.sqrt(v * v + _STEP * np.abs(a)).max(axis=-1, keepdims=True)
-        step = 10 * _STEP / (speed + 1e-6)
-        bent = q + 0.5 * step * step * a
-        along = step * v
-        rows = np.array([q, bent + along, bent - along])
-        mapped = np.empty(rows.shape)
-        if not self._map(inverse, rows.ravel(), mapped.ravel()):
+        motion = np.array([q, v, a])
+        if not map_motion(self._map, inverse, motion):
             raise JointError("a joint's position, velocity or acceleration is not a usable number")
-        middle, ahead, behind = mapped
-        return middle, (ahead - behind) / (2 * step), (ahead + behind - 2 * middle) / (step * step)
+        return motion[0], motion[1], motion[2]
 
     def _misses(self, planned: Array, real: Array) -> Array:
         return pose_difference(

@@ -42,7 +42,8 @@ def checked(robot: Robot, data: list[Measurements], trusted: int) -> Checked:
             own.require_plausible(path)
             if index >= trusted:
                 notes += _suspicions(path, setup, own)
-                warnings += [_OWN_KINEMATICS] * _are_computed(path, own)
+                if _are_computed(path, own):
+                    warnings.append(_OWN_KINEMATICS)
     first = _first_fit(robot, data, declared)
     for index, rows in enumerate(data[trusted:], trusted):
         with naming_the_setup(index, len(data)):

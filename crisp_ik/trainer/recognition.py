@@ -69,7 +69,8 @@ def along_its_path(robot: Robot, setup: Setup, rows: Measurements) -> tuple[Robo
     """
     path = setup.between(robot)
     own = rows.for_robot(robot).for_robot(path)
-    for joint in own.conditions.unlogged:
+    if own.conditions.unlogged:
+        joint = own.conditions.unlogged[0]
         raise DataError(
             f"there is no column {joint!r}, and that joint moves {setup.marker} against "
             f"{setup.frame}. Name it with --columns {joint}=NAME; or, if it stood still, give its "
@@ -118,8 +119,10 @@ def _carried(robot: Robot, rows: Measurements) -> Iterator[Measurements]:
     frame, marker = (label_of(robot, rows, role) for role in (FRAME, MARKER))
     links = [robot.base, robot.tip, *_moved_links(robot, rows)]
     for of_frame in [frame.link] if frame.link else links:
+        # If the frame is on an unusual link, the marker is taken to be on the base or the tool.
         is_usual = frame.link or of_frame == robot.base
-        for of_marker in [marker.link] if marker.link else links if is_usual else links[:2]:
+        likely = links if is_usual else links[:2]
+        for of_marker in [marker.link] if marker.link else likely:
             yield replace(
                 rows, frame=f"{frame.name}@{of_frame}", marker=f"{marker.name}@{of_marker}"
             )

@@ -82,7 +82,9 @@ def least_in_box(count: int, matrix: Array, pull: Array, low: Array, high: Array
     held = stack(MAX_JOINTS)  # -1 at the low bound, 1 at the high one, 0 if free
     trial = stack(MAX_JOINTS)
     for i in range(count):
-        held[i] = 1.0 if x[i] >= high[i] else -1.0 if x[i] <= low[i] else 0.0
+        held[i] = -1.0 if x[i] <= low[i] else 0.0
+        if x[i] >= high[i]:
+            held[i] = 1.0
         x[i] = min(max(x[i], low[i]), high[i])
     for _ in range(3 * count):
         _solve_free(count, matrix, pull, held, x, trial)

@@ -175,6 +175,8 @@ def _compile_ahead(arms: Sequence[RelayedArm]) -> None:
     for arm in arms:
         arm.relay.corrector.miss(arm.relay.robot.middle[None])
         arm.model.forward(arm.model.robot.middle)
+        still = 0 * arm.relay.robot.middle
+        arm.relay.corrector.correction.motion_to_real(arm.relay.robot.middle, still)
 
 
 def _require_no_loop(lane: Node) -> None:
