@@ -91,6 +91,22 @@ def test_the_weight_of_an_attached_object_is_followed(served):
     publisher.publish(attached)
     served.wait(lambda: miss_under(served, 0.0) < 2e-5)
 
+    # By a change of the scene; and move_group's own, which has no weights, shows when it is gone.
+    def publish_scene(topic, held, is_diff):
+        scenes = served.node.create_publisher(messages.PlanningScene, topic, 1)
+        served.wait(scenes.get_subscription_count)
+        served.pause(1.0)
+        state = messages.RobotState(attached_collision_objects=held, is_diff=is_diff)
+        scenes.publish(messages.PlanningScene(robot_state=state, is_diff=is_diff))
+
+    attached.object.operation = attached.object.ADD
+    publish_scene("planning_scene", [attached], True)
+    attached.weight = 0.0
+    publish_scene("monitored_planning_scene", [attached], False)
+    served.wait(lambda: miss_under(served, WEIGHED) < 2e-5)
+    publish_scene("monitored_planning_scene", [], False)
+    served.wait(lambda: miss_under(served, 0.0) < 2e-5)
+
 
 def test_one_file_serves_two_arms_of_the_relay_and_their_torso_goes_as_planned(cell):
     sides = ("left", "right")
