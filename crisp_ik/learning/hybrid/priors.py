@@ -17,6 +17,8 @@ _USUAL_END_SHIFT = 2e-3  # of the base or the tool
 _USUAL_END_TURN = 5e-3
 # A prior of the links may always grow to this many times the usual.
 _MOST_IN_USUALS = 4.0
+# What the user has stated, such as a sheet's size, gives way only to strong evidence.
+_STATED_COUNT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Group:
         is_optional: The deviation is learned, and the group is dropped unless the rows show it.
         basis: From its unknowns to those parameters, if they are not simply the same.
         stays_uncertain: If it is dropped, what the rows leave open of it still counts as error.
+        usual_count: How many further unknowns `usual` counts as.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Group:
     is_optional: bool = False
     basis: Array | None = None
     stays_uncertain: bool = False
+    usual_count: float = 1.0
 
     def __len__(self) -> int:
         return len(self.columns) if self.basis is None else self.basis.shape[1]
@@ -52,9 +56,8 @@ class Group:
     def relearned(self, square: float, determined: float) -> "Group":
         """MacKay's update, from the unknowns' sum of squares and how many the rows determine."""
         if self.usual is not None:
-            # The usual value counts as one more unknown.
-            square = square + self.usual**2
-            determined = determined + 1
+            square = square + self.usual_count * self.usual**2
+            determined = determined + self.usual_count
         elif not self.is_optional:
             return self
         return replace(
@@ -69,7 +72,8 @@ def free_group(name: str, columns: Array) -> Group:
 def own_group(name: str, columns: Array, part: Part) -> Group:
     """Of a kind's own unknowns, which are in units of their priors."""
     usual = 1.0 if part.may_be_far_off else None
-    return Group(name, columns, 1.0, usual, 10.0, part.is_optional, None, part.stays_uncertain)
+    group = Group(name, columns, 1.0, usual, 10.0, part.is_optional, None, part.stays_uncertain)
+    return replace(group, usual_count=_STATED_COUNT)
 
 
 def end_groups(name: str, columns: Array, is_measured: bool) -> list[Group]:
