@@ -27,6 +27,7 @@ class ElasticRobot:
         stiffness: Of each turning joint in Nm/rad, by name. Those that are left out are rigid.
         masses: Of the link after each joint in kg, by the joint's name.
         seed: Of the errors.
+        stiffens: False makes each joint a linear spring.
     """
 
     def __init__(
@@ -35,12 +36,14 @@ class ElasticRobot:
         stiffness: Mapping[str, float],
         masses: Mapping[str, float],
         seed: int = 0,
+        stiffens: bool = True,
     ) -> None:
         rng = np.random.default_rng(seed)
         self._tree = tree = robot.tree
         self._joints = sorted(tree.joints.values(), key=lambda joint: len(tree.path(joint.child)))
         self._stiffness = stiffness
         self._masses = masses
+        self._stiffening = _STIFFENING if stiffens else 0.0
         self._origins = {}
         self._encoders = {}
         self._centres = {}
@@ -81,7 +84,7 @@ class ElasticRobot:
         )
         about = linear @ joint.axis
         across = linear - np.outer(about, joint.axis)
-        wind_up = about * (1 - _STIFFENING * np.abs(about) / (np.abs(about) + _KNEE))
+        wind_up = about * (1 - self._stiffening * np.abs(about) / (np.abs(about) + _KNEE))
         return np.outer(wind_up, joint.axis) + _BENDING_SHARE * across
 
     def _placed(self, joints: Mapping[str, Array], bends: Mapping[str, Array]) -> dict[str, Array]:

@@ -58,14 +58,14 @@ class TrackedPanda:
 class Humanoid:
     """Two arms on a waist, under motion capture. Its URDF has no masses."""
 
-    def __init__(self, is_soft: bool, seed: int = 0) -> None:
+    def __init__(self, is_soft: bool, seed: int = 0, stiffens: bool = True) -> None:
         self.arms = left, right = arms.humanoid()
         names = dict.fromkeys(left.joint_names + right.joint_names)
         waist = left.joint_names[:3]
         stiffness = {name: 4000.0 for name in names if name not in waist}
         stiffness |= dict.fromkeys(waist, _SOFT_TORSO if is_soft else 1e7)
         masses = {name: 3.0 if name in waist else 0.8 for name in names}
-        self._true = ElasticRobot(left, stiffness, masses, seed)
+        self._true = ElasticRobot(left, stiffness, masses, seed, stiffens)
         self._rng = np.random.default_rng(seed)
 
     def postures(self, count: int) -> dict[str, Array]:
@@ -148,10 +148,11 @@ def tracked(seeds: range) -> Iterator[list[object]]:
 
 
 def humanoids(seeds: range) -> Iterator[list[object]]:
-    for words, is_soft in (("Stiff", False), ("Soft", True)):
+    torsos = {"Stiff": (False, True), "Soft": (True, False), "Soft, and stiffening": (True, True)}
+    for words, (is_soft, stiffens) in torsos.items():
         found = []
         for seed in seeds:
-            robot = Humanoid(is_soft, seed)
+            robot = Humanoid(is_soft, seed, stiffens)
             model = robot.model()
             found.append([robot.misses(model, 200, gives).mean() for gives in (False, True)])
         yield [words, *(1e3 * np.mean(found, axis=0))]

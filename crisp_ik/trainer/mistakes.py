@@ -39,6 +39,9 @@ _OFFSET_GRIDS = ((np.pi / 6, 6), (np.pi / 36, 3), (np.pi / 180, 2))
 _TIE = 1.5  # Mendings that leave under this many times the least miss explain the rows as well.
 _ROWS_TO_SCREEN = 40
 _HARMFUL = 1.5  # times the miss
+# Where the tool hardly turns, a wrist camera's rows are a fixed one's mirror image. So a mirror
+# image must fit this many times better to count as well.
+_MIRROR_COST = 3.0
 _MOST_LAG = 5  # rows
 _LEAST_MOTION = 0.005  # m
 _PLACES_TO_REORDER = range(3, 8)
@@ -319,10 +322,9 @@ def urdf_miss(robot: Robot, data: Points, any_scale: bool = True) -> float:
     joints = data.joints[rows]
     poses = data.poses[rows]
     if _can_fit(robot, joints):
-        return min(
-            _fit(robot, joints, to_matrices(poses), data.oriented, free).miss
-            for free in {False, any_scale}
-        )
+        measured = to_matrices(poses)
+        fits = [_fit(robot, joints, measured, data.oriented, free) for free in {False, any_scale}]
+        return min(fit.miss * (_MIRROR_COST if fit.mirrored else 1.0) for fit in fits)
     base_in_frame, marker_in_tip = register(robot.chain, joints, poses)
     predicted = base_in_frame @ robot.chain.forward(joints) @ marker_in_tip
     distance, angle = median_miss(predicted, poses)

@@ -8,11 +8,12 @@ from scipy.spatial.transform import Rotation
 import crisp_ik
 from benchmarks import arms, camera as rig
 from benchmarks.imperfect_arm import ImperfectArm
-from benchmarks.random_problems import ContinuousLog
+from benchmarks.random_problems import Bumped, ContinuousLog, NarrowViews
 from crisp_ik import DataError
 from crisp_ik.poses import pose_errors, rigid, to_matrices, to_poses
 from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.trainer import validation
+from crisp_ik.trainer.recognition import recognised
 
 PANDA = crisp_ik.Robot.panda()
 TRACKER = rigid([1.5, -0.4, 0.3], Rotation.from_rotvec([0.1, 0.2, 2.0]))
@@ -83,6 +84,21 @@ def test_a_continuous_log_is_held_out_in_blocks():
     (rows,) = problem.training_rows(problem.instruments())
     held = validation.held_out(rows)
     assert np.mean(np.diff(held) == 1) > 0.8
+
+
+def trained_on(problem):
+    return crisp_ik.train_setups(problem.robot, problem.training_rows(problem.instruments()))
+
+
+def test_sag_neither_hides_a_change_nor_passes_for_one():
+    assert "after data row 29" in trained_on(Bumped(111)).summary.warnings[0]
+    assert trained_on(ContinuousLog(30)).summary.warnings == []
+
+
+def test_a_wrist_camera_that_hardly_turns_is_not_a_fixed_ones_mirror_image():
+    problem = NarrowViews(9)
+    rows = problem.training_rows(problem.instruments())[2]
+    assert recognised(problem.robot, rows).camera_role == "marker"
 
 
 def test_many_setups_are_saved_and_open(tmp_path):

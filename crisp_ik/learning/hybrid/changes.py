@@ -31,7 +31,6 @@ _LEAST_SCORE = 35.0
 _LEAST_SCORE_A_ROW = 0.15
 _CLEAR_GAIN = 15.0  # nats
 _MENDED = 0.6  # share of the error that may be left once the changes are allowed for
-_PLAINLY_MENDED = 0.3
 _LEAST_SIZE = 2e-4  # m; a smaller change does not matter. It must also be larger than what is left.
 _LEAST_SPARE = 0.1
 _BOTH = (FRAME, MARKER)
@@ -80,16 +79,13 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
         best = split
         parts = split_parts
         causes[row] = cause
-    if not causes:
+    if not causes or _typical_error(best, parts) > _typical_error(fit, [index]):
         return []
     of_the_geometry = best.log_evidence
-    share_left = _typical_error(best, parts) / _typical_error(fit, [index])
-    if _PLAINLY_MENDED < share_left < 1:
-        # The arm's own sag may hide a change, or in a continuous log pass for one.
-        whole, _ = _split(fit, index, [], stage="physical")
-        best, _ = _split(fit, index, sorted(causes), stage="physical")
-        share_left = _typical_error(best, parts) / _typical_error(whole, [index])
-    if share_left > _MENDED:
+    # The arm's own sag may hide a change, or in a continuous log pass for one.
+    whole, _ = _split(fit, index, [], stage="physical")
+    best, _ = _split(fit, index, sorted(causes), stage="physical")
+    if _typical_error(best, parts) > _MENDED * _typical_error(whole, [index]):
         return []
     found = [
         _refined(best, before, after, all_rows, causes[row])
