@@ -123,7 +123,7 @@ def _train_hybrid(
     """No mistake or change is looked for in the first `trusted` set-ups."""
     first, warnings, notes = checked(robot, data, trusted)
     parts = Parts(robot, data, first, trusted).split_at_changes()
-    learner = Learner(stage, report)
+    learner = Learner(stage, report, with_scatter=stage in STAGES[2:])
     fit, score = _best_fit(parts, learner)
     finer = parts.split_at_small_changes(fit) if stage in STAGES[2:] else parts
     if finer is not parts:

@@ -80,14 +80,19 @@ def configuration_count(data: Sequence[Measurements]) -> int:
 class Learner:
     """Grows fits of one arm up to a `stage` of `STAGES`. `report` is told each time it advances.
 
-    A fit of the frames alone never has the joints' scatter: what it leaves is the URDF's error.
+    A fit that stops short of the arm's sag is more exact without the joints' scatter, which would
+    excuse that sag. It needs `with_scatter` only to be compared with fits that have it.
     With a `row_weight` under 1, the rows count for less against the priors.
     """
 
     def __init__(
-        self, stage: str, report: Callable[[], object] = lambda: None, row_weight: float = 1.0
+        self,
+        stage: str,
+        report: Callable[[], object] = lambda: None,
+        row_weight: float = 1.0,
+        with_scatter: bool = True,
     ) -> None:
-        self._with_scatter = stage != "frames"
+        self._with_scatter = with_scatter and stage != "frames"
         self._row_weight = row_weight
         self._stage = stage
         self._report = report
