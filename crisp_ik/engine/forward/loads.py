@@ -9,7 +9,7 @@ A sliding joint's last one is in m/N along it.
 from crisp_ik.arrays import Array
 from crisp_ik.engine import packed as keys
 from crisp_ik.engine.forward.placing import PLACED
-from crisp_ik.engine.jit import address, compiled, inlined, stack
+from crisp_ik.engine.jit import address, clear, compiled, inlined, keep_scalar, stack
 from crisp_ik.engine.packed import section, size
 from crisp_ik.engine.rigid import (
     ZERO,
@@ -64,11 +64,13 @@ def _fill_torques(packed: Array, placed: Array, kind: int, torques: Array) -> No
     mass = 0.0
     mass_times_centre = ZERO
     for joint in range(axes - 1, -1, -1):
-        carrier = read_transform(placed, PLACED * (joint + 1))
         own_mass = loads[4 * joint]
-        mass += own_mass
-        own = add_scaled(rotate(carrier, read_vector(loads, 4 * joint + 1)), carrier[3], own_mass)
-        mass_times_centre = add(mass_times_centre, own)
+        offset = read_vector(loads, 4 * joint + 1)
+        if own_mass or dot(offset, offset):  # A payload is on the last link alone.
+            carrier = read_transform(placed, PLACED * (joint + 1))
+            mass += own_mass
+            own = add_scaled(rotate(carrier, offset), carrier[3], own_mass)
+            mass_times_centre = add(mass_times_centre, own)
         frame = read_transform(placed, PLACED * joint)
         x, y, z = unrotate(frame, cross(add_scaled(mass_times_centre, frame[3], -mass), gravity))
         if section(packed, keys.PRISMATIC)[joint]:
@@ -79,24 +81,27 @@ def _fill_torques(packed: Array, placed: Array, kind: int, torques: Array) -> No
 @compiled
 def add_load_twist(packed: Array, placed: Array, marker: Vector, twist: Array) -> None:
     """Add the marker's shift and turn under all loads."""
+    keep_scalar()
     axes = size(packed, keys.PRISMATIC)
     torques = stack(_PER_JOINT_VECTORS)
-    shift = read_vector(twist, 0)
-    turn = read_vector(twist, 3)
+    bends = stack(_PER_JOINT_VECTORS)
+    clear(bends, 3 * axes)
     for kind in range(int(section(packed, keys.KINDS_IN_USE)[0])):
         _fill_torques(packed, placed, kind, torques)
         compliances = address(section(packed, keys.COMPLIANCES), 3 * kind * axes)
-        for joint in range(first_loaded(packed), axes):
-            frame = read_transform(placed, PLACED * joint)
-            x = compliances[3 * joint] * torques[3 * joint]
-            y = compliances[3 * joint + 1] * torques[3 * joint + 1]
-            z = compliances[3 * joint + 2] * torques[3 * joint + 2]
-            if section(packed, keys.PRISMATIC)[joint]:
-                shift = add_scaled(shift, frame[2], z)
-                z = 0.0
-            bend = rotate(frame, (x, y, z))
-            shift = add(shift, cross(bend, subtract(marker, frame[3])))
-            turn = add(turn, bend)
+        for at in range(3 * axes):
+            bends[at] += compliances[at] * torques[at]
+    shift = read_vector(twist, 0)
+    turn = read_vector(twist, 3)
+    for joint in range(first_loaded(packed), axes):
+        frame = read_transform(placed, PLACED * joint)
+        x, y, z = read_vector(bends, 3 * joint)
+        if section(packed, keys.PRISMATIC)[joint]:
+            shift = add_scaled(shift, frame[2], z)
+            z = 0.0
+        bend = rotate(frame, (x, y, z))
+        shift = add(shift, cross(bend, subtract(marker, frame[3])))
+        turn = add(turn, bend)
     write_vector(twist, 0, shift)
     write_vector(twist, 3, turn)
 
