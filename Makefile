@@ -58,7 +58,7 @@ models: .venv/ros.installed
 accuracy: .venv/ros.installed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.few_rows
-	$(BIN)/python -m benchmarks.random_fits
+	$(BIN)/python -m benchmarks.random_fits --problems 40 --first 200
 	$(BIN)/python -m benchmarks.loads
 
 bench: .venv/ros.installed .venv/bench.installed
