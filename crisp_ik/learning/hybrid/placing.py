@@ -31,6 +31,9 @@ _CLEAR_GAIN = 3.0  # nats, by which rows must favour an end that has moved
 # Where the tool turned little, it must also leave under this share of their miss. The arm's own
 # error at new postures is not random, so it earns any new unknown some evidence.
 _MENDED = 0.75
+# A slip of a millimetre earns little evidence against a prior as wide as a new tool's, and passes
+# for scatter of the joints. So it is also taken if it leaves under this share of the miss.
+_PLAINLY_MENDED = 0.4
 # Inside the fit, both ends have names that are no link's, so that both may move.
 _NAMES = {FRAME: " frame", MARKER: " marker"}
 
@@ -65,7 +68,9 @@ class Placer:
             moved = self._fit(self._with_both_found(start, shown), shown)
             is_clear = moved.log_evidence > kept.log_evidence + _CLEAR_GAIN
             is_mended = _typical_miss(moved) < _MENDED * _typical_miss(kept)
-            if is_clear and (is_mended or shown.shape[1] == 3):
+            shows_all = shown.shape[1] == 3
+            is_plain = _miss_of_new_rows(moved) < _PLAINLY_MENDED * _miss_of_new_rows(kept)
+            if (is_clear and is_mended) or (shows_all and (is_clear or is_plain)):
                 return self._with_errors(moved, has_moved=True)
         return self._with_errors(kept, has_moved=False)
 
@@ -183,6 +188,10 @@ def _typical_miss(fit: Fit) -> float:
     rows = fit.data[0]
     distances, angles = rows.errors(fit.estimate.poses(0, rows), fit.estimate.own(0))
     return float(np.median(np.hypot(distances, 0.1 * np.nan_to_num(angles))))
+
+
+def _miss_of_new_rows(fit: Fit) -> float:
+    return _typical_miss(fit) / max(1 - float(fit.leverages[0]), 0.05)
 
 
 def _moments(fit: Fit, draws: Array) -> Array:
