@@ -1,18 +1,23 @@
 """A made-up arm and camera behind the drivers' protocols, to try a calibration on."""
 
+import re
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.description.payload import Payload
+from crisp_ik.description.robot import Robot
 from crisp_ik.measurements.point import Points
 from crisp_ik.poses import to_poses
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, LOOKING_DOWN
 from crisp_ik.sim.worn_cell import WornCell
 from crisp_ik.vision.board import Board
 from crisp_ik.vision.rendering import Renderer
+
+_BALL_RADIUS = 0.035  # m
 
 
 class SimulatedCell:
@@ -24,7 +29,8 @@ class SimulatedCell:
         seed: Of its errors.
 
     Attributes:
-        robot (Robot): The arm as its URDF describes it.
+        robot (Robot): The arm as its URDF describes it. Its meshes come with PyBullet; without
+            that, each link is a ball.
         square (float): A square's side on its sheet, as a ruler gives it, in metres.
     """
 
@@ -34,7 +40,8 @@ class SimulatedCell:
         self._renderer = Renderer(self._board, scale=self._cell.scale, lift=self._cell.lift)
         self._joints = LOOKING_DOWN.copy()
         self._tip = self._cell.move_to(self._joints)
-        self.robot = self._cell.robot
+        robot = self._cell.robot
+        self.robot = robot if find_spec("pybullet_data") else _with_balls(robot)
         self.square = self._board.square * self._cell.measured_scale
 
     def read_joints(self) -> Array:
@@ -81,3 +88,8 @@ class SimulatedCell:
         """
         tip = self._cell.mean_tips(self.robot.as_joints(joints))[0]
         return to_poses(np.linalg.solve(BOARD_IN_BASE, tip))
+
+
+def _with_balls(robot: Robot) -> Robot:
+    ball = f'<sphere radius="{_BALL_RADIUS}"/>'
+    return robot.changed(urdf=re.sub(r"<mesh [^>]*/>", ball, robot.urdf))

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -231,3 +232,10 @@ def test_a_weight_is_asked_for_and_next_weeks_check_weighs_another():
     verdict = crisp_ik.check(model, cell, cell, **options)
     assert (verdict.holds, verdict.cause) == (False, "payload")
     assert verdict.size == pytest.approx(1.0, abs=0.3)
+
+
+def test_the_simulated_cell_has_collision_shapes_without_pybullet(monkeypatch):
+    monkeypatch.setattr(sys.modules[crisp_ik.SimulatedCell.__module__], "find_spec", lambda _: None)
+    cell = crisp_ik.SimulatedCell()
+    assert "package://" not in cell.robot.urdf
+    assert crisp_ik.CollisionChecker(cell.robot, floor=-0.02).is_clear(cell.read_joints())
