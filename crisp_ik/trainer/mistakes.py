@@ -16,8 +16,8 @@ from crisp_ik.learning.hybrid.naming import declared_setups
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
-from crisp_ik.measurements.registration import median_miss, register
-from crisp_ik.poses import inverted, to_matrices, to_poses
+from crisp_ik.measurements.registration import register
+from crisp_ik.poses import inverted, pose_errors, to_matrices, to_poses
 
 _FEWEST_ROWS = 12
 _MOST_ROWS = 300
@@ -49,11 +49,18 @@ OVERRIDE = "If the table is right as it is, use --trust-data"
 
 
 class _Fit(NamedTuple):
-    miss: float  # the median, in metres
+    misses: Array  # of each row, in metres
     scale: float  # of the measurements against the URDF
     mirrored: bool
-    # Few rows are missed by more. Where joints move one at a time, a mistake shows only in this.
-    high_miss: float
+
+    @property
+    def miss(self) -> float:
+        return float(np.median(self.misses))
+
+    @property
+    def high_miss(self) -> float:
+        """Where joints move one at a time, a mistake shows only in this."""
+        return float(np.quantile(self.misses, _HIGH))
 
 
 class _Mending(NamedTuple):
@@ -105,7 +112,7 @@ def _fit(
         angles = np.linalg.norm(turns - np.median(turns, axis=0), axis=(1, 2)) / np.sqrt(2)
         misses = np.hypot(misses, 0.1 * robot.chain.length * angles)
     scale = 1 / max(factor, 1e-9)
-    return _Fit(float(np.median(misses)), scale, mirrored, float(np.quantile(misses, _HIGH)))
+    return _Fit(misses, scale, mirrored)
 
 
 def _can_fit(robot: Robot, joints: Array) -> bool:
@@ -316,19 +323,20 @@ def scale_against_urdf(robot: Robot, data: Points) -> float:
     return free.scale if is_clear else 1.0
 
 
-def urdf_miss(robot: Robot, data: Points, any_scale: bool = True) -> float:
-    """The median, in metres, with the instrument, the marker and any scale as they fit best."""
+def urdf_misses(robot: Robot, data: Points, any_scale: bool = True) -> Array:
+    """Of some rows, in metres, with the instrument, the marker and any scale as they fit best."""
     rows = some_rows(len(data), _MOST_ROWS)
     joints = data.joints[rows]
     poses = data.poses[rows]
     if _can_fit(robot, joints):
         measured = to_matrices(poses)
         fits = [_fit(robot, joints, measured, data.oriented, free) for free in {False, any_scale}]
-        return min(fit.miss * (_MIRROR_COST if fit.mirrored else 1.0) for fit in fits)
+        weighed = [fit.misses * (_MIRROR_COST if fit.mirrored else 1.0) for fit in fits]
+        return min(weighed, key=np.median)
     base_in_frame, marker_in_tip = register(robot.chain, joints, poses)
     predicted = base_in_frame @ robot.chain.forward(joints) @ marker_in_tip
-    distance, angle = median_miss(predicted, poses)
-    return float(np.hypot(distance, 0.1 * robot.chain.length * angle))
+    distances, angles = pose_errors(to_poses(predicted), poses)
+    return np.hypot(distances, 0.1 * robot.chain.length * np.nan_to_num(angles))
 
 
 def is_the_urdf_itself(robot: Robot, data: Points) -> bool:

@@ -14,7 +14,7 @@ from crisp_ik.measurements.kinds import KINDS
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.registration import is_roughly_aligned, median_miss
 from crisp_ik.measurements.setup import FRAME, MARKER, Setup
-from crisp_ik.trainer.mistakes import urdf_miss
+from crisp_ik.trainer.mistakes import urdf_misses
 
 _FEWEST_ROWS = 4
 _FEWEST_TO_SEARCH = 10  # rows; fewer might fit other links by chance
@@ -23,6 +23,8 @@ _AS_GOOD = 1.05
 _PLAINLY_BETTER = 0.3  # and for other links, of which there are many to try
 _USUAL_MISS = 0.005  # of the arm's length; under it, no other links are tried
 _MENDED = 0.03  # likewise; other links must leave less
+# Other links must explain this share of the rows. Of two clusters, wrong ones can explain either.
+_MOST = 0.75
 
 
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
@@ -43,7 +45,8 @@ def _best_of_all(robot: Robot, rows: Measurements) -> Measurements:
     as_measured = [each for each in readings if each.camera_role != MARKER][-1]
     # A short chain moves little, so it would fit anything that is scaled down to it.
     others = [
-        (miss_of(robot, each, any_scale=False), each) for each in _carried(robot, as_measured)
+        (miss_of(robot, each, any_scale=False, quantile=_MOST), each)
+        for each in _carried(robot, as_measured)
     ]
     other_miss, other = min(others, key=lambda pair: pair[0], default=(np.inf, best))
     return other if other_miss < min(_PLAINLY_BETTER * miss, _MENDED * robot.chain.length) else best
@@ -81,12 +84,16 @@ def along_its_path(robot: Robot, setup: Setup, rows: Measurements) -> tuple[Robo
     return path, own
 
 
-def miss_of(robot: Robot, rows: Measurements, any_scale: bool = True) -> float:
+def miss_of(
+    robot: Robot, rows: Measurements, any_scale: bool = True, quantile: float = 0.5
+) -> float:
     """The URDF's, in metres. Infinite if the rows cannot be on the links that they name."""
     try:
         path, own = along_its_path(robot, declared_setups(robot, [rows])[0], rows)
         points = own.as_points()
-        return np.inf if points is None else urdf_miss(path, points, any_scale)
+        if points is None:
+            return np.inf
+        return float(np.quantile(urdf_misses(path, points, any_scale), quantile))
     except InputError:
         return np.inf
 

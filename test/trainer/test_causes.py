@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 import crisp_ik
 from benchmarks import arms, camera as rig
 from benchmarks.imperfect_arm import ImperfectArm
+from benchmarks.paper.panda import circle_task
 from benchmarks.random_problems import Bumped, ContinuousLog, NarrowViews
 from crisp_ik import DataError
 from crisp_ik.poses import pose_errors, rigid, to_matrices, to_poses
@@ -99,6 +100,12 @@ def test_a_wrist_camera_that_hardly_turns_is_not_a_fixed_ones_mirror_image():
     problem = NarrowViews(9)
     rows = problem.training_rows(problem.instruments())[2]
     assert recognised(problem.robot, rows).camera_role == "marker"
+
+
+def test_a_link_that_explains_one_of_two_clusters_does_not_get_the_marker():
+    joints = circle_task(500).joints
+    model = crisp_ik.train(PANDA.biased(link_bias=0.03), joints, PANDA.forward(joints))
+    assert pose_errors(model.forward(joints), PANDA.forward(joints))[0].max() < 1e-6
 
 
 def test_many_setups_are_saved_and_open(tmp_path):
