@@ -43,6 +43,10 @@ def planners_joints(rig):
     return np.array(rig.planned[-1].position[:7])
 
 
+def publish_description(node, robot):
+    node.create_publisher(String, "robot_description", LATCHED).publish(String(data=robot.urdf))
+
+
 def logged(rig, words, since=0):
     rig.wait(lambda: words in rig.relay.log.read_text()[since:], 30)
 
@@ -95,7 +99,7 @@ def test_a_fault_is_named_and_nothing_moves_or_steps_until_it_is_mended(relayed,
     logged(rig, "refused a trajectory: wrong wiring", since)
     assert np.allclose(rig.joints, before, atol=1e-4)
     rig.remove_nodes()
-    logged(rig, "the wiring is right now", since)
+    logged(rig, "the wiring is now right", since)
 
 
 def test_a_controller_that_does_not_exist_is_named_with_those_that_do(rig):
@@ -108,9 +112,7 @@ def test_a_controller_that_does_not_exist_is_named_with_those_that_do(rig):
 
 
 def test_two_namespaces_do_not_hear_each_other_and_a_check_can_be_skipped(relayed, rig):
-    rig.node.create_publisher(String, "robot_description", LATCHED).publish(
-        String(data=crisp_ik.Robot.panda().urdf)
-    )
+    publish_description(rig.node, crisp_ik.Robot.panda())
     rig.start_simulator()
     start_relay(rig, "--skip-checks", "urdf")
     other, target = relayed.joints, planners_joints(rig) + 0.1
@@ -186,15 +188,27 @@ def test_a_bare_action_name_stands_for_a_controller():
 
 
 def test_the_relay_finds_out_that_the_planner_has_the_calibrated_urdf(rig):
+    """The driver publishes another, and MoveIt listens on a helper node that has no parameters."""
+    calibrated = crisp_ik.export_urdf(MODEL).robot
+    publish_description(rig.node, MODEL.robot)
     rig.start_simulator()
     start_relay(rig)
     assert np.abs(planners_joints(rig) - rig.joints).max() > 0.04
-    planner = rig.add_node("move_group")
-    planner.declare_parameter("robot_description", crisp_ik.export_urdf(MODEL).robot.urdf)
-    planner.create_subscription(JointState, "crisp_ik_relay/joint_states", lambda _: None, 1)
+    rig.add_node("move_group").declare_parameter("robot_description", calibrated.urdf)
+    helper = rig.add_node("move_group_private_9431")
+    helper.create_subscription(JointState, "crisp_ik_relay/joint_states", lambda _: None, 1)
     logged(rig, "correcting from a calibrated URDF")
-    calibrated = crisp_ik.export_urdf(MODEL).robot
     rig.wait(lambda: np.abs(calibrated.forward(planners_joints(rig)) - rig.tip)[:3].max() < 1e-4)
+
+
+def test_two_geometries_on_the_topic_are_a_fault_if_the_planner_reads_it(rig):
+    publish_description(rig.node, MODEL.robot)
+    publish_description(rig.add_node("other_driver"), crisp_ik.export_urdf(MODEL).robot)
+    rig.start_simulator()
+    start_relay(rig)
+    planner = rig.add_node("planner")
+    planner.create_subscription(JointState, "crisp_ik_relay/joint_states", lambda _: None, 1)
+    logged(rig, "robot_description have different geometries")
 
 
 def test_a_launch_file_that_merges_joint_states_is_given_the_cure(rig):

@@ -6,20 +6,18 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
-from std_msgs.msg import String
 
 from crisp_ik.description.comparison import as_described_by, has_same_geometry, missing_joints
 from crisp_ik.description.robot import Robot
 from crisp_ik.description.tree import Tree, listed
 from crisp_ik.errors import InputError, MotionError
 from crisp_ik.ros.controller import ONLOOKERS
-from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.relay.arm import RelayedArm
+from crisp_ik.ros.relay.descriptions import Descriptions, is_moveit
 from crisp_ik.ros.relay.states import States
 from crisp_ik.ros.remote_parameters import RemoteParameters
 
 CHECKS = ("urdf", "joints", "controller", "routes", "twin")
-_PLANNERS = re.compile(r"move_group|moveit|servo")
 _RELAY_LANES = re.compile(r"_\w+_streams")
 _FEEDBACK = "/_action/feedback"
 _GOAL_TYPE = "control_msgs/action/FollowJointTrajectory_FeedbackMessage"
@@ -62,10 +60,7 @@ class Wiring:
         if not self._skipped <= set(CHECKS):
             raise InputError(f"skip_checks is `all`, or some of {listed(CHECKS)}; not {skip!r}")
         self._parameters = RemoteParameters(node)
-        self._published_urdf = ""
-        self._urdf_topic = node.create_subscription(
-            String, "robot_description", self._on_description, LATCHED
-        ).topic_name
+        self._descriptions = Descriptions(node, self._parameters)
         self.faults: dict[RelayedArm, list[Fault]] = {arm: [] for arm in arms}
         self.tf_hears_real_joints = False
         self.tf_has_another_urdf: set[RelayedArm] = set()
@@ -80,15 +75,16 @@ class Wiring:
         """Look at the graph, and let each relay pass commands or not."""
         node = self._node
         states = self._states
-        self._parameters.keep_only({_join(*each) for each in node.get_node_names_and_namespaces()})
+        running = {_join(*each) for each in node.get_node_names_and_namespaces()}
+        self._parameters.keep_only(running)
         hear_real = self._subscribers(states.real_topic)
         hear_ours = self._subscribers(states.own_topic)
         self.tf_hears_real_joints = any("robot_state_publisher" in name for name in hear_real)
         # A node that hears both, and is not MoveIt's, can be taken to know which is which.
-        planners = {name for name in hear_real + hear_ours if _is_moveit(name)}
+        planners = {name for name in hear_real + hear_ours if is_moveit(name)}
         planners |= set(hear_ours) - set(hear_real)
         routes = list(self._routes_of(planners))
-        urdfs = self._urdfs_of(planners)
+        urdfs = self._descriptions.of(planners, running)
         self.tf_has_another_urdf = set()
         for arm in self._arms:
             found = [
@@ -99,9 +95,6 @@ class Wiring:
                 *self._route_faults(arm, routes, sorted(planners.intersection(hear_real))),
             ]
             self._apply(arm, [fault for fault in found if fault.check not in self._skipped])
-
-    def _on_description(self, message: String) -> None:
-        self._published_urdf = message.data
 
     def _apply(self, arm: RelayedArm, faults: list[Fault]) -> None:
         self.faults[arm] = faults
@@ -118,7 +111,7 @@ class Wiring:
         for words in sorted(sentences - self._said):
             logger.error(f"wrong wiring: {words}")
         if self._said and not sentences:
-            logger.info("the wiring is right now")
+            logger.info("the wiring is now right")
         self._said = sentences
 
     def _subscribers(self, topic: str) -> list[str]:
@@ -143,16 +136,8 @@ class Wiring:
             else:
                 continue
             for name in senders:
-                if name in planners or (_is_moveit(name) and name.rpartition("/")[0] in namespaces):
+                if name in planners or (is_moveit(name) and name.rpartition("/")[0] in namespaces):
                     yield _Route(topic.removesuffix(_FEEDBACK), name, controllers)
-
-    def _urdfs_of(self, planners: set[str]) -> dict[str, str]:
-        """By who has it. A planner with no such parameter reads the topic."""
-        asked = {name: self._parameters.get(name, "robot_description") for name in planners}
-        urdfs = {name: text for name, text in asked.items() if text and isinstance(text, str)}
-        if self._published_urdf and not any(map(_is_moveit, urdfs)):
-            urdfs[f"the topic {self._urdf_topic}"] = self._published_urdf
-        return urdfs
 
     def _joints_of(self, controllers: list[str]) -> list[str]:
         """ros2_control's controllers are nodes with a parameter `joints`. So is the simulator."""
@@ -202,7 +187,7 @@ class Wiring:
                     "urdf", f"{holder} and {other} have different geometries; give both one"
                 )
                 return
-        if self._published_urdf and not _place_alike(robot, text, self._published_urdf):
+        if not all(_place_alike(robot, text, each) for each in self._descriptions.published()):
             self.tf_has_another_urdf.add(arm)
         try:
             if "urdf" not in self._skipped:
@@ -289,10 +274,6 @@ def _place_alike(robot: Robot, first: str, second: str) -> bool:
         return has_same_geometry(*(as_described_by(robot, Tree(each)) for each in (first, second)))
     except (InputError, KeyError):
         return False
-
-
-def _is_moveit(full_name: str) -> bool:
-    return bool(_PLANNERS.search(full_name.rpartition("/")[2]))
 
 
 def _join(name: str, namespace: str) -> str:
