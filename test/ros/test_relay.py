@@ -150,6 +150,7 @@ def test_the_action_mirrors_the_controller(rig):
     start = planners_joints(rig)
     assert rig.result_of(send(start)[1]).status == 4
     assert np.allclose(feedback[0].feedback.actual.positions, start, atol=0.02)
+    rig.pause(1.0)  # The result can overtake the last joint states.
     assert "starts from the real joints" in rig.result_of(send(rig.joints)[1]).result.error_string
     rig.pause(0.5)
     handle, outcome = send(planners_joints(rig), acceleration=0.02)
