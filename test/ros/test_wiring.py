@@ -1,5 +1,8 @@
 """The relay looks at its wiring before the first motion, in any namespace and for any arms."""
 
+import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +20,7 @@ from crisp_ik.files import shipped_model
 from crisp_ik.motion.trajectory import Trajectory
 from crisp_ik.ros.markers import LATCHED
 from crisp_ik.ros.messages import trajectory_message
-from crisp_ik.ros.relay.calibrating_prefix import calibrated_command
+from crisp_ik.ros.relay.calibrating_prefix import calibrated_command, prefix_for
 from crisp_ik.ros.relay.layout import layouts_of, planner_remaps
 from crisp_ik.ros.relay.moveit_config import with_listed_controllers
 
@@ -229,3 +232,15 @@ def test_a_wrapped_nodes_description_gets_the_calibration(tmp_path):
     own = yaml.safe_load(changed.read_text())["/**"]["ros__parameters"]
     changed.unlink()
     assert own == {"robot_description": crisp_ik.export_urdf(MODEL).robot.urdf, "a": [1, 2]}
+
+
+def test_the_calibrating_prefix_survives_a_shell(tmp_path):
+    """launch splits the prefix into words, and joins them with spaces for `shell=True`."""
+    model = shutil.copy(shipped_model("hybrid"), tmp_path / "cell's arm [2].npz")
+    (tmp_path / "given").write_text(yaml.dump({"robot_description": MODEL.robot.urdf}))
+    words = [*shlex.split(prefix_for([model])), "echo --params-file given"]
+    said = subprocess.check_output(" ".join(words), shell=True, cwd=tmp_path, text=True)
+    changed = Path(said.split()[-1])
+    own = yaml.safe_load(changed.read_text())
+    changed.unlink()
+    assert own == {"robot_description": crisp_ik.export_urdf(MODEL).robot.urdf}

@@ -4,7 +4,6 @@ A node's own parameters override those that a wrapping launch file sets. So this
 command, as launch's `launch-prefix`, changes the parameter files, and then becomes that command.
 """
 
-import json
 import os
 import shlex
 import sys
@@ -12,6 +11,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 from crisp_ik.errors import CrispError
 
@@ -20,7 +20,8 @@ _KEY = "robot_description"
 
 def prefix_for(models: Sequence[str]) -> str:
     """The value for `launch-prefix`."""
-    paths = json.dumps([os.path.abspath(path) for path in models])
+    # For a process with `shell=True`, launch joins the words again without quoting them.
+    paths = ",".join(quote(os.path.abspath(path)) for path in models)
     return shlex.join([sys.executable, "-m", __name__, paths])
 
 
@@ -78,5 +79,6 @@ def _calibrated(urdf: str, path: str) -> str:
 
 
 if __name__ == "__main__":
-    calibrated = calibrated_command(json.loads(sys.argv[1]), sys.argv[2:])
+    model_paths = [unquote(word) for word in sys.argv[1].split(",")]
+    calibrated = calibrated_command(model_paths, sys.argv[2:])
     os.execvp(calibrated[0], calibrated)
