@@ -10,6 +10,9 @@ from crisp_ik.engine.curves import curve_bounds, curve_samples, curve_state
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
 
 _BRAKING_STEP = 0.01  # s of the curve between the points of a brake
+# By the wall clock, in s. At a crawl, one whole step would hold up the stop for seconds.
+_LONGEST_BRAKING_SPAN = 0.1
+_SHORTEST_BRAKING_STEP = 1e-6  # s of the curve
 _BRAKING_RATES = 200  # that are tried at each of those
 
 
@@ -153,6 +156,7 @@ class Curve(NamedTuple):
         positions = [self.at(clock)]
         velocities = [rate * self.at(clock, 1)]
         while rate > 0 and clock < self.end - 1e-6:
+            stride = min(stride, max(rate * _LONGEST_BRAKING_SPAN / 2, _SHORTEST_BRAKING_STEP))
             upcoming = int(np.searchsorted(self.times, clock + 1e-3, "right"))
             next_point = self.times[min(upcoming, len(self.times) - 1)]
             later = next_point if next_point - clock < 1.5 * stride else clock + stride

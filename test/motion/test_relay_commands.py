@@ -293,6 +293,11 @@ def test_a_second_publisher_of_joint_states_is_named(cell):
         cell.ask(move(cell, J1, 2.0))
 
 
+@pytest.mark.parametrize("seed", [5722, 5789])
+def test_a_brake_that_has_slowed_to_a_crawl_ends_soon(seed):
+    assert not Run(seed).counts["ran on"]
+
+
 @pytest.mark.parametrize("seed", [1990, 2101, 6955])
 def test_a_hold_in_a_fast_stream_keeps_the_velocity_limits(seed):
     assert Run(seed).speed_share <= 1
