@@ -159,11 +159,13 @@ def random_run(model: crisp_ik.Model, seed: int) -> Outcome:
     controller.run(1.0)
     ran_on = float(np.abs(controller.commanded[-1] - ended).max())
     off_path = farthest(np.array(controller.commanded)[::4], course)
+    goals = [controller.goal]
     if event == "replace":
         controller.run(2.5)
         succeeded = bench.finish(bench.start(_plan(model, rng, controller.commanded[-1]))) is None
+        goals.append(controller.goal)
     was_held = any(command.curve.end == HOLD_SECONDS for command in controller.sent)
-    was_held |= bool(controller.goal and controller.goal.is_unwanted)
+    was_held |= any(goal.is_unwanted for goal in goals if goal)
     acceleration = 0.0 if len(slides) or was_held else bench.share_of_acceleration_limit()
     return Outcome(
         event, succeeded, falsely, bench.share_of_velocity_limit(), acceleration, off_path, ran_on
