@@ -17,6 +17,7 @@ from crisp_ik.errors import MotionError, StaleStateError
 from crisp_ik.motion.control.commander import Commander
 from crisp_ik.motion.control.joints import JointSet
 from crisp_ik.motion.control.readings import MOST_CLOCK_GAP, Reading
+from crisp_ik.motion.following.tolerances import Tolerances
 from crisp_ik.ros.controller import RosController
 from crisp_ik.ros.controller_joints import ControllerJoints
 from crisp_ik.ros.messages import seconds_of
@@ -107,7 +108,7 @@ class Arm:
         if not self._heard.keys() >= set(robot.joint_names):
             raise self._silence()
         self._choose_interface(interface)
-        joints = joints or self._controller_joints.get()
+        joints = joints or self._joints_of_controller(robot)
         for name in robot.joint_names if joints else ():
             if name not in joints:
                 words = f"the controller {self.controller.name} does not have the joint {name}"
@@ -146,6 +147,15 @@ class Arm:
         if not readings.is_still() or commander.is_stopping:
             raise MotionError("the arm does not stand still; is something else commanding it?")
         return reading.joints
+
+    def _joints_of_controller(self, robot: Robot) -> list[str]:
+        try:
+            return self._controller_joints.get()
+        except MotionError as error:
+            # A driver that has died gives no answer either, and its silence is the plainer sign.
+            if self.age(robot.joint_names) > Tolerances.joint_state_timeout:
+                raise self._silence() from error
+            raise
 
     def _silence(self) -> StaleStateError:
         return StaleStateError(f"no recent joint states of the arm on {self._states.topic_name}")
