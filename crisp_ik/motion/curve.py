@@ -10,10 +10,10 @@ from crisp_ik.engine.curves import curve_bounds, curve_samples, curve_state
 from crisp_ik.limits import MAX_PATH_STEPS, require_at_most
 
 _BRAKING_STEP = 0.01  # s of the curve between the points of a brake
+_BRAKING_RATES = 200  # that are tried at each of those
 # By the wall clock, in s. At a crawl, one whole step would hold up the stop for seconds.
 _LONGEST_BRAKING_SPAN = 0.1
 _SHORTEST_BRAKING_STEP = 1e-6  # s of the curve
-_BRAKING_RATES = 200  # that are tried at each of those
 
 
 def cubic_peaks(

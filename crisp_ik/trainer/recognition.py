@@ -24,7 +24,7 @@ _PLAINLY_BETTER = 0.3  # and for other links, of which there are many to try
 _USUAL_MISS = 0.005  # of the arm's length; under it, no other links are tried
 _MENDED = 0.03  # likewise; other links must leave less
 # Other links must explain this share of the rows. Of two clusters, wrong ones can explain either.
-_MOST = 0.75
+_SHARE_TO_EXPLAIN = 0.75
 
 
 def recognised(robot: Robot, rows: Measurements) -> Measurements:
@@ -45,7 +45,7 @@ def _best_of_all(robot: Robot, rows: Measurements) -> Measurements:
     as_measured = [each for each in readings if each.camera_role != MARKER][-1]
     # A short chain moves little, so it would fit anything that is scaled down to it.
     others = [
-        (miss_of(robot, each, any_scale=False, quantile=_MOST), each)
+        (miss_of(robot, each, any_scale=False, quantile=_SHARE_TO_EXPLAIN), each)
         for each in _carried(robot, as_measured)
     ]
     other_miss, other = min(others, key=lambda pair: pair[0], default=(np.inf, best))

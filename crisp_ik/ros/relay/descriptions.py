@@ -43,7 +43,9 @@ class Descriptions:
         if any(map(is_moveit, urdfs)):
             return urdfs
         # Nothing shows which publisher a planner has heard, so all of them must agree.
-        published = self.published() if planners else self.published()[-1:]
+        published = self.published()
+        if not planners:
+            published = published[-1:]
         for number, text in enumerate(published, 1):
             holder = "the topic" if len(published) == 1 else f"publisher {number} of"
             urdfs[f"{holder} {self._topic}"] = text
