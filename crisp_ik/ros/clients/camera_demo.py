@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
@@ -56,10 +57,26 @@ def calibrate_and_score(folder: Path, views: int) -> dict[str, Array]:
         _run(client, *calibrate, *_CAMERA, *measured, *_QUICKLY)
         print("$ crisp-ik relay", model, file=sys.stderr)
         with node_process("relay_node", parameter_arguments(model=str(model)), quiet=True):
+            _wait_for_the_relay(client)
             topics = "crisp_ik_relay/joint_states", "crisp_ik_relay/joint_trajectory"
             misses["after"] = _Planner(client, *topics).visit(marks)
         _run(client, "check", model, *_CAMERA, *measured, *_QUICKLY)
     return misses
+
+
+def _wait_for_the_relay(client: Client) -> None:
+    """It refuses commands until it has found the controller, which may be after it has found us."""
+    levels: list[bytes] = []
+
+    def hear(report: DiagnosticArray) -> None:
+        levels.extend(status.level for status in report.status if "crisp_ik_relay" in status.name)
+
+    def is_ready() -> bool:
+        return bool(levels) and levels[-1] != DiagnosticStatus.ERROR
+
+    subscription = client.node.create_subscription(DiagnosticArray, "/diagnostics", hear, 10)
+    client.wait(is_ready, STARTUP_TIME, "the relay to find its controller")
+    client.node.destroy_subscription(subscription)
 
 
 def _write_touches(path: Path, cell: WornCell, board: Board) -> None:
