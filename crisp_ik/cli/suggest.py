@@ -48,9 +48,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-
     from crisp_ik.data.table import read_joints, write_table
-    from crisp_ik.trainer.instruments import fixture_of
     from crisp_ik.trainer.suggestion import suggest
 
     require_output(arguments.output, arguments.model, arguments.urdf, arguments.work)
@@ -88,7 +86,7 @@ def run(arguments: Namespace) -> None:
         if not (kind or arguments.position_only):
             kind = data.name
         if at is None and kind == data.name:
-            at = fixture_of(data, model.contents.setup)
+            at = data.fixture(model.contents.setup.unknowns)
     chosen = suggest(
         robot,
         arguments.count,

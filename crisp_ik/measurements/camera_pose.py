@@ -1,14 +1,17 @@
 """A board's pose in a camera, as detectors give it. The camera is on the wrist, or fixed."""
 
 from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 
 from crisp_ik.arrays import Array
+from crisp_ik.errors import InputError
 from crisp_ik.measurements.kind import (
     LONGEST_SIGHT,
     ORIENTATION,
     POSITION,
+    VIEWS_ARE_NOT_SUGGESTED,
     Measurements,
     Noise,
     Part,
@@ -55,6 +58,10 @@ class CameraPoses(Poses):
             poses = rows.poses
             sights = -cameras[:, :3, 3]
         return cls(rows.joints, rows.approach, poses, sights, on_wrist, **rows.common_fields)
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> NoReturn:
+        raise InputError(VIEWS_ARE_NOT_SUGGESTED)
 
     @classmethod
     def readings_from(cls, rows: Measurements) -> list[Measurements]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from crisp_ik.measurements.corner_checks import checked_pixels, checked_points, 
 from crisp_ik.measurements.kind import (
     ORIENTATION,
     POSITION,
+    VIEWS_ARE_NOT_SUGGESTED,
     Measurements,
     Noise,
     Part,
@@ -233,6 +235,10 @@ class Corners(Measurements):
         moving_part = np.linalg.inv(boards) if self.on_wrist else boards
         poses = to_poses(self.anchor @ moving_part)
         return Poses(self.joints, self.approach, poses, conditions=self.conditions)
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> NoReturn:
+        raise InputError(VIEWS_ARE_NOT_SUGGESTED)
 
     @classmethod
     def readings_from(cls, rows: Measurements) -> list[Measurements]:

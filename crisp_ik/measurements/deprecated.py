@@ -11,12 +11,11 @@ import numpy as np
 
 from crisp_ik.arrays import Array, some_rows
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import DataError, InputError
+from crisp_ik.errors import DataError
 from crisp_ik.measurements.setup import Setup
 
 _FEWEST_TO_HOLD_OUT = 10
 _MOST_HELD_OUT = 1000
-_CLUSTER = np.array([[0, 0, 0, 1], [0.05, 0, 0, 1]])  # m
 
 
 def _deprecated(method: Callable[..., Any]) -> Any:
@@ -49,10 +48,6 @@ class DeprecatedMembers:
     @_deprecated
     def alternative(self: Any) -> Any:
         return self.as_points() if self.name == "camera pose" else self
-
-    @_deprecated
-    def fixture(self: Any, unknowns: Array) -> Array | None:
-        return unknowns[:3] if self.name == "distance" else None
 
     @_deprecated
     def hidden(self: Any, shifts: Array) -> Array:
@@ -118,39 +113,3 @@ class DeprecatedMembers:
         if not (seen.size and seen.any(axis=0).all() and seen.any(axis=1).all()):
             raise DataError("every marker must be seen in some row, and some marker in every row")
         return cls(joints, approach, np.where(seen[..., None], positions, 0.0), seen)
-
-    @classmethod
-    @_deprecated
-    def planned(cls: Any, joints: Array, approach: Array, poses: Array, at: Array | None) -> Any:
-        from crisp_ik.measurements.kinds import BY_NAME
-        from crisp_ik.poses import to_poses
-
-        kinds: dict[str, Any] = BY_NAME
-        positions = poses[:, :3, 3]
-        if cls.name in ("point", "fixed point"):
-            return kinds["point"](joints, approach, positions)
-        if cls.name in ("pose", "camera pose"):
-            return kinds["pose"](joints, approach, to_poses(poses))
-        if cls.name == "markers":
-            cluster = (poses @ _CLUSTER.T)[:, :3].transpose(0, 2, 1)
-            return cls(joints, approach, cluster, np.ones(cluster.shape[:2], dtype=bool))
-        if cls.name == "plane":
-            return cls(joints, approach, np.zeros(len(joints), dtype=int))
-        if cls.name != "distance":
-            raise InputError(f"there are no suggestions for {cls.noun}")
-        return cls(joints, approach, np.linalg.norm(positions - _required(at), axis=1))
-
-    @classmethod
-    @_deprecated
-    def places_to_visit(
-        cls: Any, at: Array | None, reach: float, rng: np.random.Generator, count: int
-    ) -> Array | None:
-        if cls.name != "plane":
-            return None
-        return _required(at) + 0.3 * reach * rng.uniform(-1, 1, (count, 3)) * (1, 1, 0)
-
-
-def _required(at: Array | None) -> Array:
-    if at is None:
-        raise InputError("say where the instrument will be, with `at`", argument="at")
-    return at

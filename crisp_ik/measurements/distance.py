@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 
 # Distances that vary by less than this (m), as a ball bar's do, do not show the arm's size.
@@ -57,6 +57,15 @@ class Distances(Measurements):
             raise DataError("a distance is NaN or infinite")
         rows = joint_rows(robot, joints, len(values), cls.noun, time_ordered)
         return cls(*rows, values, marker=marker, conditions=named_by(robot))
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Distances":
+        if at is None:
+            raise InputError("say where the anchor will be, with --at X Y Z", argument="at")
+        return cls(joints, approach, np.linalg.norm(poses[:, :3, 3] - at, axis=1))
+
+    def fixture(self, unknowns: Array) -> Array:
+        return unknowns[:3]
 
     @property
     def noise(self) -> tuple[Noise, ...]:

@@ -12,6 +12,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import unknown_approach
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, named_by
+from crisp_ik.measurements.point import Points
 
 _DISTANCE_NOISE = 2e-5  # m
 
@@ -61,6 +62,11 @@ class FixedPoints(Measurements):
         known = np.array([(*pair, metres) for pair, metres in (distances or {}).items()])
         approach = unknown_approach(joints)
         return cls(joints, approach, points, known.reshape(-1, 3), conditions=named_by(robot))
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> Points:
+        # Any configuration could be taken at some fixed point, and then gives its position.
+        return Points.planned(joints, approach, poses, at)
 
     @property
     def noise(self) -> tuple[Noise, ...]:

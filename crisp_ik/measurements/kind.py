@@ -13,7 +13,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.forward.approach import approach_of, unknown_approach
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements.conditions import (
     Conditions,
     JointLog,
@@ -34,6 +34,8 @@ Kind = TypeVar("Kind", bound="Measurements")
 # Every residual tells mostly of the marker's position, or mostly of its orientation.
 POSITION, ORIENTATION = range(2)
 LONGEST_SIGHT = 2.5  # m; a camera that calibrates an arm is nearer to its target
+# A view must keep the board in sight, and `suggest` does not know where that is.
+VIEWS_ARE_NOT_SUGGESTED = "a camera's views are chosen by `crisp-ik record --image-topic`"
 _STEP = 1e-7  # of finite differences
 
 
@@ -217,6 +219,25 @@ class Measurements(DeprecatedMembers, ABC):
         return self
 
     def depth_scale(self, unknowns: Array) -> float | None:
+        return None
+
+    @classmethod
+    def planned(
+        cls, joints: Array, approach: Array, poses: Array, at: Array | None
+    ) -> "Measurements":
+        # The rows that an exact arm would give, for `suggest` to judge. `at` is where the
+        # instrument will be, in the base frame.
+        raise InputError(f"there are no suggestions for {cls.noun}")
+
+    @classmethod
+    def places_to_visit(
+        cls, at: Array | None, reach: float, rng: np.random.Generator, count: int
+    ) -> Array | None:
+        # Positions (count, 3) that the marker may be at for a row; None for anywhere.
+        return None
+
+    def fixture(self, unknowns: Array) -> Array | None:
+        # The `at` that would plan more rows like these.
         return None
 
     @property

@@ -13,6 +13,8 @@ from crisp_ik.errors import DataError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 from crisp_ik.measurements.point import Points
 
+_TYPICAL_OFFSETS = np.array([[0.05, 0, 0], [0, 0.05, 0]])  # m, of a cluster's other markers
+
 
 @dataclass(frozen=True, eq=False)
 class Markers(Measurements):
@@ -62,6 +64,11 @@ class Markers(Measurements):
         rows = joint_rows(robot, joints, len(values), cls.noun, time_ordered)
         filled = np.where(seen[..., None], values, 0.0)
         return cls(*rows, filled, seen, frame=frame, marker=marker, conditions=named_by(robot))
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Markers":
+        positions = _placed(poses, _TYPICAL_OFFSETS)
+        return cls(joints, approach, positions, np.ones(positions.shape[:2], dtype=bool))
 
     @property
     def noise(self) -> tuple[Noise, ...]:

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
-from crisp_ik.errors import DataError
+from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 
 _FEWEST_TOUCHES = 6
 _TOUCHES_FOR_AN_OFFSET = 20  # twice the ten numbers that a probe's offset then takes
+_PLATE_IN_REACHES = 0.3  # half the side of the plate that suggestions assume
 _UNIT_LENGTH_WEIGHT = 1e5  # holds each normal at a length of 1
 
 
@@ -64,6 +65,20 @@ class Planes(Measurements):
             )
         rows = joint_rows(robot, joints, len(labels), "planes", time_ordered)
         return cls(*rows, numbers, marker=marker, conditions=named_by(robot))
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Planes":
+        return cls(joints, approach, np.zeros(len(joints), dtype=int))
+
+    @classmethod
+    def places_to_visit(
+        cls, at: Array | None, reach: float, rng: np.random.Generator, count: int
+    ) -> Array:
+        if at is None:
+            raise InputError(
+                "say where the middle of the level plane is, with --at X Y Z", argument="at"
+            )
+        return at + _PLATE_IN_REACHES * reach * rng.uniform(-1, 1, (count, 3)) * (1, 1, 0)
 
     @property
     def noise(self) -> tuple[Noise, ...]:

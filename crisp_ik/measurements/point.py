@@ -57,6 +57,10 @@ class Points(Measurements):
         rows = joint_rows(robot, joints, len(measured), "poses", time_ordered)
         return cls(*rows, measured, frame=frame, marker=marker, conditions=named_by(robot))
 
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Points":
+        return Points(joints, approach, poses[:, :3, 3])
+
     @property
     def noise(self) -> tuple[Noise, ...]:
         return (Noise(3, POSITION),)

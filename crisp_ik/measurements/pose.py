@@ -8,7 +8,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.measurements.kind import ORIENTATION, POSITION, Noise
 from crisp_ik.measurements.point import Points
-from crisp_ik.poses import as_poses, pose_difference, to_matrices
+from crisp_ik.poses import as_poses, pose_difference, to_matrices, to_poses
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,10 @@ class Poses(Points):
     name = "pose"
     noun = "poses"
     oriented = True
+
+    @classmethod
+    def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> "Poses":
+        return Poses(joints, approach, to_poses(poses))
 
     @property
     def noise(self) -> tuple[Noise, ...]:

@@ -19,7 +19,6 @@ from crisp_ik.limits import MAX_SUGGESTIONS, require_at_most
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.kinds import BY_NAME
 from crisp_ik.model import Model
-from crisp_ik.trainer.instruments import places_to_visit, planned_rows
 
 _LIMIT_MARGIN = 0.03  # of each joint's range
 _NEAR_THE_WORK = 0.02  # likewise
@@ -108,7 +107,7 @@ def _candidates(
         near = work[rng.integers(len(work), size=count // 2)]
         near = near + _NEAR_THE_WORK * (upper - lower) * rng.normal(size=near.shape)
         joints[: len(near)] = np.clip(near, robot.lower, robot.upper)
-    places = places_to_visit(kind, at, robot.chain.length, rng, count)
+    places = BY_NAME[kind].places_to_visit(at, robot.chain.length, rng, count)
     if places is None:
         return joints
     answers = Model.nominal(robot).within(lower, upper).solve_many(places, joints)
@@ -168,7 +167,7 @@ def _design_of(
 
     def planned(joints: Array) -> tuple[Measurements, Array]:
         poses = robot.chain.forward(joints)
-        return planned_rows(robot, kind, joints, at), poses
+        return BY_NAME[kind].planned(joints, unknown_approach(joints), poses, at), poses
 
     rows, poses = planned(candidates)
     unknowns, own_spreads = rows.first_guess(poses)

@@ -78,8 +78,7 @@ def test_deprecated_members_still_answer_and_warn(panda):
     tips = panda.chain.forward(joints)
     anchor = np.array([1.0, 0.0, 0.0])
     approach = crisp_ik.Poses.of(panda, joints, tips).approach
-    with pytest.deprecated_call():
-        rows = crisp_ik.Distances.planned(joints, approach, tips, anchor)
+    rows = crisp_ik.Distances.planned(joints, approach, tips, anchor)
     assert np.allclose(rows.lengths, np.linalg.norm(tips[:, :3, 3] - anchor, axis=1))
     with pytest.deprecated_call():
         assert len(rows.held_out()) == 4

@@ -4,6 +4,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import crisp_ik
 from benchmarks import arms
@@ -27,3 +28,14 @@ def test_the_first_one_can_be_reached_from_the_start(cli, panda):
         stops = [start, *crisp_ik.read_joints("wanted.csv", panda)]
         assert not any(checker.collision_between(*move) for move in pairwise(stops))
     assert "touches wall" in cli("suggest", *options, *panda.home, code=1)
+
+
+def test_points_get_suggestions_even_if_a_depth_camera_took_them(panda):
+    of_points = crisp_ik.suggest(panda, 3, kind="point")
+    assert np.array_equal(crisp_ik.suggest(panda, 3, kind="camera point"), of_points)
+
+
+@pytest.mark.parametrize("kind", ["corners", "camera pose"])
+def test_views_of_a_board_are_left_to_record(panda, kind):
+    with pytest.raises(crisp_ik.InputError, match="crisp-ik record"):
+        crisp_ik.suggest(panda, 3, kind=kind)
