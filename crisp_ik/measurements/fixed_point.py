@@ -29,6 +29,7 @@ class FixedPoints(Measurements):
     row_fields = ("points",)
     stored = ("points", "distances")
     is_sequence = False
+    needs_setup = False  # Their scatter about each point is scored.
 
     @classmethod
     def of(

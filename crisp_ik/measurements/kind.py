@@ -97,6 +97,8 @@ class Measurements(DeprecatedMembers, ABC):
     oriented: ClassVar[bool] = False  # they tell how the marker is turned
     # They were taken one after another, and not in bunches at a few places.
     is_sequence: ClassVar[bool] = True
+    # Only a model that has a set-up for such rows can score them.
+    needs_setup: ClassVar[bool] = True
     # Their lengths may be off by this share, since their scale is among the kind's unknowns.
     scale_tolerance: ClassVar[float] = 0.0
     blind_spot: ClassVar[str] = ""  # a sentence on what rows of this kind alone cannot show
@@ -155,6 +157,26 @@ class Measurements(DeprecatedMembers, ABC):
     def as_points(self) -> "Points | None":
         """The rows as one marker's positions or poses, if they hold those, for a first guess."""
         return None
+
+    def as_samples(self) -> "Points":
+        # For the crisp method, which takes measured poses as they are.
+        raise InputError(
+            f"the crisp method takes poses or positions; {self.noun} need the hybrid method"
+        )
+
+    def could_be_of(self, trained: "Measurements") -> bool:
+        # Whether the set-up that gave `trained` may have given these rows too.
+        return self.name == trained.name
+
+    def direct_miss(self, poses: Array) -> tuple[float, float]:
+        # The median distance and angle from `poses` to the marker as it was measured. Infinite if
+        # the rows do not give that without the unknowns of a set-up.
+        return np.inf, np.inf
+
+    def require_near(self, robot: Robot, poses: Array, oriented: bool) -> None:
+        # Refuse rows that are plainly of another frame or marker than `poses`. Their orientation
+        # counts only if `oriented`.
+        return
 
     def readings_of(self, others: "Measurements") -> list["Measurements"]:
         """Other rows, in each form in which they could be of the same set-up as these."""

@@ -11,7 +11,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.engine.checks import shaped
 from crisp_ik.measurements.kind import POSITION, Measurements, Noise, joint_rows, named_by
 from crisp_ik.measurements.plausibility import require_agreement, require_plausible_spread
-from crisp_ik.measurements.registration import is_roughly_aligned, register
+from crisp_ik.measurements.registration import is_roughly_aligned, median_miss, register
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.poses import as_poses, pose_errors, to_poses, transform_poses
 
@@ -27,6 +27,7 @@ class Points(Measurements):
     row_fields: ClassVar[tuple[str, ...]] = ("poses",)
     stored: ClassVar[tuple[str | tuple[str, str], ...]] = ("poses",)
     has_frame = True
+    needs_setup = False  # They may be in the base frame.
 
     @classmethod
     def of(
@@ -95,6 +96,18 @@ class Points(Measurements):
 
     def as_points(self) -> "Points":
         return self
+
+    def as_samples(self) -> "Points":
+        return self
+
+    def could_be_of(self, trained: Measurements) -> bool:
+        return trained.has_frame  # Bare positions and poses do not tell what took them.
+
+    def direct_miss(self, poses: Array) -> tuple[float, float]:
+        return median_miss(poses, self.poses)
+
+    def require_near(self, robot: Robot, poses: Array, oriented: bool) -> None:
+        require_agreement(robot.chain, self.poses if oriented else self.poses[:, :3], poses)
 
     def in_base(self, setup: Setup) -> "Points":
         """Return the rows in the base frame.

@@ -28,7 +28,11 @@ def median_miss(predicted: Array, poses: Array) -> tuple[float, float]:
 
 def is_roughly_aligned(chain: Chain, joints: Array, poses: Array) -> bool:
     """Whether the measurements could be of the chain's end, in its base frame."""
-    distance, angle = median_miss(chain.forward(joints), poses)
+    return is_a_rough_match(chain, *median_miss(chain.forward(joints), poses))
+
+
+def is_a_rough_match(chain: Chain, distance: float, angle: float) -> bool:
+    """Whether a miss, in metres and radians, is small beside the chain's own size."""
     return distance < 0.25 * chain.length and angle < 0.5
 
 

@@ -12,6 +12,7 @@ from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.limb import Limb, predicted
 from crisp_ik.learning.hybrid.uncertainty import Learned
 from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.setup import Setup
 
 # A note that starts with these words comes first, and is printed before all else.
@@ -89,6 +90,11 @@ class Contents:
     def rows(self) -> list[Measurements]:
         """Of each set-up."""
         return [] if self.data is None else [self.data, *(rows for _, rows in self.others)]
+
+    @property
+    def samples(self) -> Points:
+        """The rows that a crisp model predicts from."""
+        return self.rows[0].as_samples()
 
     @property
     def default(self) -> Setup:

@@ -16,7 +16,6 @@ from crisp_ik.engine.inverse.goal import FIRST_JOINT, LOOSENESS
 from crisp_ik.learning.crisp.postures import Postures
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.limb import Limb
-from crisp_ik.measurements.point import Points
 from crisp_ik.model.contents import Contents
 from crisp_ik.model.loading import Load
 from crisp_ik.model.places import Place
@@ -91,9 +90,8 @@ class ExpectedError:
     @cached_property
     def _postures(self) -> Postures:
         contents = self.contents
-        assert isinstance(contents.data, Points)
         held_out = contents.summary.held_out.get("model_rms_mm", math.nan) / 1e3
-        return Postures(contents.robot.chain, contents.data, held_out)
+        return Postures(contents.robot.chain, contents.samples, held_out)
 
 
 class ErrorUnderLoad:

@@ -19,7 +19,6 @@ from crisp_ik.engine.forward.approach import approach_of, unknown_approach
 from crisp_ik.engine.forward.predict import Predictor, predict
 from crisp_ik.errors import InputError, JointError, UrdfError
 from crisp_ik.learning.crisp.estimator import Crisp
-from crisp_ik.measurements.point import Points
 from crisp_ik.model.contents import Contents
 from crisp_ik.model.places import poses_of
 from crisp_ik.model.queries import Queries
@@ -100,11 +99,9 @@ class Kinematics:
             return poses if np.ndim(joints) == 2 else poses[0]
         solver = self._queries.solver(frame, link)
         estimator = self.contents.estimator
-        data = self.contents.data
-        if isinstance(estimator, Crisp) and isinstance(data, Points):
-            matrices = self._queries.restate(
-                estimator.forward(self._queries.chain, data, rows), frame, link
-            )
+        if isinstance(estimator, Crisp):
+            measured = estimator.forward(self._queries.chain, self.contents.samples, rows)
+            matrices = self._queries.restate(measured, frame, link)
         else:
             approach = approach_of(rows) if time_ordered else unknown_approach(rows)
             matrices = predict(solver.packed, rows, approach)
@@ -197,12 +194,10 @@ class Kinematics:
             InputError: If this is not a `crisp` model, or the pose is malformed.
         """
         estimator = self.contents.estimator
-        data = self.contents.data
-        if not (isinstance(estimator, Crisp) and isinstance(data, Points)):
+        if not isinstance(estimator, Crisp):
             raise InputError(f"only a crisp model has weights on poses; this one is {self.method}")
-        return estimator.alpha(
-            self._queries.prepare(pose, Options(), single=True)[1][0], data.poses
-        )
+        _, targets, _ = self._queries.prepare(pose, Options(), single=True)
+        return estimator.alpha(targets[0], self.contents.samples.poses)
 
     @cached_property
     def correction(self) -> Correction:

@@ -23,7 +23,6 @@ from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.idealising import nearest_alike
 from crisp_ik.learning.hybrid.limb import Limb
-from crisp_ik.measurements.point import Points
 from crisp_ik.model.contents import Contents
 from crisp_ik.model.expected_error import ErrorUnderLoad, ExpectedError
 from crisp_ik.model.loading import NO_PAYLOAD, Load, Loading
@@ -222,9 +221,8 @@ class Queries:
 
     def _sampled_orientation(self, targets: Array, options: Options) -> Array:
         """That of the sample nearest to each target."""
-        data = self._contents.data
-        assert isinstance(data, Points)
-        known = self.restate(to_matrices(data.poses), options.frame, options.link)
+        samples = self._contents.samples
+        known = self.restate(to_matrices(samples.poses), options.frame, options.link)
         return to_poses(known[cKDTree(known[:, :3, 3]).query(targets[:, :3])[1]])[:, 3:]
 
     def _placement(self, frame: str | None, link: str | None) -> tuple[Array, Array]:

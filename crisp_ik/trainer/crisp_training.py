@@ -27,23 +27,23 @@ def train_crisp(
     robot: Robot, data: list[Measurements], settings: CrispSettings, report: Callable[[float], None]
 ) -> Model:
     """crisp is made for a URDF that is plainly wrong, so no mistake is looked for."""
-    rows = data[0].for_robot(robot)
-    if len(data) > 1 or not isinstance(rows, Points):
-        raise InputError(
-            "several set-ups, --fixed-point and other kinds of measurement need the hybrid method"
-        )
+    if len(data) > 1:
+        raise InputError("several set-ups need the hybrid method")
+    rows = data[0].for_robot(robot).as_samples()
     require_room(len(rows), settings)
     rows.require_plausible(robot)
     held = validation.held_out(rows)
     is_one_fit = not len(held) or (len(rows) >= _ROWS_FOR_ONE_FIT and not settings.exact)
 
-    def fitted(some: Measurements, first_share: float, share: float) -> Contents:
+    def fitted(some: Points, first_share: float, share: float) -> Contents:
         estimator = fit_crisp(
             robot.chain, some, settings, lambda done: report(first_share + share * done)
         )
         return Contents(robot, Setup.plain(robot), estimator, some)
 
-    contents = fitted(validation.without(data, [held])[0], 0.0, 1.0 if is_one_fit else 0.5)
+    contents = fitted(
+        validation.without([rows], [held])[0].as_samples(), 0.0, 1.0 if is_one_fit else 0.5
+    )
     figures = score(Model(contents), rows.take(held)).figures() if len(held) else {}
     if not is_one_fit:
         del contents  # An exact fit is large.

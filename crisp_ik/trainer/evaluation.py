@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike
 from crisp_ik.errors import DataError
 from crisp_ik.measurements.fixed_point import FixedPoints
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.plausibility import require_agreement
-from crisp_ik.measurements.point import Points
 from crisp_ik.model import Model
 from crisp_ik.trainer import registration
 from crisp_ik.trainer.matching import matching_setup, rows_of
@@ -44,12 +42,12 @@ def evaluate(
         return score(model, model.contents.rows[-1], len(model.contents.rows) - 1)
     contents = model.contents
     index, data = matching_setup(model, data)
-    if model.method == "hybrid" and isinstance(data, Points):
+    if model.method == "hybrid":
         # A model learned from positions knows nothing of how the marker is turned.
-        checked = data.poses if contents.rows[index].oriented else data.poses[:, :3]
+        oriented = contents.rows[index].oriented
+        predicted = contents.predicted(contents.setups[index], data)
         try:
-            predicted = contents.predicted(contents.setups[index], data)
-            require_agreement(model.robot.chain, checked, predicted)
+            data.require_near(model.robot, predicted, oriented)
         except DataError as error:
             raise DataError(f"{error}. If the instrument was moved, use --register") from None
     return score(model, data, index)

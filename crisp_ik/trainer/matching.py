@@ -1,5 +1,6 @@
 """Which of a model's set-ups some fresh rows are of."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from crisp_ik.arrays import some_rows
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.hybrid.naming import label_of
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.model import Model
@@ -50,7 +50,7 @@ def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]
     robot = model.robot
     data = data.for_robot(robot)
     index, rows = _best_match(contents, data) if model.method == "hybrid" else (0, data)
-    if model.method != "hybrid" and not (isinstance(data, Points) or not data.is_sequence):
+    if model.method != "hybrid" and data.needs_setup:
         raise _no_such_setup(data)
     path, own = along_its_path(robot, contents.setups[index], rows)
     own.require_plausible(path)
@@ -58,15 +58,10 @@ def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]
 
 
 def _best_match(contents: Contents, data: Measurements) -> tuple[int, Measurements]:
-    is_plain = isinstance(data, Points)
-    usable = [
-        index
-        for index, rows in enumerate(contents.rows)
-        if rows.name == data.name or (is_plain and rows.has_frame)
-    ]
-    if not usable and data.is_sequence and not is_plain:
+    usable = [index for index, trained in enumerate(contents.rows) if data.could_be_of(trained)]
+    if not usable and data.needs_setup:
         raise _no_such_setup(data)
-    if not usable:  # Fixed points, and points in the base frame, suit any model.
+    if not usable:
         return contents.default_index, data
     given = tuple(label_of(contents.robot, data, role).name for role in (FRAME, MARKER))
     named = [
@@ -74,12 +69,27 @@ def _best_match(contents: Contents, data: Measurements) -> tuple[int, Measuremen
         for index in usable
         if given == (contents.setups[index].frame, contents.setups[index].marker)
     ]
-    readings = [
-        (index, rows)
-        for index in named or usable
-        for rows in contents.rows[index].readings_of(data)
-    ]
+    readings, refusals = readings_by_setup(contents, named or usable, data)
+    if not readings:
+        raise refusals[0]
     return min(readings, key=lambda reading: _typical_miss(contents, *reading))
+
+
+def readings_by_setup(
+    contents: Contents, indices: Iterable[int], data: Measurements
+) -> tuple[list[tuple[int, Measurements]], list[DataError]]:
+    """Each form of the rows that one of those set-ups could have given, with its index.
+
+    Also returns why each of the others could not, as when its pictures have another size.
+    """
+    readings = []
+    refusals = []
+    for index in indices:
+        try:
+            readings += [(index, rows) for rows in contents.rows[index].readings_of(data)]
+        except DataError as refusal:
+            refusals.append(refusal)
+    return readings, refusals
 
 
 def _no_such_setup(data: Measurements) -> DataError:

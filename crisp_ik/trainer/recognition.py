@@ -11,8 +11,7 @@ from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.hybrid.naming import declared_setups, label_of
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.kinds import KINDS
-from crisp_ik.measurements.point import Points
-from crisp_ik.measurements.registration import is_roughly_aligned, median_miss
+from crisp_ik.measurements.registration import is_a_rough_match
 from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 from crisp_ik.trainer.mistakes import urdf_misses
 
@@ -99,11 +98,11 @@ def miss_of(
 
 
 def _are_in_the_base(robot: Robot, rows: Measurements) -> bool:
-    if not isinstance(rows, Points) or rows.camera_role or rows.conditions.unlogged:
+    if rows.camera_role or rows.conditions.unlogged:
         return False
-    if not is_roughly_aligned(robot.chain, rows.joints, rows.poses):
+    distance, angle = rows.direct_miss(robot.chain.forward(rows.joints))
+    if not is_a_rough_match(robot.chain, distance, angle):
         return False
-    distance, _ = median_miss(robot.chain.forward(rows.joints), rows.poses)
     least = _MENDED * robot.chain.length
     return distance < least or len(rows) < _FEWEST_TO_SEARCH or miss_of(robot, rows) < least
 

@@ -12,12 +12,10 @@ from crisp_ik.learning.hybrid.placing import Placer
 from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.limits import MAX_SETUPS, require_at_most
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.point import Points
-from crisp_ik.measurements.registration import median_miss
 from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
-from crisp_ik.trainer.matching import rows_of
+from crisp_ik.trainer.matching import readings_by_setup, rows_of
 from crisp_ik.trainer.procedure import HybridSettings, train_checked
 from crisp_ik.trainer.recognition import along_its_path, recognised
 
@@ -137,13 +135,13 @@ def refitted(model: Model, added: list[Measurements], keep_marker: bool = False)
 def _in_the_models_terms(contents: Contents, rows: Measurements) -> Measurements:
     """Rows that a set-up predicts are of its kind, and on its links. Others are recognised anew."""
     robot = contents.robot
-    for setup, trained in reversed(list(zip(contents.setups, contents.rows, strict=True))):
-        for reading in trained.readings_of(rows) if isinstance(rows, Points) else ():
-            points = reading.as_points()
-            assert points is not None
-            miss, _ = median_miss(contents.predicted(setup, reading), points.poses)
-            if miss < _UNMOVED * robot.chain.length:
-                return _on_links(contents, reading, setup.carriers(robot))
+    newest_first = reversed(range(len(contents.setups)))
+    readings, _ = readings_by_setup(contents, newest_first, rows)
+    for index, reading in readings:
+        setup = contents.setups[index]
+        miss, _ = reading.direct_miss(contents.predicted(setup, reading))
+        if miss < _UNMOVED * robot.chain.length:
+            return _on_links(contents, reading, setup.carriers(robot))
     return recognised(robot, rows)
 
 

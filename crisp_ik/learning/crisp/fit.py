@@ -14,7 +14,6 @@ from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.crisp.estimator import Crisp, mean_pose, outputs_of, pose_features
 from crisp_ik.learning.kernels import NystromBasis, kernel_matrix
 from crisp_ik.limits import require_memory
-from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
 from crisp_ik.poses import pose_difference, to_columns, to_matrices
 
@@ -74,10 +73,10 @@ class _Samples:
 
 
 def fit_crisp(
-    chain: Chain, data: Measurements, settings: CrispSettings, report: Callable[[float], None]
+    chain: Chain, data: Points, settings: CrispSettings, report: Callable[[float], None]
 ) -> Crisp:
     """Fit on all of `data`. `report` is told the fraction of the work that is done."""
-    if not isinstance(data, Points) or len(data) < 4:
+    if len(data) < 4:
         raise DataError("the crisp method needs at least 4 rows with measured poses")
     require_room(len(data), settings)
     measured = to_matrices(data.poses)
