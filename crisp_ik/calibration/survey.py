@@ -19,6 +19,7 @@ from crisp_ik.measurements.registration import median_miss, register
 from crisp_ik.measurements.setup import Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
+from crisp_ik.model.pictures import FittedPictures
 from crisp_ik.poses import to_matrices
 
 # An obstacle is made larger by this many standard deviations of its place.
@@ -41,17 +42,15 @@ class Survey:
 
     @property
     def setup(self) -> Setup:
-        return self.model.contents.setups[self.model.contents.camera_index]
+        return self._pictures.setup
 
     @property
     def rows(self) -> Corners:
-        rows = self.model.contents.rows[self.model.contents.camera_index]
-        assert isinstance(rows, Corners)
-        return rows
+        return self._pictures.rows
 
     @property
     def lens(self) -> Lens:
-        return self.rows.fitted_lens(self.setup.unknowns)
+        return self._pictures.lens
 
     @property
     def standing_part(self) -> Array:
@@ -66,12 +65,13 @@ class Survey:
     @classmethod
     def of(cls, model: Model) -> "Survey | None":
         """None unless the model has fitted pictures, and knows their uncertainty."""
-        index = model.contents.camera_index
-        has_pictures = model.contents.rows and isinstance(model.contents.rows[index], Corners)
-        knows_its_errors = model.contents.setups[index].frame_errors is not None
+        pictures = FittedPictures.first_of(model.contents)
+        if pictures is None:
+            return None
+        knows_its_errors = pictures.setup.frame_errors is not None
         robot = model.robot
-        is_of_the_arm = model.contents.setups[index].carriers(robot) == (robot.base, robot.tip)
-        return cls(model) if has_pictures and knows_its_errors and is_of_the_arm else None
+        is_of_the_arm = pictures.setup.carriers(robot) == (robot.base, robot.tip)
+        return cls(model) if knows_its_errors and is_of_the_arm else None
 
     @cached_property
     def mount_uncertainty(self) -> float:
@@ -105,6 +105,12 @@ class Survey:
             distance, angle = each.errors(poses, self.setup.unknowns)
             misses.append(float(np.hypot(distance[0], 0.5 * robot.chain.length * angle[0])))
         return min(misses)
+
+    @cached_property
+    def _pictures(self) -> FittedPictures:
+        pictures = FittedPictures.first_of(self.model.contents)
+        assert pictures is not None
+        return pictures
 
     @property
     def _estimator(self) -> Hybrid:

@@ -25,11 +25,11 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.drivers.protocols import ArmDriver, CameraDriver
 from crisp_ik.errors import CollisionShapeError, InputError, MotionError
 from crisp_ik.files import PathLike, require_output
-from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.measurements.paper import MEASURED_TOLERANCE, PRINTED_TOLERANCE
 from crisp_ik.model import Model
+from crisp_ik.model.pictures import FittedPictures
 from crisp_ik.motion.limits import MotionLimits
 from crisp_ik.trainer import drift
 from crisp_ik.trainer.mount import lens_of
@@ -196,11 +196,12 @@ def check(
     """
     if isinstance(measured, Measurements):
         return drift.check(model, measured)
-    lens = lens_of(model)
-    if camera is None or lens is None:
+    trained = FittedPictures.first_of(model.contents)
+    if camera is None or trained is None:
         raise InputError("give fresh rows; or an arm and a camera, if the model has seen pictures")
+    lens = lens_of(model)
     care = care or Care()
-    board = _board_of(board, square or (None if board else _square_of(model)))
+    board = _board_of(board, square or (None if board else trained.square))
     wishes = replace(_wishes(model.robot, board, views, care), known=model, seed=int(time.time()))
     if model.payload.mass:
         wishes = Weight.of(model.payload, care.payload_radius).held_in(wishes)
@@ -219,12 +220,6 @@ def _board_of(board: Pattern | None, square: float | None) -> Pattern:
     if board is not None or square is None:
         return board or Board()
     return Board(square=square, tag=round(Board.tag_share * square, 6))
-
-
-def _square_of(model: Model) -> float:
-    rows = model.contents.rows[model.contents.camera_index]
-    assert isinstance(rows, Corners)
-    return float(abs(rows.points[1] - rows.points[0]).max())
 
 
 def _rows_of(robot: Robot, sources: Sequence[Measurements | PathLike]) -> list[Measurements]:

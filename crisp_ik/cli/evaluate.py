@@ -29,7 +29,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from crisp_ik.trainer.evaluation import evaluate
-    from crisp_ik.trainer.matching import matching_setup, rows_of
+    from crisp_ik.trainer.matching import rows_of
     from crisp_ik.trainer.mount import lens_of
 
     is_page = (arguments.report or "").lower().endswith((".html", ".htm"))
@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> None:
         from crisp_ik.plots.report import report_figure
 
         # Registered rows are in a frame that this model does not have.
-        shown = None if arguments.register else matching_setup(model, rows_of(model, rows))[1]
+        shown = None if arguments.register else rows_of(model, rows)
         if is_page:
             write_page(arguments.report, model, evaluation, shown)
         else:

@@ -230,14 +230,14 @@ def _mount_lines(model: "Model", mount: "Mount") -> list[str]:
 
 def _lens_lines(model: "Model", index: int) -> list[str]:
     from crisp_ik.arrays import rms
-    from crisp_ik.measurements.corners import Corners
-    from crisp_ik.trainer.mount import corner_misses
+    from crisp_ik.model.pictures import FittedPictures
 
-    rows = model.contents.rows[index]
-    if not isinstance(rows, Corners):
+    pictures = FittedPictures.of(model.contents, index, model.contents.rows[index])
+    if pictures is None:
         return []
-    lens = rows.fitted_lens(model.contents.setups[index].unknowns)
-    misses = corner_misses(model, rows, index)
+    rows = pictures.rows
+    lens = pictures.lens
+    misses = pictures.corner_misses()[rows.seen]
     origin = "refined" if rows.lens_is_known else "fitted"
     fx, fy, cx, cy = lens.values[:4]
     return [

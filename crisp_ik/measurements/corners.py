@@ -236,6 +236,9 @@ class Corners(Measurements):
         poses = to_poses(self.anchor @ moving_part)
         return Poses(self.joints, self.approach, poses, conditions=self.conditions)
 
+    def as_pictures(self) -> "Corners":
+        return self
+
     @classmethod
     def planned(cls, joints: Array, approach: Array, poses: Array, at: Array | None) -> NoReturn:
         raise InputError(VIEWS_ARE_NOT_SUGGESTED)

@@ -27,6 +27,7 @@ from crisp_ik.measurements.repeats import first_of_each_configuration, stretches
 from crisp_ik.poses import moved_by
 
 if TYPE_CHECKING:
+    from crisp_ik.measurements.corners import Corners
     from crisp_ik.measurements.lens import Lens
     from crisp_ik.measurements.point import Points
 
@@ -163,6 +164,10 @@ class Measurements(DeprecatedMembers, ABC):
         raise InputError(
             f"the crisp method takes poses or positions; {self.noun} need the hybrid method"
         )
+
+    def as_pictures(self) -> "Corners | None":
+        # The rows as a board's corners in pictures, if they hold those.
+        return None
 
     def could_be_of(self, trained: "Measurements") -> bool:
         # Whether the set-up that gave `trained` may have given these rows too.

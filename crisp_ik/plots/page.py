@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 from crisp_ik.arrays import rms
 from crisp_ik.files import PathLike, atomic_write
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.model import Model
+from crisp_ik.model.pictures import FittedPictures
 from crisp_ik.plots import coverage
 from crisp_ik.poses import rotation_of
+from crisp_ik.trainer.matching import matching_pictures
 from crisp_ik.trainer.outlook import Outlook
 from crisp_ik.trainer.scoring import Evaluation
 from crisp_ik.trainer.stiffness import Stiffness
@@ -93,16 +94,13 @@ def _scores(
 
 def _pictures(model: Model, measured: Measurements | None) -> list[dict[str, Any]]:
     """Each picture's corners, in hundredths of its width, with how far the model misses them."""
-    contents = model.contents
-    index = model.contents.camera_index
-    if not contents.rows or not isinstance(contents.rows[index], Corners):
+    given = None if measured is None else matching_pictures(model, measured)
+    fitted = given or FittedPictures.first_of(model.contents)
+    if fitted is None:
         return []
-    rows = measured if isinstance(measured, Corners) else contents.rows[index]
-    assert isinstance(rows, Corners)
-    poses = contents.predicted(contents.setups[index], rows)
-    unknowns = contents.setups[index].unknowns
-    misses = rows.reprojection(poses, unknowns)
-    distances = rows.errors(poses, unknowns)[0]
+    rows = fitted.rows
+    misses = fitted.corner_misses()
+    distances = fitted.board_misses()
     width, height = rows.picture_size
     is_far = distances > 3 * np.median(distances)
     pictures = []

@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 from crisp_ik.arrays import rms, some_rows
 from crisp_ik.engine.forward.deflection import first_harmonic
 from crisp_ik.learning.hybrid.estimator import Hybrid
-from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.model import Model
+from crisp_ik.model.pictures import FittedPictures
 from crisp_ik.plots.figure import COLOURS, as_text
 from crisp_ik.poses import rotation_of
-from crisp_ik.trainer.mount import corner_misses
+from crisp_ik.trainer.matching import matching_pictures
 from crisp_ik.trainer.scoring import Evaluation
 
 
@@ -45,8 +45,9 @@ def report_figure(
     figure.colorbar(dots, ax=grid[0, 2], label="mm")
     if isinstance(fitted, Hybrid):
         _origins(grid[1, 0], grid[1, 1], model, fitted)
-        if isinstance(measured, Corners) and isinstance(model.contents.data, Corners):
-            _corners(grid[1, 2], model, measured)
+        pictures = None if measured is None else matching_pictures(model, measured)
+        if pictures is not None:
+            _corners(grid[1, 2], pictures)
         else:
             _harmonics(grid[1, 2], model, fitted)
     notes = [textwrap.fill(note, 190) for note in model.summary.notes]
@@ -106,8 +107,9 @@ def _harmonics(panel: Axes, model: Model, fitted: Hybrid) -> None:
     panel.legend(fontsize=7)
 
 
-def _corners(panel: Axes, model: Model, rows: Corners) -> None:
-    misses = np.linalg.norm(corner_misses(model, rows), axis=1)
+def _corners(panel: Axes, pictures: FittedPictures) -> None:
+    rows = pictures.rows
+    misses = np.linalg.norm(pictures.corner_misses()[rows.seen], axis=1)
     shown = some_rows(len(misses), 5000)
     x, y = rows.pixels[rows.seen][shown].T
     dots = panel.scatter(x, y, c=misses[shown], s=4, vmin=0, vmax=np.quantile(misses, 0.98))

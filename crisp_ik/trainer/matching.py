@@ -14,6 +14,7 @@ from crisp_ik.measurements.pose import poses_or_points
 from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
+from crisp_ik.model.pictures import FittedPictures
 from crisp_ik.trainer.recognition import along_its_path
 
 _MOST_ROWS = 200
@@ -55,6 +56,11 @@ def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]
     path, own = along_its_path(robot, contents.setups[index], rows)
     own.require_plausible(path)
     return index, rows
+
+
+def matching_pictures(model: Model, data: Measurements) -> FittedPictures | None:
+    """Fresh pictures, with the set-up of the camera that took them. None for other rows."""
+    return FittedPictures.of(model.contents, *matching_setup(model, data))
 
 
 def _best_match(contents: Contents, data: Measurements) -> tuple[int, Measurements]:

@@ -9,7 +9,6 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.description.camera_frames import CameraFrames
 from crisp_ik.description.urdf_text import roll_pitch_yaw
-from crisp_ik.measurements.corners import Corners
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
 from crisp_ik.model.cameras import camera_indices
@@ -17,8 +16,10 @@ from crisp_ik.poses import rotation_of, to_poses
 
 
 def lens_of(model: Model) -> Lens | None:
-    """The fitted lens of a model's first camera that has one."""
-    return next(filter(None, (camera.lens for camera in model.cameras.values())), None)
+    """The lens to start from for fresh pictures. None if the model has none, or several sizes."""
+    lenses = [camera.lens for camera in model.cameras.values() if camera.lens is not None]
+    sizes = {(lens.width, lens.height) for lens in lenses}
+    return lenses[0] if len(sizes) == 1 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +89,3 @@ class Mount:
             " ".join(f"--{name} {value:.7f}" for name, value in pairs)
             + f" --frame-id {shlex.quote(self.parent)} --child-frame-id {shlex.quote(self.child)}"
         )
-
-
-def corner_misses(model: Model, rows: Corners, index: int | None = None) -> Array:
-    """Measured minus predicted pixels of each corner that was seen, (corners, 2)."""
-    setup = model.contents.setups[model.contents.camera_index if index is None else index]
-    poses = model.contents.predicted(setup, rows)
-    return rows.reprojection(poses, setup.unknowns)[rows.seen]
