@@ -162,7 +162,7 @@ def surveyed(wishes: Wishes, arm: Mover, photographer: Photographer, operator: O
     room = Room(robot, wishes.bounds, start, None)
     first = photographer.first_look()
     known = wishes.known and Survey.of(wishes.known)
-    if known and known.rows.points.shape == wishes.board.corners.shape:
+    if known and known.could_show(wishes.board.corners, first.picture):
         if known.miss_of(first.joints, first.corners) < _UNMOVED:
             return Cell(wishes, replace(known, slack=_UNMOVED), start)
         operator.say("The board is not seen where the model has it, so it is found again.")

@@ -93,6 +93,11 @@ class Survey:
         deviations = np.sqrt(np.mean(draws**2, axis=1))
         return places, np.abs((fitted - places) @ direction) + SIGMAS * deviations + self.slack
 
+    def could_show(self, points: Array, picture: Array) -> bool:
+        """Whether a picture of a board with those corners may be of this camera and this board."""
+        is_of_its_size = picture.shape[:2] == (self.lens.height, self.lens.width)
+        return is_of_its_size and points.shape == self.rows.points.shape
+
     def miss_of(self, joints: Array, pixels: Array) -> float:
         """By how many metres a picture shows the board off its place, the nearest way round."""
         robot = self.model.robot

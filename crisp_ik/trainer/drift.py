@@ -13,7 +13,7 @@ from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
 from crisp_ik.trainer.causes import NOTHING, Causes
-from crisp_ik.trainer.matching import matching_setup, rows_of
+from crisp_ik.trainer.matching import matching_setup, rows_of, with_the_lens_of
 from crisp_ik.trainer.scoring import expected_errors
 
 _FEWEST_ROWS = 4
@@ -63,8 +63,7 @@ def check(model: Model, measured: Measurements) -> Verdict:
     some = measured.take(some_rows(len(measured), _MOST_ROWS))
     index, rows = matching_setup(model, rows_of(model, some))
     setup = contents.setups[index]
-    lens = contents.rows[index].lens_of(setup.unknowns)
-    rows = rows if lens is None else rows.with_lens(lens)
+    rows = with_the_lens_of(contents, index, rows)
     scatter = max(model.summary.joint_scatter, _LEAST_SCATTER)
     noise = NoiseLevels(
         [_NEW_ROWS_FACTOR * _noise_levels(contents, index)], _NEW_ROWS_FACTOR * scatter

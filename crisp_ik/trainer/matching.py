@@ -63,22 +63,31 @@ def matching_pictures(model: Model, data: Measurements) -> FittedPictures | None
     return FittedPictures.of(model.contents, *matching_setup(model, data))
 
 
+def with_the_lens_of(contents: Contents, index: int, rows: Measurements) -> Measurements:
+    """The rows, starting from the lens that the set-up with that index has fitted, if any."""
+    lens = contents.rows[index].lens_of(contents.setups[index].unknowns)
+    return rows if lens is None else rows.with_lens(lens)
+
+
 def _best_match(contents: Contents, data: Measurements) -> tuple[int, Measurements]:
     usable = [index for index, trained in enumerate(contents.rows) if data.could_be_of(trained)]
     if not usable and data.needs_setup:
         raise _no_such_setup(data)
     if not usable:
         return contents.default_index, data
-    given = tuple(label_of(contents.robot, data, role).name for role in (FRAME, MARKER))
-    named = [
-        index
-        for index in usable
-        if given == (contents.setups[index].frame, contents.setups[index].marker)
-    ]
-    readings, refusals = readings_by_setup(contents, named or usable, data)
+    readings, refusals = readings_by_setup(contents, _as_named(contents, usable, data), data)
     if not readings:
         raise refusals[0]
     return min(readings, key=lambda reading: _typical_miss(contents, *reading))
+
+
+def _as_named(contents: Contents, usable: list[int], data: Measurements) -> list[int]:
+    """Of those set-ups, the ones with both the rows' names; or else with their camera; or all."""
+    given = tuple(label_of(contents.robot, data, role).name for role in (FRAME, MARKER))
+    setups = {index: contents.setups[index] for index in usable}
+    of_both = [index for index, setup in setups.items() if given == (setup.frame, setup.marker)]
+    of_camera = [index for index, setup in setups.items() if setup.camera and setup.camera in given]
+    return of_both or of_camera or usable
 
 
 def readings_by_setup(

@@ -110,12 +110,12 @@ def _fit(
     if oriented and not (free and mirrored):
         turns = ends[:, :3, :3].transpose(0, 2, 1) @ turn @ measured[:, :3, :3]
         angles = np.linalg.norm(turns - np.median(turns, axis=0), axis=(1, 2)) / np.sqrt(2)
-        misses = _as_one_miss(robot, misses, angles)
+        misses = as_one_miss(robot, misses, angles)
     scale = 1 / max(factor, 1e-9)
     return _Fit(misses, scale, mirrored)
 
 
-def _as_one_miss(robot: Robot, distances: Array, angles: Array) -> Array:
+def as_one_miss(robot: Robot, distances: Array, angles: Array) -> Array:
     """In metres. An angle counts over a tenth of the arm's length, and not at all if it is NaN."""
     return np.hypot(distances, 0.1 * robot.chain.length * np.nan_to_num(angles))
 
@@ -197,7 +197,7 @@ def _mends_the_fit(robot: Robot, data: Points, mended_joints: Array) -> bool:
         except InputError:
             return np.inf
         distances, angles = rows.errors(fit.estimate.poses(0, rows), np.empty(0))
-        misses = _as_one_miss(robot, distances, angles)
+        misses = as_one_miss(robot, distances, angles)
         return float(np.quantile(misses, _HIGH))
 
     return high_miss(mended_joints) < 0.5 * high_miss(data.joints)
@@ -341,7 +341,7 @@ def urdf_misses(robot: Robot, data: Points, any_scale: bool = True) -> Array:
     base_in_frame, marker_in_tip = register(robot.chain, joints, poses)
     predicted = base_in_frame @ robot.chain.forward(joints) @ marker_in_tip
     distances, angles = pose_errors(to_poses(predicted), poses)
-    return _as_one_miss(robot, distances, angles)
+    return as_one_miss(robot, distances, angles)
 
 
 def is_the_urdf_itself(robot: Robot, data: Points) -> bool:

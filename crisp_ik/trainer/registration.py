@@ -15,7 +15,8 @@ from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
-from crisp_ik.trainer.matching import readings_by_setup, rows_of
+from crisp_ik.trainer.matching import readings_by_setup, rows_of, with_the_lens_of
+from crisp_ik.trainer.predecessor import predecessor_of
 from crisp_ik.trainer.procedure import HybridSettings, train_checked
 from crisp_ik.trainer.recognition import along_its_path, recognised
 
@@ -54,7 +55,7 @@ def register(
 
     Raises:
         InputError: If the model is not `hybrid`, a name is a link's, or the rows are too few or
-            not of this arm.
+            not of this arm. Also if they name no camera, and several could have taken them.
     """
     contents = model.contents
     robot = model.robot
@@ -81,12 +82,9 @@ def register(
     if not set(declared.carriers(robot)) <= {robot.base, *contents.limbs}:
         return refitted(model, [rows], keep_marker=True)  # The model does not know that limb yet.
 
-    before = _predecessor(contents, declared, rows)
-    lens = (
-        None if before is None else contents.rows[before].lens_of(contents.setups[before].unknowns)
-    )
-    rows = rows if lens is None else rows.with_lens(lens)
     _require_enough(rows, path.chain.forward(own.joints), keep_marker)
+    before = predecessor_of(contents, declared, rows)
+    rows = rows if before is None else with_the_lens_of(contents, before, rows)
     start = declared if before is None else contents.setups[before]
     setup = Placer(robot, contents.limbs, rows, start).place(keep_marker)
     others = (*contents.others, (_named(contents, setup, declared, rows, before), rows))
@@ -149,29 +147,6 @@ def _on_links(contents: Contents, rows: Measurements, links: tuple[str, str]) ->
     labels = [label_of(contents.robot, rows, role) for role in (FRAME, MARKER)]
     frame, marker = (f"{n}@{given or link}" for (n, given), link in zip(labels, links, strict=True))
     return replace(rows, frame=frame, marker=marker)
-
-
-def _predecessor(contents: Contents, declared: Setup, rows: Measurements) -> int | None:
-    """The index of the set-up that some rows take the place of, if any is on the same links."""
-    robot = contents.robot
-
-    def likeness(index: int) -> tuple[bool, ...]:
-        setup = contents.setups[index]
-        has_its_marker = label_of(robot, rows, MARKER).name == setup.marker
-        has_its_camera = label_of(robot, rows, FRAME).name == setup.camera
-        has_its_role = contents.rows[index].camera_role == rows.camera_role
-        return (
-            has_its_marker or (has_its_camera and bool(setup.camera)),
-            has_its_role,
-            index == contents.default_index,
-        )
-
-    alike = [
-        index
-        for index, setup in enumerate(contents.setups)
-        if setup.carriers(robot) == declared.carriers(robot)
-    ]
-    return max(reversed(alike), key=likeness, default=None)
 
 
 def _named(

@@ -1,0 +1,171 @@
+"""Each camera's pictures are judged by that camera's own mount and lens."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import crisp_ik
+from benchmarks import camera as rig
+from benchmarks.imperfect_arm import ImperfectArm
+from crisp_ik.calibration.survey import Survey
+from crisp_ik.data.sampling import with_noise
+from crisp_ik.data.table import write_table
+from crisp_ik.measurements.lens import project
+from crisp_ik.poses import rigid, to_matrices, to_poses
+from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
+from crisp_ik.vision.rendering import WEBCAM
+
+ROBOT = rig.PANDA
+ARM = ImperfectArm(ROBOT)
+POINTS = rig.BOARD.corners
+SMALL = crisp_ik.Lens(np.array([430.0, 431.0, 322.0, 238.0, -0.05, *np.zeros(7)]), 640, 480)
+CAMERAS = {
+    "left": (CAMERA_IN_TIP, WEBCAM),
+    "right": (CAMERA_IN_TIP @ rigid([0.05, 0, 0], Rotation.from_rotvec([0, -0.08, 0.02])), SMALL),
+    "twin": (CAMERA_IN_TIP @ rigid([-0.04, 0, 0]), WEBCAM),
+}
+DEPTH_CAMERA = rigid([-0.45, 0.0, 1.3], Rotation.from_rotvec([np.pi, 0, 0]))
+inverse = np.linalg.inv
+
+
+def pictures_of(name, count, seed, slip=(0, 0, 0), board=BOARD_IN_BASE):
+    mount, lens = CAMERAS[name]
+    mount = mount @ rigid(slip)
+    joints = rig.planned_views(count, seed)
+    boards = inverse(to_matrices(ARM.forward(joints)) @ mount) @ board
+    in_camera = POINTS @ boards[:, :3, :3].transpose(0, 2, 1) + boards[:, None, :3, 3]
+    pixels = np.random.default_rng(seed).normal(project(in_camera, lens.values), 0.05)
+    size = lens.width, lens.height
+    pixels[((pixels < 0) | (pixels > size)).any(axis=2)] = np.nan
+    return crisp_ik.Corners.of(ROBOT, joints, pixels, POINTS, size)
+
+
+def write_corners(path, rows):
+    lines = [
+        [view, *rows.joints[view], *POINTS[corner, :2], *rows.pixels[view, corner]]
+        for view, corner in np.argwhere(rows.seen).tolist()
+    ]
+    write_table(path, ["view", *ROBOT.joint_names, "board_x", "board_y", "u", "v"], lines)
+
+
+@pytest.fixture(scope="module")
+def model():
+    """Its first camera has no lens, and the pictures of the others have two sizes."""
+    joints = rig.planned_views(30, 5)
+    targets = (DEPTH_CAMERA @ to_matrices(ARM.forward(joints)) @ [0.03, 0.0, 0.05, 1.0])[:, :3]
+    targets = np.random.default_rng(0).normal(targets, 5e-4)
+    data = [crisp_ik.Points.of(ROBOT, joints, targets, frame="depth", marker="ball")]
+    for seed, name in enumerate(CAMERAS):
+        data.append(replace(pictures_of(name, 20, seed), frame="board", marker=name))
+    model = crisp_ik.train_setups(ROBOT, data)
+    assert list(model.cameras) == ["depth", *CAMERAS]
+    return model
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return {name: pictures_of(name, 8, 9) for name in CAMERAS}
+
+
+@pytest.mark.parametrize("name", CAMERAS)
+def test_pictures_with_no_name_find_their_camera(model, fresh, name):
+    assert crisp_ik.evaluate(model, fresh[name]).figures()["model_rms_mm"] < 0.5
+    assert crisp_ik.check(model, fresh[name]).holds
+
+
+def test_pictures_of_no_cameras_size_are_refused_for_that(model, fresh):
+    rows = replace(fresh["right"], picture_size=np.array([800, 600]))
+    with pytest.raises(crisp_ik.InputError, match="800x600"):
+        crisp_ik.evaluate(model, rows)
+
+
+@pytest.mark.parametrize("name", CAMERAS)
+def test_the_report_shows_the_misses_of_the_given_pictures(cli, model, fresh, name):
+    model.save("m.npz")
+    write_corners("corners.csv", fresh[name])
+    size = "{}x{}".format(*fresh[name].picture_size)
+    words = "evaluate", "m.npz", "corners.csv", "--picture-size", size
+    cli(*words, "--report", "report.html")
+    pixels = re.findall(r"([\d.]+) px, ", Path("report.html").read_text())
+    assert len(pixels) == 8
+    assert max(map(float, pixels)) < 1
+
+
+def test_a_camera_with_no_lens_does_not_hide_one_that_has(model):
+    survey = Survey.of(model)
+    assert survey.could_show(POINTS, np.zeros((WEBCAM.height, WEBCAM.width)))
+    assert not survey.could_show(POINTS, np.zeros((SMALL.height, SMALL.width)))
+
+
+def test_a_table_of_corners_needs_its_size_if_the_cameras_differ(cli, model, fresh):
+    model.save("m.npz")
+    write_corners("corners.csv", fresh["right"])
+    assert "--picture-size" in cli("evaluate", "m.npz", "corners.csv", code=1)
+
+
+@pytest.mark.parametrize("name", CAMERAS)
+def test_registering_moves_only_the_camera_that_took_the_pictures(model, fresh, name):
+    registered = crisp_ik.register(model, fresh[name])
+    assert registered.contents.default.camera == name
+    for each, camera in model.cameras.items():
+        assert registered.cameras[each].pose == pytest.approx(camera.pose, abs=1e-3)
+
+
+def test_a_camera_that_has_slipped_is_told_from_its_twin(model):
+    registered = crisp_ik.register(model, pictures_of("left", 10, 3, slip=(0, 0.003, 0)))
+    moves = {
+        name: np.linalg.norm(registered.cameras[name].pose[:3, 3] - camera.pose[:3, 3])
+        for name, camera in model.cameras.items()
+    }
+    assert moves == pytest.approx({"depth": 0, "left": 0.003, "right": 0, "twin": 0}, abs=7e-4)
+
+
+def test_a_camera_half_way_between_two_must_be_named(cli, model):
+    model.save("m.npz")
+    write_corners("corners.csv", pictures_of("twin", 10, 3, slip=(0.02, 0, 0)))
+    words = "register", "m.npz", "corners.csv", "--picture-size", "1280x720", "-o", "new.npz"
+    assert "left or twin. Say which, as in --marker left" in cli(*words, code=1)
+    cli(*words, "--marker", "twin")
+    cameras = crisp_ik.load("new.npz").cameras
+    gap = inverse(cameras["left"].pose) @ cameras["twin"].pose
+    assert gap[:3, 3] == pytest.approx([-0.02, 0, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["north", "south"])
+def test_a_fixed_camera_that_was_bumped_is_told_from_another(name):
+    middle = ROBOT.chain.forward(ROBOT.home[None])[0]
+    places = {"north": middle @ rigid([0.2, 0, -1.0]), "south": middle @ rigid([-0.2, 0, -1.0])}
+
+    def poses_in(camera, count, seed, **names):
+        rng = np.random.default_rng(seed)
+        joints = ROBOT.home + rng.uniform(-0.2, 0.2, (count, 7))
+        boards = inverse(camera) @ to_matrices(ARM.forward(joints)) @ rigid([0.03, 0, 0.02])
+        measured = with_noise(to_poses(boards), 1e-4, 5e-4, rng)
+        return crisp_ik.Poses.of(ROBOT, joints, measured, **names)
+
+    data = [
+        poses_in(places[each], 30, n, frame=each, marker="tag") for n, each in enumerate(places)
+    ]
+    model = crisp_ik.train_setups(ROBOT, data)
+    registered = crisp_ik.register(model, poses_in(places[name] @ rigid([0, 0.04, 0]), 10, 7))
+    for each in places:
+        move = inverse(model.cameras[each].pose) @ registered.cameras[each].pose
+        assert move[:3, 3] == pytest.approx([0, 0.04 * (each == name), 0], abs=3e-3)
+
+
+def test_a_moved_board_is_not_blamed_on_the_other_camera(model):
+    # Seen from the first view, the board has moved by just what lies between the twins.
+    left, twin = (CAMERAS[name][0] for name in ("left", "twin"))
+    tip = ROBOT.chain.forward(rig.planned_views(10, 3))[0]
+    shift = (tip @ left - tip @ twin)[:3, 3]
+    verdict = crisp_ik.check(model, pictures_of("left", 10, 3, board=rigid(shift) @ BOARD_IN_BASE))
+    assert (verdict.holds, verdict.cause) == (True, "board")
+
+
+def test_rows_that_name_their_camera_are_judged_by_it(model, fresh):
+    misnamed = replace(fresh["left"], marker="twin")
+    assert crisp_ik.evaluate(model, misnamed).figures()["model_mean_mm"] == pytest.approx(40, abs=2)
