@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, run_python
 
 import crisp_ik
+from crisp_ik.measurements.kinds import KINDS
 
 # Each part may import only from the layers after its own.
 LAYERS = [
@@ -108,3 +109,14 @@ def test_each_class_name_means_one_thing():
     sources = (path.read_text() for path in (ROOT / "crisp_ik").rglob("*.py"))
     names = [name for text in sources for name in re.findall(r"^class ([A-Z]\w+)", text, re.M)]
     assert {name for name in names if names.count(name) > 1} == set()
+
+
+def test_only_the_kinds_ask_for_a_rows_type():
+    names = "|".join(kind.__name__ for kind in KINDS)
+    question = re.compile(
+        rf"(isinstance\(|issubclass\(| is | is not )[^\n\"#]*\b({names})\b(?![.(])"
+    )
+    package = ROOT / "crisp_ik"
+    callers = set(package.rglob("*.py")) - set((package / "measurements").glob("*.py"))
+    assert {path.name for path in callers if question.search(path.read_text())} == set()
+    assert question.search((package / "measurements" / "corners.py").read_text())
