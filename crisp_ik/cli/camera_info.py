@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-from crisp_ik.errors import InputError
 from crisp_ik.ros.names import require_ros_name
 from crisp_ik.ros.process import require_ros, ros_running
 
@@ -17,6 +16,11 @@ def configure(parser: ArgumentParser) -> None:
         metavar="TOPIC",
         help="default: calibrated/camera_info, beside the image topic",
     )
+    parser.add_argument(
+        "--camera-name",
+        metavar="NAME",
+        help="which of the model's cameras (default: by the driver's frame, or its picture size)",
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -24,14 +28,12 @@ def run(arguments: Namespace) -> None:
     from crisp_ik.data.pictures import info_topic
     from crisp_ik.model import load
     from crisp_ik.ros.clients.lens_publisher import publish_lens
-    from crisp_ik.trainer.mount import lens_of
+    from crisp_ik.trainer.lens_choice import LensChoice
 
     require_ros_name(arguments.image_topic, "--image-topic")
-    lens = lens_of(load(arguments.model))
-    if lens is None:
-        raise InputError(f"{arguments.model} was not learned from pictures, so it has no lens")
+    lenses = LensChoice.of(load(arguments.model), arguments.camera_name)
     given = info_topic(arguments.image_topic)
     refined = arguments.output_topic or given.removesuffix("camera_info") + "calibrated/camera_info"
     require_ros_name(refined, "--output-topic")
     with ros_running(arguments.ros):
-        publish_lens(lens, given, refined)
+        publish_lens(lenses, given, refined)

@@ -17,6 +17,7 @@ from crisp_ik.data.table import write_table
 from crisp_ik.measurements.lens import project
 from crisp_ik.poses import rigid, to_matrices, to_poses
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
+from crisp_ik.trainer.lens_choice import LensChoice
 from crisp_ik.vision.rendering import WEBCAM
 
 ROBOT = rig.PANDA
@@ -169,3 +170,17 @@ def test_a_moved_board_is_not_blamed_on_the_other_camera(model):
 def test_rows_that_name_their_camera_are_judged_by_it(model, fresh):
     misnamed = replace(fresh["left"], marker="twin")
     assert crisp_ik.evaluate(model, misnamed).figures()["model_mean_mm"] == pytest.approx(40, abs=2)
+
+
+def test_a_driver_is_given_its_own_cameras_lens(model):
+    lenses = {name: camera.lens for name, camera in model.cameras.items()}
+    choice = LensChoice.of(model)
+    assert choice.for_pictures("twin", 1280, 720) is lenses["twin"]
+    assert choice.for_pictures("usb_cam", 640, 480) is lenses["right"]
+    with pytest.raises(crisp_ik.DataError, match=r"left or twin.*--camera-name left"):
+        choice.for_pictures("usb_cam", 1280, 720)
+    with pytest.raises(crisp_ik.DataError, match="these are 800x600"):
+        choice.for_pictures("usb_cam", 800, 600)
+    assert LensChoice.of(model, "twin").for_pictures("usb_cam", 1280, 720) is lenses["twin"]
+    with pytest.raises(crisp_ik.InputError, match="the cameras with a lens are"):
+        LensChoice.of(model, "depth")

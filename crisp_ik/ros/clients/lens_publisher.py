@@ -6,12 +6,12 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo
 
 from crisp_ik.errors import DataError, InputError
-from crisp_ik.measurements.lens import Lens
 from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.spinning import Spinner, destroy
+from crisp_ik.trainer.lens_choice import LensChoice
 
 
-def publish_lens(lens: Lens, given_topic: str, refined_topic: str) -> None:
+def publish_lens(lenses: LensChoice, given_topic: str, refined_topic: str) -> None:
     """Until Ctrl-C. Each has the driver's header, so that it is matched with its picture."""
     node = Node("crisp_ik_camera_info")
     if node.resolve_topic_name(given_topic) == node.resolve_topic_name(refined_topic):
@@ -20,7 +20,7 @@ def publish_lens(lens: Lens, given_topic: str, refined_topic: str) -> None:
 
     def answer(given: CameraInfo) -> None:
         try:
-            lens.require_size(given.width, given.height)
+            lens = lenses.for_pictures(given.header.frame_id, given.width, given.height)
         except DataError as error:
             node.get_logger().error(str(error), throttle_duration_sec=5.0)
             return
