@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crisp_ik.cli import options
+from crisp_ik.cli.per_table import PerTable
 from crisp_ik.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,27 +35,39 @@ def add_board(parser: ArgumentParser) -> _ArgumentGroup:
     group = parser.add_argument_group("the board (`crisp-ik board` prints these on the sheet)")
     group.add_argument(
         "--pattern",
+        action=PerTable,
         choices=("charuco", "chessboard", "aprilgrid", "circles", "tag"),
         help="default: charuco",
     )
     group.add_argument(
-        "--board", metavar="COLUMNSxROWS", help="counts squares, tags or circles (default: 11x8)"
+        "--board",
+        action=PerTable,
+        metavar="COLUMNSxROWS",
+        help="counts squares, tags or circles (default: 11x8)",
     )
     group.add_argument(
         "--square",
+        action=PerTable,
         type=float,
         metavar="METRES",
         help="a square's side, or the grid's spacing, as you measured it (default: 0.025)",
     )
     group.add_argument(
-        "--tag", type=float, metavar="METRES", help="a tag's side (default: 0.72 of a square's)"
+        "--tag",
+        action=PerTable,
+        type=float,
+        metavar="METRES",
+        help="a tag's side (default: 0.72 of a square's)",
     )
     group.add_argument(
         "--dictionary",
+        action=PerTable,
         metavar="NAME",
         help="OpenCV's set of tags (default: DICT_5X5_100); or CUSTOM_5X5_100, or a file",
     )
-    group.add_argument("--tag-number", type=options.whole_number, help="of a single tag")
+    group.add_argument(
+        "--tag-number", action=PerTable, type=options.whole_number, help="of a single tag"
+    )
     group.add_argument("--staggered", action="store_true", help="an asymmetric grid of circles")
     return group
 
@@ -63,18 +76,22 @@ def add_camera(parser: ArgumentParser, about_topic: str) -> _ArgumentGroup:
     group = add_board(parser)
     group.add_argument(
         "--camera-info",
+        action=PerTable,
         metavar="FILE",
         help="the lens as ROS's or OpenCV's YAML (default: the CameraInfo topic, if there is one)",
     )
-    group.add_argument("--image-topic", metavar="TOPIC", help=about_topic)
+    group.add_argument("--image-topic", action=PerTable, metavar="TOPIC", help=about_topic)
     return group
 
 
 def add_training(group: _ArgumentGroup) -> None:
     """What a command that fits to pictures needs to know, beside the board."""
-    group.add_argument("--picture-size", metavar="WIDTHxHEIGHT", help="for a table of corners")
+    group.add_argument(
+        "--picture-size", action=PerTable, metavar="WIDTHxHEIGHT", help="for a table of corners"
+    )
     group.add_argument(
         "--size-tolerance",
+        action=PerTable,
         type=float,
         metavar="PERCENT",
         help="how well the board's size is known (default: 0.3, or with --square 0.05)",

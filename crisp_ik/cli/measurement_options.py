@@ -3,12 +3,13 @@
 import os
 import sys
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise, zip_longest
+from itertools import compress, pairwise, zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
-from crisp_ik.cli import board_options, options
+from crisp_ik.cli import board_options, options, per_table, picture_reading
 from crisp_ik.errors import DataError, InputError
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from crisp_ik.description.robot import Robot
     from crisp_ik.measurements.kind import Measurements
     from crisp_ik.measurements.lens import Lens
-    from crisp_ik.trainer.pictures import Given, Views
+    from crisp_ik.trainer.pictures import Views
 
 
 def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
@@ -59,7 +60,7 @@ def add_measurements(parser: ArgumentParser, several: bool = False) -> None:
 def files_of(arguments: Namespace) -> list[str]:
     """Every file that the measurements come from."""
     return [
-        *_tables_of(arguments),
+        *tables_of(arguments),
         *arguments.joints,
         *arguments.fixed_point,
         *filter(None, [arguments.camera_info]),
@@ -73,16 +74,14 @@ def setups_of(
     from crisp_ik.data.table import read_joints
     from crisp_ik.measurements.fixed_point import FixedPoints
 
-    tables = _tables_of(arguments)
+    tables = tables_of(arguments)
     if not (tables or arguments.fixed_point):
         raise InputError("give either a table or bag of measurements, or --fixed-point files")
     if arguments.joints and len(arguments.joints) != len(tables):
         raise InputError("--joints must be given once for each table", argument="--joints")
     if arguments.time_ordered and not tables:
         raise InputError("--time-ordered does not apply to --fixed-point files")
-    setups: list[tuple[Measurements, Table | None]] = []
-    for path, joints_path in zip_longest(tables, arguments.joints):
-        setups += _read(arguments, robot, path, joints_path, lens)
+    setups: list[tuple[Measurements, Table | None]] = list(_read_all(arguments, robot, lens))
     for note in dict.fromkeys(note for _, table in setups if table for note in table.notes):
         print(f"Note: {note}", file=_remarks(arguments))
     if not any(table and table.names for _, table in setups):
@@ -114,21 +113,39 @@ def split(rows: "Measurements", after: list[int]) -> "list[Measurements]":
     return [rows.take(slice(*ends)) for ends in pairwise([0, *sorted(set(after)), len(rows)])]
 
 
-def _tables_of(arguments: Namespace) -> list[str]:
+def tables_of(arguments: Namespace) -> list[str]:
+    """The tables, folders and bags that were given."""
     return [arguments.data] if isinstance(arguments.data, str) else arguments.data or []
 
 
+def _read_all(
+    arguments: Namespace, robot: "Robot", lens: "Lens | None"
+) -> "Iterator[tuple[Measurements, Table]]":
+    """Each table with its own options, and under the names that were given for it."""
+    paths = tables_of(arguments)
+    sources = list(zip_longest(paths, arguments.joints))
+    have_pictures = [picture_reading.has_pictures(arguments, robot, *each) for each in sources]
+    of_pictures = iter(per_table.for_pictures(arguments, list(compress(paths, have_pictures))))
+    for number, (path, joints) in enumerate(sources):
+        if have_pictures[number]:
+            views = picture_reading.views_in(next(of_pictures), robot, path, joints, lens)
+            setups: list[tuple[Measurements, Table]] = [
+                (views.corners, _table_of(arguments, views))
+            ]
+        else:
+            setups = _read(arguments, robot, path, joints)
+        names: dict[str, Any] = per_table.names_for(arguments, paths, number)
+        yield from ((replace(rows, **names), table) for rows, table in setups)
+
+
 def _read(
-    arguments: Namespace, robot: "Robot", path: str, joints: str | None, lens: "Lens | None"
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None
 ) -> "list[tuple[Measurements, Table]]":
     from crisp_ik.data.bag import is_bag, read_bag
     from crisp_ik.data.table import read_setups
     from crisp_ik.measurements.pose import poses_or_points
     from crisp_ik.trainer.mistakes import is_the_urdf_itself
 
-    views = _views(arguments, robot, path, joints, lens)
-    if views is not None:
-        return [(views.corners, _table_of(arguments, views))]
     if is_bag(path):
         options.warn_unused(arguments, "a bag", *options.TABLE_FLAGS, "--joints")
         table = read_bag(path, robot, arguments.joint_topic, arguments.pose_topic)
@@ -168,52 +185,6 @@ def _read(
 
 def _remarks(arguments: Namespace) -> TextIO:
     return sys.stderr if getattr(arguments, "json", False) else sys.stdout
-
-
-def _views(
-    arguments: Namespace, robot: "Robot", path: str, joints: str | None, lens: "Lens | None"
-) -> "Views | None":
-    """None unless the file has pictures, or their corners."""
-    from crisp_ik.data.bag import is_bag
-    from crisp_ik.data.corner_table import is_corner_table
-    from crisp_ik.data.hand_eye import is_samples_file
-    from crisp_ik.data.pictures import album_of, bag_has_pictures, pictures_in, table_has_pictures
-    from crisp_ik.data.reader import Reader
-    from crisp_ik.trainer.pictures import views_of
-
-    table_format = options.table_format_of(arguments)
-    given = board_options.given_of(arguments)
-    flags = options.given(arguments, *board_options.BOARD_FLAGS, "--image-topic")
-    asked = bool(flags) or given.lens is not None
-    if pictures_in(path):
-        has_pictures = True
-    elif joints or arguments.pose_topic or is_samples_file(path):
-        has_pictures = False
-    elif is_bag(path):
-        has_pictures = bag_has_pictures(path, asked)
-    else:
-        reader = Reader.of_robot(path, robot, table_format)
-        if is_corner_table(reader):
-            return _views_of_corners(arguments, robot, path, given, lens)
-        has_pictures = table_has_pictures(reader, asked)
-    if not has_pictures:
-        return None
-    topics = arguments.joint_topic, arguments.image_topic
-    album = album_of(path, robot, table_format, joints, *topics)
-    return views_of(album, robot, board_options.board_of(arguments), given)
-
-
-def _views_of_corners(
-    arguments: Namespace, robot: "Robot", path: str, given: "Given", lens: "Lens | None"
-) -> "Views":
-    from crisp_ik.data.corner_table import read_corner_table
-    from crisp_ik.trainer.pictures import views_of_sightings
-
-    size = board_options.picture_size_of(arguments, given.lens or lens)
-    if given.lens is None and lens is not None and size == (lens.width, lens.height):
-        given = replace(given, lens=lens)
-    sightings = read_corner_table(path, robot, options.table_format_of(arguments))
-    return views_of_sightings(sightings, robot, size, given)
 
 
 def _table_of(arguments: Namespace, views: "Views") -> "Table":

@@ -3,9 +3,9 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from crisp_ik.cli import arm_options, conventions, measurement_options, printing
+from crisp_ik.cli import arm_options, conventions, measurement_options, per_table, printing
 from crisp_ik.errors import InputError
 from crisp_ik.files import require_output
 
@@ -43,10 +43,13 @@ def configure(parser: ArgumentParser) -> None:
     hybrid = parser.add_argument_group("hybrid")
     hybrid.add_argument(
         "--frame",
+        action=per_table.PerTable,
         metavar="NAME",
-        help="the measurements' frame: any link, a new name, or NAME@LINK",
+        help="the measurements' frame: any link, a new name, or NAME@LINK; repeatable",
     )
-    hybrid.add_argument("--marker", metavar="NAME", help="the measured point, likewise")
+    hybrid.add_argument(
+        "--marker", action=per_table.PerTable, metavar="NAME", help="the measured point, likewise"
+    )
     hybrid.add_argument(
         "--terms", choices=("frames", "geometry", "physical", "all"), help="stop after this stage"
     )
@@ -112,6 +115,7 @@ def run(arguments: Namespace) -> None:
         setups, tables = map(
             list, zip(*measurement_options.setups_of(arguments, robot), strict=True)
         )
+        setups = _with_further_cameras_named(robot, setups, tables)
         if arguments.split_after:
             setups = _with_the_first_split(setups, arguments.split_after)
         model = _trained(arguments, robot, setups, tables)
@@ -174,20 +178,46 @@ def _trained(
     from crisp_ik.trainer.recognition import recognised
 
     given = {name: getattr(arguments, name) for name in _SETTINGS}
+    given |= per_table.names_for(arguments, measurement_options.tables_of(arguments), 0)
     if tables[0] and tables[0].frame and arguments.method == "hybrid":
         # The file names the frame that its numbers are in. For a camera, that is the camera's.
         setups[0] = recognised(robot, setups[0])
         role = setups[0].camera_role or "frame"
-        found_link = (getattr(setups[0], role) or "").partition("@")[2]
-        name = tables[0].frame.lstrip("/")
-        is_unplaced = found_link and name not in robot.tree.links
-        given[role] = given[role] or (f"{name}@{found_link}" if is_unplaced else name)
+        given[role] = given[role] or _on_its_link(robot, setups[0], role, tables[0].frame)
     if any(table and UNKNOWN_JOINTS in table.notes for table in tables):
         if given["terms"] not in (None, "frames") or arguments.method != "hybrid":
             raise InputError("flange poses of this arm show only its frames; give --terms frames")
         given["terms"] = "frames"
     settings = settings_for(arguments.method, **given)
     return train_checked(robot, setups, settings, not arguments.quiet, arguments.trust_data)
+
+
+def _with_further_cameras_named(
+    robot: "Robot", setups: "list[Measurements]", tables: "list[Table | None]"
+) -> "list[Measurements]":
+    """A camera that has no name takes its file's frame, unless an earlier file has that too."""
+    from crisp_ik.learning.hybrid.naming import label_of
+    from crisp_ik.trainer.recognition import recognised
+
+    named = list(setups)
+    frames = [table and table.frame for table in tables]
+    for number, frame in enumerate(frames[1:], 1):
+        if not frame or frame in frames[:number]:
+            continue
+        rows = recognised(robot, setups[number])
+        role = rows.camera_role
+        if role and not label_of(robot, rows, role).name:
+            label: dict[str, Any] = {role: _on_its_link(robot, rows, role, frame)}
+            named[number] = replace(rows, **label)
+    return named
+
+
+def _on_its_link(robot: "Robot", rows: "Measurements", role: str, frame: str) -> str:
+    """A file's frame as a name for the rows' frame or marker, on the link that was found for it."""
+    name = frame.lstrip("/")
+    found_link = (getattr(rows, role) or "").partition("@")[2]
+    is_unplaced = found_link and name not in robot.tree.links
+    return f"{name}@{found_link}" if is_unplaced else name
 
 
 def _row_labels(tables: "list[Table | None]") -> list[str] | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from crisp_ik.arrays import Array
 from crisp_ik.data.flange import notes_on_flange, read_states
+from crisp_ik.data.name_columns import Names, names_of_pictures
 from crisp_ik.data.reader import Reader
 from crisp_ik.data.states import StateColumns
 from crisp_ik.data.table_format import TableFormat
@@ -28,6 +29,7 @@ class Sightings(NamedTuple):
     points: Array  # on the board, (corners, 3)
     notes: list[str]
     conditions: Conditions | None = None
+    setup_names: Names = Names()
 
 
 def is_corner_table(reader: Reader) -> bool:
@@ -53,6 +55,7 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
     points, corners = np.unique(on_board, axis=0, return_inverse=True)
     require_at_most(len(view_numbers), MAX_PICTURES, f"views in {path}")
     require_at_most(len(points), MAX_BOARD_CORNERS, f"different corners in {path}")
+    setup_names = names_of_pictures(reader, len(view_numbers), corners)
 
     has_moved = (np.abs(states - states[first_rows][views]) > _SAME_JOINTS).any(axis=1)
     reader.refuse_any(
@@ -72,4 +75,5 @@ def read_corner_table(path: PathLike, robot: Robot, table_format: TableFormat) -
         points,
         notes_on_flange(reader, robot),
         columns.conditions(states[first_rows]),
+        setup_names,
     )

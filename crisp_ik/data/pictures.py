@@ -15,6 +15,7 @@ from crisp_ik.data.flange import has_only_flange_poses, notes_on_flange, read_st
 from crisp_ik.data.frames_file import frames_beside, transforms_in
 from crisp_ik.data.images import SUFFIXES, decoded, grey_of
 from crisp_ik.data.lens_file import read_lens
+from crisp_ik.data.name_columns import Names, names_of_pictures
 from crisp_ik.data.reader import IMAGE, Reader
 from crisp_ik.data.states import StateColumns
 from crisp_ik.data.stillness import still_spans
@@ -49,6 +50,7 @@ class Album:
     notes: list[str] = field(default_factory=list)
     camera_frames: CameraFrames | None = None
     conditions: Conditions | None = None  # of all the pictures
+    setup_names: Names = field(default_factory=Names)
 
 
 def bag_has_pictures(path: PathLike, asked: bool) -> bool:
@@ -140,7 +142,9 @@ def _album(reader: Reader, robot: Robot, states: Array, folder: Path, names: lis
         for name, own_joints, line in rows
     )
     conditions = StateColumns(reader, robot).conditions(states)
-    return Album(pictures, notes=notes_on_flange(reader, robot), conditions=conditions)
+    notes = notes_on_flange(reader, robot)
+    setup_names = names_of_pictures(reader, len(names))
+    return Album(pictures, notes=notes, conditions=conditions, setup_names=setup_names)
 
 
 def album_of_bag(

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -24,6 +23,7 @@ from crisp_ik.data.flange import (
 from crisp_ik.data.hand_eye import is_samples_file, read_samples
 from crisp_ik.data.joining import joined_by_time
 from crisp_ik.data.kind_columns import kind_columns
+from crisp_ik.data.name_columns import names_in
 from crisp_ik.data.reader import Reader, joints_beside
 from crisp_ik.data.states import StateColumns, payload_columns, under
 from crisp_ik.data.table_format import TableFormat
@@ -174,7 +174,7 @@ def read_setups(
     rows = under(
         rows_of(robot, table.joints, table.poses, time_ordered), table.conditions, time_ordered
     )
-    names = [_names_in(reader, column, table) for column in ("frame", "marker")]
+    names = [_names_of_rows(reader, column, table) for column in ("frame", "marker")]
     pairs = list(zip(*names, strict=True))
     setups = []
     for frame, marker in dict.fromkeys(pairs):
@@ -205,28 +205,22 @@ def source_file(table: PathLike) -> Path:
     return Path(f"{table}.source")
 
 
-def _names_in(reader: Reader, column: str, table: Table) -> list[str | None]:
-    """For each of the table's rows, the text of a column of names, if it has one.
-
-    A column of numbers is none: motion capture counts its frames.
-    """
-    if not reader.header.has(column):
-        return [None] * len(table.joints)
-    # macOS stores an accent as a character of its own, which would make one name two.
-    texts = [unicodedata.normalize("NFC", text) for text in reader.texts(column)]
-    if all(text.replace(".", "").isdigit() for text in texts if text):
+def _names_of_rows(reader: Reader, column: str, table: Table) -> list[str | None]:
+    """For each of the table's rows, the text of a column of names, if it has one."""
+    names = names_in(reader, column)
+    if names is None:
         return [None] * len(table.joints)
     if table.lines is not None:
-        by_line = dict(zip(reader.lines.tolist(), texts, strict=True))
-        return [by_line[line].lstrip("/") or None for line in table.lines.tolist()]
-    if len(set(texts)) > 1:
+        by_line = dict(zip(reader.lines.tolist(), names, strict=True))
+        return [by_line[line] for line in table.lines.tolist()]
+    if len(set(names)) > 1:
         raise DataError(
             f"{reader.path} has several names in its column {column}, so its rows cannot be "
             "paired by time; give each its own file",
             path=reader.path,
             column=column,
         )
-    return [texts[0].lstrip("/") or None] * len(table.joints)
+    return names[:1] * len(table.joints)
 
 
 def read_poses(path: PathLike, table_format: TableFormat = _PLAIN) -> Array:

@@ -144,7 +144,7 @@ def views_of(album: Album, robot: Robot, board: Pattern, given: Given | None = N
         if size != usual_size:
             reasons.setdefault(number, "its size is not that of the others")
     seen = Sightings(names, lines, np.array(joints), np.array(pixels), board.corners, album.notes)
-    seen = seen._replace(conditions=album.conditions)
+    seen = seen._replace(conditions=album.conditions, setup_names=album.setup_names)
     views = views_of_sightings(seen, robot, usual_size, given, reasons)
     corners = replace(views.corners, camera_frames=album.camera_frames)
     return replace(
@@ -176,7 +176,8 @@ def views_of_sightings(
     )
     # The arm also stopped for the pictures that are left out, and came to the next one from there.
     _, approach = joint_rows(robot, seen.joints, len(seen.names), "pictures", given.time_ordered)
-    corners = replace(corners, approach=approach[used])
+    frame, marker = seen.setup_names
+    corners = replace(corners, approach=approach[used], frame=frame, marker=marker)
     conditions = None if seen.conditions is None else seen.conditions.take(used)
     corners = under(corners, conditions, given.time_ordered)
 

@@ -12,6 +12,9 @@ import crisp_ik
 from benchmarks import camera as rig
 from benchmarks.imperfect_arm import ImperfectArm
 from crisp_ik.calibration.survey import Survey
+from crisp_ik.data.corner_table import read_corner_table
+from crisp_ik.data.lens_file import write_lens
+from crisp_ik.data.pictures import album_of
 from crisp_ik.data.sampling import with_noise
 from crisp_ik.data.table import write_table
 from crisp_ik.measurements.lens import project
@@ -45,12 +48,14 @@ def pictures_of(name, count, seed, slip=(0, 0, 0), board=BOARD_IN_BASE):
     return crisp_ik.Corners.of(ROBOT, joints, pixels, POINTS, size)
 
 
-def write_corners(path, rows):
+def write_corners(path, rows, **texts):
+    """Each of `texts` is a further column, as a function of the view and the corner."""
     lines = [
         [view, *rows.joints[view], *POINTS[corner, :2], *rows.pixels[view, corner]]
+        + [text(view, corner) for text in texts.values()]
         for view, corner in np.argwhere(rows.seen).tolist()
     ]
-    write_table(path, ["view", *ROBOT.joint_names, "board_x", "board_y", "u", "v"], lines)
+    write_table(path, ["view", *ROBOT.joint_names, "board_x", "board_y", "u", "v", *texts], lines)
 
 
 @pytest.fixture(scope="module")
@@ -184,3 +189,52 @@ def test_a_driver_is_given_its_own_cameras_lens(model):
     assert LensChoice.of(model, "twin").for_pictures("usb_cam", 1280, 720) is lenses["twin"]
     with pytest.raises(crisp_ik.InputError, match="the cameras with a lens are"):
         LensChoice.of(model, "depth")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--camera-info left.yaml --camera-info right.yaml --marker left --marker right",
+        "--picture-size 1280x720 --picture-size 640x480",
+    ],
+)
+def test_each_table_has_its_own_lens_and_names(cli, options):
+    for seed, name in enumerate(("left", "right")):
+        names = {} if "--marker" in options else {"marker": lambda *_, name=name: name}
+        write_corners(f"{name}.csv", pictures_of(name, 11, seed), frame=lambda *_: "sheet", **names)
+        write_lens(f"{name}.yaml", CAMERAS[name][1])
+    cli("train", "left.csv", "right.csv", "--terms", "geometry", "-o", "m.npz", *options.split())
+    model = crisp_ik.load("m.npz")
+    assert {setup.frame for setup in model.contents.setups} == {"sheet"}
+    focal_lengths = {name: camera.lens.values[0] for name, camera in model.cameras.items()}
+    assert focal_lengths == pytest.approx({"left": 920, "right": 430}, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--picture-size=1280x720", "once for each table of pictures"),
+        ("--marker=a", "are 2 tables"),
+    ],
+)
+def test_an_option_that_is_repeated_too_often_is_refused(cli, fresh, option, cause):
+    write_corners("a.csv", fresh["left"])
+    words = "train", "a.csv", "a.csv", "--picture-size", "1280x720", "-o", "m.npz"
+    assert cause in cli(*words, *[option] * 3, code=1)
+
+
+def test_a_table_of_corners_is_of_one_camera(tmp_path, fresh):
+    def names_with(**texts):
+        write_corners(tmp_path / "a.csv", fresh["left"], **texts)
+        return read_corner_table(tmp_path / "a.csv", ROBOT, crisp_ik.TableFormat()).setup_names
+
+    assert names_with(frame=lambda view, _: f"frame_{view}") == (None, None)
+    assert names_with(marker=lambda _, corner: f"tag_{corner % 2}") == (None, None)
+    with pytest.raises(crisp_ik.DataError, match="a table of their own"):
+        names_with(marker=lambda view, _: ("left", "right")[view % 2])
+
+
+def test_a_table_of_pictures_names_its_camera(tmp_path):
+    rows = [[*ROBOT.home, f"{number}.png", "left"] for number in range(3)]
+    write_table(tmp_path / "a.csv", [*ROBOT.joint_names, "image", "marker"], rows)
+    assert album_of(tmp_path / "a.csv", ROBOT, crisp_ik.TableFormat()).setup_names == (None, "left")

@@ -1,0 +1,66 @@
+"""Reading a file of pictures, or of their corners, as the command line's options say."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from crisp_ik.cli import board_options, options
+
+if TYPE_CHECKING:
+    from crisp_ik.description.robot import Robot
+    from crisp_ik.measurements.lens import Lens
+    from crisp_ik.trainer.pictures import Views
+
+
+def has_pictures(arguments: Namespace, robot: "Robot", path: str, joints: str | None) -> bool:
+    """Whether a file is to be read as pictures, or their corners. `joints` is its --joints file."""
+    from crisp_ik.data.bag import is_bag
+    from crisp_ik.data.corner_table import is_corner_table
+    from crisp_ik.data.hand_eye import is_samples_file
+    from crisp_ik.data.pictures import bag_has_pictures, pictures_in, table_has_pictures
+    from crisp_ik.data.reader import Reader
+
+    flags = (*board_options.BOARD_FLAGS, "--image-topic", "--camera-info")
+    asked = bool(options.given(arguments, *flags))
+    if pictures_in(path):
+        return True
+    if joints or arguments.pose_topic or is_samples_file(path):
+        return False
+    if is_bag(path):
+        return bag_has_pictures(path, asked)
+    reader = Reader.of_robot(path, robot, options.table_format_of(arguments))
+    return is_corner_table(reader) or table_has_pictures(reader, asked)
+
+
+def views_in(
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None, lens: "Lens | None"
+) -> "Views":
+    """Of a file that `has_pictures`. A table of corners has `lens`, unless one was given."""
+    from crisp_ik.data.bag import is_bag
+    from crisp_ik.data.corner_table import is_corner_table
+    from crisp_ik.data.pictures import album_of, pictures_in
+    from crisp_ik.data.reader import Reader
+    from crisp_ik.trainer.pictures import views_of
+
+    table_format = options.table_format_of(arguments)
+    is_a_table = not (pictures_in(path) or is_bag(path))
+    if is_a_table and is_corner_table(Reader.of_robot(path, robot, table_format)):
+        return _views_of_corners(arguments, robot, path, lens)
+    given = board_options.given_of(arguments)
+    topics = arguments.joint_topic, arguments.image_topic
+    album = album_of(path, robot, table_format, joints, *topics)
+    return views_of(album, robot, board_options.board_of(arguments), given)
+
+
+def _views_of_corners(
+    arguments: Namespace, robot: "Robot", path: str, lens: "Lens | None"
+) -> "Views":
+    from crisp_ik.data.corner_table import read_corner_table
+    from crisp_ik.trainer.pictures import views_of_sightings
+
+    given = board_options.given_of(arguments)
+    size = board_options.picture_size_of(arguments, given.lens or lens)
+    if given.lens is None and lens is not None and size == (lens.width, lens.height):
+        given = replace(given, lens=lens)
+    sightings = read_corner_table(path, robot, options.table_format_of(arguments))
+    return views_of_sightings(sightings, robot, size, given)
