@@ -9,14 +9,14 @@ _NAME_OPTIONS = ("frame", "marker")
 
 
 class PerTable(Action):
-    """Stores the last value, as any option does. All its values are kept in `repeats`."""
+    """Stores the last value, as any option does. `all_values` keeps each, by its option."""
 
     def __call__(
         self, parser: ArgumentParser, arguments: Namespace, value: Any, flag: str | None = None
     ) -> None:
         setattr(arguments, self.dest, value)
-        repeats = vars(arguments).setdefault("repeats", {})
-        repeats.setdefault(self.dest, []).append(value)
+        all_values = vars(arguments).setdefault("all_values", {})
+        all_values.setdefault(self.dest, []).append(value)
 
 
 def for_pictures(arguments: Namespace, tables: list[str]) -> list[Namespace]:
@@ -69,5 +69,5 @@ def _repeated(arguments: Namespace, tables: list[str]) -> dict[str, list[Any]]:
     """The values of each option that has several. With one table, the last value wins instead."""
     if len(tables) < 2:
         return {}
-    repeats = getattr(arguments, "repeats", {})
-    return {option: values for option, values in repeats.items() if len(values) > 1}
+    all_values = getattr(arguments, "all_values", {})
+    return {option: values for option, values in all_values.items() if len(values) > 1}
