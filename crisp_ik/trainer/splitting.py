@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from crisp_ik.description.robot import Robot
-from crisp_ik.errors import DataError
 from crisp_ik.learning.hybrid.changes import Change, changes_in, small_change_in
 from crisp_ik.learning.hybrid.first_fit import FirstFit
 from crisp_ik.learning.hybrid.fit import Fit
@@ -14,15 +13,9 @@ from crisp_ik.learning.hybrid.naming import DEFAULT_NAMES
 from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import FRAME, MARKER, Setup
-from crisp_ik.poses import inverted, rotation_of
-from crisp_ik.trainer.checking import naming_the_setup
-from crisp_ik.trainer.mistakes import OVERRIDE
+from crisp_ik.trainer.moves_between import move_between, with_places_of_their_own
 
 _PICTURES_TO_SPLIT = range(12, 301)  # Each split is a fit of its own.
-_SUSPECT_MISS = 5e-4  # m; rows that a shared frame leaves further off are tried in one of their own
-_FEWEST_TO_PLACE = 6
-_CLEAR_GAIN = 15.0  # nats
-_TURNED_OVER = 1.0  # rad
 
 
 @dataclass(frozen=True)
@@ -45,11 +38,14 @@ class Parts:
 
     def split_at_changes(self) -> "Parts":
         """Where the fit of the geometry shows one."""
+        # A move between two set-ups would pass for a change within each, or hide one.
+        alone = with_places_of_their_own(self.first, self.data).fit
         found = [
-            changes_in(self.first.fit, index, rows) if index >= self.trusted else []
+            changes_in(alone, index, rows) if index >= self.trusted else []
             for index, rows in enumerate(self.data)
         ]
-        return self._split(found)._with_frames_apart()
+        is_better_alone = alone.log_evidence > self.first.fit.log_evidence
+        return self._split(found)._with_moves_between(is_suspected=is_better_alone)
 
     def split_at_small_changes(self, fit: Fit) -> "Parts":
         """A camera shows changes that the arm's sag hides from the first fit. `fit` is full."""
@@ -61,25 +57,38 @@ class Parts:
             else []
             for index, rows in enumerate(self.data)
         ]
-        return self._split(found)
+        if not any(found):
+            return self
+        apart = self._with_moves_between(is_suspected=True)
+        return self._split(found) if apart is self else apart
 
     def _split(self, found: list[list[Change]]) -> "Parts":
         if not any(found):
             return self
         data = []
-        setups = []
+        setups: list[Setup] = []
+        in_time_order: list[Setup] = []
         findings = list(self.findings)
         for index, changes in enumerate(found):
             rows = self.data[index]
             cuts = [0, *(change.row for change in changes), len(rows)]
             parts = [rows.take(slice(*span)) for span in pairwise(cuts)]
             data += parts
-            setups += self._named(index, parts, changes)
+            named = self._named(index, parts, changes)
+            setups += named
+            whole = self.first.setups[index]
+            in_time_order = [_with_first_places(each, whole, named[0]) for each in in_time_order]
+            in_time_order += named
             where = f"set-up {index + 1}: " if len(found) > 1 else ""
             findings += [where + _words_on(self.first.setups[index], rows, c) for c in changes]
         added = sum(map(len, found[: self.default_index + 1]))
         first = FirstFit(self.robot, data, setups)
-        return Parts(self.robot, data, first, self.trusted, self.default_index + added, findings)
+        # A table that was given earlier may have been measured before the change, or after it.
+        if _names_of(in_time_order) != _names_of(setups):
+            other = FirstFit(self.robot, data, in_time_order)
+            first = max(first, other, key=lambda each: each.fit.log_evidence)
+        default_index = self._default_among(first.setups, self.default_index + added)
+        return Parts(self.robot, data, first, self.trusted, default_index, findings)
 
     def _named(self, index: int, parts: list[Measurements], changes: list[Change]) -> list[Setup]:
         """The last part keeps a name, since later rows go with it. A link stays with its rows."""
@@ -99,45 +108,33 @@ class Parts:
                     setups[number] = setups[number].renamed(role, name)
         return setups
 
-    def _with_frames_apart(self) -> "Parts":
-        """If rows that name a frame disagree with the earlier rows in it, that frame has moved."""
-        fit = self.first.fit
-        setups = self.first.setups
-        for index, rows in enumerate(fit.data[self.trusted :], self.trusted):
-            name = setups[index].frame
-            earlier = [number for number in range(index) if setups[number].frame == name]
-            can_be_placed = rows.as_points() is not None and len(rows) >= _FEWEST_TO_PLACE
-            if not (earlier and can_be_placed) or name in self.robot.tree.links:
-                continue
-            if np.median(fit.estimate.distances(index, rows)) < _SUSPECT_MISS:
-                continue
-            apart = list(setups)
-            for number in earlier:
-                apart[number] = setups[number].renamed(FRAME, f"{name}{EARLIER}set-up_{index + 1}")
-            first = FirstFit(self.robot, self.data, apart)
-            if first.fit.log_evidence > fit.log_evidence + _CLEAR_GAIN:
-                with naming_the_setup(index, len(setups)):
-                    words = _words_on_a_frame(first, earlier[-1], index)
-                apart_once = replace(self, first=first, findings=[*self.findings, words])
-                return apart_once._with_frames_apart()
-        return self
+    def _with_moves_between(self, is_suspected: bool) -> "Parts":
+        """Where set-ups share a name and disagree on its place, the later ones keep the name."""
+        move = move_between(self.first, self.data, self.trusted, is_suspected)
+        if move is None:
+            return self
+        default_index = self._default_among(move.first.setups, self.default_index)
+        findings = [*self.findings, *move.findings]
+        parts = replace(self, first=move.first, default_index=default_index, findings=findings)
+        return parts._with_moves_between(is_suspected)
+
+    def _default_among(self, renamed: list[Setup], start: int) -> int:
+        """From `start` on, the first that has kept the default's names. Its places are current."""
+        wanted = _names_of(self.first.setups)[self.default_index]
+        later = _names_of(renamed)[start:]
+        return start + later.index(wanted) if wanted in later else start
 
 
-def _words_on_a_frame(first: FirstFit, earlier: int, index: int) -> str:
-    """Raises DataError if the frame is turned over, which no move on a table does."""
-    name = first.setups[index].frame
-    move = first.setups[earlier].base_in_frame @ inverted(first.setups[index].base_in_frame)
-    if rotation_of(move).magnitude() > _TURNED_OVER:
-        raise DataError(
-            f"these points fit {name} only if it is turned round or over, so they seem to have "
-            f"been touched in another order than they are listed. Touch them again. {OVERRIDE}"
-        )
-    places = first.fit.estimate.poses(index, first.fit.data[index])
-    size = np.median(np.linalg.norm((move @ places - places)[:, :3, 3], axis=1))
-    return (
-        f"{name} has moved by about {1e3 * size:.2g} mm between set-ups {earlier + 1} and "
-        f"{index + 1}; it was fitted in both places, and its name is the later one's"
-    )
+def _names_of(setups: list[Setup]) -> list[tuple[str, str]]:
+    return [(setup.frame, setup.marker) for setup in setups]
+
+
+def _with_first_places(earlier: Setup, whole: Setup, first_part: Setup) -> Setup:
+    """What an earlier set-up shares with one that was split, where that one's first part has it."""
+    for role in (FRAME, MARKER):
+        if getattr(earlier, role) == getattr(whole, role):
+            earlier = earlier.renamed(role, getattr(first_part, role))
+    return earlier
 
 
 def _words_on(setup: Setup, rows: Measurements, change: Change) -> str:

@@ -238,3 +238,19 @@ def test_a_table_of_pictures_names_its_camera(tmp_path):
     rows = [[*ROBOT.home, f"{number}.png", "left"] for number in range(3)]
     write_table(tmp_path / "a.csv", [*ROBOT.joint_names, "image", "marker"], rows)
     assert album_of(tmp_path / "a.csv", ROBOT, crisp_ik.TableFormat()).setup_names == (None, "left")
+
+
+@pytest.mark.parametrize(
+    ("shift", "name", "finding"),
+    [(0.001, "twin", "board has moved by about 1"), (0.0, "left", "If those are two cameras")],
+)
+def test_what_differs_between_two_cameras_tables_is_named(shift, name, finding):
+    later = pictures_of("twin", 20, 1, board=rigid([shift, 0, 0]) @ BOARD_IN_BASE)
+    data = [
+        replace(pictures_of("left", 20, 0), frame="board", marker="left"),
+        replace(later, frame="board", marker=name),
+    ]
+    summary = crisp_ik.train_setups(ROBOT, data, terms="physical").summary
+    (warning,) = summary.warnings
+    assert finding in warning
+    assert summary.held_out["model_rms_mm"] < 0.1

@@ -4,7 +4,7 @@ A score test proposes the row and the cause. The rows after it are then made a s
 and the change counts only if that mends the fit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,9 +19,9 @@ from crisp_ik.learning.hybrid.linear import Linearised
 from crisp_ik.learning.hybrid.priors import FREE_DEVIATION
 from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.setup import FRAME, MARKER
+from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 
-_FEWEST_ROWS = 12
+FEWEST_FOR_A_CHANGE = 12  # rows
 _FEWEST_ON_A_SIDE = 4  # of a change
 _MOST_CHANGES = 3  # in one set-up
 _CHANCE_SCORE = 25.0  # about the best score of a few hundred rows in which nothing moved
@@ -58,7 +58,7 @@ _NO_PROPOSAL = _Proposal(0.0, 0, "")
 def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
     """In one set-up of a fit of the geometry, which has some of `all_rows` in their order."""
     rows = fit.data[index]
-    if not rows.is_sequence or len(rows) < _FEWEST_ROWS:
+    if not rows.is_sequence or len(rows) < FEWEST_FOR_A_CHANGE:
         return []
     causes: dict[int, str] = {}
     best = fit
@@ -99,6 +99,24 @@ def changes_in(fit: Fit, index: int, all_rows: Measurements) -> list[Change]:
         if simpler.log_evidence > of_the_geometry - _NO_WORSE:
             return [change._replace(roles=tuple(roles)) for change in found]
     return found
+
+
+def is_mended(joined: Fit, apart: Fit, indices: list[int]) -> bool:
+    """Whether places of their own mend some of those set-ups by more than the arm's sag would.
+
+    Both are fits of the geometry to the same rows, which differ in the names that set-ups share.
+    """
+    before, after = (_grown(fit, list(fit.data), fit.problem.guesses) for fit in (joined, apart))
+    if after.log_evidence < before.log_evidence + _CLEAR_GAIN:
+        return False
+    errors = ((_typical_error(before, [n]), _typical_error(after, [n])) for n in indices)
+    return any(old > _LEAST_SIZE and new < _MENDED * old for old, new in errors)
+
+
+def _grown(
+    fit: Fit, data: list[Measurements], guesses: Sequence[Setup], stage: str = "physical"
+) -> Fit:
+    return Learner(stage).fresh(fit.problem.robot, data, guesses, configuration_count(data))
 
 
 def _role_of(fit: Fit, index: int, cause: str) -> str:
@@ -219,7 +237,7 @@ def _split(
             guess = guess.renamed(end, f"{getattr(guess, end)}{EARLIER}{index}_{cut}")
         data.append(part)
         guesses.append(guess)
-    split = Learner(stage).fresh(fit.problem.robot, data, guesses, configuration_count(data))
+    split = _grown(fit, data, guesses, stage)
     return split, [index, *range(len(fit.data), len(data))]
 
 
