@@ -87,9 +87,13 @@ def _on_the_load(model: "Model", mass: float) -> str:
 
 
 def _words(arguments: Namespace, model: "Model", verdict: "Verdict") -> str:
+    from crisp_ik.description.tree import SINGLE_AXIS
+
     robot = model.robot
-    if verdict.cause in robot.joint_names:
-        unit = "mm" if robot.prismatic[robot.joint_names.index(verdict.cause)] else "mrad"
+    joint = robot.tree.joints.get(verdict.cause)
+    # A fixed joint may well be called "mount" or "base".
+    if joint is not None and joint.kind in SINGLE_AXIS:
+        unit = "mm" if joint.kind == "prismatic" else "mrad"
         finding = (
             f"The zero of {verdict.cause} has changed by about {1e3 * verdict.size:.1f} {unit}."
         )

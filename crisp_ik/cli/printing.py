@@ -148,7 +148,7 @@ def setup_lines(model: "Model", setup: "Setup") -> tuple[str, str]:
         carrier = {robot.base: "the base", robot.tip: "the tip"}.get(end.carrier, end.carrier)
         distance = math.hypot(*end.pose[:3, 3])
         if end.name == end.carrier:
-            return "the base frame" if end.name == robot.base else carrier
+            return {robot.base: "the base frame", robot.tip: "the tip"}.get(end.name, "that link")
         if is_open:
             return "its place is not fully determined"
         size = f"{distance:.4f} m" if end.carrier == robot.base else f"{1e3 * distance:.2f} mm"

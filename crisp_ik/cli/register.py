@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
 
     from crisp_ik.model import load
     from crisp_ik.trainer.mount import lens_of
-    from crisp_ik.trainer.registration import places_a_link, refitted, register
+    from crisp_ik.trainer.registration import places_a_link, refitted, register, under_names
     from crisp_ik.trainer.scoring import score
 
     require_output(arguments.output, *measurement_options.files_of(arguments))
@@ -39,7 +39,8 @@ def run(arguments: Namespace) -> None:
     data = [rows for rows, _ in setups]
     is_touches = len(data) > 1 or places_a_link(model, data[0])
     if is_touches:
-        moved = refitted(model, data, arguments.keep_marker)
+        first = under_names(data[0], arguments.frame, arguments.marker)
+        moved = refitted(model, [first, *data[1:]], arguments.keep_marker)
     else:
         moved = register(
             model,

@@ -1,5 +1,6 @@
 """Placing a trained model in another set-up: a moved instrument, or a new tool."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from crisp_ik.learning.hybrid.placing import Placer
 from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.limits import MAX_SETUPS, require_at_most
 from crisp_ik.measurements.kind import Measurements
-from crisp_ik.measurements.setup import FRAME, MARKER, Setup
+from crisp_ik.measurements.setup import FRAME, MARKER, End, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
 from crisp_ik.trainer.matching import readings_by_setup, rows_of, with_the_lens_of
@@ -71,11 +72,9 @@ def register(
             f"{taken[0]!r} is a link of the URDF, which cannot move; choose another name"
         )
     if places_a_link(model, rows):
-        return refitted(model, [rows], keep_marker)
+        return refitted(model, [under_names(rows, frame, marker)], keep_marker)
 
-    rows = _in_the_models_terms(
-        contents, replace(rows, frame=frame or rows.frame, marker=marker or rows.marker)
-    )
+    rows = _in_the_models_terms(contents, under_names(rows, frame, marker))
     (declared,) = declared_setups(robot, [rows], list(contents.limbs))
     path, own = along_its_path(robot, declared, rows)
     own.require_plausible(path)
@@ -90,6 +89,11 @@ def register(
     others = (*contents.others, (_named(contents, setup, declared, rows, before), rows))
     moved = Model(replace(contents, others=others, default_index=len(others), link=""))
     return refitted(moved, []) if refit else moved
+
+
+def under_names(rows: Measurements, frame: str | None, marker: str | None) -> Measurements:
+    """The rows, with each name that is given in place of their own."""
+    return replace(rows, frame=frame or rows.frame, marker=marker or rows.marker)
 
 
 def places_a_link(model: Model, rows: Measurements) -> bool:
@@ -107,8 +111,8 @@ def refitted(model: Model, added: list[Measurements], keep_marker: bool = False)
     contents = model.contents
     robot = model.robot
     frames, markers = zip(*(setup.ends(robot) for setup in contents.setups), strict=True)
-    frame_names = _distinct([(end.name, end.pose) for end in frames])
-    marker_names = _distinct([(end.name, end.pose) for end in markers], share=True)
+    frame_names = _distinct(frames)
+    marker_names = _distinct(markers, share=True)
     touching = [label_of(robot, rows, MARKER).name for rows in added]
     new_tools = {
         end.name
@@ -179,20 +183,25 @@ def _require_enough(rows: Measurements, tips: Array, keep_marker: bool) -> None:
         raise DataError(f"{len(rows)} rows are too few to find {unknowns} unknowns of the set-up")
 
 
-def _distinct(placings: list[tuple[str, Array]], share: bool = False) -> list[str]:
-    """Names that are the same only for the same pose. The last of each name keeps it.
+def _distinct(ends: Sequence[End], share: bool = False) -> list[str]:
+    """Names that are the same only for the same place. The last of each name keeps it.
 
-    With `share`, a pose that stands under two names gets the first of them.
+    With `share`, a place that stands under two names gets the first of them.
     """
+    last_of_each_name = {end.name: end for end in ends}
     names: list[str] = []
-    for index, (name, pose) in enumerate(placings):
-        twins = [n for n in range(index) if np.allclose(placings[n][1], pose, rtol=0, atol=1e-9)]
-        twins = [n for n in twins if share or placings[n][0] == name]
-        last_pose = dict(placings)[name]
+    for index, end in enumerate(ends):
+        twins = [n for n in range(index) if _are_one_place(ends[n], end)]
+        twins = [n for n in twins if share or ends[n].name == end.name]
         if twins:
             names.append(names[twins[0]])
-        elif np.allclose(last_pose, pose, rtol=0, atol=1e-9):
-            names.append(name)
+        elif _are_one_place(last_of_each_name[end.name], end):
+            names.append(end.name)
         else:
-            names.append(f"{name}{EARLIER}{index + 2}")
+            names.append(f"{end.name}{EARLIER}{index + 2}")
     return names
+
+
+def _are_one_place(first: End, second: End) -> bool:
+    has_its_pose = np.allclose(first.pose, second.pose, rtol=0, atol=1e-9)
+    return has_its_pose and first.carrier == second.carrier
