@@ -47,12 +47,13 @@ class Files:
         model.save(self.model)
         yield f"Saved {self.model}"
         lenses = {name: camera.lens for name, camera in model.cameras.items() if camera.lens}
-        for number, (name, lens) in enumerate(lenses.items()):
-            # The default camera comes first, and its file has no name of its own.
+        # Registering changes the default camera, so the plain name goes with the first trained.
+        trained = [setup.camera for setup in model.contents.setups if setup.camera in lenses]
+        for number, name in enumerate(dict.fromkeys(trained)):
             infix = "." + re.sub(r"\W", "_", name) if number else ""
             path = self.model.with_suffix(f"{infix}.lens.yaml")
-            write_lens(path, lens)
-            yield f"Saved {path}"
+            write_lens(path, lenses[name])
+            yield f"Saved {path}, the lens of {name}" if len(lenses) > 1 else f"Saved {path}"
 
     def write_descriptions(self, model: Model) -> Iterator[str]:
         """The calibrated URDF and the report. Gives a line for each."""

@@ -11,7 +11,7 @@ from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import MARKER, Setup
 from crisp_ik.model import Model
-from crisp_ik.model.cameras import open_directions
+from crisp_ik.model.cameras import camera_indices, open_directions
 from crisp_ik.model.contents import Contents
 from crisp_ik.trainer.stiffness import Stiffness
 
@@ -88,10 +88,13 @@ def notes_on(contents: Contents, outliers: Sequence[Array]) -> list[str]:
         on_it = contents.rows_on(tip)
         joints = np.concatenate([rows.for_robot(limb.robot).joints for rows in on_it])
         notes += undetermined(limb.robot, joints, any(rows.oriented for rows in on_it))
+    has_several_cameras = len(camera_indices(contents)) > 1
     for setup, rows in zip(contents.setups, data, strict=True):
         notes += _open_in(contents, setup)
         notes += _on_the_camera(robot, setup, rows)
-        notes += rows.remarks(contents.predicted(setup, rows), setup.unknowns)
+        remarks = rows.remarks(contents.predicted(setup, rows), setup.unknowns)
+        whose = f"{setup.camera}: " if setup.camera and has_several_cameras else ""
+        notes += [whose + remark for remark in remarks]
     # What one kind cannot determine, another may.
     if len({rows.name for rows in data}) == 1 and data[0].blind_spot:
         notes.append(data[0].blind_spot)
