@@ -92,6 +92,15 @@ class Setup:
             return replace(self, frame=name, camera=camera)
         return replace(self, marker=name, camera=camera)
 
+    def with_the_end_of(self, other: "Setup", role: str) -> "Setup":
+        """With the name, the place and the errors of another's `FRAME` or `MARKER`."""
+        named = self.renamed(role, getattr(other, role))
+        if role == FRAME:
+            return replace(
+                named, base_in_frame=other.base_in_frame, frame_errors=other.frame_errors
+            )
+        return replace(named, marker_in_tip=other.marker_in_tip, marker_errors=other.marker_errors)
+
     def widened(self, factor: float) -> "Setup":
         """With errors that are `factor` times as large."""
         names = ("frame_errors", "marker_errors", "unknown_errors", "error_floor")

@@ -10,6 +10,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.learning.crisp.estimator import Crisp
 from crisp_ik.learning.hybrid.estimator import Hybrid
 from crisp_ik.learning.hybrid.limb import Limb, predicted
+from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.learning.hybrid.uncertainty import Learned
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
@@ -111,7 +112,9 @@ class Contents:
     @property
     def camera_index(self) -> int:
         """The set-up of the camera: the default one if that is a camera's, or else the first."""
-        cameras = [index for index, setup in enumerate(self.setups) if setup.camera]
+        names = {index: setup.camera for index, setup in enumerate(self.setups) if setup.camera}
+        # A camera's place from before its mount slipped is not the one to speak of.
+        cameras = [index for index, name in names.items() if EARLIER not in name] or list(names)
         return self.default_index if self.default_index in cameras else min(cameras, default=0)
 
     @property

@@ -1,5 +1,6 @@
 """The frames and the links that a model's queries may name."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Places:
         frames: Those that are fixed to the base.
         links: Those that are fixed to the tip.
         frame: The name of the default one: what the default set-up has there, or else the base.
+            If that has moved since, it is its latest place.
         link: Likewise.
     """
 
@@ -45,8 +47,9 @@ class Places:
 
         frame, marker = contents.default.ends(robot)
         on_the_tip = [end.name for end in (marker, frame) if end.carrier == robot.tip]
-        self.frame = frame.name if frame.carrier == robot.base else robot.base
-        self.link = contents.link or next(iter(on_the_tip), robot.tip)
+        standing = frame.name if frame.carrier == robot.base else robot.base
+        self.frame = _as_it_is_now(standing, self.frames)
+        self.link = contents.link or _as_it_is_now(next(iter(on_the_tip), robot.tip), self.links)
 
     def _add_setups(self, contents: Contents) -> None:
         robot = contents.robot
@@ -72,5 +75,28 @@ class Places:
             places.setdefault(alias, place)
 
 
+def _as_it_is_now(name: str, places: dict[str, Place]) -> str:
+    """The name of a thing's latest place, from that of any of its places."""
+    latest = name.partition(EARLIER)[0]
+    return latest if latest in places else name
+
+
 def poses_of(places: dict[str, Place]) -> dict[str, Array]:
     return {name: np.array(place.pose) for name, place in places.items()}
+
+
+def at_latest_places(contents: Contents) -> Contents:
+    """With each set-up's frame and marker where the last set-up of that name has them."""
+    robot = contents.robot
+    setups = contents.setups
+    for role in (FRAME, MARKER):
+        ends = [setup.end(robot, role) for setup in setups]
+        last_index = {(end.name, end.carrier): index for index, end in enumerate(ends)}
+        for index, end in enumerate(ends):
+            latest = last_index.get((end.name.partition(EARLIER)[0], end.carrier), index)
+            if not np.array_equal(ends[latest].pose, end.pose):
+                setups[index] = setups[index].with_the_end_of(setups[latest], role)
+    if setups == contents.setups:
+        return contents
+    others = tuple(zip(setups[1:], contents.rows[1:], strict=True))
+    return replace(contents, setup=setups[0], others=others)

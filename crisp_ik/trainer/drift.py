@@ -59,9 +59,8 @@ def check(model: Model, measured: Measurements) -> Verdict:
         raise InputError(f"only a hybrid model can be checked; this one is {model.method}")
     if len(measured) < _FEWEST_ROWS:
         raise DataError(f"a check takes at least {_FEWEST_ROWS} rows, not {len(measured)}")
-    contents = model.contents
     some = measured.take(some_rows(len(measured), _MOST_ROWS))
-    index, rows = matching_setup(model, rows_of(model, some))
+    contents, index, rows = matching_setup(model, rows_of(model, some))
     setup = contents.setups[index]
     rows = with_the_lens_of(contents, index, rows)
     scatter = max(model.summary.joint_scatter, _LEAST_SCATTER)

@@ -10,7 +10,7 @@ from crisp_ik.measurements.kind import Measurements
 from crisp_ik.model import Model
 from crisp_ik.trainer import registration
 from crisp_ik.trainer.matching import matching_setup, rows_of
-from crisp_ik.trainer.scoring import Evaluation, score
+from crisp_ik.trainer.scoring import Evaluation, PlacedUrdf, hybrid_score, score
 
 
 def evaluate(
@@ -40,8 +40,7 @@ def evaluate(
     if register:
         model = registration.register(model, data)
         return score(model, model.contents.rows[-1], len(model.contents.rows) - 1)
-    contents = model.contents
-    index, data = matching_setup(model, data)
+    contents, index, data = matching_setup(model, data)
     if model.method == "hybrid":
         # A model learned from positions knows nothing of how the marker is turned.
         oriented = contents.rows[index].oriented
@@ -50,7 +49,12 @@ def evaluate(
             data.require_near(model.robot, predicted, oriented)
         except DataError as error:
             raise DataError(f"{error}. If the instrument was moved, use --register") from None
-    return score(model, data, index)
+    setup = contents.setups[index]
+    if setup is model.contents.setups[index]:
+        return score(model, data, index)
+    # No training rows are of these places together, so the URDF is placed on the fresh ones.
+    urdf = PlacedUrdf(model.robot, [data], [setup])
+    return hybrid_score(contents, data, index, urdf.errors(0, data))
 
 
 def evaluate_fixed_points(model: Model, readings: Sequence[ArrayLike]) -> Evaluation:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,29 @@ from crisp_ik.errors import DataError, InputError
 from crisp_ik.learning.hybrid.naming import label_of
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.pose import poses_or_points
-from crisp_ik.measurements.setup import FRAME, MARKER
+from crisp_ik.measurements.setup import FRAME, MARKER, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
 from crisp_ik.model.pictures import FittedPictures
+from crisp_ik.model.places import at_latest_places
 from crisp_ik.trainer.recognition import along_its_path
 
 _MOST_ROWS = 200
+
+
+class SetupMatch(NamedTuple):
+    """Some rows, in the terms of the set-up that has this number.
+
+    `contents` are the model's, or the same with every frame and marker at its latest place.
+    """
+
+    contents: Contents
+    number: int
+    rows: Measurements
+
+    @property
+    def setup(self) -> Setup:
+        return self.contents.setups[self.number]
 
 
 def rows_of(
@@ -41,26 +58,28 @@ def rows_of(
     return rows
 
 
-def matching_setup(model: Model, data: Measurements) -> tuple[int, Measurements]:
-    """The number of the model's set-up that some rows are of, and the rows in its terms.
+def matching_setup(model: Model, data: Measurements) -> SetupMatch:
+    """The model's set-up that some rows are of.
 
     Raises:
         DataError: If it has none of their kind, or their units or columns cannot be right.
     """
-    contents = model.contents
     robot = model.robot
     data = data.for_robot(robot)
-    index, rows = _best_match(contents, data) if model.method == "hybrid" else (0, data)
-    if model.method != "hybrid" and data.needs_setup:
+    if model.method == "hybrid":
+        match = _best_match(model.contents, data)
+    elif data.needs_setup:
         raise _no_such_setup(data)
-    path, own = along_its_path(robot, contents.setups[index], rows)
+    else:
+        match = SetupMatch(model.contents, 0, data)
+    path, own = along_its_path(robot, match.setup, match.rows)
     own.require_plausible(path)
-    return index, rows
+    return match
 
 
 def matching_pictures(model: Model, data: Measurements) -> FittedPictures | None:
     """Fresh pictures, with the set-up of the camera that took them. None for other rows."""
-    return FittedPictures.of(model.contents, *matching_setup(model, data))
+    return FittedPictures.of(*matching_setup(model, data))
 
 
 def with_the_lens_of(contents: Contents, index: int, rows: Measurements) -> Measurements:
@@ -69,16 +88,20 @@ def with_the_lens_of(contents: Contents, index: int, rows: Measurements) -> Meas
     return rows if lens is None else rows.with_lens(lens)
 
 
-def _best_match(contents: Contents, data: Measurements) -> tuple[int, Measurements]:
+def _best_match(contents: Contents, data: Measurements) -> SetupMatch:
     usable = [index for index, trained in enumerate(contents.rows) if data.could_be_of(trained)]
     if not usable and data.needs_setup:
         raise _no_such_setup(data)
     if not usable:
-        return contents.default_index, data
-    readings, refusals = readings_by_setup(contents, _as_named(contents, usable, data), data)
-    if not readings:
+        return SetupMatch(contents, contents.default_index, data)
+    # A board that one camera has found in a new place is there for the other cameras too.
+    matches = []
+    for placed in dict.fromkeys([contents, at_latest_places(contents)]):
+        readings, refusals = readings_by_setup(placed, _as_named(placed, usable, data), data)
+        matches += [SetupMatch(placed, *reading) for reading in readings]
+    if not matches:
         raise refusals[0]
-    return min(readings, key=lambda reading: _typical_miss(contents, *reading))
+    return min(matches, key=lambda match: _typical_miss(*match))
 
 
 def _as_named(contents: Contents, usable: list[int], data: Measurements) -> list[int]:

@@ -87,8 +87,7 @@ class Parts:
         if _names_of(in_time_order) != _names_of(setups):
             other = FirstFit(self.robot, data, in_time_order)
             first = max(first, other, key=lambda each: each.fit.log_evidence)
-        default_index = self._default_among(first.setups, self.default_index + added)
-        return Parts(self.robot, data, first, self.trusted, default_index, findings)
+        return Parts(self.robot, data, first, self.trusted, self.default_index + added, findings)
 
     def _named(self, index: int, parts: list[Measurements], changes: list[Change]) -> list[Setup]:
         """The last part keeps a name, since later rows go with it. A link stays with its rows."""
@@ -113,16 +112,9 @@ class Parts:
         move = move_between(self.first, self.data, self.trusted, is_suspected)
         if move is None:
             return self
-        default_index = self._default_among(move.first.setups, self.default_index)
         findings = [*self.findings, *move.findings]
-        parts = replace(self, first=move.first, default_index=default_index, findings=findings)
+        parts = replace(self, first=move.first, findings=findings)
         return parts._with_moves_between(is_suspected)
-
-    def _default_among(self, renamed: list[Setup], start: int) -> int:
-        """From `start` on, the first that has kept the default's names. Its places are current."""
-        wanted = _names_of(self.first.setups)[self.default_index]
-        later = _names_of(renamed)[start:]
-        return start + later.index(wanted) if wanted in later else start
 
 
 def _names_of(setups: list[Setup]) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ import crisp_ik
 from benchmarks import arms
 from benchmarks.elastic_robot import ElasticRobot, by_name
 from benchmarks.imperfect_arm import ImperfectArm
+from crisp_ik.cli.main import main
 from crisp_ik.data.sampling import with_noise
 from crisp_ik.data.table import write_table
 from crisp_ik.poses import pose_errors, rigid, to_matrices, to_poses
@@ -187,3 +188,52 @@ def test_one_hand_is_measured_from_the_other(humanoid):
     own = of_chain(between, fresh)
     assert gap(model.forward(own), left_in_right(fresh)) < 3e-4
     assert gap(between.forward(own), left_in_right(fresh)) > 3e-3
+
+
+def write_tracked(path, humanoid, hands, count, tracker_x=1.0, offsets=None):
+    """Poses of some hands, in a tracker's frame. `offsets` are added to the true joints."""
+    joints = postures(humanoid, count, count)
+    true_joints = {name: angles + (offsets or {}).get(name, 0) for name, angles in joints.items()}
+    poses = humanoid[2].poses(true_joints)
+    states = np.column_stack(list(joints.values()))
+    rows = [
+        [*state, *pose, "tracker", hand]
+        for hand in hands
+        for state, pose in zip(states, seen(rigid([tracker_x, 2, 0]) @ poses[hand]), strict=True)
+    ]
+    write_table(path, [*joints, *POSE, "frame", "marker"], rows)
+
+
+@pytest.fixture(scope="module")
+def tracked(humanoid, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tracked")
+    write_tracked(folder / "both.csv", humanoid, ["left_hand", "right_hand"], 40)
+    data = [rows for rows, _ in crisp_ik.read_setups(folder / "both.csv", humanoid[0])]
+    crisp_ik.train_setups(humanoid[0], data, terms="physical").save(folder / "m.npz")
+    return folder / "m.npz"
+
+
+def test_check_names_a_joint_of_the_other_arm(humanoid, tracked, capsys, tmp_path):
+    write_tracked(tmp_path / "a.csv", humanoid, ["right_hand"], 15, offsets={"right_elbow": 0.005})
+    assert main(["check", str(tracked), str(tmp_path / "a.csv")]) == 3
+    assert "The zero of right_elbow has changed" in capsys.readouterr().out
+
+
+def test_a_tracker_that_one_hand_has_found_anew_is_there_for_both(humanoid, tracked, cli):
+    write_tracked("moved.csv", humanoid, ["right_hand"], 15, tracker_x=1.03)
+    assert "tracker has moved" in cli(
+        "register", tracked, "moved.csv", "--keep-marker", "-o", "n.npz"
+    )
+    left, _, true = humanoid
+    fresh = postures(humanoid, 50, 1)
+    wanted = rigid([1.03, 2, 0]) @ true.poses(fresh)["left_hand"]
+    assert gap(crisp_ik.load("n.npz").forward(of_chain(left, fresh)), wanted) < 4e-4
+
+
+def test_a_tracker_far_from_its_old_place_takes_a_new_name(humanoid, tracked, cli):
+    write_tracked("far.csv", humanoid, ["right_hand"], 15, tracker_x=2.0)
+    words = "register", tracked, "far.csv", "--keep-marker", "-o", "n.npz"
+    assert "a name of its own" in cli(*words, code=1)
+    cli(*words, "--frame", "station")
+    frames = crisp_ik.load("n.npz").frames
+    assert (frames["tracker"] - frames["station"])[:3, 3] == pytest.approx([1, 0, 0], abs=2e-3)

@@ -254,3 +254,18 @@ def test_what_differs_between_two_cameras_tables_is_named(shift, name, finding):
     (warning,) = summary.warnings
     assert finding in warning
     assert summary.held_out["model_rms_mm"] < 0.1
+
+
+def test_a_board_that_one_camera_has_found_anew_is_there_for_the_others(cli, model):
+    moved = rigid([0.02, 0, 0]) @ BOARD_IN_BASE
+    model.save("m.npz")
+    write_corners("corners.csv", pictures_of("right", 10, 3, board=moved))
+    cli("register", "m.npz", "corners.csv", "--picture-size", "640x480", "-o", "new.npz")
+    registered = crisp_ik.load("new.npz")
+    of_another = pictures_of("left", 8, 4, board=moved)
+    figures = crisp_ik.evaluate(registered, of_another).figures()
+    assert figures["model_rms_mm"] < 0.3 < figures["urdf_rms_mm"] < 10
+    assert crisp_ik.check(registered, of_another).cause == "nothing"
+    # Each file is of the same camera as after training.
+    assert crisp_ik.read_lens("new.lens.yaml").width == WEBCAM.width
+    assert crisp_ik.read_lens("new.right.lens.yaml").width == SMALL.width
