@@ -72,7 +72,9 @@ class CameraPoses(Poses):
 
     def readings_of(self, others: Measurements) -> list[Measurements]:
         """Other poses are of this board in this camera."""
-        return [self.seen(others, self.on_wrist) if type(others) is Poses else others]
+        if type(others) is not Poses:
+            return [others]
+        return [replace(self.seen(others, self.on_wrist), has_bias=self.has_bias)]
 
     @property
     def camera_role(self) -> str:

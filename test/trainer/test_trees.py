@@ -49,6 +49,15 @@ def test_a_camera_on_a_head_is_fitted_or_found(cli, words):
     assert crisp_ik.load("m.npz").summary.held_out["model_rms_mm"] < 2
 
 
+def test_a_head_camera_is_registered_and_refitted():
+    case = CASES / "head_camera"
+    robot = crisp_ik.Robot.from_urdf(case / "robot.urdf", "tool0")
+    rows, _ = crisp_ik.read_measurements(case / "views.csv", robot)
+    model = crisp_ik.train_setups(robot, [rows.take(slice(16))], frame="head_optical")
+    refitted = crisp_ik.register(model, rows.take(slice(16, 24)), refit=True)
+    assert crisp_ik.evaluate(refitted, rows.take(slice(24, None))).figures()["model_mean_mm"] < 2
+
+
 def test_a_depth_camera_on_the_wrist_is_a_camera(cli):
     case = CASES / "depth_camera_on_wrist"
     cli("train", case / "points.csv", "--urdf", case / "arm.urdf", "-o", "m.npz")
