@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rosbags import rosbag2
+from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 
 import crisp_ik
@@ -13,6 +15,7 @@ from benchmarks import camera as rig
 from benchmarks.imperfect_arm import ImperfectArm
 from crisp_ik.calibration.survey import Survey
 from crisp_ik.data.corner_table import read_corner_table
+from crisp_ik.data.images import png_of
 from crisp_ik.data.lens_file import write_lens
 from crisp_ik.data.pictures import album_of
 from crisp_ik.data.sampling import with_noise
@@ -21,7 +24,7 @@ from crisp_ik.measurements.lens import project
 from crisp_ik.poses import rigid, to_matrices, to_poses
 from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
 from crisp_ik.trainer.lens_choice import LensChoice
-from crisp_ik.vision.rendering import WEBCAM
+from crisp_ik.vision.rendering import WEBCAM, Renderer
 
 ROBOT = rig.PANDA
 ARM = ImperfectArm(ROBOT)
@@ -269,3 +272,41 @@ def test_a_board_that_one_camera_has_found_anew_is_there_for_the_others(cli, mod
     # Each file is of the same camera as after training.
     assert crisp_ik.read_lens("new.lens.yaml").width == WEBCAM.width
     assert crisp_ik.read_lens("new.right.lens.yaml").width == SMALL.width
+
+
+def write_bag(path, joints, names):
+    """The arm rests for a second at each of `joints`, and each camera takes one picture there."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    renderers = {name: Renderer(rig.BOARD, CAMERAS[name][1]) for name in names}
+    tips = to_matrices(ARM.forward(joints))
+    none = np.empty(0)
+    connections = {}
+    with rosbag2.Writer(path, version=8) as writer:
+
+        def write(topic, kind, tick, frame, *fields):
+            stamp = store.types["builtin_interfaces/msg/Time"](9 + tick // 10, tick % 10 * 10**8)
+            message = store.types[kind](store.types["std_msgs/msg/Header"](stamp, frame), *fields)
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=store)
+            writer.write(
+                connections[topic], (90 + tick) * 10**8, store.serialize_cdr(message, kind)
+            )
+
+        for tick in range(10 * len(joints)):
+            state = list(ROBOT.joint_names), joints[tick // 10], none, none
+            write("/joint_states", "sensor_msgs/msg/JointState", tick, "", *state)
+            for name in names if tick % 10 == 5 else ():
+                board = inverse(tips[tick // 10] @ CAMERAS[name][0]) @ BOARD_IN_BASE
+                png = np.frombuffer(png_of(renderers[name].picture(board)), np.uint8)
+                write(
+                    f"/{name}", "sensor_msgs/msg/CompressedImage", tick, f"{name}_eye", "png", png
+                )
+
+
+def test_one_bag_gives_two_cameras_under_their_drivers_frames(cli):
+    write_bag("bag", rig.planned_views(9, 0), ["left", "twin"])
+    topics = "--image-topic", "/left", "--image-topic", "/twin"
+    cli("train", "bag", "bag", *topics, "--terms", "geometry", "-o", "m.npz")
+    cameras = crisp_ik.load("m.npz").cameras
+    gap = inverse(cameras["left_eye"].pose) @ cameras["twin_eye"].pose
+    assert gap[:3, 3] == pytest.approx([-0.04, 0, 0], abs=2e-3)
