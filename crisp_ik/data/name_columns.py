@@ -44,7 +44,7 @@ def _one_name(reader: Reader, column: str, pictures: int, corners: Array | None)
     if len(distinct) == 1:
         return distinct[0]
     # A detector's "frame" may be a picture of a film, and its "marker" one of the board's tags.
-    labels_pictures = 2 * len(distinct) > pictures
+    labels_pictures = len(distinct) >= pictures
     if labels_pictures or (corners is not None and _labels_corners(names, corners)):
         return None
     raise DataError(
