@@ -63,7 +63,7 @@ def files_of(arguments: Namespace) -> list[str]:
         *tables_of(arguments),
         *arguments.joints,
         *arguments.fixed_point,
-        *filter(None, [arguments.camera_info]),
+        *per_table.values_of(arguments, "camera_info"),
     ]
 
 

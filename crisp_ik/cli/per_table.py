@@ -19,6 +19,12 @@ class PerTable(Action):
         all_values.setdefault(self.dest, []).append(value)
 
 
+def values_of(arguments: Namespace, option: str) -> list[Any]:
+    """All that an option was given. A command that another runs as a step has just the last."""
+    last = getattr(arguments, option)
+    return _all_values(arguments).get(option, [] if last is None else [last])
+
+
 def for_pictures(arguments: Namespace, tables: list[str]) -> list[Namespace]:
     """The arguments for each of the tables of pictures. An option given once holds for all.
 
@@ -69,5 +75,8 @@ def _repeated(arguments: Namespace, tables: list[str]) -> dict[str, list[Any]]:
     """The values of each option that has several. With one table, the last value wins instead."""
     if len(tables) < 2:
         return {}
-    all_values = getattr(arguments, "all_values", {})
-    return {option: values for option, values in all_values.items() if len(values) > 1}
+    return {option: values for option, values in _all_values(arguments).items() if len(values) > 1}
+
+
+def _all_values(arguments: Namespace) -> dict[str, list[Any]]:
+    return getattr(arguments, "all_values", {})

@@ -310,3 +310,12 @@ def test_one_bag_gives_two_cameras_under_their_drivers_frames(cli):
     cameras = crisp_ik.load("m.npz").cameras
     gap = inverse(cameras["left_eye"].pose) @ cameras["twin_eye"].pose
     assert gap[:3, 3] == pytest.approx([-0.04, 0, 0], abs=2e-3)
+
+
+def test_no_cameras_lens_file_is_overwritten_by_the_model(cli):
+    for name in ("left", "right"):
+        write_lens(f"{name}.yaml", CAMERAS[name][1])
+    lenses = "--camera-info", "left.yaml", "--camera-info", "right.yaml"
+    assert "it is also an input" in cli(
+        "train", "a.csv", "b.csv", *lenses, "-o", "left.yaml", code=1
+    )
