@@ -9,6 +9,7 @@ from crisp_ik.data.lens_file import write_lens
 from crisp_ik.data.logbook import is_finished
 from crisp_ik.description.robot import Robot
 from crisp_ik.model import Model
+from crisp_ik.trainer.mount import lenses_of
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Files:
         """With the lens of each camera that took pictures. Gives a line for each file."""
         model.save(self.model)
         yield f"Saved {self.model}"
-        lenses = {name: camera.lens for name, camera in model.cameras.items() if camera.lens}
+        lenses = lenses_of(model)
         # Registering changes the default camera, so the plain name goes with the first trained.
         trained = [setup.camera for setup in model.contents.setups if setup.camera in lenses]
         for number, name in enumerate(dict.fromkeys(trained)):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress, pairwise, zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from crisp_ik.cli import board_options, options, per_table, picture_reading
 from crisp_ik.errors import DataError, InputError
@@ -122,20 +122,23 @@ def _read_all(
     arguments: Namespace, robot: "Robot", lens: "Lens | None"
 ) -> "Iterator[tuple[Measurements, Table]]":
     """Each table with its own options, and under the names that were given for it."""
+    from crisp_ik.learning.hybrid.naming import under_names
+
     paths = tables_of(arguments)
     sources = list(zip_longest(paths, arguments.joints))
-    have_pictures = [picture_reading.has_pictures(arguments, robot, *each) for each in sources]
-    of_pictures = iter(per_table.for_pictures(arguments, list(compress(paths, have_pictures))))
+    forms = [picture_reading.form_of(arguments, robot, *each) for each in sources]
+    of_pictures = iter(per_table.for_pictures(arguments, list(compress(paths, forms))))
     for number, (path, joints) in enumerate(sources):
-        if have_pictures[number]:
-            views = picture_reading.views_in(next(of_pictures), robot, path, joints, lens)
-            setups: list[tuple[Measurements, Table]] = [
-                (views.corners, _table_of(arguments, views))
-            ]
-        else:
+        if forms[number] is None:
             setups = _read(arguments, robot, path, joints)
-        names: dict[str, Any] = per_table.names_for(arguments, paths, number)
-        yield from ((replace(rows, **names), table) for rows, table in setups)
+        elif forms[number] is picture_reading.PictureForm.CORNERS:
+            views = picture_reading.views_of_corners(next(of_pictures), robot, path, lens)
+            setups = [(views.corners, _table_of(arguments, views))]
+        else:
+            views = picture_reading.views_of_images(next(of_pictures), robot, path, joints)
+            setups = [(views.corners, _table_of(arguments, views))]
+        names = per_table.names_for(arguments, paths, number)
+        yield from ((under_names(rows, **names), table) for rows, table in setups)
 
 
 def _read(

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from crisp_ik.cli import board_options, options
@@ -12,8 +13,15 @@ if TYPE_CHECKING:
     from crisp_ik.trainer.pictures import Views
 
 
-def has_pictures(arguments: Namespace, robot: "Robot", path: str, joints: str | None) -> bool:
-    """Whether a file is to be read as pictures, or their corners. `joints` is its --joints file."""
+class PictureForm(Enum):
+    IMAGES = auto()
+    CORNERS = auto()  # that a detector has found in them
+
+
+def form_of(
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None
+) -> PictureForm | None:
+    """None unless a file is to be read as pictures. `joints` is its --joints file."""
     from crisp_ik.data.bag import is_bag
     from crisp_ik.data.corner_table import is_corner_table
     from crisp_ik.data.hand_eye import is_samples_file
@@ -23,38 +31,33 @@ def has_pictures(arguments: Namespace, robot: "Robot", path: str, joints: str | 
     flags = (*board_options.BOARD_FLAGS, "--image-topic", "--camera-info")
     asked = bool(options.given(arguments, *flags))
     if pictures_in(path):
-        return True
+        return PictureForm.IMAGES
     if joints or arguments.pose_topic or is_samples_file(path):
-        return False
+        return None
     if is_bag(path):
-        return bag_has_pictures(path, asked)
+        return PictureForm.IMAGES if bag_has_pictures(path, asked) else None
     reader = Reader.of_robot(path, robot, options.table_format_of(arguments))
-    return is_corner_table(reader) or table_has_pictures(reader, asked)
+    if is_corner_table(reader):
+        return PictureForm.CORNERS
+    return PictureForm.IMAGES if table_has_pictures(reader, asked) else None
 
 
-def views_in(
-    arguments: Namespace, robot: "Robot", path: str, joints: str | None, lens: "Lens | None"
-) -> "Views":
-    """Of a file that `has_pictures`. A table of corners has `lens`, unless one was given."""
-    from crisp_ik.data.bag import is_bag
-    from crisp_ik.data.corner_table import is_corner_table
-    from crisp_ik.data.pictures import album_of, pictures_in
-    from crisp_ik.data.reader import Reader
+def views_of_images(arguments: Namespace, robot: "Robot", path: str, joints: str | None) -> "Views":
+    """Of a table, a folder or a bag. `joints` is its --joints file."""
+    from crisp_ik.data.pictures import album_of
     from crisp_ik.trainer.pictures import views_of
 
     table_format = options.table_format_of(arguments)
-    is_a_table = not (pictures_in(path) or is_bag(path))
-    if is_a_table and is_corner_table(Reader.of_robot(path, robot, table_format)):
-        return _views_of_corners(arguments, robot, path, lens)
     given = board_options.given_of(arguments)
     topics = arguments.joint_topic, arguments.image_topic
     album = album_of(path, robot, table_format, joints, *topics)
     return views_of(album, robot, board_options.board_of(arguments), given)
 
 
-def _views_of_corners(
+def views_of_corners(
     arguments: Namespace, robot: "Robot", path: str, lens: "Lens | None"
 ) -> "Views":
+    """Of a table of corners. They have `lens`, unless one was given."""
     from crisp_ik.data.corner_table import read_corner_table
     from crisp_ik.trainer.pictures import views_of_sightings
 

@@ -28,9 +28,10 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     import numpy as np
 
+    from crisp_ik.learning.hybrid.naming import under_names
     from crisp_ik.model import load
     from crisp_ik.trainer.mount import lens_of
-    from crisp_ik.trainer.registration import places_a_link, refitted, register, under_names
+    from crisp_ik.trainer.registration import places_a_link, refitted, register
     from crisp_ik.trainer.scoring import score
 
     require_output(arguments.output, *measurement_options.files_of(arguments))

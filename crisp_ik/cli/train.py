@@ -3,7 +3,7 @@
 import shlex
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from crisp_ik.cli import arm_options, conventions, measurement_options, per_table, printing
 from crisp_ik.errors import InputError
@@ -196,7 +196,7 @@ def _with_further_cameras_named(
     robot: "Robot", setups: "list[Measurements]", tables: "list[Table | None]"
 ) -> "list[Measurements]":
     """A camera that has no name takes its file's frame, unless an earlier file has that too."""
-    from crisp_ik.learning.hybrid.naming import label_of
+    from crisp_ik.learning.hybrid.naming import label_of, under_names
     from crisp_ik.trainer.recognition import recognised
 
     named = list(setups)
@@ -207,8 +207,7 @@ def _with_further_cameras_named(
         rows = recognised(robot, setups[number])
         role = rows.camera_role
         if role and not label_of(robot, rows, role).name:
-            label: dict[str, Any] = {role: _on_its_link(robot, rows, role, frame)}
-            named[number] = replace(rows, **label)
+            named[number] = under_names(rows, **{role: _on_its_link(robot, rows, role, frame)})
     return named
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crisp_ik.arrays import Array
-from crisp_ik.learning.hybrid.problem import EARLIER
+from crisp_ik.learning.hybrid.problem import EARLIER, latest_name
 from crisp_ik.measurements.setup import FRAME, MARKER
 from crisp_ik.model.contents import Contents
 
@@ -76,8 +76,8 @@ class Places:
 
 
 def _as_it_is_now(name: str, places: dict[str, Place]) -> str:
-    """The name of a thing's latest place, from that of any of its places."""
-    latest = name.partition(EARLIER)[0]
+    """The name of its latest place, if the model has one by that name."""
+    latest = latest_name(name)
     return latest if latest in places else name
 
 
@@ -93,7 +93,7 @@ def at_latest_places(contents: Contents) -> Contents:
         ends = [setup.end(robot, role) for setup in setups]
         last_index = {(end.name, end.carrier): index for index, end in enumerate(ends)}
         for index, end in enumerate(ends):
-            latest = last_index.get((end.name.partition(EARLIER)[0], end.carrier), index)
+            latest = last_index.get((latest_name(end.name), end.carrier), index)
             if not np.array_equal(ends[latest].pose, end.pose):
                 setups[index] = setups[index].with_the_end_of(setups[latest], role)
     if setups == contents.setups:

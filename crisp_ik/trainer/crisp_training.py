@@ -41,9 +41,8 @@ def train_crisp(
         )
         return Contents(robot, Setup.plain(robot), estimator, some)
 
-    contents = fitted(
-        validation.without([rows], [held])[0].as_samples(), 0.0, 1.0 if is_one_fit else 0.5
-    )
+    (trial_rows,) = validation.without([rows], [held])
+    contents = fitted(trial_rows, 0.0, 1.0 if is_one_fit else 0.5)
     figures = score(Model(contents), rows.take(held)).figures() if len(held) else {}
     if not is_one_fit:
         del contents  # An exact fit is large.

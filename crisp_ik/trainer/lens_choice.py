@@ -6,7 +6,7 @@ from crisp_ik.description.tree import listed
 from crisp_ik.errors import DataError, InputError
 from crisp_ik.measurements.lens import Lens
 from crisp_ik.model import Model
-from crisp_ik.trainer.mount import Mount
+from crisp_ik.trainer.mount import Mount, lenses_of
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class LensChoice:
         Raises:
             InputError: If the model has no lens, or none of that camera.
         """
-        lenses = {name: camera.lens for name, camera in model.cameras.items() if camera.lens}
+        lenses = lenses_of(model)
         if not lenses:
             raise InputError("the model was not learned from pictures, so it has no lens")
         if camera_name is not None:

@@ -15,9 +15,14 @@ from crisp_ik.model.cameras import camera_indices
 from crisp_ik.poses import rotation_of, to_poses
 
 
+def lenses_of(model: Model) -> dict[str, Lens]:
+    """By name, of each camera that took pictures. The default camera comes first."""
+    return {name: camera.lens for name, camera in model.cameras.items() if camera.lens}
+
+
 def lens_of(model: Model) -> Lens | None:
     """The lens to start from for fresh pictures. None if the model has none, or several sizes."""
-    lenses = [camera.lens for camera in model.cameras.values() if camera.lens is not None]
+    lenses = list(lenses_of(model).values())
     sizes = {(lens.width, lens.height) for lens in lenses}
     return lenses[0] if len(sizes) == 1 else None
 

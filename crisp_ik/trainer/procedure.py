@@ -12,7 +12,7 @@ from crisp_ik.errors import InputError
 from crisp_ik.learning.crisp.fit import CrispSettings
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.learning import STAGES, Learner, configuration_count
-from crisp_ik.learning.hybrid.naming import label_of
+from crisp_ik.learning.hybrid.naming import label_of, under_names
 from crisp_ik.learning.hybrid.uncertainty import are_outliers, learned_by
 from crisp_ik.learning.threads import one_blas_pool
 from crisp_ik.limits import MAX_SETUPS, require_at_most
@@ -103,10 +103,7 @@ def train_checked(
 
 
 def _named(robot: Robot, data: list[Measurements], settings: HybridSettings) -> list[Measurements]:
-    first = data[0]
-    first = replace(
-        first, frame=settings.frame or first.frame, marker=settings.marker or first.marker
-    )
+    first = under_names(data[0], settings.frame, settings.marker)
     is_on_a_limb = label_of(robot, first, FRAME).link not in ("", *robot.tree.fixed_to(robot.base))
     if settings.frame and not first.has_frame and not is_on_a_limb:
         raise InputError(

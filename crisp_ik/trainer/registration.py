@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from crisp_ik.arrays import Array
 from crisp_ik.errors import DataError, InputError
-from crisp_ik.learning.hybrid.naming import DEFAULT_NAMES, declared_setups, label_of
+from crisp_ik.learning.hybrid.naming import DEFAULT_NAMES, declared_setups, label_of, under_names
 from crisp_ik.learning.hybrid.placing import Placer
 from crisp_ik.learning.hybrid.problem import EARLIER
 from crisp_ik.limits import MAX_SETUPS, require_at_most
@@ -89,11 +89,6 @@ def register(
     others = (*contents.others, (_named(contents, setup, declared, rows, before), rows))
     moved = Model(replace(contents, others=others, default_index=len(others), link=""))
     return refitted(moved, []) if refit else moved
-
-
-def under_names(rows: Measurements, frame: str | None, marker: str | None) -> Measurements:
-    """The rows, with each name that is given in place of their own."""
-    return replace(rows, frame=frame or rows.frame, marker=marker or rows.marker)
 
 
 def places_a_link(model: Model, rows: Measurements) -> bool:

@@ -15,7 +15,7 @@ from crisp_ik.description.robot import Robot
 from crisp_ik.learning.hybrid.fit import Fit
 from crisp_ik.learning.hybrid.learning import configuration_count
 from crisp_ik.learning.hybrid.uncertainty import are_outliers, learned_by
-from crisp_ik.measurements.kind import Measurements
+from crisp_ik.measurements.kind import Kind, Measurements
 from crisp_ik.model.contents import UNPROVEN, Contents
 from crisp_ik.trainer.scoring import Evaluation, PlacedUrdf, expected_errors, hybrid_score
 
@@ -55,7 +55,7 @@ def held_out(rows: Measurements) -> Array:
     return np.flatnonzero(np.isin(rows.alike, chosen))
 
 
-def without(data: Sequence[Measurements], held: Sequence[Array]) -> list[Measurements]:
+def without(data: Sequence[Kind], held: Sequence[Array]) -> list[Kind]:
     return [
         rows.take(np.delete(np.arange(len(rows)), out))
         for rows, out in zip(data, held, strict=True)

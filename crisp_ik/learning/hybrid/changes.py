@@ -106,14 +106,16 @@ def is_mended(joined: Fit, apart: Fit, indices: list[int]) -> bool:
 
     Both are fits of the geometry to the same rows, which differ in the names that set-ups share.
     """
-    before, after = (_grown(fit, list(fit.data), fit.problem.guesses) for fit in (joined, apart))
+    before, after = (
+        _fresh_fit(fit, list(fit.data), fit.problem.guesses) for fit in (joined, apart)
+    )
     if after.log_evidence < before.log_evidence + _CLEAR_GAIN:
         return False
     errors = ((_typical_error(before, [n]), _typical_error(after, [n])) for n in indices)
     return any(old > _LEAST_SIZE and new < _MENDED * old for old, new in errors)
 
 
-def _grown(
+def _fresh_fit(
     fit: Fit, data: list[Measurements], guesses: Sequence[Setup], stage: str = "physical"
 ) -> Fit:
     return Learner(stage).fresh(fit.problem.robot, data, guesses, configuration_count(data))
@@ -237,7 +239,7 @@ def _split(
             guess = guess.renamed(end, f"{getattr(guess, end)}{EARLIER}{index}_{cut}")
         data.append(part)
         guesses.append(guess)
-    split = _grown(fit, data, guesses, stage)
+    split = _fresh_fit(fit, data, guesses, stage)
     return split, [index, *range(len(fit.data), len(data))]
 
 

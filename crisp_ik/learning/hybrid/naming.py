@@ -49,6 +49,13 @@ def label_of(robot: Robot, rows: Measurements, role: str) -> Label:
     return Label(name, name if name in links else link)
 
 
+def under_names(
+    rows: Measurements, frame: str | None = None, marker: str | None = None
+) -> Measurements:
+    """The rows, with each name that is given in place of their own."""
+    return replace(rows, frame=frame or rows.frame, marker=marker or rows.marker)
+
+
 class _Namer:
     """The same name is the same thing in every set-up, so it remembers those that it has given."""
 

@@ -249,7 +249,7 @@ class Problem:
         owners = {FRAME: guess.frame, MARKER: guess.marker, None: f"set-up {number}"}
         for part in rows.parts(len(values)):
             owner = owners[part.owner]
-            name = f"{part.name} of {owner if part.may_change else owner.partition(EARLIER)[0]}"
+            name = f"{part.name} of {owner if part.may_change else latest_name(owner)}"
             if name not in self._shared:
                 new = self._new_columns(len(values[part.place]))
                 self._shared[name] = Own(new, values[part.place], units[part.place])
@@ -269,6 +269,11 @@ class Problem:
             deviation = _CENTRE_IN_LENGTHS * self.limbs[hand].robot.chain.length
             self.groups.append(Group(name, self._shared[name].columns, deviation))
         return self._shared[name].columns
+
+
+def latest_name(name: str) -> str:
+    """The name of a thing's latest place, from that of any of its places."""
+    return name.partition(EARLIER)[0]
 
 
 def place_of(name: str) -> str:
