@@ -40,8 +40,8 @@ _SECOND_EVENT = 2.0  # nats: two changes at once are rarer than one
 class Explanation(NamedTuple):
     log_evidence: float
     cause: str
-    step: Array  # its unknowns, in units of their priors
-    size: float  # the first of them, in its own unit
+    extent: float  # of the change, in units of its prior's deviation
+    size: float  # its first unknown, in its own unit
     misfit: float  # what it leaves, in units of the noise
 
 
@@ -132,6 +132,18 @@ class Causes:
         unexplained = covariance.squares(left).sum() + others @ others
         misfit = np.sqrt(unexplained / np.isfinite(self._linear.residuals[:, :6]).sum())
         log_evidence = posterior.log_evidence - sums[-1, -1] / 2
-        return Explanation(
-            float(log_evidence), cause, step, float(unit * step[:1].sum()), float(misfit)
-        )
+        of_the_cause = columns[always.shape[2] :]
+        information = sums[np.ix_(of_the_cause, of_the_cause)]
+        extent = _as_the_first_unknown(step, information) if unit else np.linalg.norm(step)
+        size = unit * step[:1].sum()
+        return Explanation(float(log_evidence), cause, float(extent), float(size), float(misfit))
+
+
+def _as_the_first_unknown(step: Array, information: Array) -> float:
+    """How large the first unknown alone would be, to change the rows as much as `step` does.
+
+    A load's other unknowns only shape its sag. They are many, so their norm is never small.
+    """
+    if information[0, 0] <= 0:
+        return 0.0
+    return float(np.sqrt(max(step @ information @ step, 0.0) / information[0, 0]))

@@ -89,7 +89,7 @@ def check(model: Model, measured: Measurements) -> Verdict:
     gain = (best.log_evidence - excuse.log_evidence) / max(best.misfit, 1.0) ** 2
     if best.misfit > _UNEXPLAINED:
         return Verdict(False, "unknown", miss, miss, expected)
-    if gain > _CLEAR_GAIN and np.linalg.norm(best.step) > _LEAST_CHANGE:
+    if gain > _CLEAR_GAIN and best.extent > _LEAST_CHANGE:
         return Verdict(False, _name_of(best.cause, rows), best.size or miss, miss, expected)
     if excuse is unchanged:
         return Verdict(True, NOTHING, 0.0, miss, expected)

@@ -125,6 +125,15 @@ def test_check_weighs(arm, model):
     assert crisp_ik.check(model, fresh).cause == "nothing"
 
 
+@pytest.mark.parametrize(("mass", "cause"), [(0.18, "nothing"), (0.6, "payload")])
+def test_a_load_too_small_to_matter_raises_no_alarm(mass, cause):
+    arm = TrackedPanda()
+    unloaded = crisp_ik.train_setups(PANDA, [arm.rows(60, EMPTY)])
+    fresh = arm.rows(30, Payload(mass, (0.0, 0.0, 0.05)))
+    verdict = crisp_ik.check(unloaded, crisp_ik.Poses.of(PANDA, fresh.joints, fresh.poses))
+    assert verdict.cause == cause
+
+
 def test_the_other_arm_bends_a_soft_torso():
     robot = Humanoid(is_soft=True)
     model = robot.model(100)
