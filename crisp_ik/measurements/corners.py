@@ -37,6 +37,7 @@ _ANOTHER_BOARD = 0.03  # No printer is off by this share.
 _MOST_POSE_STEPS = 5
 _SETTLED_POSE = 1e-5  # m; what such a step leaves is under a nanometre
 _TINY = 1e-6  # keeps a picture of corners in one line solvable
+_ROUNDING = 1e-12  # and one with the wild lens of a trial step, beside which `_TINY` is lost
 _STEP = 1e-7  # of finite differences
 
 
@@ -386,7 +387,9 @@ class Corners(Measurements):
             by_board = self._pixels_by_board(in_camera, unknowns[:LENS_VALUES])
             misses = self._misses(in_camera, unknowns).reshape(len(self), -1, 1)
             transposed = by_board.transpose(0, 2, 1)
-            steps = np.linalg.solve(transposed @ by_board + _TINY * np.eye(6), transposed @ misses)
+            normal = transposed @ by_board
+            damping = _TINY + _ROUNDING * normal.max(axis=(1, 2), keepdims=True)
+            steps = np.linalg.solve(normal + damping * np.eye(6), transposed @ misses)
             moves = motions(steps[..., 0] / np.repeat([1.0, self._radius], 3))
             middles = in_camera.mean(axis=1)
             moves[:, :3, 3] += middles - np.einsum("nij,nj->ni", moves[:, :3, :3], middles)

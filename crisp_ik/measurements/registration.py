@@ -16,6 +16,7 @@ _MOST_STEPS = 30
 _SETTLED = 1e-4  # m or rad
 _USUAL_MISS = 0.01  # m; larger ones count less
 _LEAST_TURN = 0.1  # rad, in the RMS; a shift of the marker shows by this share of itself
+_LEAST_TRAVEL = 0.01  # m, beside what a tool does that pivots about one point
 _PULL = 1e-4  # of the marker toward the tip, beside the weight of a row
 
 
@@ -132,6 +133,33 @@ def marker_given_frame(tips: Array, poses: Array) -> Array:
     typical = np.median(np.linalg.inv(tips) @ to_matrices(poses), axis=0)
     turn = _nearest_rotation(typical[:3, :3]) if poses.shape[1] == 7 else None
     return rigid(typical[:3, 3], turn)
+
+
+def scale_of_poses(tips: Array, measured: Array) -> tuple[float, float]:
+    """How many times the lengths of 4x4 `tips` those of 4x4 `measured` are; and its deviation.
+
+    The rotations alone give the frame's turn, and the rest is then linear. So four rows are enough.
+    """
+    tip_turns = tips[:, :3, :3]
+    products = sum(
+        np.kron(seen[:3, :3], tip) for seen, tip in zip(measured, tip_turns, strict=True)
+    )
+    frame_turn = np.linalg.svd(products)[0][:, 0].reshape(3, 3)
+    frame_turn = _nearest_rotation(frame_turn * np.sign(np.linalg.det(frame_turn))).as_matrix()
+    positions = (measured[:, :3, 3] @ frame_turn).ravel()
+
+    # What a shift of the frame or of the marker would explain tells nothing of the scale.
+    by_frame = np.broadcast_to(np.eye(3), tip_turns.shape)
+    by_shifts = np.dstack([by_frame, tip_turns]).reshape(-1, 6)
+    both = np.column_stack([tips[:, :3, 3].ravel(), positions])
+    predicted, seen = (both - by_shifts @ np.linalg.lstsq(by_shifts, both, rcond=None)[0]).T
+    travel = np.linalg.norm(predicted)
+    spare_numbers = len(seen) - by_shifts.shape[1] - 1
+    if len(tips) <= _FEWEST_POSES or travel < _LEAST_TRAVEL:
+        return 1.0, np.inf
+    scale = predicted @ seen / travel**2
+    noise = np.linalg.norm(seen - scale * predicted) / np.sqrt(spare_numbers)
+    return float(scale), float(noise / travel)
 
 
 def shown_directions(tips: Array) -> Array:

@@ -97,10 +97,20 @@ def _suspicions(path: Robot, setup: Setup, rows: Measurements) -> list[str]:
         mistakes.require_right_order(path.between(path.base, setup.marker), points)
     tolerance = np.inf if are_touches else rows.scale_tolerance
     notes = mistakes.require_no_mistake(path, points, tolerance)
-    if rows.scale_tolerance:
-        # Before any fit, which a board of another size would lead astray.
-        rows.require_true_scale(1 / mistakes.scale_against_urdf(path, points) - 1)
+    require_true_size(path, rows)
     return notes
+
+
+def require_true_size(path: Robot, rows: Measurements) -> None:
+    """Refuse a board of another size than was given. It would lead any fit astray.
+
+    Args:
+        path: The chain from the rows' frame to their marker.
+        rows: With that chain's joints.
+    """
+    points = rows.as_points()
+    if points is not None and rows.scale_tolerance:
+        rows.require_true_scale(1 / mistakes.scale_against_urdf(path, points) - 1)
 
 
 def _are_computed(path: Robot, rows: Measurements) -> bool:

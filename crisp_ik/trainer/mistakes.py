@@ -16,7 +16,7 @@ from crisp_ik.learning.hybrid.naming import declared_setups
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
-from crisp_ik.measurements.registration import register
+from crisp_ik.measurements.registration import register, scale_of_poses
 from crisp_ik.poses import inverted, pose_errors, to_matrices, to_poses
 
 _FEWEST_ROWS = 12
@@ -30,6 +30,9 @@ _MENDED = 0.01
 _LEAST_OFFSET = 0.6  # rad; a smaller one is simply learned
 _SUSPECT_SCALE = 0.006  # a share of the arm's size
 _WRONG_SCALE = 0.015
+# A few poses show only a scale that is off by this share, and by this many of its deviations.
+_PLAIN_SCALE = 0.15
+_PLAIN_DEVIATIONS = 8.0
 # With less travel than this share of its length, an arm only pivots about a point.
 _LEAST_TRAVEL = 0.02
 _EXACT = 2e-5  # m
@@ -322,10 +325,16 @@ def scale_against_urdf(robot: Robot, data: Points) -> float:
     rows = some_rows(len(data), _MOST_ROWS)
     joints = data.joints[rows]
     measured = to_matrices(data.poses[rows])
-    plain = _fit(robot, joints, measured, oriented=False)
-    free = _fit(robot, joints, measured, oriented=False, free=True)
-    is_clear = _can_fit(robot, joints) and free.miss < 0.5 * plain.miss
-    return free.scale if is_clear else 1.0
+    if _can_fit(robot, joints):
+        plain = _fit(robot, joints, measured, oriented=False)
+        free = _fit(robot, joints, measured, oriented=False, free=True)
+        return free.scale if free.miss < 0.5 * plain.miss else 1.0
+    if not data.oriented:
+        return 1.0
+    scale, deviation = scale_of_poses(robot.chain.forward(joints), measured)
+    least_excess = max(_PLAIN_SCALE, _PLAIN_DEVIATIONS * deviation)
+    is_plain = scale > _PLAIN_DEVIATIONS * deviation and abs(scale - 1) > least_excess
+    return scale if is_plain else 1.0
 
 
 def urdf_misses(robot: Robot, data: Points, any_scale: bool = True) -> Array:

@@ -16,6 +16,7 @@ from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.setup import FRAME, MARKER, End, Setup
 from crisp_ik.model import Model
 from crisp_ik.model.contents import Contents
+from crisp_ik.trainer.checking import require_true_size
 from crisp_ik.trainer.matching import readings_by_setup, rows_of, with_the_lens_of
 from crisp_ik.trainer.predecessor import predecessor_of
 from crisp_ik.trainer.procedure import HybridSettings, train_checked
@@ -82,10 +83,12 @@ def register(
         return refitted(model, [rows], keep_marker=True)  # The model does not know that limb yet.
 
     _require_enough(rows, path.chain.forward(own.joints), keep_marker)
+    require_true_size(path, own)
     before = predecessor_of(contents, declared, rows)
     rows = rows if before is None else with_the_lens_of(contents, before, rows)
     start = declared if before is None else contents.setups[before]
     setup = Placer(robot, contents.limbs, rows, start).place(keep_marker)
+    rows.require_true_scale(rows.scale_excess(setup.unknowns))
     others = (*contents.others, (_named(contents, setup, declared, rows, before), rows))
     moved = Model(replace(contents, others=others, default_index=len(others), link=""))
     return refitted(moved, []) if refit else moved

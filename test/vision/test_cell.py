@@ -207,6 +207,19 @@ def test_check_names_what_has_changed(model, change, holds, cause):
     assert (verdict.holds, verdict.cause) == (holds, cause)
 
 
+@pytest.mark.parametrize("count", [5, 10, 20])
+@pytest.mark.parametrize("scale", [0.6, 1.06, 1.67])
+def test_register_names_a_board_of_another_size(model, count, scale):
+    fresh = rig.planned_views(count, 7)
+    pixels = pixels_at(WornCell(), fresh)
+    points = scale * rig.BOARD.corners
+    rows = crisp_ik.Corners.of(rig.PANDA, fresh, pixels, points, (1280, 720), WEBCAM)
+    with pytest.raises(crisp_ik.DataError, match="the square size is wrong") as refusal:
+        crisp_ik.register(model, rows)
+    measured = re.search(r"measure about (\S+) m", str(refusal.value))
+    assert float(measured[1]) == pytest.approx(rig.BOARD.square, rel=0.05)
+
+
 def write_corners(path, joints, pixels):
     rows = [
         [view + 1, *joints[view].tolist(), *rig.BOARD.corners[corner, :2], *pixels[view, corner]]
