@@ -46,14 +46,13 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from crisp_ik.trainer.drift import check
-    from crisp_ik.trainer.mount import lens_of
 
     model = arm_options.loaded(arm_options.model_of(arguments), arguments)
     if not arguments.data and not arguments.fixed_point:
         arguments.data = _fresh_views(arguments, model)
         if arguments.data is None:
             return 1
-    rows, _ = measurement_options.one_setup_of(arguments, model.robot, lens_of(model))
+    rows, _ = measurement_options.one_setup_of(arguments, model.robot, model)
     verdict = check(model, rows)
     print(json.dumps(verdict._asdict()) if arguments.json else _words(arguments, model, verdict))
     return 0 if verdict.holds else _NO_LONGER_HOLDS

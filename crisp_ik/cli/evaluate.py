@@ -30,7 +30,6 @@ def configure(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     from crisp_ik.trainer.evaluation import evaluate
     from crisp_ik.trainer.matching import rows_of
-    from crisp_ik.trainer.mount import lens_of
 
     is_page = (arguments.report or "").lower().endswith((".html", ".htm"))
     if is_page:
@@ -38,7 +37,7 @@ def run(arguments: Namespace) -> None:
     elif arguments.report:
         options.require_picture(arguments.report, arguments.model, arguments.data)
     model = arm_options.loaded(arm_options.model_of(arguments), arguments)
-    rows, _ = measurement_options.one_setup_of(arguments, model.robot, lens_of(model))
+    rows, _ = measurement_options.one_setup_of(arguments, model.robot, model)
     evaluation = evaluate(model, rows, register=arguments.register)
     if arguments.report:
         from crisp_ik.plots.figure import save

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from crisp_ik.data.table import Table
     from crisp_ik.description.robot import Robot
     from crisp_ik.measurements.kind import Measurements
-    from crisp_ik.measurements.lens import Lens
+    from crisp_ik.model import Model
     from crisp_ik.trainer.pictures import Views
 
 
@@ -68,9 +68,9 @@ def files_of(arguments: Namespace) -> list[str]:
 
 
 def setups_of(
-    arguments: Namespace, robot: "Robot", lens: "Lens | None" = None
+    arguments: Namespace, robot: "Robot", known: "Model | None" = None
 ) -> "list[tuple[Measurements, Table | None]]":
-    """The rows of each set-up, and their table. Pictures have `lens`, unless one was given."""
+    """The rows of each set-up, and their table. `known` is a model that they are for."""
     from crisp_ik.data.table import read_joints
     from crisp_ik.measurements.fixed_point import FixedPoints
 
@@ -81,7 +81,7 @@ def setups_of(
         raise InputError("--joints must be given once for each table", argument="--joints")
     if arguments.time_ordered and not tables:
         raise InputError("--time-ordered does not apply to --fixed-point files")
-    setups: list[tuple[Measurements, Table | None]] = list(_read_all(arguments, robot, lens))
+    setups: list[tuple[Measurements, Table | None]] = list(_read_all(arguments, robot, known))
     for note in dict.fromkeys(note for _, table in setups if table for note in table.notes):
         print(f"Note: {note}", file=_remarks(arguments))
     if not any(table and table.names for _, table in setups):
@@ -94,11 +94,11 @@ def setups_of(
 
 
 def one_setup_of(
-    arguments: Namespace, robot: "Robot", lens: "Lens | None" = None
+    arguments: Namespace, robot: "Robot", known: "Model | None" = None
 ) -> "tuple[Measurements, Table | None]":
     if arguments.data and arguments.fixed_point:
         raise InputError("give either a table or bag of measurements, or --fixed-point files")
-    first, *others = setups_of(arguments, robot, lens)
+    first, *others = setups_of(arguments, robot, known)
     if others:
         raise InputError(f"{arguments.data} has several frames or markers; give one at a time")
     return first
@@ -119,7 +119,7 @@ def tables_of(arguments: Namespace) -> list[str]:
 
 
 def _read_all(
-    arguments: Namespace, robot: "Robot", lens: "Lens | None"
+    arguments: Namespace, robot: "Robot", known: "Model | None"
 ) -> "Iterator[tuple[Measurements, Table]]":
     """Each table with its own options, and under the names that were given for it."""
     from crisp_ik.learning.hybrid.naming import under_names
@@ -132,10 +132,10 @@ def _read_all(
         if forms[number] is None:
             setups = _read(arguments, robot, path, joints)
         elif forms[number] is picture_reading.PictureForm.CORNERS:
-            views = picture_reading.views_of_corners(next(of_pictures), robot, path, lens)
+            views = picture_reading.views_of_corners(next(of_pictures), robot, path, known)
             setups = [(views.corners, _table_of(arguments, views))]
         else:
-            views = picture_reading.views_of_images(next(of_pictures), robot, path, joints)
+            views = picture_reading.views_of_images(next(of_pictures), robot, path, joints, known)
             setups = [(views.corners, _table_of(arguments, views))]
         names = per_table.names_for(arguments, paths, number)
         yield from ((under_names(rows, **names), table) for rows, table in setups)

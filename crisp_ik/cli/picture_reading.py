@@ -9,7 +9,7 @@ from crisp_ik.cli import board_options, options
 
 if TYPE_CHECKING:
     from crisp_ik.description.robot import Robot
-    from crisp_ik.measurements.lens import Lens
+    from crisp_ik.model import Model
     from crisp_ik.trainer.pictures import Views
 
 
@@ -42,25 +42,40 @@ def form_of(
     return PictureForm.IMAGES if table_has_pictures(reader, asked) else None
 
 
-def views_of_images(arguments: Namespace, robot: "Robot", path: str, joints: str | None) -> "Views":
-    """Of a table, a folder or a bag. `joints` is its --joints file."""
+def views_of_images(
+    arguments: Namespace, robot: "Robot", path: str, joints: str | None, known: "Model | None"
+) -> "Views":
+    """Of a table, a folder or a bag. `joints` is its --joints file, and `known` their model."""
     from crisp_ik.data.pictures import album_of
+    from crisp_ik.trainer.matching import other_square_in
     from crisp_ik.trainer.pictures import views_of
 
     table_format = options.table_format_of(arguments)
     given = board_options.given_of(arguments)
     topics = arguments.joint_topic, arguments.image_topic
     album = album_of(path, robot, table_format, joints, *topics)
-    return views_of(album, robot, board_options.board_of(arguments), given)
+    board = board_options.board_of(arguments)
+    views = views_of(album, robot, board, given)
+    trained_square = None if known is None else other_square_in(known, board)
+    if trained_square is None:
+        return views
+    note = (
+        f"these pictures are read with squares of {board.square:g} m, and the model knows such a "
+        f"board with {trained_square:g} m. If it is the same sheet, what follows is wrong: give "
+        f"--square {trained_square:g}"
+    )
+    return replace(views, notes=[*views.notes, note])
 
 
 def views_of_corners(
-    arguments: Namespace, robot: "Robot", path: str, lens: "Lens | None"
+    arguments: Namespace, robot: "Robot", path: str, known: "Model | None"
 ) -> "Views":
-    """Of a table of corners. They have `lens`, unless one was given."""
+    """Of a table of corners. They have the lens of the `known` model, unless one was given."""
     from crisp_ik.data.corner_table import read_corner_table
+    from crisp_ik.trainer.mount import lens_of
     from crisp_ik.trainer.pictures import views_of_sightings
 
+    lens = None if known is None else lens_of(known)
     given = board_options.given_of(arguments)
     size = board_options.picture_size_of(arguments, given.lens or lens)
     if given.lens is None and lens is not None and size == (lens.width, lens.height):

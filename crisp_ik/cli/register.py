@@ -30,13 +30,12 @@ def run(arguments: Namespace) -> None:
 
     from crisp_ik.learning.hybrid.naming import under_names
     from crisp_ik.model import load
-    from crisp_ik.trainer.mount import lens_of
     from crisp_ik.trainer.registration import places_a_link, refitted, register
     from crisp_ik.trainer.scoring import score
 
     require_output(arguments.output, *measurement_options.files_of(arguments))
     model = load(arguments.model)
-    setups = measurement_options.setups_of(arguments, model.robot, lens_of(model))
+    setups = measurement_options.setups_of(arguments, model.robot, model)
     data = [rows for rows, _ in setups]
     is_touches = len(data) > 1 or places_a_link(model, data[0])
     if is_touches:

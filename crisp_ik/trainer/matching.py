@@ -18,8 +18,10 @@ from crisp_ik.model.contents import Contents
 from crisp_ik.model.pictures import FittedPictures
 from crisp_ik.model.places import at_latest_places
 from crisp_ik.trainer.recognition import along_its_path
+from crisp_ik.vision.pattern import Pattern
 
 _MOST_ROWS = 200
+_SAME_POINT = 1e-5  # m; a tag's side is rounded to a tenth of this
 
 
 class SetupMatch(NamedTuple):
@@ -86,6 +88,29 @@ def with_the_lens_of(contents: Contents, index: int, rows: Measurements) -> Meas
     """The rows, starting from the lens that the set-up with that index has fitted, if any."""
     lens = contents.rows[index].lens_of(contents.setups[index].unknowns)
     return rows if lens is None else rows.with_lens(lens)
+
+
+def other_square_in(model: Model, board: Pattern) -> float | None:
+    """The side of a board's squares in a model that knows its layout only at another size.
+
+    Args:
+        model: Of any kind.
+        board: As some fresh pictures are read.
+
+    Returns:
+        In metres. None if the model has the board as it is, or has none like it.
+    """
+    square = None
+    for rows in model.contents.rows:
+        trained = rows.as_pictures()
+        if trained is None or trained.points.shape != board.corners.shape:
+            continue
+        if np.allclose(trained.points, board.corners, rtol=0, atol=_SAME_POINT):
+            return None
+        scale = float(np.ptp(trained.points) / np.ptp(board.corners))
+        if np.allclose(trained.points, scale * board.corners, rtol=0, atol=_SAME_POINT):
+            square = scale * board.square
+    return square
 
 
 def _best_match(contents: Contents, data: Measurements) -> SetupMatch:

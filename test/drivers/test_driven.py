@@ -141,7 +141,11 @@ def test_a_fixed_camera_is_found_from_the_command_line(cli):
     standing = desk_cells.panda_with_a_fixed_camera(0).standing
     assert model.frames["camera"][:3, 3] == pytest.approx(standing[:3, 3], abs=0.006)
     assert "board" in model.links
-    assert "still holds" in cli("check", "arm.npz", *options)
+    checked = cli("check", "arm.npz", *options)
+    assert "still holds" in checked
+    assert "give --square" not in checked
+    (fresh,) = Path().glob("arm_check_*[0-9].csv")
+    assert "what follows is wrong: give --square 0.015" in cli("evaluate", "arm.npz", fresh)
     assert "No module named" in cli("check", "arm.npz", "--driver", "nobody:make", code=1)
 
 
