@@ -139,7 +139,11 @@ def scale_of_poses(tips: Array, measured: Array) -> tuple[float, float]:
     """How many times the lengths of 4x4 `tips` those of 4x4 `measured` are; and its deviation.
 
     The rotations alone give the frame's turn, and the rest is then linear. So four rows are enough.
+    The deviation is infinite if the rows do not tell.
     """
+    # Turns about one axis, or none, leave the frame's turn open. A wrong one passes for a scale.
+    if len(tips) <= _FEWEST_POSES or shown_directions(tips).shape[1] < 3:
+        return 1.0, np.inf
     tip_turns = tips[:, :3, :3]
     products = sum(
         np.kron(seen[:3, :3], tip) for seen, tip in zip(measured, tip_turns, strict=True)
@@ -155,7 +159,7 @@ def scale_of_poses(tips: Array, measured: Array) -> tuple[float, float]:
     predicted, seen = (both - by_shifts @ np.linalg.lstsq(by_shifts, both, rcond=None)[0]).T
     travel = np.linalg.norm(predicted)
     spare_numbers = len(seen) - by_shifts.shape[1] - 1
-    if len(tips) <= _FEWEST_POSES or travel < _LEAST_TRAVEL:
+    if travel < _LEAST_TRAVEL:
         return 1.0, np.inf
     scale = predicted @ seen / travel**2
     noise = np.linalg.norm(seen - scale * predicted) / np.sqrt(spare_numbers)
