@@ -37,7 +37,8 @@ _ANOTHER_BOARD = 0.03  # No printer is off by this share.
 _MOST_POSE_STEPS = 5
 _SETTLED_POSE = 1e-5  # m; what such a step leaves is under a nanometre
 _TINY = 1e-6  # keeps a picture of corners in one line solvable
-_ROUNDING = 1e-12  # and one with the wild lens of a trial step, beside which `_TINY` is lost
+# A trial step's wild lens makes a pose's normal matrix so large that `_TINY` is lost in rounding.
+_ROUNDING = 1e-12  # of its largest entry
 _STEP = 1e-7  # of finite differences
 
 

@@ -144,26 +144,31 @@ def scale_of_poses(tips: Array, measured: Array) -> tuple[float, float]:
     # Turns about one axis, or none, leave the frame's turn open. A wrong one passes for a scale.
     if len(tips) <= _FEWEST_POSES or shown_directions(tips).shape[1] < 3:
         return 1.0, np.inf
-    tip_turns = tips[:, :3, :3]
-    products = sum(
-        np.kron(seen[:3, :3], tip) for seen, tip in zip(measured, tip_turns, strict=True)
-    )
+    pairs = zip(measured[:, :3, :3], tips[:, :3, :3], strict=True)
+    products = sum(np.kron(measured_turn, tip_turn) for measured_turn, tip_turn in pairs)
     frame_turn = np.linalg.svd(products)[0][:, 0].reshape(3, 3)
     frame_turn = _nearest_rotation(frame_turn * np.sign(np.linalg.det(frame_turn))).as_matrix()
-    positions = (measured[:, :3, 3] @ frame_turn).ravel()
 
-    # What a shift of the frame or of the marker would explain tells nothing of the scale.
-    by_frame = np.broadcast_to(np.eye(3), tip_turns.shape)
-    by_shifts = np.dstack([by_frame, tip_turns]).reshape(-1, 6)
-    both = np.column_stack([tips[:, :3, 3].ravel(), positions])
-    predicted, seen = (both - by_shifts @ np.linalg.lstsq(by_shifts, both, rcond=None)[0]).T
+    predicted = travel_beside_pivoting(tips, tips[:, :3, 3])
+    seen = travel_beside_pivoting(tips, measured[:, :3, 3] @ frame_turn)
     travel = np.linalg.norm(predicted)
-    spare_numbers = len(seen) - by_shifts.shape[1] - 1
     if travel < _LEAST_TRAVEL:
         return 1.0, np.inf
     scale = predicted @ seen / travel**2
+    spare_numbers = len(seen) - 7  # Two shifts and the scale were fitted.
     noise = np.linalg.norm(seen - scale * predicted) / np.sqrt(spare_numbers)
     return float(scale), float(noise / travel)
+
+
+def travel_beside_pivoting(tips: Array, positions: Array) -> Array:
+    """What is left of `positions`, (n, 3), that 4x4 `tips` pivoting about a point do not explain.
+
+    The rest a shift of the frame or of the marker would take up. The result is flat, (3 n,).
+    """
+    by_frame = np.broadcast_to(np.eye(3), (len(tips), 3, 3))
+    by_shifts = np.dstack([by_frame, tips[:, :3, :3]]).reshape(-1, 6)
+    shifts = np.linalg.lstsq(by_shifts, positions.ravel(), rcond=None)[0]
+    return positions.ravel() - by_shifts @ shifts
 
 
 def shown_directions(tips: Array) -> Array:

@@ -108,8 +108,8 @@ def require_true_size(path: Robot, rows: Measurements) -> None:
         path: The chain from the rows' frame to their marker.
         rows: With that chain's joints.
     """
-    points = rows.as_points()
-    if points is not None and rows.scale_tolerance:
+    points = rows.as_points() if rows.scale_tolerance else None
+    if points is not None:
         rows.require_true_scale(1 / mistakes.scale_against_urdf(path, points) - 1)
 
 

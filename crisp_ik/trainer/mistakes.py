@@ -16,7 +16,7 @@ from crisp_ik.learning.hybrid.naming import declared_setups
 from crisp_ik.measurements.kind import Measurements
 from crisp_ik.measurements.point import Points
 from crisp_ik.measurements.pose import Poses
-from crisp_ik.measurements.registration import register, scale_of_poses
+from crisp_ik.measurements.registration import register, scale_of_poses, travel_beside_pivoting
 from crisp_ik.poses import inverted, pose_errors, to_matrices, to_poses
 
 _FEWEST_ROWS = 12
@@ -130,10 +130,7 @@ def _can_fit(robot: Robot, joints: Array) -> bool:
     was measured.
     """
     ends = robot.chain.forward(joints)
-    by_pivot = np.broadcast_to(np.eye(3), (len(ends), 3, 3))
-    design = np.dstack([by_pivot, ends[:, :3, :3]]).reshape(-1, 6)
-    tips = ends[:, :3, 3].ravel()
-    travel = 3**0.5 * rms(tips - design @ np.linalg.lstsq(design, tips, rcond=None)[0])
+    travel = 3**0.5 * rms(travel_beside_pivoting(ends, ends[:, :3, 3]))
     return len(joints) >= _FEWEST_ROWS and travel > _LEAST_TRAVEL * robot.chain.length
 
 
