@@ -214,5 +214,6 @@ def _updated(
         units = np.array([group.unit for group in sample.rows.noise])
         levels[sample.setup] = np.maximum(np.sqrt(variances), LEAST_NOISE * units)
     of_joints = sum(each[-1] for each in squares) / (sum(each[-1] for each in spares) + 1e-300)
+    of_joints = max(of_joints, 0.0)  # Rounding can make it negative in a fit that has run away.
     scatter = max(noise.scatter * float(np.sqrt(of_joints)), LEAST_SCATTER)
     return NoiseLevels(levels, scatter if noise.scatter else 0.0)
