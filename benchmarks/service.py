@@ -20,10 +20,11 @@ from benchmarks.ros_rig import Caller, running_nodes
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array, blocks
 from crisp_ik.data.shapes import PANDA_WORK_POSE, spiral
+from crisp_ik.interrupts import stop_event
 from crisp_ik.limits import MAX_REQUEST_POSES
 from crisp_ik.ros.clients.client import path_goal
 from crisp_ik.ros.messages import pose_message
-from crisp_ik.ros.process import ros_running, stop_event
+from crisp_ik.ros.process import ros_running
 from crisp_ik.ros.spinning import Spinner
 from crisp_ik.srv import SolveIK, SolveIKBatch
 

@@ -28,7 +28,7 @@ LAYERS = [
     {"description"},
     {"engine"},
     {"poses"},
-    {"arrays", "files", "limits"},
+    {"arrays", "files", "interrupts", "limits"},
     {"errors"},
 ]
 ROS_MODULES = re.compile(r"rclpy|\w+_msgs|\w+_interfaces|tf2_ros|crisp_ik\.(msg|srv|action)")

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from crisp_ik.description.camera_frames import Transforms
 from crisp_ik.drivers.calling import Caller
 from crisp_ik.drivers.protocols import ArmDriver, CameraDriver
 from crisp_ik.errors import DriverError, InputError, MotionError
+from crisp_ik.interrupts import raise_if_interrupted
 from crisp_ik.motion.control import gate
 from crisp_ik.motion.control.joints import JointSet
 from crisp_ik.motion.curve import Curve
@@ -29,6 +30,7 @@ _LATENESS = 3.0  # A move may take this much longer than twice its time.
 _READING_PERIOD = 0.01
 _SHORTEST_MOVE = 0.1
 _FEWEST_READINGS = 3
+_STOP_ATTEMPTS = 5
 # A hobby servo stands some degrees off its goal under load. Of a turning and a sliding joint:
 _ARRIVED = 0.07, 0.005
 _FAR_PAST_A_LIMIT = 0.3  # rad or m
@@ -83,6 +85,7 @@ class DrivenArm:
         seconds = slowing * max(self._limits.time_to_cover(joints - start), _SHORTEST_MOVE)
         gate.require_safe_from_rest(Curve.ending_at(joints, seconds), start, self._limits)
         timeout = 2 * seconds + _LATENESS
+        raise_if_interrupted()
         self.call("the arm's move_to", timeout, self._driver.move_to, joints - self._turns, seconds)
         gaps = np.abs(self.standing() - joints)
         allowed = np.where(self._robot.prismatic, _ARRIVED[1], _ARRIVED[0])
@@ -157,7 +160,11 @@ def driving(driver: ArmDriver, limits: MotionLimits, settle: float) -> Iterator[
 def _stop(driver: ArmDriver, fault: BaseException) -> None:
     with closing(Caller()) as call:  # The other thread may be the one that hangs.
         try:
-            call("its stop", _STOP_TIMEOUT, driver.stop)
+            # A second Ctrl-C must not cancel the stop, or end the program half-way through it.
+            for _ in range(_STOP_ATTEMPTS):
+                with suppress(KeyboardInterrupt):
+                    call("its stop", _STOP_TIMEOUT, driver.stop)
+                    return
         except DriverError as error:
             cause = str(fault) or "interrupted"
             raise DriverError(f"{cause}. The arm may still be moving, since {error}") from fault

@@ -4,13 +4,13 @@ import argparse
 import atexit
 import gc
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from crisp_ik import __version__
 from crisp_ik.errors import CrispError
+from crisp_ik.interrupts import remembered_interrupts
 
 _COMMANDS = (
     "demo",
@@ -86,12 +86,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(words[:split])
     arguments.ros = words[split:]
     arguments.made_drivers = {}
-    # SIGTERM unwinds like Ctrl-C, so that children are stopped and drafts removed.
-    stop_signals = (signal.SIGINT, signal.SIGTERM)
-    previous = {each: signal.signal(each, signal.default_int_handler) for each in stop_signals}
     try:
-        code = arguments.run(arguments) or 0
-        sys.stdout.flush()
+        # SIGTERM unwinds like Ctrl-C, so that children are stopped and drafts removed.
+        with remembered_interrupts():
+            code = arguments.run(arguments) or 0
+            sys.stdout.flush()
         return code
     except (CrispError, MemoryError) as error:
         print(f"crisp-ik: error: {str(error) or 'out of memory'}", file=sys.stderr)
@@ -102,6 +101,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

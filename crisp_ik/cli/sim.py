@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from crisp_ik.cli import arm_options
 from crisp_ik.errors import InputError
 from crisp_ik.files import shipped_model
+from crisp_ik.interrupts import stop_event
 from crisp_ik.ros.process import (
     keep_discovery_local,
     node_process,
     parameter_arguments,
     require_ros,
-    stop_event,
 )
 
 

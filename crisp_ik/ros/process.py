@@ -8,14 +8,13 @@ import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 
 from crisp_ik.errors import CrispError, RosError
+from crisp_ik.interrupts import STOP_SIGNALS
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The child imports this very copy of the package, whatever is in the working folder.
 _CALL = f"""
 import importlib, sys
@@ -62,31 +61,6 @@ def require_running(*nodes: "subprocess.Popen[bytes]") -> None:
         raise RosError("a node of the demo has stopped; its error is above")
 
 
-def stop_event() -> threading.Event:
-    """From now on, Ctrl-C and SIGTERM only set the returned event."""
-    stop = threading.Event()
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *_: stop.set())
-    return stop
-
-
-@contextmanager
-def deferred_interrupts() -> Iterator[threading.Event]:
-    """Ctrl-C and SIGTERM set the event, so that the arm can be stopped before they raise.
-
-    Outside such a block they raise at once, so no long computation ignores them.
-    """
-    handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
-    interrupted = stop_event()
-    try:
-        yield interrupted
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-    if interrupted.is_set():
-        raise KeyboardInterrupt
-
-
 @contextmanager
 def ros_running(arguments: Sequence[str] = ()) -> Iterator[None]:
     """rclpy without its signal handlers, which would cut the arm off before it is told to stop."""
@@ -119,7 +93,7 @@ def _ensure_log_folder() -> None:
 def run_node(name: str, arguments: Sequence[str]) -> int:
     """Run the node of a script, such as "ik_node", until it is told to stop."""
     # Until the node is up there is nothing to wind down, and compiling can take a while.
-    for number in _STOP_SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: os._exit(0))
     try:
         with ros_running(arguments):
@@ -129,7 +103,7 @@ def run_node(name: str, arguments: Sequence[str]) -> int:
         return 1
     finally:
         # A launch file signals its nodes again as they exit, which must not look like a crash.
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
     return 0
 

@@ -10,6 +10,8 @@ from rclpy.action import ActionClient, ActionServer
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
+from crisp_ik.interrupts import raise_if_interrupted
+
 
 class Spinner:
     def __init__(self, node: Node) -> None:
@@ -22,9 +24,11 @@ class Spinner:
     def until(self, done: Callable[[], bool], poll: float | None = 0.1) -> None:
         """`done` is asked after each callback, and every `poll` seconds."""
         while not done():
+            raise_if_interrupted()
             try:
                 self._executor.spin_once(timeout_sec=poll)
             except Exception:  # Sending to a client that has vanished can raise.
+                raise_if_interrupted()
                 self._logger.error(traceback.format_exc(), throttle_duration_sec=1.0)
 
     @contextmanager

@@ -2,6 +2,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +14,7 @@ import crisp_ik
 from benchmarks import arms
 from crisp_ik import Care, DriverError, MotionError
 from crisp_ik.calibration import driven
+from crisp_ik.interrupts import remembered_interrupts
 from crisp_ik.motion.limits import MotionLimits
 
 cv2 = pytest.importorskip("cv2")
@@ -79,6 +81,39 @@ def test_on_a_fault_the_arm_is_told_to_stop_and_moves_no_more(fault, error, word
         arm.calibrate()
     assert arm.stopped.is_set()
     assert arm.moves == 2
+
+
+def test_a_second_ctrl_c_does_not_cut_the_stop_short():
+    arm = Faulty(unplugged, at=2)
+
+    def slow_stop():
+        arm.stop = arm.stopped.set
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.2)
+        arm.stopped.set()
+
+    arm.stop = slow_stop
+    with pytest.raises((DriverError, KeyboardInterrupt)) as raised:
+        arm.calibrate()
+    assert arm.stopped.is_set()
+    assert "the port is gone" in str(raised.value)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_after_a_ctrl_c_that_python_drops_the_arm_moves_no_more():
+    class Garbage:
+        """Python prints what a finaliser raises, and goes on."""
+
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    arm = Faulty()
+    limits = MotionLimits.of(arm.desk.robot)
+    with remembered_interrupts(), driven.driving(arm, limits, 0.01) as mover:
+        Garbage()
+        with pytest.raises(KeyboardInterrupt):
+            mover.move_to(arm.desk.start + 0.1, None)
+    assert arm.moves == 0
 
 
 def test_a_calibration_continues_after_a_fault_and_writes_every_file():

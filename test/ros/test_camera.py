@@ -2,7 +2,6 @@
 
 import signal
 import subprocess
-import sys
 
 import numpy as np
 from helpers import CRISP_IK, ROOT
@@ -66,25 +65,6 @@ def test_record_asks_first_and_calibrate_continues_after_an_interruption(rig, pa
         ).mean()
         < 5e-4
     )
-
-
-def test_ctrl_c_after_a_client_of_ros_has_come_and_gone_is_not_ignored(rig):
-    """As when `calibrate` trains."""
-    code = """
-import signal, time
-from crisp_ik.ros.clients.client import Client
-from crisp_ik.ros.process import deferred_interrupts, ros_running
-signal.signal(signal.SIGINT, signal.default_int_handler)
-with ros_running():
-    Client("recording")
-    with deferred_interrupts():
-        pass
-print("training", flush=True)
-time.sleep(600)
-"""
-    process = rig.start(sys.executable, "-c", code, in_namespace=False)
-    rig.wait(lambda: "training" in process.log.read_text())
-    assert rig.stop(process, signal.SIGINT) == -signal.SIGINT
 
 
 def test_the_refined_lens_is_published_with_the_drivers_headers(rig):

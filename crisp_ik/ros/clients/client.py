@@ -12,8 +12,8 @@ from std_msgs.msg import Header
 from crisp_ik.action import FollowPath
 from crisp_ik.arrays import Array
 from crisp_ik.errors import RosError
+from crisp_ik.interrupts import deferred_interrupts
 from crisp_ik.ros.messages import pose_message
-from crisp_ik.ros.process import deferred_interrupts
 from crisp_ik.ros.spinning import Spinner
 from crisp_ik.srv import LoadModel
 

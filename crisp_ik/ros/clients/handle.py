@@ -16,8 +16,8 @@ from visualization_msgs.msg import (
 )
 from visualization_msgs.srv import GetInteractiveMarkers
 
+from crisp_ik.interrupts import stop_event
 from crisp_ik.ros.messages import pose_values
-from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.spinning import Spinner, destroy
 from crisp_ik.ros.ticker import wall_timer
 

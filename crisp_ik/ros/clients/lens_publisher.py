@@ -6,7 +6,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo
 
 from crisp_ik.errors import DataError, InputError
-from crisp_ik.ros.process import stop_event
+from crisp_ik.interrupts import stop_event
 from crisp_ik.ros.spinning import Spinner, destroy
 from crisp_ik.trainer.lens_choice import LensChoice
 

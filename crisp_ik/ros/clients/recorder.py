@@ -8,6 +8,7 @@ import numpy as np
 from crisp_ik.arrays import Array
 from crisp_ik.data.stillness import STILL_MOTION
 from crisp_ik.errors import MotionError, RosError, StaleStateError
+from crisp_ik.interrupts import deferred_interrupts
 from crisp_ik.motion.control.commander import Commander
 from crisp_ik.motion.following.follower import Follower
 from crisp_ik.motion.following.parts import parts_for
@@ -18,7 +19,6 @@ from crisp_ik.motion.stillness import stands_still
 from crisp_ik.ros.arm import Arm
 from crisp_ik.ros.clients.client import Client
 from crisp_ik.ros.clients.instruments import Instrument
-from crisp_ik.ros.process import deferred_interrupts
 from crisp_ik.solving.clearance import Clearance, IsClear
 
 _TIMEOUT = 10.0

@@ -16,6 +16,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from crisp_ik.arrays import require_positive
 from crisp_ik.errors import CrispError, InputError
+from crisp_ik.interrupts import stop_event
 from crisp_ik.model import Model
 from crisp_ik.motion.relaying.relay import Settings
 from crisp_ik.ros.codes import Code, outcome_of
@@ -25,7 +26,6 @@ from crisp_ik.ros.listener import listening
 from crisp_ik.ros.names import RELAY, SIMULATED_CONTROLLER
 from crisp_ik.ros.payloads import Payloads
 from crisp_ik.ros.priority import take_real_time_priority
-from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.relay.arm import RelayedArm
 from crisp_ik.ros.relay.correctors import trunks_of
 from crisp_ik.ros.relay.diagnostics import Diagnostics

@@ -23,6 +23,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from crisp_ik.interrupts import STOP_SIGNALS
 from crisp_ik.motion.control.holding import HOLD_SECONDS
 from crisp_ik.ros.names import ACTION, beside
 from crisp_ik.ros.process import python_command, ros_running
@@ -73,7 +74,7 @@ class Watchdog:
 
 
 def _guard(arguments: Sequence[str]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # It ends with the relay, and never before.
     namespace, joint_states, *topics = arguments
     with ros_running():

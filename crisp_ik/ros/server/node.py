@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
+from crisp_ik.interrupts import stop_event
 from crisp_ik.motion.control import gate
-from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.server import services
 from crisp_ik.ros.server.backend import Backend
 from crisp_ik.ros.server.follow_action import FollowAction

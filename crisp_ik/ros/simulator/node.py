@@ -13,11 +13,11 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from crisp_ik.errors import InputError
+from crisp_ik.interrupts import stop_event
 from crisp_ik.poses import to_poses
 from crisp_ik.ros.declaring import declare, declare_robot_options
 from crisp_ik.ros.messages import accepted_curve, pose_message, seconds_of, stamp_at
 from crisp_ik.ros.names import ACTION, SIMULATED_CONTROLLER, beside, trajectory_topic
-from crisp_ik.ros.process import stop_event
 from crisp_ik.ros.simulator.camera import WristCamera
 from crisp_ik.ros.simulator.trail import Trail
 from crisp_ik.ros.sources import simulated_robot
