@@ -1,6 +1,7 @@
 """The numbers of a table, by quantity and in metres and radians."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -34,6 +35,8 @@ from crisp_ik.files import PathLike
 
 IMAGE = "image"
 _MOST_HEADER_CELLS = 2000  # that are looked at, while the header is being sought
+# A character that no number has, whichever the separator; or an e that starts no exponent.
+_PART_OF_A_NAME = re.compile(r"[^\d\s.,;|+eE-]|(?<!\d)[eE]")
 
 
 class Reader:
@@ -70,14 +73,17 @@ class Reader:
         if unknown:
             raise DataError(f"--columns names {unknown[0]!r}, which is none of {listed(valid)}")
 
+        def count_known(cells: list[str], above: list[list[str]]) -> int:
+            # Most lines are data, and looking them up would take longer than reading the table.
+            if not any(_PART_OF_A_NAME.search(cell) for cell in cells):
+                return 0
+            layout = self._layout_of(cells, above)
+            return Header(cells, joint_names, table_format, layout, other_joints).count_known()
+
         def score(cells: list[str], above: list[list[str]]) -> float:
             """Known names win. Unknown ones come next, so they are never skipped as a title."""
             filled = sum(map(bool, cells))
-            first_cells = cells[:_MOST_HEADER_CELLS]
-            layout = self._layout_of(first_cells, above)
-            known = Header(
-                first_cells, joint_names, table_format, layout, other_joints
-            ).count_known()
+            known = count_known(cells[:_MOST_HEADER_CELLS], above)
             if known:
                 return known
             if header_optional and filled == len(joint_names):
