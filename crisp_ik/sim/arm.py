@@ -1,5 +1,6 @@
 """A simulated arm with gravity and motors, which follows joint trajectories."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from crisp_ik.arrays import Array
 from crisp_ik.description.robot import Robot
 from crisp_ik.errors import JointError
 from crisp_ik.motion.curve import ArmState, Curve
-from crisp_ik.poses import transform_poses
+from crisp_ik.poses import to_poses
 from crisp_ik.sim.bullet import BulletRobot, pybullet
 
 STEP = 0.002  # s
@@ -60,7 +61,8 @@ class SimulatedArm:
         # Every joint of the tree is `_rest` plus `_gearing` times the controlled ones.
         self._rest = whole_tree(np.zeros(len(start)))
         self._gearing = np.array([whole_tree(unit) - self._rest for unit in np.eye(len(start))])
-        self._root_in_base = np.linalg.inv(robot.tree.link_in_root(robot.base, positions))
+        base_in_root = robot.tree.link_in_root(robot.base, positions)
+        self._root_in_base = to_poses(np.linalg.inv(base_in_root)).tolist()
         self.speed = 1.0
         self._trajectory = Curve.ending_at(start, 0.0)
         self._place = 1.0
@@ -113,9 +115,13 @@ class SimulatedArm:
         return [s[0] for s in states], [s[1] for s in states], [s[3] for s in states]
 
     def tip_pose(self) -> list[float]:
-        """In the base frame."""
-        in_root = np.array(self._bullet.link_pose(self.robot.tip))
-        return transform_poses(self._root_in_base, in_root).tolist()
+        """In the base frame, with qw >= 0."""
+        root = self._root_in_base
+        tip = self._bullet.link_pose(self.robot.tip)
+        # SciPy would take as long for this as the physics does.
+        position, quaternion = pybullet.multiplyTransforms(root[:3], root[3:], tip[:3], tip[3:])
+        length = math.copysign(math.hypot(*quaternion), quaternion[3])
+        return [*position, *(part / length for part in quaternion)]
 
     def _drive(self, positions: list[float], velocities: list[float]) -> None:
         self._client.setJointMotorControlArray(

@@ -21,6 +21,7 @@ _BLACK = 30
 _WHITE = 220
 _TABLE = 120
 _SUBPIXEL_BITS = 8
+_SAME_POSE = 1e-6  # m and rad; a few thousandths of a pixel
 
 
 class Renderer:
@@ -58,9 +59,19 @@ class Renderer:
         self._texture = _texture_of(board)
         pixels = np.dstack(np.meshgrid(np.arange(lens.width), np.arange(lens.height)))
         self._rays = rays_of(pixels.astype(np.float32), lens).reshape(pixels.shape)
+        self._last_pose = np.full((4, 4), np.inf)
+        self._last_view: Array = np.empty(0)
 
     def picture(self, board_in_camera: Array) -> Array:
         """A grey picture of the board at a 4x4 pose."""
+        if np.abs(board_in_camera - self._last_pose).max() > _SAME_POSE:
+            self._last_view = self._view(board_in_camera)
+            self._last_pose = board_in_camera.copy()
+        noise = self._noise * self._rng.standard_normal(self._last_view.shape, dtype=np.float32)
+        return np.clip(self._last_view + noise + 0.5, 0, 255).astype(np.uint8)
+
+    def _view(self, board_in_camera: Array) -> Array:
+        """The picture before its noise. A camera at rest sees the same one again and again."""
         maps = []
         for on_sheet in self._hits(np.linalg.inv(board_in_camera).astype(np.float32)):
             texels = (on_sheet / self._scale + _SURROUND) * _TEXELS_A_METRE - 0.5
@@ -69,9 +80,7 @@ class Renderer:
         fine = cv2.remap(self._texture, *maps, cv2.INTER_LINEAR, borderValue=_TABLE)
         size = (self.lens.width, self.lens.height)
         sharp = cv2.resize(fine, size, interpolation=cv2.INTER_AREA).astype(np.float32)
-        blurred = cv2.GaussianBlur(sharp, (0, 0), self._blur)
-        noise = self._noise * self._rng.standard_normal(sharp.shape, dtype=np.float32)
-        return np.clip(blurred + noise + 0.5, 0, 255).astype(np.uint8)
+        return cv2.GaussianBlur(sharp, (0, 0), self._blur)
 
     def _hits(self, camera: Array) -> tuple[Array, Array]:
         """The x and the y at which each pixel's ray meets the sheet."""
