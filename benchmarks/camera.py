@@ -5,7 +5,7 @@ import resource
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -34,6 +34,11 @@ _CORNER_NOISE = 0.05  # px
 
 
 def planned_views(count: int, seed: int) -> Array:
+    return _planned_once(count, seed).copy()
+
+
+@cache
+def _planned_once(count: int, seed: int) -> Array:
     checker = crisp_ik.CollisionChecker(PANDA, floor=0.0)
     rough = Setup("board", "camera", np.linalg.inv(BOARD_IN_BASE), CAMERA_IN_TIP)
 

@@ -164,6 +164,16 @@ def test_after_a_no_only_small_moves_were_made():
     assert Path("arm_views.plan.png").is_file()
 
 
+def test_where_nobody_can_be_asked_only_small_moves_are_made(cli, monkeypatch):
+    desk = desk_cells.panda_with_a_wrist_camera(0, (640, 480, 560))
+    start, visited, move_to = desk.read_joints(), [], desk.move_to
+    desk.move_to = lambda joints, _seconds: (visited.append(joints), move_to(joints))
+    monkeypatch.setitem(sys.modules, "lone_arm", SimpleNamespace(make=lambda: desk))
+    options = ["--driver", "lone_arm:make", "--settle", "0.001", "--views", "12"]
+    assert "again with --yes" in cli("record", *options, "-o", "views.csv", code=1)
+    assert 0.05 < np.abs(np.array(visited) - start).max() < 0.2
+
+
 def test_a_fixed_camera_is_found_from_the_command_line(cli):
     Path("my_arm.py").write_text(
         "from benchmarks.desk_cells import panda_with_a_fixed_camera\n"

@@ -22,6 +22,7 @@ from crisp_ik.files import shipped_model
 from crisp_ik.ros.clients.client import path_goal
 from crisp_ik.ros.messages import pose_message, pose_values
 from crisp_ik.ros.process import parameter_arguments
+from crisp_ik.ros.spinning import lane_of
 from crisp_ik.srv import SolveIK
 
 Code = SolveIK.Response
@@ -33,12 +34,14 @@ class Rig:
     def __init__(self, folder, namespace=None):
         self.folder, self.namespace = folder, namespace or f"/test{next(_numbers)}"
         self.node = Node("client", namespace=self.namespace)
+        self._lane = lane_of(self.node, "streams")
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
         self._processes, self._clients, self._nodes = [], {}, []
         self.action = ActionClient(self.node, FollowPath, "crisp_ik/follow_path")
-        self.states = self.listen(JointState, "joint_states")
-        self.tips = self.listen(PoseStamped, "panda_sim/tip_pose")
+        self.states, self.tips = [], []
+        self._lane.create_subscription(JointState, "joint_states", self.states.append, 100)
+        self._lane.create_subscription(PoseStamped, "panda_sim/tip_pose", self.tips.append, 100)
 
     def __enter__(self):
         return self
@@ -52,6 +55,7 @@ class Rig:
         self.remove_nodes()
         self.action.destroy()
         self._executor.shutdown()
+        self._lane.destroy_node()
         self.node.destroy_node()
 
     def add_node(self, name):
@@ -131,7 +135,14 @@ class Rig:
         deadline = time.monotonic() + timeout
         while not condition():
             assert time.monotonic() < deadline, "timed out"
-            self._executor.spin_once(timeout_sec=0.01)
+            self._executor.spin_once(timeout_sec=0.02)
+            self._take_streams()
+
+    def _take_streams(self):
+        """An executor would spend a fifth of a core on the simulator's 200 messages a second."""
+        for stream in self._lane.subscriptions:
+            while taken := stream.handle.take_message(stream.msg_type, False):
+                stream.callback(taken[0])
 
     def pause(self, seconds):
         end = time.monotonic() + seconds

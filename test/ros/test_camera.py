@@ -9,7 +9,7 @@ from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
 import crisp_ik
-from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP, LOOKING_DOWN
+from crisp_ik.sim.camera_rig import BOARD_IN_BASE, CAMERA_IN_TIP
 from crisp_ik.trainer.mount import lens_of
 
 MOTION = (
@@ -17,27 +17,11 @@ MOTION = (
 )
 
 
-def test_record_asks_first_and_calibrate_continues_after_an_interruption(rig, panda, cli):
+def test_calibrate_continues_an_interrupted_recording(rig, panda, cli):
     rig.start_simulator(camera=True, joint_bias=0.5)
 
-    def record(*options):
-        return rig.start(
-            *CRISP_IK,
-            "record",
-            "-o",
-            "arm_views.csv",
-            *MOTION.split(),
-            *options,
-            stdin=subprocess.DEVNULL,
-        )
-
-    unasked = record()
-    rig.wait(lambda: unasked.poll() is not None, 240)
-    assert unasked.returncode == 1
-    assert "run the command again with --yes" in unasked.log.read_text()
-    assert np.abs(np.array([state.position[:7] for state in rig.states]) - LOOKING_DOWN).max() < 0.2
-
-    interrupted = record("--yes")
+    record = ("record", *MOTION.split(), "-o", "arm_views.csv", "--yes")
+    interrupted = rig.start(*CRISP_IK, *record, stdin=subprocess.DEVNULL)
     rig.wait(lambda: "3 of 1" in interrupted.log.read_text().partition("The plan is in")[2], 240)
     assert rig.stop(interrupted, signal.SIGINT) == 130
     # The first step of `calibrate` is this very recording, so it goes on with the same table.
